@@ -1,0 +1,3 @@
+//! The `chorex` command.
+
+fn main() {}

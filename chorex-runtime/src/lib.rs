@@ -1,0 +1,1 @@
+//! Links, runs and transports for the code that chorex generates.

@@ -1,0 +1,1 @@
+//! Concurrent and distributed async Rust, checked for deadlock at compile time.
