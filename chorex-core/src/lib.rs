@@ -1,7 +1,9 @@
 //! Networks and choreographies: the deadlock check, extraction and projection behind chorex.
 
+pub mod check;
 mod ids;
 pub mod network;
 pub mod symbols;
 
+pub use check::{Options, check};
 pub use ids::{ExprId, NodeId, ProcessId, Site, Symbol};

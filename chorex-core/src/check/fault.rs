@@ -1,0 +1,68 @@
+//! Why a network is rejected.
+
+use crate::{NodeId, ProcessId};
+
+/// A process at a point of its behaviour.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Point {
+    /// The process.
+    pub process: ProcessId,
+    /// The point.
+    pub node: NodeId,
+}
+
+/// The ways to stick: the kinds of 𝟏.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum FaultKind {
+    /// Each culprit waits for the next, and the last for the first.
+    Cycle,
+    /// The culprit waits to hear from a process that has finished.
+    PeerFinished,
+    /// The culprit waits to hear from a process that goes on without ever sending to it.
+    Starved,
+    /// The culprit sends a message that is never received.
+    NeverReceived,
+    /// The first culprit selects a label that the second does not offer.
+    LabelNotOffered,
+    /// The first culprit sends a value, and the second waits for a label.
+    ValueMeetsOffer,
+    /// The first culprit selects a label, and the second waits for a value.
+    LabelMeetsReceive,
+    /// The first culprit sends a value of one type, and the second waits for another.
+    WrongType,
+    /// The culprits get further ahead of their receivers than a link may hold.
+    Overflow,
+}
+
+/// One step of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's line explains its fields")]
+pub enum Event {
+    /// A message goes straight from `send` to `receive`.
+    Message { send: Point, receive: Point },
+    /// A message goes into its link's queue.
+    Sent { send: Point },
+    /// A message comes out of its link's queue.
+    Taken { send: Point, receive: Point },
+    /// The conditional `at` takes its `then` branch, or the other one.
+    Branch { at: Point, then: bool },
+}
+
+/// One way in which a network sticks.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Fault {
+    /// What goes wrong.
+    pub kind: FaultKind,
+    /// The stuck operation of each process at fault.
+    pub culprits: Vec<Point>,
+    /// Where the peer of the first culprit stands.
+    pub peer: Point,
+    /// The processes that are stuck only because the culprits are.
+    pub behind: Vec<Point>,
+    /// A shortest run to the fault among those explored, without steps that have no part in it.
+    pub run: Vec<Event>,
+}

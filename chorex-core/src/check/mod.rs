@@ -1,0 +1,141 @@
+//! The deadlock check.
+//!
+//! A network is accepted when, from every reachable state, every unfinished process can still
+//! act and every message in flight can still be received. Conditionals may go either way.
+//!
+//! A process waits on one named peer, so a step that is possible stays possible, and steps
+//! commute. One schedule therefore stands for all of them.
+
+pub(crate) mod automaton;
+mod bitset;
+mod explore;
+mod fault;
+pub(crate) mod machine;
+mod queues;
+mod replay;
+mod schedule;
+pub(crate) mod standstill;
+pub(crate) mod store;
+mod traffic;
+
+pub use fault::{Event, Fault, FaultKind, Point};
+pub use traffic::{End, Traffic};
+
+use crate::ProcessId;
+use crate::network::Network;
+use automaton::Automaton;
+use explore::{Goal, Graph};
+use machine::Machine;
+
+/// Whether a sender may run ahead of its receiver.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// Links are FIFO queues.
+    #[default]
+    Async,
+    /// A send waits for its receive.
+    Sync,
+}
+
+/// The mode and the limits of a check.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Options {
+    /// Whether links buffer.
+    pub mode: Mode,
+    /// A network that needs more messages than this on one link is rejected.
+    pub max_in_flight: usize,
+    /// A network that needs more states than this is undecided.
+    pub max_states: usize,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { mode: Mode::Async, max_in_flight: 64, max_states: 2_000_000 }
+    }
+}
+
+impl Options {
+    /// How many messages a link may hold.
+    pub(crate) fn bound(&self) -> usize {
+        match self.mode {
+            Mode::Async => self.max_in_flight,
+            Mode::Sync => 0,
+        }
+    }
+}
+
+/// What the check decided.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// No run can stick.
+    Accepted,
+    /// Some run sticks. No process is blamed by two faults, and the shortest run comes first.
+    Rejected(Vec<Fault>),
+    /// The check ran out of states. The points are where the processes first blocked.
+    Undecided(Vec<Point>),
+}
+
+/// The one-way connection between two processes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Link {
+    /// The sender.
+    pub from: ProcessId,
+    /// The receiver.
+    pub to: ProcessId,
+    /// A number of messages in flight that is enough for this link. Any more is safe too.
+    pub capacity: usize,
+}
+
+/// The result of [`check`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Analysis {
+    /// Whether the network can stick.
+    pub verdict: Verdict,
+    /// Every link that some process mentions.
+    pub links: Vec<Link>,
+    /// How many states the check visited.
+    pub states: usize,
+    pub(crate) automaton: Automaton,
+    graph: Graph,
+}
+
+impl Analysis {
+    /// Whether the verdict is [`Verdict::Accepted`].
+    pub fn is_accepted(&self) -> bool {
+        self.verdict == Verdict::Accepted
+    }
+}
+
+/// Decides whether `network` can stick.
+pub fn check(network: &Network, options: &Options) -> Analysis {
+    let automaton = Automaton::new(network);
+    let search = explore::explore(&automaton, options, Goal::EveryFault);
+    let verdict = if !search.jams.is_empty() {
+        Verdict::Rejected(replay::faults(network, &automaton, &search))
+    } else if let Some(blocked) = &search.out_of_states {
+        Verdict::Undecided(replay::blocked_at(network, &automaton, &search.graph, blocked))
+    } else {
+        Verdict::Accepted
+    };
+    let links = (automaton.links.iter().zip(&search.capacities))
+        .map(|(ends, &capacity)| Link { from: ends.from, to: ends.to, capacity })
+        .collect();
+    Analysis { verdict, links, states: search.states, automaton, graph: search.graph }
+}
+
+/// Whether [`check`] accepts `network`, and how many states it took to know.
+#[allow(dead_code)]
+pub(crate) fn accepts(network: &Network, options: &Options) -> (bool, usize) {
+    let search = explore::explore(&Automaton::new(network), options, Goal::FirstFault);
+    (search.jams.is_empty() && search.out_of_states.is_none(), search.states)
+}
+
+/// A machine for replaying steps that a search has already chosen.
+fn replayer(automaton: &Automaton) -> Machine<'_> {
+    Machine::new(automaton, usize::MAX)
+}
