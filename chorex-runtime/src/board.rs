@@ -1,0 +1,293 @@
+//! The state that the processes of one run share: who waits where, who has ended, and the first
+//! failure.
+
+use std::fmt::Write;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize, fence};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::task::Waker;
+use std::time::Duration;
+
+use crate::error::{Error, ErrorKind, Waiting};
+use crate::outcome::Failure;
+use crate::protocol::{Definition, ProcessId, Protocol};
+
+/// Locks a mutex whose data stays valid even if a holder panics.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Where the processes of a run are polled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Placement {
+    /// Each in a tokio task of its own.
+    OwnTasks,
+    /// All in one task, so never two at once. The atomics are then only loaded and stored, which
+    /// costs what plain fields would and lets the run stay `Send`.
+    OneTask,
+}
+
+const NOT_WAITING: u64 = u64::MAX;
+const NOBODY: u32 = u32::MAX;
+
+/// How many processes the text of a deadline error lists.
+const LISTED_PROCESSES: usize = 16;
+
+#[derive(Debug)]
+pub(crate) struct Board {
+    pub(crate) protocol: &'static Protocol,
+    pub(crate) placement: Placement,
+    seats: Box<[Seat]>,
+    /// Processes that have neither finished nor been stranded.
+    active: AtomicUsize,
+    stopped: AtomicBool,
+    failure: Mutex<Option<Error>>,
+    first_ready: AtomicU32,
+    last_ready: AtomicU32,
+}
+
+#[derive(Debug)]
+struct Seat {
+    definition: u32,
+    member: u32,
+    /// The site and the peer that the process last waited on, until it is polled again.
+    waiting: AtomicU64,
+    ended: AtomicBool,
+    /// The waker of the process's own task, which never changes.
+    waker: OnceLock<Waker>,
+    ready: AtomicBool,
+    next_ready: AtomicU32,
+}
+
+impl Board {
+    pub(crate) fn new(protocol: &'static Protocol, placement: Placement) -> Arc<Self> {
+        let mut seats = Vec::with_capacity(protocol.process_count());
+        seats.extend(protocol.processes().map(|(definition, member)| Seat {
+            definition: definition as u32,
+            member: member as u32,
+            waiting: AtomicU64::new(NOT_WAITING),
+            ended: AtomicBool::new(false),
+            waker: OnceLock::new(),
+            ready: AtomicBool::new(false),
+            next_ready: AtomicU32::new(NOBODY),
+        }));
+        Arc::new(Self {
+            protocol,
+            placement,
+            active: AtomicUsize::new(seats.len()),
+            seats: seats.into(),
+            stopped: AtomicBool::new(false),
+            failure: Mutex::new(None),
+            first_ready: AtomicU32::new(NOBODY),
+            last_ready: AtomicU32::new(NOBODY),
+        })
+    }
+
+    #[inline]
+    fn seat(&self, process: ProcessId) -> &Seat {
+        &self.seats[process.index()]
+    }
+
+    pub(crate) fn processes(&self) -> impl Iterator<Item = ProcessId> + use<> {
+        (0..self.seats.len() as u32).map(ProcessId)
+    }
+
+    /// The definition and the member number of `process`.
+    #[inline]
+    pub(crate) fn locate(&self, process: ProcessId) -> (usize, usize) {
+        let seat = self.seat(process);
+        (seat.definition as usize, seat.member as usize)
+    }
+
+    pub(crate) fn definition(&self, process: ProcessId) -> &'static Definition {
+        &self.protocol.definitions[self.locate(process).0]
+    }
+
+    pub(crate) fn name(&self, process: ProcessId) -> String {
+        self.definition(process).member_name(self.locate(process).1)
+    }
+
+    /// Records how to wake a process that has a task of its own.
+    #[inline]
+    pub(crate) fn register(&self, process: ProcessId, waker: &Waker) {
+        let slot = &self.seat(process).waker;
+        if slot.get().is_none() {
+            slot.get_or_init(|| waker.clone());
+            // Pairs with the fences in `end` and `stop`: they see the waker, or we see their flag.
+            fence(SeqCst);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn wake(&self, process: ProcessId) {
+        let seat = self.seat(process);
+        match self.placement {
+            Placement::OwnTasks => {
+                if let Some(waker) = seat.waker.get() {
+                    waker.wake_by_ref();
+                }
+            }
+            Placement::OneTask if seat.ready.load(Relaxed) => {}
+            Placement::OneTask => {
+                seat.ready.store(true, Relaxed);
+                seat.next_ready.store(NOBODY, Relaxed);
+                let link = match self.first_ready.load(Relaxed) {
+                    NOBODY => &self.first_ready,
+                    _ => &self.seat(ProcessId(self.last_ready.load(Relaxed))).next_ready,
+                };
+                link.store(process.0, Relaxed);
+                self.last_ready.store(process.0, Relaxed);
+            }
+        }
+    }
+
+    /// Takes the process that was woken first, in a run within one task.
+    #[inline]
+    pub(crate) fn next_ready(&self) -> Option<ProcessId> {
+        let first = self.first_ready.load(Relaxed);
+        let seat = self.seats.get(first as usize)?;
+        self.first_ready.store(seat.next_ready.load(Relaxed), Relaxed);
+        seat.ready.store(false, Relaxed);
+        Some(ProcessId(first))
+    }
+
+    #[inline]
+    pub(crate) fn set_waiting(&self, process: ProcessId, site: u32, peer: ProcessId) {
+        self.seat(process).waiting.store(u64::from(site) << 32 | u64::from(peer.0), Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn clear_waiting(&self, process: ProcessId) {
+        self.seat(process).waiting.store(NOT_WAITING, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn is_waiting(&self, process: ProcessId) -> bool {
+        self.seat(process).waiting.load(Relaxed) != NOT_WAITING
+    }
+
+    fn waiting(&self, process: ProcessId) -> Option<Waiting> {
+        let word = self.seat(process).waiting.load(Relaxed);
+        (word != NOT_WAITING).then(|| {
+            let (site, peer) = ((word >> 32) as u32, ProcessId(word as u32));
+            Waiting::new(self.name(process), self.name(peer), self.protocol.site(site))
+        })
+    }
+
+    /// Whether `process` will never communicate again. If so, all that it sent is visible.
+    #[inline]
+    pub(crate) fn has_ended(&self, process: ProcessId) -> bool {
+        self.seat(process).ended.load(Acquire)
+    }
+
+    /// Records that `process` will never communicate again, and tells those who may wait for it.
+    pub(crate) fn end(&self, process: ProcessId) {
+        if self.has_ended(process) {
+            return;
+        }
+        self.seat(process).ended.store(true, Release);
+        if self.active.fetch_sub(1, AcqRel) == 1 {
+            return self.stop();
+        }
+        fence(SeqCst);
+        for neighbour in self.neighbours(process) {
+            if !self.has_ended(neighbour) {
+                self.wake(neighbour);
+            }
+        }
+    }
+
+    /// The far end of each link of `process`.
+    pub(crate) fn neighbours(&self, process: ProcessId) -> impl Iterator<Item = ProcessId> {
+        let (definition, member) = self.locate(process);
+        let protocol = self.protocol;
+        let lanes = protocol.lanes.iter();
+        lanes.filter(move |lane| lane.from == definition || lane.to == definition).flat_map(
+            move |lane| {
+                let (from, to) = (protocol.first_of(lane.from), protocol.first_of(lane.to));
+                lane.links.iter().filter_map(move |link| {
+                    if (lane.from, link.from) == (definition, member) {
+                        Some(to.member(link.to))
+                    } else {
+                        ((lane.to, link.to) == (definition, member)).then(|| from.member(link.from))
+                    }
+                })
+            },
+        )
+    }
+
+    /// Records that `process` waits for something that will never come. That is how a service
+    /// ends. The check rules it out for other processes, so for them it is an error, not a hang.
+    #[cold]
+    pub(crate) fn strand(&self, process: ProcessId) {
+        match self.waiting(process) {
+            Some(waiting) if !(self.definition(process).service && waiting.is_for_input()) => {
+                let predicate = format_args!("left the protocol while {waiting}");
+                self.fail(Error::blame(ErrorKind::Protocol, waiting.peer.clone(), predicate));
+            }
+            _ => self.end(process),
+        }
+    }
+
+    /// Stops the run. The first error given is its result.
+    #[cold]
+    pub(crate) fn fail(&self, error: Error) {
+        lock(&self.failure).get_or_insert(error);
+        self.stop();
+    }
+
+    #[cold]
+    pub(crate) fn fail_process(&self, process: ProcessId, failure: Failure) {
+        self.fail(failure.into_error(self.protocol, self.name(process)));
+    }
+
+    /// Asks every process to stop.
+    pub(crate) fn stop(&self) {
+        if !self.stopped.swap(true, AcqRel) && self.placement == Placement::OwnTasks {
+            fence(SeqCst);
+            self.processes().for_each(|process| self.wake(process));
+        }
+    }
+
+    /// Whether the run has failed, was dropped, or has no process left that can act.
+    #[inline]
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.stopped.load(Acquire)
+    }
+
+    pub(crate) fn take_result(&self) -> Result<(), Error> {
+        lock(&self.failure).take().map_or(Ok(()), Err)
+    }
+
+    /// The error for a run of `processes` that passed its deadline.
+    #[cold]
+    pub(crate) fn overdue(
+        &self,
+        limit: Duration,
+        processes: impl Iterator<Item = ProcessId>,
+    ) -> Error {
+        let mut lines = Vec::new();
+        let mut all_waiting = Vec::new();
+        for process in processes.filter(|&process| !self.has_ended(process)) {
+            match self.waiting(process) {
+                Some(waiting) => {
+                    lines.push(waiting.to_string());
+                    all_waiting.push(waiting);
+                }
+                // These hold up the others, so they come first.
+                None => {
+                    let line = format!("`{}` was in its own code", self.name(process));
+                    lines.insert(lines.len() - all_waiting.len(), line);
+                }
+            }
+        }
+        let mut message = format!("`{}` passed its deadline of {limit:?}", self.protocol.name);
+        for line in lines.iter().take(LISTED_PROCESSES) {
+            let _ = write!(message, "\n  {line}");
+        }
+        if lines.len() > LISTED_PROCESSES {
+            let _ = write!(message, "\n  and {} more", lines.len() - LISTED_PROCESSES);
+        }
+        Error::new(ErrorKind::Deadline, message).with_waiting(all_waiting)
+    }
+}

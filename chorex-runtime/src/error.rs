@@ -1,0 +1,137 @@
+//! Why a run failed.
+
+use std::error::Error as StdError;
+use std::fmt;
+
+use crate::protocol::{Operation, Site};
+
+pub(crate) type BoxError = Box<dyn StdError + Send + Sync>;
+
+/// The first cause of a failed run.
+///
+/// Its text names the process and the cause. When a process in this program failed by `?`,
+/// [`source`](StdError::source) is that error, ready to downcast.
+pub struct Error(Box<Details>);
+
+struct Details {
+    kind: ErrorKind,
+    process: Option<String>,
+    message: String,
+    waiting: Vec<Waiting>,
+    source: Option<BoxError>,
+}
+
+/// The kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A process returned an error with `?`.
+    Failed,
+    /// A process panicked.
+    Panicked,
+    /// The run passed its [deadline](crate::Run::deadline).
+    Deadline,
+    /// A process was dropped before it ended, as when its tokio runtime shuts down.
+    Cancelled,
+    /// A process did not follow the protocol that was checked.
+    Protocol,
+    /// The run could not start as it was set up.
+    Config,
+}
+
+/// A communication that a process was waiting on when its run failed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Waiting {
+    /// The process that was waiting, such as `gate` or `worker[2]`.
+    pub process: String,
+    /// The process that it was waiting for.
+    pub peer: String,
+    /// What it was trying to do.
+    pub operation: Operation,
+    /// The source file of the communication.
+    pub file: &'static str,
+    /// Its line, counted from 1.
+    pub line: u32,
+}
+
+impl Error {
+    /// What kind of failure this is.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The process at fault, such as `gate` or `worker[2]`, if the failure has one.
+    pub fn process(&self) -> Option<&str> {
+        self.0.process.as_deref()
+    }
+
+    /// After a deadline, the communications that the processes in this program were waiting on.
+    pub fn waiting(&self) -> &[Waiting] {
+        &self.0.waiting
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self(Box::new(Details { kind, process: None, message, waiting: Vec::new(), source: None }))
+    }
+
+    /// An error that reads "process `name` `predicate`".
+    pub(crate) fn blame(kind: ErrorKind, process: String, predicate: impl fmt::Display) -> Self {
+        let mut error = Self::new(kind, format!("process `{process}` {predicate}"));
+        error.0.process = Some(process);
+        error
+    }
+
+    pub(crate) fn with_source(mut self, source: impl Into<BoxError>) -> Self {
+        self.0.source = Some(source.into());
+        self
+    }
+
+    pub(crate) fn with_waiting(mut self, waiting: Vec<Waiting>) -> Self {
+        self.0.waiting = waiting;
+        self
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.message)
+    }
+}
+
+impl fmt::Debug for Error {
+    // `unwrap` and a failing `main` print this form, so it reads as text too.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {self}", self.0.kind)
+    }
+}
+
+impl StdError for Error {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        self.0.source.as_deref().map(|source| source as _)
+    }
+}
+
+impl Waiting {
+    pub(crate) fn new(process: String, peer: String, site: &Site) -> Self {
+        Self { process, peer, operation: site.operation, file: site.file, line: site.line }
+    }
+
+    pub(crate) fn is_for_input(&self) -> bool {
+        matches!(self.operation, Operation::Receive | Operation::Offer)
+    }
+}
+
+impl fmt::Display for Waiting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { process, peer, operation, file, line } = self;
+        let action = match operation {
+            Operation::Send => "to send to",
+            Operation::Receive => "to receive from",
+            Operation::Select => "to send a label to",
+            Operation::Offer => "for a label from",
+        };
+        write!(f, "`{process}` was waiting {action} `{peer}` at {file}:{line}")
+    }
+}

@@ -1,0 +1,148 @@
+//! The two ends of a link.
+
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use super::ring::{Consumer, Producer};
+use crate::board::{Board, Placement};
+use crate::outcome::unexpected;
+use crate::protocol::ProcessId;
+
+/// How many messages cost a task one unit of tokio's budget.
+const MESSAGES_PER_BUDGET_UNIT: usize = 8;
+
+/// Whose end of a link this is, and who is at the other.
+pub(crate) struct Line {
+    pub(crate) board: Arc<Board>,
+    pub(crate) owner: ProcessId,
+    pub(crate) peer: ProcessId,
+}
+
+impl Line {
+    /// Makes a task that is never blocked give way now and then. Within one task there is no
+    /// need: the peer cannot run meanwhile, so the ring soon fills or empties.
+    #[inline]
+    fn poll_budget(&self, handled: usize, cx: &mut Context<'_>) -> Poll<()> {
+        if self.board.placement == Placement::OwnTasks
+            && handled % MESSAGES_PER_BUDGET_UNIT == MESSAGES_PER_BUDGET_UNIT - 1
+        {
+            ready!(tokio::task::coop::poll_proceed(cx)).made_progress();
+        }
+        Poll::Ready(())
+    }
+
+    /// Notes where the owner waits, and whether it does so in vain.
+    #[inline]
+    pub(crate) fn wait(&self, site: u32, blocked: Blocked) {
+        match blocked {
+            Blocked::Yielding => {}
+            Blocked::ForNow => self.board.set_waiting(self.owner, site, self.peer),
+            Blocked::ForEver => {
+                self.board.set_waiting(self.owner, site, self.peer);
+                self.board.strand(self.owner);
+            }
+        }
+    }
+
+    /// Fails the run because the message at `site` is of the wrong kind.
+    #[cold]
+    pub(crate) fn refuse(&self, site: u32) {
+        self.board.fail_process(self.owner, unexpected(site));
+    }
+
+    /// Runs `is_ready`, which parks when it fails, and tells why it did.
+    #[inline]
+    fn attempt(&self, mut is_ready: impl FnMut() -> bool) -> Result<(), Blocked> {
+        if is_ready() {
+            Ok(())
+        } else if !self.board.has_ended(self.peer) {
+            Err(Blocked::ForNow)
+        } else if is_ready() {
+            // The peer acted once more before it ended.
+            Ok(())
+        } else {
+            Err(Blocked::ForEver)
+        }
+    }
+}
+
+/// Why a communication cannot happen yet.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Blocked {
+    /// Other tasks are due a turn.
+    Yielding,
+    /// The peer has to act first.
+    ForNow,
+    /// The peer never will.
+    ForEver,
+}
+
+/// The sending end of a link.
+pub struct Sender<M> {
+    pub(crate) line: Line,
+    pub(super) outlet: Outlet<M>,
+}
+
+pub(super) enum Outlet<M> {
+    Ring(Producer<M>),
+    /// The check found that nothing is ever sent this way.
+    Absent,
+}
+
+impl<M> Sender<M> {
+    /// Sends the message in `message`, or leaves it there.
+    #[inline]
+    pub(crate) fn try_send(
+        &mut self,
+        message: &mut Option<M>,
+        cx: &mut Context<'_>,
+    ) -> Result<(), Blocked> {
+        let line = &self.line;
+        match &mut self.outlet {
+            Outlet::Ring(ring) => {
+                if line.poll_budget(ring.handled(), cx).is_pending() {
+                    return Err(Blocked::Yielding);
+                }
+                line.attempt(|| ring.has_room_or_park())?;
+                if message.take().is_some_and(|message| ring.push(message)) {
+                    line.board.wake(line.peer);
+                }
+                Ok(())
+            }
+            Outlet::Absent => Err(Blocked::ForEver),
+        }
+    }
+}
+
+/// The receiving end of a link.
+pub struct Receiver<M> {
+    pub(crate) line: Line,
+    pub(super) inlet: Inlet<M>,
+}
+
+pub(super) enum Inlet<M> {
+    Ring(Consumer<M>),
+    /// The check found that nothing is ever sent this way.
+    Absent,
+}
+
+impl<M> Receiver<M> {
+    #[inline]
+    pub(crate) fn try_receive(&mut self, cx: &mut Context<'_>) -> Result<M, Blocked> {
+        let line = &self.line;
+        match &mut self.inlet {
+            Inlet::Ring(ring) => {
+                if line.poll_budget(ring.handled(), cx).is_pending() {
+                    return Err(Blocked::Yielding);
+                }
+                line.attempt(|| ring.has_message_or_park())?;
+                let (message, must_wake) = ring.pop();
+                if must_wake {
+                    line.board.wake(line.peer);
+                }
+                Ok(message)
+            }
+            Inlet::Absent => Err(Blocked::ForEver),
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! A bounded queue with one producer and one consumer. This is the crate's only `unsafe` code.
+//!
+//! # Why it is sound
+//!
+//! Each end counts the messages that it has handled, and message `n` lives in slot `n % size`.
+//! The ends are not `Clone` and act through `&mut self`, so each count has one writer.
+//!
+//! - The producer writes message `n` only when the consumer has published a count above
+//!   `n - size`, and publishes `n + 1` afterwards.
+//! - The consumer reads message `n` only when the producer has published a count above `n`, reads
+//!   it once, and publishes a count above `n` only afterwards.
+//!
+//! Counts are published with `Release` and read with `Acquire`, so all accesses to a slot are
+//! ordered. An end that parks writes the other's count back unchanged but for a flag, which can
+//! never make that count larger than what was published.
+//!
+//! # Why no wake-up is lost
+//!
+//! The flag shares a word with the count. Parking is a compare-and-swap from the count that left
+//! the end blocked, and publishing is a swap, so one of the two sees the other.
+//!
+//! The consumer publishes once per half of the ring, which keeps it off the producer's cache line
+//! and lets a full ring wake its producer for a batch. So only half the ring is a promise.
+#![allow(unsafe_code)]
+
+use std::mem::MaybeUninit;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+use self::sync::{Arc, AtomicUsize, UnsafeCell};
+use crate::board::Placement;
+
+/// Set in a published count while the end that reads it waits for it to change.
+const PARKED: usize = 1;
+/// Counts go up in steps that leave room for the flag. They wrap.
+const STEP: usize = 2;
+
+/// A count that one end publishes and the other parks on, with a cache line to itself.
+#[repr(C)]
+struct Published {
+    word: AtomicUsize,
+    _padding: MaybeUninit<[u8; 56]>,
+}
+
+impl Published {
+    fn new() -> Self {
+        Self { word: AtomicUsize::new(0), _padding: MaybeUninit::uninit() }
+    }
+
+    #[inline]
+    fn get(&self) -> usize {
+        self.word.load(Acquire) & !PARKED
+    }
+
+    /// Returns whether the other end was parked.
+    #[inline]
+    fn set(&self, count: usize, placement: Placement) -> bool {
+        let previous = match placement {
+            Placement::OwnTasks => self.word.swap(count, AcqRel),
+            Placement::OneTask => {
+                let previous = self.word.load(Relaxed);
+                self.word.store(count, Release);
+                previous
+            }
+        };
+        previous & PARKED != 0
+    }
+
+    /// Parks unless the count has moved on from `seen`. Returns whether it did.
+    #[inline]
+    fn park(&self, seen: usize, placement: Placement) -> bool {
+        match placement {
+            Placement::OwnTasks => {
+                let result = self.word.compare_exchange(seen, seen | PARKED, AcqRel, Acquire);
+                let (Ok(word) | Err(word)) = result;
+                word & !PARKED == seen
+            }
+            Placement::OneTask => {
+                let unchanged = self.get() == seen;
+                if unchanged {
+                    self.word.store(seen | PARKED, Relaxed);
+                }
+                unchanged
+            }
+        }
+    }
+}
+
+#[repr(C)]
+struct Ring<M> {
+    produced: Published,
+    consumed: Published,
+    /// A power of two of them, and at least two.
+    slots: Box<[UnsafeCell<MaybeUninit<M>>]>,
+    /// The consumer's exact count, written when it is dropped.
+    finally_consumed: AtomicUsize,
+    placement: Placement,
+}
+
+// SAFETY: messages move from one thread to another and are never shared; see the module's docs.
+unsafe impl<M: Send> Sync for Ring<M> {}
+
+impl<M> Ring<M> {
+    #[inline]
+    fn slot(&self, count: usize) -> &UnsafeCell<MaybeUninit<M>> {
+        &self.slots[(count / STEP) & (self.slots.len() - 1)]
+    }
+
+    /// How far the counts are apart when the ring is full.
+    #[inline]
+    fn span(&self) -> usize {
+        self.slots.len() * STEP
+    }
+}
+
+impl<M> Drop for Ring<M> {
+    fn drop(&mut self) {
+        let mut count = self.finally_consumed.load(Relaxed);
+        while count != self.produced.get() {
+            // SAFETY: both ends are gone, and this message was written and never read.
+            self.slot(count).with_mut(|slot| unsafe { (*slot).assume_init_drop() });
+            count = count.wrapping_add(STEP);
+        }
+    }
+}
+
+/// A queue whose producer is never blocked while it holds `capacity` messages or fewer.
+pub(super) fn ring<M>(capacity: usize, placement: Placement) -> (Producer<M>, Consumer<M>) {
+    let size = capacity.next_power_of_two() * 2;
+    let ring = Arc::new(Ring {
+        produced: Published::new(),
+        consumed: Published::new(),
+        slots: (0..size).map(|_| UnsafeCell::new(MaybeUninit::uninit())).collect(),
+        finally_consumed: AtomicUsize::new(0),
+        placement,
+    });
+    let producer = Producer { count: 0, limit: ring.span(), ring: ring.clone() };
+    (producer, Consumer { count: 0, limit: 0, ring })
+}
+
+pub(super) struct Producer<M> {
+    ring: Arc<Ring<M>>,
+    count: usize,
+    /// The count up to which there is known to be room.
+    limit: usize,
+}
+
+impl<M> Producer<M> {
+    #[inline]
+    pub(super) fn handled(&self) -> usize {
+        self.count / STEP
+    }
+
+    /// Whether there is room. If not, the consumer will be told to wake this end.
+    #[inline]
+    pub(super) fn has_room_or_park(&mut self) -> bool {
+        let ring = &*self.ring;
+        while self.count == self.limit {
+            let consumed = ring.consumed.get();
+            self.limit = consumed.wrapping_add(ring.span());
+            if self.count == self.limit && ring.consumed.park(consumed, ring.placement) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Adds a message where room was found. Returns whether the consumer must be woken.
+    #[inline]
+    pub(super) fn push(&mut self, message: M) -> bool {
+        assert!(self.count != self.limit);
+        let ring = &*self.ring;
+        // SAFETY: the count is below the limit, so the consumer is done with this slot.
+        ring.slot(self.count).with_mut(|slot| unsafe { slot.write(MaybeUninit::new(message)) });
+        self.count = self.count.wrapping_add(STEP);
+        ring.produced.set(self.count, ring.placement)
+    }
+}
+
+pub(super) struct Consumer<M> {
+    ring: Arc<Ring<M>>,
+    count: usize,
+    /// The count up to which there are known to be messages.
+    limit: usize,
+}
+
+impl<M> Consumer<M> {
+    #[inline]
+    pub(super) fn handled(&self) -> usize {
+        self.count / STEP
+    }
+
+    /// Whether there is a message. If not, the producer will be told to wake this end.
+    #[inline]
+    pub(super) fn has_message_or_park(&mut self) -> bool {
+        let ring = &*self.ring;
+        while self.count == self.limit {
+            self.limit = ring.produced.get();
+            if self.count == self.limit && ring.produced.park(self.count, ring.placement) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Takes a message that was found. Also returns whether the producer must be woken.
+    #[inline]
+    pub(super) fn pop(&mut self) -> (M, bool) {
+        assert!(self.count != self.limit);
+        let ring = &*self.ring;
+        // SAFETY: the count is below the limit, so this slot was written; the count then moves on.
+        let message = ring.slot(self.count).with_mut(|slot| unsafe { (*slot).assume_init_read() });
+        self.count = self.count.wrapping_add(STEP);
+        let at_half = self.count & (ring.span() / 2 - 1) == 0;
+        (message, at_half && ring.consumed.set(self.count, ring.placement))
+    }
+}
+
+impl<M> Drop for Consumer<M> {
+    fn drop(&mut self) {
+        self.ring.finally_consumed.store(self.count, Relaxed);
+    }
+}
+
+mod sync {
+    pub(super) use std::sync::Arc;
+    pub(super) use std::sync::atomic::AtomicUsize;
+
+    /// The standard cell, with the interface of loom's.
+    pub(super) struct UnsafeCell<T>(std::cell::UnsafeCell<T>);
+
+    impl<T> UnsafeCell<T> {
+        pub(super) fn new(value: T) -> Self {
+            Self(std::cell::UnsafeCell::new(value))
+        }
+
+        #[inline]
+        pub(super) fn with_mut<R>(&self, access: impl FnOnce(*mut T) -> R) -> R {
+            access(self.0.get())
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! A process that has its arguments and has not started.
+
+use std::fmt;
+
+use crate::protocol::Protocol;
+
+/// A process of a network, with its arguments. It does nothing until it is run.
+///
+/// Pass it to its module's `run` or `run_local` along with the other processes.
+#[must_use = "a process does nothing until it is run"]
+pub struct Process<P, A, F> {
+    arguments: A,
+    call: fn(A, P) -> F,
+}
+
+/// The process whose body is `body`, to be called with its ports.
+#[inline]
+pub fn process<P, A: FnOnce(P) -> F, F>(body: A) -> Process<P, A, F> {
+    Process { arguments: body, call: |body, ports| body(ports) }
+}
+
+impl<P, A, F> Process<P, A, F> {
+    pub(crate) fn start(self, ports: P) -> F {
+        (self.call)(self.arguments, ports)
+    }
+}
+
+impl<P: Role, A, F> fmt::Debug for Process<P, A, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}::{}(..)", P::PROTOCOL.name, P::PROTOCOL.definitions[P::DEFINITION].name)
+    }
+}
+
+/// Ties the ports of a definition to its place in a protocol.
+pub trait Role {
+    /// The protocol.
+    const PROTOCOL: &'static Protocol;
+    /// The index of the definition in it.
+    const DEFINITION: usize;
+    /// [`Plain`] or [`Service`].
+    type Kind: Kind;
+}
+
+/// Decides the type of the result of a process that runs alone.
+pub trait Kind {
+    /// The result of a process whose body returns `T`.
+    type Output<T>;
+
+    /// The result, given what the body returned if it did.
+    fn output<T>(returned: Option<T>) -> Option<Self::Output<T>>;
+}
+
+/// A process that must finish.
+#[derive(Debug)]
+pub enum Plain {}
+
+/// A process that may be left waiting.
+#[derive(Debug)]
+pub enum Service {}
+
+impl Kind for Plain {
+    type Output<T> = T;
+
+    fn output<T>(returned: Option<T>) -> Option<T> {
+        returned
+    }
+}
+
+impl Kind for Service {
+    type Output<T> = Option<T>;
+
+    fn output<T>(returned: Option<T>) -> Option<Option<T>> {
+        Some(returned)
+    }
+}

@@ -1,0 +1,138 @@
+//! What the check found out about a network, as static data.
+
+use std::fmt;
+
+/// A checked network.
+#[derive(Debug)]
+pub struct Protocol {
+    /// The name of its module.
+    pub name: &'static str,
+    /// A hash of its communications, which local code does not affect.
+    pub fingerprint: u64,
+    /// Its `async fn`s, in declaration order.
+    pub definitions: &'static [Definition],
+    /// Its links, grouped by the definitions that they join.
+    pub lanes: &'static [LaneSpec],
+    /// Its communications in the source.
+    pub sites: &'static [Site],
+}
+
+/// One `async fn`: a plain process, or a family of them.
+#[derive(Debug)]
+pub struct Definition {
+    /// The name of the function.
+    pub name: &'static str,
+    /// The size of the family, if it is one.
+    pub replicas: Option<usize>,
+    /// Whether it may be left waiting.
+    pub service: bool,
+}
+
+/// All links from one definition to another. They share a message type.
+#[derive(Debug)]
+pub struct LaneSpec {
+    /// The sending definition.
+    pub from: usize,
+    /// The receiving definition.
+    pub to: usize,
+    /// The pairs of members that communicate.
+    pub links: &'static [LinkSpec],
+}
+
+/// A queue from one process to another.
+#[derive(Debug)]
+pub struct LinkSpec {
+    /// The sending member.
+    pub from: usize,
+    /// The receiving member.
+    pub to: usize,
+    /// How many messages the link must hold for the network to be safe.
+    pub capacity: usize,
+}
+
+/// A communication in the source.
+#[derive(Debug)]
+pub struct Site {
+    /// What it does.
+    pub operation: Operation,
+    /// The file that it is in.
+    pub file: &'static str,
+    /// Its line, counted from 1.
+    pub line: u32,
+}
+
+/// A kind of communication.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Operation {
+    /// Sending a value.
+    Send,
+    /// Receiving a value.
+    Receive,
+    /// Sending a label.
+    Select,
+    /// Receiving a label.
+    Offer,
+}
+
+impl fmt::Display for Operation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Send => "send",
+            Self::Receive => "receive",
+            Self::Select => "select",
+            Self::Offer => "offer",
+        })
+    }
+}
+
+/// A process's position among all members of all definitions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct ProcessId(pub(crate) u32);
+
+impl ProcessId {
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// The given member of the family that starts at `self`.
+    #[inline]
+    pub(crate) fn member(self, member: usize) -> Self {
+        Self(self.0 + member as u32)
+    }
+}
+
+impl Definition {
+    pub(crate) fn members(&self) -> usize {
+        self.replicas.unwrap_or(1)
+    }
+
+    pub(crate) fn member_name(&self, member: usize) -> String {
+        match self.replicas {
+            Some(_) => format!("{}[{member}]", self.name),
+            None => self.name.to_owned(),
+        }
+    }
+}
+
+impl Protocol {
+    pub(crate) fn process_count(&self) -> usize {
+        self.definitions.iter().map(Definition::members).sum()
+    }
+
+    pub(crate) fn first_of(&self, definition: usize) -> ProcessId {
+        ProcessId(0).member(self.definitions[..definition].iter().map(Definition::members).sum())
+    }
+
+    /// The definition and the member number of each process, in the order of their ids.
+    pub(crate) fn processes(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.definitions.iter().enumerate().flat_map(|(index, definition)| {
+            (0..definition.members()).map(move |member| (index, member))
+        })
+    }
+
+    pub(crate) fn site(&self, site: u32) -> &Site {
+        &self.sites[site as usize]
+    }
+}

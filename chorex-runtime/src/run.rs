@@ -1,0 +1,85 @@
+//! The future of a run, and its deadline.
+
+use std::fmt;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use pin_project_lite::pin_project;
+use tokio::time::Sleep;
+
+use crate::board::lock;
+
+pin_project! {
+    /// A run of a network, or of one of its processes. It starts when it is first polled.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping it stops each of its processes at its next `.await`, and leaves no task behind.
+    #[must_use = "a run does nothing until it is awaited"]
+    pub struct Run<F> {
+        #[pin]
+        future: F,
+        options: Options,
+    }
+}
+
+/// The run that `start` makes from the options that the caller sets before the first poll.
+pub fn run<F: Future>(start: impl FnOnce(Options) -> F) -> Run<F> {
+    let options = Options::default();
+    Run { future: start(options.clone()), options }
+}
+
+impl<F> Run<F> {
+    /// Fails the run with [`ErrorKind::Deadline`](crate::ErrorKind::Deadline) if it has not ended
+    /// `limit` after it started. The error says where each process in this program was waiting.
+    ///
+    /// # Panics
+    ///
+    /// The run panics unless it is polled in a tokio runtime with timers enabled.
+    pub fn deadline(self, limit: Duration) -> Self {
+        *lock(&self.options.deadline) = Some(limit);
+        self
+    }
+}
+
+impl<F: Future> Future for Run<F> {
+    type Output = F::Output;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
+        self.project().future.poll(cx)
+    }
+}
+
+impl<F> fmt::Debug for Run<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Run").field("deadline", &*lock(&self.options.deadline)).finish()
+    }
+}
+
+/// Carries the settings of a [`Run`] into its future, which was made before they were set.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    deadline: Arc<Mutex<Option<Duration>>>,
+}
+
+impl Options {
+    pub(crate) fn start_deadline(self) -> Deadline {
+        let limit = *lock(&self.deadline);
+        Deadline(limit.map(|limit| (limit, Box::pin(tokio::time::sleep(limit)))))
+    }
+}
+
+/// The clock of a run, if it has one.
+#[derive(Debug)]
+pub(crate) struct Deadline(Option<(Duration, Pin<Box<Sleep>>)>);
+
+impl Deadline {
+    /// Yields the limit once it has passed.
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Duration> {
+        let Some((limit, timer)) = &mut self.0 else { return Poll::Pending };
+        // A busy process in the same task could otherwise use up tokio's budget on every poll.
+        Pin::new(&mut tokio::task::coop::unconstrained(timer)).poll(cx).map(|()| *limit)
+    }
+}

@@ -1,0 +1,217 @@
+//! A run with a tokio task for each process.
+
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use pin_project_lite::pin_project;
+use tokio::runtime::Handle;
+
+use crate::board::{Board, Placement, lock};
+use crate::body::Body;
+use crate::error::{Error, ErrorKind};
+use crate::link::Lane;
+use crate::outcome::Outcome;
+use crate::process::{Process, Role};
+use crate::protocol::{ProcessId, Protocol};
+use crate::run::{Deadline, Options};
+
+/// How long an overdue run waits for its processes to be dropped. One may be blocking its thread.
+const GRACE: Duration = Duration::from_millis(100);
+
+/// Spawns the processes of a network and waits for them. Dropping it stops them.
+#[derive(Debug)]
+pub struct Spawned {
+    board: Arc<Board>,
+    census: Arc<Mutex<Census>>,
+    deadline: Deadline,
+    runtime: Option<Handle>,
+}
+
+/// The tasks that still exist, and who waits for there to be none.
+#[derive(Debug)]
+struct Census {
+    tasks: usize,
+    caller: Option<Waker>,
+}
+
+impl Spawned {
+    /// Starts the clock of a run.
+    pub fn new(protocol: &'static Protocol, options: Options) -> Self {
+        let board = Board::new(protocol, Placement::OwnTasks);
+        let runtime = Handle::try_current().ok();
+        if runtime.is_none() {
+            let message = "`run` needs a tokio runtime; `run_local` works on any executor";
+            board.fail(Error::new(ErrorKind::Config, message));
+        }
+        let census = Arc::new(Mutex::new(Census { tasks: protocol.process_count(), caller: None }));
+        Self { board, census, deadline: options.start_deadline(), runtime }
+    }
+
+    /// Makes the links of a lane.
+    pub fn lane<M>(&mut self, lane: usize) -> Lane<M> {
+        Lane::in_memory(&self.board, lane)
+    }
+
+    /// Spawns a plain process.
+    pub fn start<P: Role, A, F, T>(&mut self, process: Process<P, A, F>, ports: P) -> Member<T>
+    where
+        F: Future<Output = Outcome<T>> + Send + 'static,
+        T: Send + 'static,
+    {
+        self.spawn(self.board.protocol.first_of(P::DEFINITION), process.start(ports))
+    }
+
+    /// Spawns the members of a family.
+    pub fn start_family<P: Role, A, F, T, const N: usize>(
+        &mut self,
+        processes: [Process<P, A, F>; N],
+        mut ports: impl FnMut(usize) -> P,
+    ) -> Family<T, N>
+    where
+        F: Future<Output = Outcome<T>> + Send + 'static,
+        T: Send + 'static,
+    {
+        let first = self.board.protocol.first_of(P::DEFINITION);
+        let members = processes.into_iter().enumerate().map(|(member, process)| {
+            self.spawn(first.member(member), process.start(ports(member)))
+        });
+        Family(members.collect())
+    }
+
+    fn spawn<F, T>(&self, process: ProcessId, future: F) -> Member<T>
+    where
+        F: Future<Output = Outcome<T>> + Send + 'static,
+        T: Send + 'static,
+    {
+        let output = Arc::new(Mutex::new(None));
+        let presence = Presence { board: self.board.clone(), census: self.census.clone(), process };
+        let task = Task { body: Body::new(future), output: output.clone(), presence };
+        if let Some(runtime) = &self.runtime {
+            runtime.spawn(task);
+        }
+        Member(output)
+    }
+
+    /// Waits until every process has ended and been dropped.
+    pub async fn finish(mut self) -> Result<(), Error> {
+        let overdue = poll_fn(|cx| match self.poll_gone(cx) {
+            Poll::Ready(()) => Poll::Ready(None),
+            Poll::Pending => self.deadline.poll(cx).map(Some),
+        });
+        if let Some(limit) = overdue.await {
+            self.board.fail(self.board.overdue(limit, self.board.processes()));
+            let gone = pin!(poll_fn(|cx| self.poll_gone(cx)));
+            let _ = Box::pin(tokio::time::timeout(GRACE, gone)).await;
+        }
+        self.board.take_result()
+    }
+
+    fn poll_gone(&self, cx: &mut Context<'_>) -> Poll<()> {
+        let mut census = lock(&self.census);
+        if census.tasks == 0 {
+            return Poll::Ready(());
+        }
+        census.caller = Some(cx.waker().clone());
+        Poll::Pending
+    }
+}
+
+impl Drop for Spawned {
+    fn drop(&mut self) {
+        self.board.stop();
+    }
+}
+
+pin_project! {
+    struct Task<F, T> {
+        #[pin]
+        body: Body<F>,
+        output: Arc<Mutex<Option<T>>>,
+        // Last, so that the caller resumes only after the process's variables are dropped.
+        presence: Presence,
+    }
+}
+
+impl<T, F: Future<Output = Outcome<T>>> Future for Task<F, T> {
+    type Output = ();
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        let this = self.project();
+        let Presence { board, process, .. } = &*this.presence;
+        board.register(*process, cx.waker());
+        if board.is_stopped() {
+            return Poll::Ready(());
+        }
+        board.clear_waiting(*process);
+        this.body.poll(cx).map(|outcome| match outcome {
+            Ok(output) => {
+                *lock(this.output) = Some(output);
+                board.end(*process);
+            }
+            Err(failure) => board.fail_process(*process, failure),
+        })
+    }
+}
+
+/// Counts a task until it is dropped.
+struct Presence {
+    board: Arc<Board>,
+    census: Arc<Mutex<Census>>,
+    process: ProcessId,
+}
+
+impl Drop for Presence {
+    fn drop(&mut self) {
+        if !self.board.has_ended(self.process) && !self.board.is_stopped() {
+            let name = self.board.name(self.process);
+            self.board.fail(Error::blame(ErrorKind::Cancelled, name, "lost its tokio runtime"));
+        }
+        let mut census = lock(&self.census);
+        census.tasks -= 1;
+        if census.tasks == 0
+            && let Some(caller) = census.caller.take()
+        {
+            drop(census);
+            caller.wake();
+        }
+    }
+}
+
+/// Where a spawned process leaves its result.
+#[derive(Debug)]
+pub struct Member<T>(Arc<Mutex<Option<T>>>);
+
+impl<T> Member<T> {
+    /// Its result, after a run that succeeded.
+    pub fn output(self) -> T {
+        self.service_output().expect("a run succeeds only when all but its services have finished")
+    }
+
+    /// Its result, unless it was left waiting.
+    pub fn service_output(self) -> Option<T> {
+        lock(&self.0).take()
+    }
+}
+
+/// Where the members of a spawned family leave their results.
+#[derive(Debug)]
+pub struct Family<T, const N: usize>(Vec<Member<T>>);
+
+impl<T, const N: usize> Family<T, N> {
+    /// Their results, after a run that succeeded.
+    pub fn outputs(self) -> [T; N] {
+        self.collect(Member::output)
+    }
+
+    /// The results of those that were not left waiting.
+    pub fn service_outputs(self) -> [Option<T>; N] {
+        self.collect(Member::service_output)
+    }
+
+    fn collect<U>(self, take: fn(Member<T>) -> U) -> [U; N] {
+        std::array::from_fn(|member| take(Member(self.0[member].0.clone())))
+    }
+}
