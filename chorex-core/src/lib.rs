@@ -3,6 +3,7 @@
 pub mod check;
 mod ids;
 pub mod network;
+pub mod report;
 pub mod symbols;
 
 pub use check::{Options, check};

@@ -44,6 +44,11 @@ impl Behaviour {
         }
     }
 
+    /// Whether this step is a send or a selection.
+    pub fn is_outgoing(&self) -> bool {
+        matches!(self, Self::Send { .. } | Self::Select { .. })
+    }
+
     /// The continuation at `index`: an offer's arms in order, or `then` before `otherwise`.
     pub fn successor(&self, index: usize) -> Option<NodeId> {
         match (self, index) {

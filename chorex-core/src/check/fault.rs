@@ -3,7 +3,7 @@
 use crate::{NodeId, ProcessId};
 
 /// A process at a point of its behaviour.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Point {
     /// The process.

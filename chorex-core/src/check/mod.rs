@@ -129,7 +129,6 @@ pub fn check(network: &Network, options: &Options) -> Analysis {
 }
 
 /// Whether [`check`] accepts `network`, and how many states it took to know.
-#[allow(dead_code)]
 pub(crate) fn accepts(network: &Network, options: &Options) -> (bool, usize) {
     let search = explore::explore(&Automaton::new(network), options, Goal::FirstFault);
     (search.jams.is_empty() && search.out_of_states.is_none(), search.states)

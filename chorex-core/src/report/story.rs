@@ -1,0 +1,207 @@
+//! The headline and the story of each kind of fault.
+
+use super::words::Words;
+use super::{Diagnostic, Story};
+use crate::ProcessId;
+use crate::check::{Event, Fault, FaultKind, Mode, Point};
+use crate::network::Behaviour;
+
+/// How many lines of a long list are shown at each end.
+const SHOWN_AT_EACH_END: usize = 4;
+
+/// The lines for `items`, without the middle if there are many.
+fn elided<T>(items: &[T], what: &str, line: impl Fn(&T) -> String) -> Vec<String> {
+    if items.len() <= 2 * SHOWN_AT_EACH_END + 1 {
+        return items.iter().map(line).collect();
+    }
+    let tail = items.len() - SHOWN_AT_EACH_END;
+    let gap = format!("… {} more {what} …", tail - SHOWN_AT_EACH_END);
+    items[..SHOWN_AT_EACH_END]
+        .iter()
+        .map(&line)
+        .chain([gap])
+        .chain(items[tail..].iter().map(&line))
+        .collect()
+}
+
+impl Words<'_> {
+    /// The line for the culprit at `rank`, and for the others of `stuck_here`, which share its site.
+    pub fn headline(&self, fault: &Fault, rank: usize, stuck_here: &[ProcessId]) -> String {
+        let at = fault.culprits[rank];
+        let (who, peer, message) =
+            (self.name(at.process), self.peer(at.node), self.message(at.node));
+        let cycle = || self.names(fault.culprits.iter().map(|culprit| culprit.process));
+        let sent = self.message(fault.culprits[0].node);
+        let headline = match (fault.kind, rank) {
+            (FaultKind::Cycle, 0) if fault.culprits.len() == 2 => {
+                return format!("deadlock: {} wait for each other", cycle());
+            }
+            (FaultKind::Cycle, 0) => {
+                return format!("deadlock: {} wait for each other in a circle", cycle());
+            }
+            (FaultKind::Cycle, _) if self.behaviour(at.node).is_outgoing() => {
+                format!("deadlock: {who} waits here for {peer} to take {message}")
+            }
+            (FaultKind::Cycle, _) => {
+                format!("deadlock: {who} waits here for {message} from {peer}")
+            }
+            (FaultKind::PeerFinished, _) => {
+                format!("{who} waits for {message} from {peer}, which has finished")
+            }
+            (FaultKind::Starved, _) => {
+                format!("{who} waits for {message} from {peer}, which never sends it")
+            }
+            (FaultKind::NeverReceived, _) => {
+                format!("{who} sends {message} that {peer} never receives")
+            }
+            (FaultKind::Overflow, _) => {
+                format!(
+                    "{who} gets more than {} messages ahead of {peer}",
+                    self.options.max_in_flight
+                )
+            }
+            (FaultKind::LabelNotOffered, 0) => {
+                format!("{who} selects {message}, which {peer} does not offer")
+            }
+            (FaultKind::ValueMeetsOffer, 0) => {
+                format!("{who} sends a value where {peer} waits for a label")
+            }
+            (FaultKind::LabelMeetsReceive, 0) => {
+                format!("{who} selects {message} where {peer} waits for a value")
+            }
+            (FaultKind::WrongType, 0) => {
+                format!("{who} sends {message} where {peer} waits for another type")
+            }
+            _ => format!("{who} waits here for {message}, and gets {sent} from {peer}"),
+        };
+        match &stuck_here[1..] {
+            [] => headline,
+            others => {
+                format!("{headline}; the same goes for {}", self.names(others.iter().copied()))
+            }
+        }
+    }
+
+    pub fn story(&self, fault: &Fault) -> Story {
+        let mut waits = elided(&fault.culprits, "processes", |&culprit| self.standing(culprit));
+        if fault.culprits.iter().all(|culprit| culprit.process != fault.peer.process) {
+            waits.push(self.peer_standing(fault));
+        }
+        let branches: Vec<&Event> =
+            fault.run.iter().filter(|event| matches!(event, Event::Branch { .. })).collect();
+        let steps: Vec<&Event> =
+            fault.run.iter().filter(|event| !matches!(event, Event::Branch { .. })).collect();
+        let mut run = elided(&steps, "steps", |event| self.event(event));
+        run.extend(run.first().map(|_| "𝟏 (stuck)".to_owned()));
+        Story {
+            waits,
+            branches: elided(&branches, "branches", |event| self.event(event)),
+            run,
+            notes: self.notes(fault),
+            repairs: Vec::new(),
+        }
+    }
+
+    fn peer_standing(&self, fault: &Fault) -> String {
+        let (peer, culprit) = (fault.peer, self.name(fault.culprits[0].process));
+        let is_looping =
+            fault.kind != FaultKind::Overflow && self.behaviour(peer.node).successor(0).is_some();
+        let deed = if fault.kind == FaultKind::Starved { "sending to" } else { "receiving from" };
+        match (is_looping, self.behaviour(peer.node)) {
+            (false, _) | (_, Behaviour::Jump { .. }) => self.standing(peer),
+            _ if self.network.process(peer.process).service => {
+                format!(
+                    "the service {} stays at {} without {deed} {culprit}",
+                    self.name(peer.process),
+                    self.line(peer.node)
+                )
+            }
+            _ => format!(
+                "{} loops for ever ({}) without {deed} {culprit}",
+                self.name(peer.process),
+                self.line(peer.node)
+            ),
+        }
+    }
+
+    fn notes(&self, fault: &Fault) -> Vec<String> {
+        let mut notes = Vec::new();
+        if !fault.behind.is_empty() {
+            let verb = if fault.behind.len() == 1 { "is" } else { "are" };
+            notes.push(format!(
+                "{} {verb} stuck behind this too",
+                self.names(fault.behind.iter().map(|at| at.process))
+            ));
+        }
+        if fault.kind == FaultKind::Overflow {
+            let limit =
+                self.spelled("#[chorex(max_in_flight = N)]".into(), "--max-in-flight N".into());
+            notes.push(format!(
+                "{limit} moves the limit, but none is enough for a sender that can go on gaining"
+            ));
+        }
+        let sends = |at: &Point| self.behaviour(at.node).is_outgoing();
+        if fault.kind == FaultKind::Cycle
+            && self.options.mode == Mode::Sync
+            && fault.culprits.iter().any(sends)
+        {
+            notes.push(format!(
+                "under {} a send waits for its receive",
+                self.spelled("#[chorex(sync)]".into(), "--sync".into())
+            ));
+        }
+        notes
+    }
+
+    fn event(&self, event: &Event) -> String {
+        let name = |at: &Point| self.network.name(at.process);
+        let what = |send: &Point| match self.behaviour(send.node) {
+            Behaviour::Send { expr, .. } => format!("`{}`", self.network.symbols.expr_text(*expr)),
+            _ => self.message(send.node),
+        };
+        match event {
+            Event::Message { send, receive } => {
+                format!("{} -> {}: {}", name(send), name(receive), what(send))
+            }
+            Event::Sent { send } => {
+                let receiver =
+                    self.behaviour(send.node).peer().map_or("", |peer| self.network.name(peer));
+                format!("{} -> {receiver}: {} (queued)", name(send), what(send))
+            }
+            Event::Taken { send, receive } => {
+                format!("{} takes {} from {}", name(receive), what(send), name(send))
+            }
+            Event::Branch { at, then } => {
+                format!("in {}, {}", self.name(at.process), self.outcome(at.node, *then))
+            }
+        }
+    }
+
+    pub fn undecided(&self, blocked: &[Point]) -> Diagnostic {
+        let first = blocked.first().copied().unwrap_or_else(|| {
+            let process = ProcessId::new(0);
+            Point { process, node: self.network.process(process).entry }
+        });
+        let limit = self.spelled("#[chorex(max_states = N)]".into(), "--max-states N".into());
+        let mut waits = vec![
+            "this is where the processes first blocked, or where the check stopped:".to_owned(),
+        ];
+        waits.extend(
+            elided(blocked, "processes", |&at| self.standing(at))
+                .iter()
+                .map(|line| format!("  {line}")),
+        );
+        let notes = vec![format!(
+            "{limit} moves the limit; fewer choices and messages in flight at once need fewer states"
+        )];
+        Diagnostic {
+            site: self.site(first.node),
+            processes: blocked.iter().map(|at| at.process).collect(),
+            headline: format!(
+                "the check gave up after {} states, so this network is not known to be safe",
+                self.options.max_states
+            ),
+            story: Some(Story { waits, notes, ..Story::default() }),
+        }
+    }
+}
