@@ -198,7 +198,7 @@ impl Board {
     }
 
     /// The far end of each link of `process`.
-    pub(crate) fn neighbours(&self, process: ProcessId) -> impl Iterator<Item = ProcessId> {
+    fn neighbours(&self, process: ProcessId) -> impl Iterator<Item = ProcessId> {
         let (definition, member) = self.locate(process);
         let protocol = self.protocol;
         let lanes = protocol.lanes.iter();

@@ -31,12 +31,26 @@ pub enum ErrorKind {
     Panicked,
     /// The run passed its [deadline](crate::Run::deadline).
     Deadline,
-    /// A process was dropped before it ended, as when its tokio runtime shuts down.
+    /// A process was dropped before it ended, as when its `run_on` future is dropped.
     Cancelled,
-    /// A process did not follow the protocol that was checked.
+    /// A process did not follow the protocol, or its data was damaged, lost or reordered.
     Protocol,
     /// The run could not start as it was set up.
     Config,
+    /// No connection to a peer was made in time.
+    Unreachable,
+    /// A peer turned the connection down, or could not prove who it is.
+    Refused,
+    /// A peer was built from another protocol, or speaks another version of the wire format.
+    Mismatch,
+    /// The connection to a peer closed or broke before the peer had finished.
+    Disconnected,
+    /// Nothing came from a peer for too long, not even a heartbeat.
+    Silent,
+    /// A message could not be serialised or deserialised.
+    Encoding,
+    /// A message was over the size limit.
+    TooLarge,
 }
 
 /// A communication that a process was waiting on when its run failed.
@@ -78,9 +92,12 @@ impl Error {
 
     /// An error that reads "process `name` `predicate`".
     pub(crate) fn blame(kind: ErrorKind, process: String, predicate: impl fmt::Display) -> Self {
-        let mut error = Self::new(kind, format!("process `{process}` {predicate}"));
-        error.0.process = Some(process);
-        error
+        Self::new(kind, format!("process `{process}` {predicate}")).with_process(process)
+    }
+
+    pub(crate) fn with_process(mut self, process: String) -> Self {
+        self.0.process = Some(process);
+        self
     }
 
     pub(crate) fn with_source(mut self, source: impl Into<BoxError>) -> Self {

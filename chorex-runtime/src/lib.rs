@@ -13,6 +13,11 @@ mod process;
 mod protocol;
 mod run;
 mod spawned;
+mod trace;
+#[cfg(feature = "wire")]
+pub mod transport;
+#[cfg(feature = "wire")]
+mod wire;
 
 pub use error::{Error, ErrorKind, Waiting};
 pub use process::Process;
@@ -33,9 +38,22 @@ pub mod __private {
     pub use crate::protocol::{Definition, LaneSpec, LinkSpec, Operation, Protocol, Site};
     pub use crate::run::run;
     pub use crate::spawned::Spawned;
+    #[cfg(all(feature = "wire", fuzzing))]
+    pub use crate::wire::feed_peer;
+    #[cfg(feature = "wire")]
+    pub use crate::wire::{Bridge, Codec, Coded, Connect, Message, unknown_variant};
 }
 
 /// Keeps its items only when a transport is compiled in.
+#[cfg(feature = "wire")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_wire {
+    ($($items:tt)*) => { $($items)* };
+}
+
+/// Keeps its items only when a transport is compiled in.
+#[cfg(not(feature = "wire"))]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __if_wire {

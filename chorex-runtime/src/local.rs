@@ -49,7 +49,7 @@ impl Local {
     where
         F: Future<Output = Outcome<T>>,
     {
-        Member { body: Body::new(process.start(ports)), output: None }
+        self.member(self.board.protocol.first_of(P::DEFINITION), process.start(ports))
     }
 
     /// Gives each member of a family its ports.
@@ -61,8 +61,19 @@ impl Local {
     where
         F: Future<Output = Outcome<T>>,
     {
-        let start = |(member, process)| Box::pin(self.start(process, ports(member)));
-        Family(processes.into_iter().enumerate().map(start).collect())
+        let first = self.board.protocol.first_of(P::DEFINITION);
+        let members = processes.into_iter().enumerate().map(|(member, process)| {
+            Box::pin(self.member(first.member(member), process.start(ports(member))))
+        });
+        Family(members.collect())
+    }
+
+    fn member<T, F: Future<Output = Outcome<T>>>(
+        &self,
+        process: ProcessId,
+        future: F,
+    ) -> Member<F, T> {
+        Member { body: Body::new(future, &self.board, process), output: None }
     }
 
     /// Runs the network. `poll` polls the process with the given definition and member number.

@@ -34,7 +34,7 @@ impl<M> Future for Sending<'_, M> {
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
         let Self { message, sender, site } = self.get_mut();
-        match sender.try_send(message, cx) {
+        match sender.try_send(message, *site, cx) {
             Ok(()) => Poll::Ready(()),
             Err(blocked) => {
                 sender.line.wait(*site, blocked);
@@ -63,7 +63,7 @@ impl<M> Future for Offering<'_, M> {
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<M> {
         let Self { receiver, site } = self.get_mut();
-        match receiver.try_receive(cx) {
+        match receiver.try_receive(*site, cx) {
             Ok(message) => Poll::Ready(message),
             Err(blocked) => {
                 receiver.line.wait(*site, blocked);
@@ -145,7 +145,7 @@ pub async fn gather<M, T, const N: usize>(
         let mut first_missing = None;
         for (member, value) in values.iter_mut().enumerate().filter(|(_, value)| value.is_none()) {
             let receiver = &mut receivers[member];
-            match receiver.try_receive(cx).map(unwrap) {
+            match receiver.try_receive(site, cx).map(unwrap) {
                 Ok(Some(received)) => *value = Some(received),
                 Ok(None) => {
                     receiver.line.refuse(site);

@@ -72,8 +72,7 @@ impl Failure {
             Cause::Panicked(None) => Error::blame(ErrorKind::Panicked, process, "panicked"),
             Cause::Unexpected { site } => {
                 let site = protocol.site(site);
-                let predicate =
-                    format_args!("got the wrong kind of message at {}:{}", site.file, site.line);
+                let predicate = format_args!("got the wrong kind of message at {site}");
                 Error::blame(ErrorKind::Protocol, process, predicate)
             }
         }

@@ -6,17 +6,25 @@ use crate::protocol::Protocol;
 
 /// A process of a network, with its arguments. It does nothing until it is run.
 ///
-/// Pass it to its module's `run` or `run_local` along with the other processes.
+/// Pass it to its module's `run` or `run_local` along with the other processes. With a
+/// transport feature, `run_on` runs it alone, its peers elsewhere.
 #[must_use = "a process does nothing until it is run"]
 pub struct Process<P, A, F> {
     arguments: A,
     call: fn(A, P) -> F,
+    #[cfg(feature = "wire")]
+    pub(crate) settings: crate::wire::Settings,
 }
 
 /// The process whose body is `body`, to be called with its ports.
 #[inline]
 pub fn process<P, A: FnOnce(P) -> F, F>(body: A) -> Process<P, A, F> {
-    Process { arguments: body, call: |body, ports| body(ports) }
+    Process {
+        arguments: body,
+        call: |body, ports| body(ports),
+        #[cfg(feature = "wire")]
+        settings: crate::wire::Settings::default(),
+    }
 }
 
 impl<P, A, F> Process<P, A, F> {

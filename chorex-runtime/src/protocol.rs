@@ -103,6 +103,12 @@ impl ProcessId {
     }
 }
 
+impl fmt::Display for Site {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file, self.line)
+    }
+}
+
 impl Definition {
     pub(crate) fn members(&self) -> usize {
         self.replicas.unwrap_or(1)
@@ -129,6 +135,16 @@ impl Protocol {
     pub(crate) fn processes(&self) -> impl Iterator<Item = (usize, usize)> {
         self.definitions.iter().enumerate().flat_map(|(index, definition)| {
             (0..definition.members()).map(move |member| (index, member))
+        })
+    }
+
+    /// The sender, the receiver and the capacity of each link.
+    #[cfg(feature = "wire")]
+    pub(crate) fn links(&self) -> impl Iterator<Item = (ProcessId, ProcessId, usize)> {
+        self.lanes.iter().flat_map(|lane| {
+            let (from, to) = (self.first_of(lane.from), self.first_of(lane.to));
+            let links = lane.links.iter();
+            links.map(move |link| (from.member(link.from), to.member(link.to), link.capacity))
         })
     }
 

@@ -88,7 +88,8 @@ impl Spawned {
     {
         let output = Arc::new(Mutex::new(None));
         let presence = Presence { board: self.board.clone(), census: self.census.clone(), process };
-        let task = Task { body: Body::new(future), output: output.clone(), presence };
+        let body = Body::new(future, &self.board, process);
+        let task = Task { body, output: output.clone(), presence };
         if let Some(runtime) = &self.runtime {
             runtime.spawn(task);
         }

@@ -7,6 +7,9 @@ use super::ring::{Consumer, Producer};
 use crate::board::{Board, Placement};
 use crate::outcome::unexpected;
 use crate::protocol::ProcessId;
+use crate::trace;
+#[cfg(feature = "wire")]
+use crate::wire::{WireReceiver, WireSender};
 
 /// How many messages cost a task one unit of tokio's budget.
 const MESSAGES_PER_BUDGET_UNIT: usize = 8;
@@ -69,7 +72,7 @@ impl Line {
 /// Why a communication cannot happen yet.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Blocked {
-    /// Other tasks are due a turn.
+    /// Other tasks are due a turn, or the run has just failed.
     Yielding,
     /// The peer has to act first.
     ForNow,
@@ -85,6 +88,8 @@ pub struct Sender<M> {
 
 pub(super) enum Outlet<M> {
     Ring(Producer<M>),
+    #[cfg(feature = "wire")]
+    Wire(Box<WireSender<M>>),
     /// The check found that nothing is ever sent this way.
     Absent,
 }
@@ -95,6 +100,7 @@ impl<M> Sender<M> {
     pub(crate) fn try_send(
         &mut self,
         message: &mut Option<M>,
+        site: u32,
         cx: &mut Context<'_>,
     ) -> Result<(), Blocked> {
         let line = &self.line;
@@ -107,10 +113,13 @@ impl<M> Sender<M> {
                 if message.take().is_some_and(|message| ring.push(message)) {
                     line.board.wake(line.peer);
                 }
-                Ok(())
             }
-            Outlet::Absent => Err(Blocked::ForEver),
+            #[cfg(feature = "wire")]
+            Outlet::Wire(wire) => wire.try_send(message, line, site, cx)?,
+            Outlet::Absent => return Err(Blocked::ForEver),
         }
+        trace::communication(line, site);
+        Ok(())
     }
 }
 
@@ -122,15 +131,17 @@ pub struct Receiver<M> {
 
 pub(super) enum Inlet<M> {
     Ring(Consumer<M>),
+    #[cfg(feature = "wire")]
+    Wire(Box<WireReceiver<M>>),
     /// The check found that nothing is ever sent this way.
     Absent,
 }
 
 impl<M> Receiver<M> {
     #[inline]
-    pub(crate) fn try_receive(&mut self, cx: &mut Context<'_>) -> Result<M, Blocked> {
+    pub(crate) fn try_receive(&mut self, site: u32, cx: &mut Context<'_>) -> Result<M, Blocked> {
         let line = &self.line;
-        match &mut self.inlet {
+        let message = match &mut self.inlet {
             Inlet::Ring(ring) => {
                 if line.poll_budget(ring.handled(), cx).is_pending() {
                     return Err(Blocked::Yielding);
@@ -140,9 +151,13 @@ impl<M> Receiver<M> {
                 if must_wake {
                     line.board.wake(line.peer);
                 }
-                Ok(message)
+                message
             }
-            Inlet::Absent => Err(Blocked::ForEver),
-        }
+            #[cfg(feature = "wire")]
+            Inlet::Wire(wire) => wire.try_receive(line, site, cx)?,
+            Inlet::Absent => return Err(Blocked::ForEver),
+        };
+        trace::communication(line, site);
+        Ok(message)
     }
 }

@@ -7,6 +7,8 @@ use super::ends::{Inlet, Line, Outlet, Receiver, Sender};
 use super::ring::ring;
 use crate::board::Board;
 use crate::protocol::{LaneSpec, ProcessId};
+#[cfg(feature = "wire")]
+use crate::wire::{WireReceiver, WireSender};
 
 /// A link holds this many messages even if the check asks for fewer, so that streams move in
 /// batches. Its ring has twice as many slots.
@@ -93,6 +95,31 @@ impl<M> Lane<M> {
             let (producer, consumer) = ring(capacity, board.placement);
             lane.outlets.ends.push((link.from, link.to, Some(Outlet::Ring(producer))));
             lane.inlets.ends.push((link.to, link.from, Some(Inlet::Ring(consumer))));
+        }
+        lane.sorted()
+    }
+
+    /// The ends of a lane that belong to `owner`, whose peers are elsewhere.
+    #[cfg(feature = "wire")]
+    pub(crate) fn on_wire(
+        board: &Arc<Board>,
+        lane: usize,
+        owner: ProcessId,
+        sender: impl Fn(ProcessId) -> WireSender<M>,
+        receiver: impl Fn(ProcessId) -> WireReceiver<M>,
+    ) -> Self {
+        let spec = &board.protocol.lanes[lane];
+        let mut lane = Self::empty(board, spec);
+        for link in spec.links {
+            let from = lane.outlets.first_owner.member(link.from);
+            let to = lane.inlets.first_owner.member(link.to);
+            if from == owner {
+                let end = Outlet::Wire(Box::new(sender(to)));
+                lane.outlets.ends.push((link.from, link.to, Some(end)));
+            } else if to == owner {
+                let end = Inlet::Wire(Box::new(receiver(from)));
+                lane.inlets.ends.push((link.to, link.from, Some(end)));
+            }
         }
         lane.sorted()
     }

@@ -221,6 +221,17 @@ impl<M> Drop for Consumer<M> {
     }
 }
 
+#[cfg(test)]
+mod tests;
+
+#[cfg(all(test, chorex_loom))]
+mod sync {
+    pub(super) use loom::cell::UnsafeCell;
+    pub(super) use loom::sync::Arc;
+    pub(super) use loom::sync::atomic::AtomicUsize;
+}
+
+#[cfg(not(all(test, chorex_loom)))]
 mod sync {
     pub(super) use std::sync::Arc;
     pub(super) use std::sync::atomic::AtomicUsize;

@@ -1,0 +1,126 @@
+use super::*;
+
+#[cfg(not(chorex_loom))]
+mod plain {
+    use std::rc::Rc;
+
+    use super::*;
+
+    #[test]
+    fn the_producer_is_blocked_only_beyond_the_capacity() {
+        for capacity in 0..70 {
+            let (mut producer, mut consumer) = ring(capacity, Placement::OneTask);
+            let mut sent = 0;
+            for received in 0..300 {
+                while producer.has_room_or_park() {
+                    producer.push(sent);
+                    sent += 1;
+                }
+                assert!(sent - received > capacity.max(1), "{capacity}: {sent} - {received}");
+                assert!(consumer.has_message_or_park());
+                assert_eq!(consumer.pop().0, received);
+            }
+        }
+    }
+
+    #[test]
+    fn unread_messages_are_dropped_once() {
+        let token = Rc::new(());
+        let (mut producer, mut consumer) = ring(4, Placement::OneTask);
+        for _ in 0..5 {
+            assert!(producer.has_room_or_park());
+            producer.push(token.clone());
+        }
+        assert!(consumer.has_message_or_park());
+        drop((consumer.pop(), consumer));
+        assert_eq!(Rc::strong_count(&token), 5);
+        drop(producer);
+        assert_eq!(Rc::strong_count(&token), 1);
+    }
+
+    #[test]
+    fn counts_wrap() {
+        let (mut producer, mut consumer) = ring(2, Placement::OneTask);
+        let start = 0_usize.wrapping_sub(producer.ring.span());
+        producer.ring.produced.set(start, Placement::OneTask);
+        producer.ring.consumed.set(start, Placement::OneTask);
+        (producer.count, producer.limit, consumer.count, consumer.limit) = (start, 0, start, start);
+        for message in 0..20 {
+            assert!(producer.has_room_or_park());
+            producer.push(message);
+            assert!(consumer.has_message_or_park());
+            assert_eq!(consumer.pop().0, message);
+        }
+        assert!(!consumer.has_message_or_park());
+    }
+}
+
+#[cfg(chorex_loom)]
+mod interleaved {
+    use loom::sync::Notify;
+    use loom::thread;
+
+    use super::*;
+
+    /// Loom fails on a data race, and on the deadlock that a lost wake-up would cause.
+    #[test]
+    fn messages_arrive_in_order_and_no_wake_up_is_lost() {
+        loom::model(|| {
+            let (mut producer, mut consumer) = ring(1, Placement::OwnTasks);
+            let bells = std::sync::Arc::new((Notify::new(), Notify::new()));
+            let their_bells = bells.clone();
+            let sending = thread::spawn(move || {
+                let (room, mail) = &*their_bells;
+                for message in 0..3 {
+                    while !producer.has_room_or_park() {
+                        room.wait();
+                    }
+                    if producer.push(message) {
+                        mail.notify();
+                    }
+                }
+            });
+            let (room, mail) = &*bells;
+            for expected in 0..3 {
+                while !consumer.has_message_or_park() {
+                    mail.wait();
+                }
+                let (message, must_wake) = consumer.pop();
+                assert_eq!(message, expected);
+                if must_wake {
+                    room.notify();
+                }
+            }
+            sending.join().unwrap();
+        });
+    }
+
+    /// Also shows that a ring meant for one task stays free of races if it is misused.
+    #[test]
+    fn each_message_is_dropped_once_whichever_end_goes_first() {
+        for placement in [Placement::OwnTasks, Placement::OneTask] {
+            loom::model(move || {
+                let token = std::sync::Arc::new(());
+                let (mut producer, mut consumer) = ring(1, placement);
+                let messages = [token.clone(), token.clone(), token.clone()];
+                let sending = thread::spawn(move || {
+                    for message in messages {
+                        if producer.has_room_or_park() {
+                            producer.push(message);
+                        }
+                    }
+                });
+                for _ in 0..2 {
+                    if consumer.has_message_or_park() {
+                        consumer.pop();
+                    }
+                }
+                drop(consumer);
+                sending.join().unwrap();
+                if placement == Placement::OwnTasks {
+                    assert_eq!(std::sync::Arc::strong_count(&token), 1);
+                }
+            });
+        }
+    }
+}

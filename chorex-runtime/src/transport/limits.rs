@@ -1,0 +1,63 @@
+//! The timeouts and the size limit of a process that runs alone.
+
+use std::time::Duration;
+
+use crate::error::{Error, ErrorKind};
+
+/// Anything shorter would be within the jitter of tokio's timers.
+const SHORTEST_SILENCE: Duration = Duration::from_millis(20);
+
+/// Timeouts and the size limit for [`run_on`](crate::Process::run_on).
+///
+/// Processes need not agree on them: each tells its neighbours its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Limits {
+    pub(crate) connect_timeout: Duration,
+    pub(crate) silence_timeout: Duration,
+    pub(crate) max_message_bytes: u32,
+}
+
+impl Limits {
+    /// The defaults: 30 seconds to connect, 10 seconds of silence, and messages of 64 MiB.
+    pub const fn new() -> Self {
+        Self {
+            connect_timeout: Duration::from_secs(30),
+            silence_timeout: Duration::from_secs(10),
+            max_message_bytes: 64 << 20,
+        }
+    }
+
+    /// How long to wait for all neighbours to be there.
+    pub const fn connect_timeout(mut self, timeout: Duration) -> Self {
+        self.connect_timeout = timeout;
+        self
+    }
+
+    /// How long a neighbour may send nothing, not even a heartbeat. At least 20 ms.
+    pub const fn silence_timeout(mut self, timeout: Duration) -> Self {
+        self.silence_timeout = timeout;
+        self
+    }
+
+    /// The longest encoded message. On each link the lower of the two ends' limits applies.
+    pub const fn max_message_bytes(mut self, bytes: u32) -> Self {
+        self.max_message_bytes = bytes;
+        self
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        if self.silence_timeout >= SHORTEST_SILENCE {
+            return Ok(());
+        }
+        let timeout = self.silence_timeout;
+        let message = format!("a silence timeout of {timeout:?} is under {SHORTEST_SILENCE:?}");
+        Err(Error::new(ErrorKind::Config, message))
+    }
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self::new()
+    }
+}

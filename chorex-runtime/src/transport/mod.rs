@@ -1,0 +1,74 @@
+//! Ways for a process to reach peers in other programs, for [`run_on`](crate::Process::run_on).
+//!
+//! | Transport | Feature | For |
+//! |---|---|---|
+//! | `Tcp` | `tcp`, and `tls` to secure it | peers at known addresses |
+//! | `Nats` | `nats` | peers that share a NATS server |
+//! | [`Streams`] | any of these | connections that you have made yourself |
+
+mod limits;
+#[cfg(feature = "nats")]
+mod nats;
+#[cfg(any(feature = "tcp", feature = "nats"))]
+mod rendezvous;
+mod route;
+mod streams;
+#[cfg(feature = "tcp")]
+mod tcp;
+
+use std::io;
+
+/// The NATS client, in the version that [`Nats`] takes.
+#[cfg(feature = "nats")]
+pub use async_nats;
+use tokio::io::{AsyncRead, AsyncWrite};
+
+pub use self::limits::Limits;
+#[cfg(feature = "nats")]
+pub use self::nats::{Nats, NatsServer};
+pub use self::route::Route;
+pub use self::streams::Streams;
+#[cfg(feature = "tls")]
+pub use self::tcp::Tls;
+#[cfg(feature = "tcp")]
+pub use self::tcp::{Addresses, Tcp, TcpServer};
+
+/// Makes the connections between a process and its neighbours.
+///
+/// A transport only supplies ordered streams of bytes. The handshake, flow control, heartbeats
+/// and the spreading of failures are built on top, and are the same for all.
+pub trait Transport: Sync {
+    /// Connects the two processes of `route`.
+    ///
+    /// It is called once for each neighbour, all at once, and by the neighbour too. It should keep
+    /// trying while the peer is not there yet: the future is dropped at the connect timeout.
+    ///
+    /// # Errors
+    ///
+    /// An error fails the run. [`InvalidInput`](io::ErrorKind::InvalidInput) becomes
+    /// [`Config`](crate::ErrorKind::Config), [`PermissionDenied`](io::ErrorKind::PermissionDenied)
+    /// becomes [`Refused`](crate::ErrorKind::Refused), and any other kind
+    /// [`Unreachable`](crate::ErrorKind::Unreachable).
+    fn connect(
+        &self,
+        route: &Route,
+    ) -> impl Future<Output = io::Result<Box<dyn Connection>>> + Send;
+}
+
+impl<T: Transport> Transport for &T {
+    fn connect(
+        &self,
+        route: &Route,
+    ) -> impl Future<Output = io::Result<Box<dyn Connection>>> + Send {
+        T::connect(self, route)
+    }
+}
+
+/// A two-way stream of bytes. [`tokio::io::join`] makes one from a reader and a writer.
+pub trait Connection: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
+
+impl<S: AsyncRead + AsyncWrite + Send + Unpin + 'static> Connection for S {}
+
+fn misconfigured(message: impl Into<String>) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidInput, message.into())
+}

@@ -1,0 +1,63 @@
+//! The payloads of NATS messages.
+
+use async_nats::Message;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+const MAGIC: u8 = 0xc7;
+/// The most that the magic and the header of a data packet take.
+pub(super) const MAX_HEADER: usize = 32;
+
+/// The header of a packet. Only `Data` is followed by anything.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Packet<'a> {
+    /// To the servers of a process: one of you is needed.
+    Invite,
+    /// From a server: this copy can take a run.
+    Offer,
+    /// To the copy whose offer came first.
+    Start {
+        run: &'a str,
+        starter: &'a str,
+    },
+    /// From the leader of two neighbours, until it is answered.
+    Call,
+    Answer,
+    /// To the first who answered. `stream` marks every later packet in both directions.
+    Confirm {
+        stream: u64,
+    },
+    /// `number` counts data packets from 0, and `read` those of the other direction.
+    Data {
+        stream: u64,
+        number: u64,
+        read: u64,
+    },
+    Read {
+        stream: u64,
+        read: u64,
+    },
+    /// The sender has sent `count` data packets and will send no more.
+    Close {
+        stream: u64,
+        count: u64,
+    },
+}
+
+impl Packet<'_> {
+    pub(super) fn encode(self, data: &[u8]) -> Bytes {
+        let bytes = Vec::with_capacity(MAX_HEADER + data.len());
+        let mut bytes = postcard::to_extend(&(MAGIC, self), bytes)
+            .expect("packets have only types that postcard knows");
+        bytes.extend_from_slice(data);
+        bytes.into()
+    }
+}
+
+/// The header of `message` and what follows it, unless the message is not a packet.
+pub(super) fn decode(message: &Message) -> Option<(Packet<'_>, &[u8])> {
+    match postcard::take_from_bytes(&message.payload) {
+        Ok(((MAGIC, packet), data)) => Some((packet, data)),
+        _ => None,
+    }
+}

@@ -1,0 +1,40 @@
+//! A transport over connections that already exist.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+use std::{fmt, io};
+
+use super::{Connection, Route, Transport, misconfigured};
+use crate::board::lock;
+
+/// A transport for one run over connections that you have made: Unix sockets, a child process's
+/// pipes, or [`tokio::io::duplex`] in a test.
+#[derive(Default)]
+#[must_use]
+pub struct Streams(Mutex<BTreeMap<String, Box<dyn Connection>>>);
+
+impl Streams {
+    /// No connections yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds the connection to `peer`, such as `gate` or `worker[2]`.
+    pub fn with(self, peer: impl Into<String>, connection: impl Connection) -> Self {
+        lock(&self.0).insert(peer.into(), Box::new(connection));
+        self
+    }
+}
+
+impl Transport for Streams {
+    async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
+        let connection = lock(&self.0).remove(route.peer());
+        connection.ok_or_else(|| misconfigured("`Streams` has no connection under that name"))
+    }
+}
+
+impl fmt::Debug for Streams {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Streams").field(&lock(&self.0).keys()).finish()
+    }
+}

@@ -1,0 +1,187 @@
+//! Mutual TLS, in which a certificate names a process.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use tokio::net::TcpStream;
+use tokio_rustls::rustls::crypto::CryptoProvider;
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, DnsName, PrivateKeyDer, ServerName};
+use tokio_rustls::rustls::server::{ParsedCertificate, WebPkiClientVerifier};
+use tokio_rustls::rustls::{self, ClientConfig, RootCertStore, ServerConfig};
+use tokio_rustls::{TlsAcceptor, TlsConnector};
+
+use crate::error::{Error, ErrorKind};
+use crate::transport::{Connection, misconfigured};
+use crate::wire::printable;
+
+/// The keys for mutual TLS 1.3, for [`Tcp::with_tls`](super::Tcp::with_tls).
+///
+/// A certificate lets its holder be a process if it lists that process's DNS name among its
+/// subject alternative names: `gate.chorex` for `gate`, and `2.worker.chorex` or `*.worker.chorex`
+/// for `worker[2]`. These names are never looked up. Both ends check, so a peer cannot speak as
+/// another.
+///
+/// The cryptography is rustls's default provider if the program has installed one, and otherwise
+/// ring, which has no post-quantum key exchange.
+#[derive(Clone)]
+pub struct Tls {
+    connector: TlsConnector,
+    acceptor: TlsAcceptor,
+    own: Arc<Certificate>,
+}
+
+impl Tls {
+    /// Takes, in PEM: the authorities to trust, this program's certificate followed by any
+    /// intermediates, and its private key.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Config`] if one of them cannot be parsed, or the key is not the certificate's.
+    pub fn from_pem(authorities: &[u8], chain: &[u8], key: &[u8]) -> Result<Self, Error> {
+        Self::build([(authorities, &"the authorities"), (chain, &"the chain"), (key, &"the key")])
+    }
+
+    /// Like [`from_pem`](Self::from_pem), from files.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Config`], with the path of the file at fault.
+    pub fn from_pem_files(
+        authorities: impl AsRef<Path>,
+        chain: impl AsRef<Path>,
+        key: impl AsRef<Path>,
+    ) -> Result<Self, Error> {
+        let paths = [authorities.as_ref(), chain.as_ref(), key.as_ref()];
+        let [a, b, c] = paths.map(|path| std::fs::read(path).map_err(unusable(&path.display())));
+        let names = paths.map(Path::display);
+        Self::build([(&a?, &names[0]), (&b?, &names[1]), (&c?, &names[2])])
+    }
+
+    /// Each part comes with what to call it in an error.
+    fn build([authorities, chain, key]: [(&[u8], &dyn fmt::Display); 3]) -> Result<Self, Error> {
+        let mut roots = RootCertStore::empty();
+        for authority in certificates(authorities)? {
+            roots.add(authority).map_err(unusable(authorities.1))?;
+        }
+        let (roots, own_chain) = (Arc::new(roots), certificates(chain)?);
+        let own_key = PrivateKeyDer::from_pem_slice(without_bom(key.0))
+            .map_err(|_| unusable(key.1)("it holds no unencrypted PEM private key"))?;
+
+        let provider = provider();
+        let versions = [&rustls::version::TLS13];
+        let verifier = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone())
+            .build()
+            .map_err(unusable(authorities.1))?;
+        let pair = format!("{} with {}", chain.1, key.1);
+        let mut server = ServerConfig::builder_with_provider(provider.clone())
+            .with_protocol_versions(&versions)
+            .map(|builder| builder.with_client_cert_verifier(verifier))
+            .and_then(|builder| builder.with_single_cert(own_chain.clone(), own_key.clone_key()))
+            .map_err(unusable(&pair))?;
+        // Without resumption, every connection shows a certificate that is valid now.
+        server.send_tls13_tickets = 0;
+        let own = Arc::new(Certificate(own_chain[0].clone()));
+        let client = ClientConfig::builder_with_provider(provider)
+            .with_protocol_versions(&versions)
+            .map(|builder| builder.with_root_certificates(roots))
+            .and_then(|builder| builder.with_client_auth_cert(own_chain, own_key))
+            .map_err(unusable(&pair))?;
+        Ok(Self { connector: Arc::new(client).into(), acceptor: Arc::new(server).into(), own })
+    }
+
+    pub(super) fn check_own(&self, process: &str) -> io::Result<()> {
+        self.own.names(process).map_err(|error| misconfigured(error.to_string()))
+    }
+
+    pub(super) async fn connect(
+        &self,
+        stream: TcpStream,
+        peer: &str,
+    ) -> io::Result<Box<dyn Connection>> {
+        Ok(Box::new(self.connector.connect(dns_name(peer)?.into(), stream).await?))
+    }
+
+    pub(super) async fn accept(
+        &self,
+        stream: TcpStream,
+    ) -> io::Result<(Box<dyn Connection>, Certificate)> {
+        let stream = self.acceptor.accept(stream).await;
+        #[cfg(feature = "tracing")]
+        if let Err(error) = &stream {
+            tracing::warn!(target: "chorex", reason = %error, "refused a connection");
+        }
+        let stream = stream?;
+        let leaf = stream.get_ref().1.peer_certificates().and_then(<[_]>::first).cloned();
+        let leaf = leaf.ok_or_else(|| io::Error::other("the caller has no certificate"))?;
+        Ok((Box::new(stream), Certificate(leaf)))
+    }
+}
+
+impl fmt::Debug for Tls {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Tls").finish_non_exhaustive()
+    }
+}
+
+pub(super) struct Certificate(CertificateDer<'static>);
+
+impl Certificate {
+    pub(super) fn names(&self, process: &str) -> io::Result<()> {
+        let name = dns_name(process)?;
+        ParsedCertificate::try_from(&self.0)
+            .and_then(|parsed| {
+                rustls::client::verify_server_name(&parsed, &ServerName::DnsName(name.clone()))
+            })
+            .map_err(|_| {
+                let message =
+                    format!("the certificate of `{process}` must name `{}`", name.as_ref());
+                io::Error::new(io::ErrorKind::PermissionDenied, message)
+            })
+    }
+}
+
+/// The program's own choice if it has made one. Otherwise ring, which is the quickest to build.
+fn provider() -> Arc<CryptoProvider> {
+    #[allow(deprecated, reason = "ring has no post-quantum key exchange, as the docs of `Tls` say")]
+    let ring = || Arc::new(rustls::crypto::ring::default_provider());
+    CryptoProvider::get_default().cloned().unwrap_or_else(ring)
+}
+
+/// DNS names ignore case, so capitals are refused: `Gate` could otherwise speak as `gate`.
+fn dns_name(process: &str) -> io::Result<DnsName<'static>> {
+    let (definition, member) = match process.strip_suffix(']').and_then(|p| p.split_once('[')) {
+        Some((family, member)) => (family, Some(member)),
+        None => (process, None),
+    };
+    let is_label =
+        |label: &str| label.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'_'));
+    let labels: Vec<_> = member.into_iter().chain([definition, "chorex"]).collect();
+    let name =
+        DnsName::try_from(labels.join(".")).ok().filter(|_| labels.into_iter().all(is_label));
+    name.ok_or_else(|| {
+        let process = printable(process);
+        misconfigured(format!(
+            "TLS needs a process name of at most 63 of `a`-`z`, `0`-`9` and `_`, not `{process}`"
+        ))
+    })
+}
+
+fn certificates(
+    (pem, name): (&[u8], &dyn fmt::Display),
+) -> Result<Vec<CertificateDer<'static>>, Error> {
+    let all = CertificateDer::pem_slice_iter(without_bom(pem)).collect::<Result<Vec<_>, _>>();
+    match all.map_err(unusable(name))? {
+        all if all.is_empty() => Err(unusable(name)("it holds no PEM certificate")),
+        all => Ok(all),
+    }
+}
+
+fn without_bom(pem: &[u8]) -> &[u8] {
+    pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(pem)
+}
+
+fn unusable<E: fmt::Display>(what: &dyn fmt::Display) -> impl FnOnce(E) -> Error {
+    move |why| Error::new(ErrorKind::Config, format!("cannot use {what} for TLS: {why}"))
+}

@@ -1,0 +1,291 @@
+//! `run_on`: one process here, its peers elsewhere.
+
+use std::collections::BTreeMap;
+use std::future::poll_fn;
+use std::io;
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+
+use futures_util::StreamExt;
+use futures_util::future::BoxFuture;
+use futures_util::stream::FuturesUnordered;
+use tokio::runtime::Handle;
+
+use super::codec::{Buffer, Message};
+use super::ends::{Turn, WireReceiver, WireSender};
+use super::flow::{Inbox, Outbox};
+use super::peer::{Identity, Peer};
+use super::session::Session;
+use crate::board::{Board, Placement};
+use crate::body::Body;
+use crate::error::{Error, ErrorKind};
+use crate::link::Lane;
+use crate::outcome::{Failure, Outcome};
+use crate::process::{Kind, Process, Role};
+use crate::protocol::{ProcessId, Protocol};
+use crate::run::{Deadline, Options, Run, run};
+use crate::transport::{Connection, Limits, Route, Transport};
+
+/// What a process needs to know only when it runs alone.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Settings {
+    member: Option<usize>,
+    limits: Limits,
+}
+
+/// Makes a process's ports from the lanes of `R`.
+pub trait Connect<R> {
+    /// The ports of the given member.
+    fn connect(remote: &mut R, member: usize) -> Self;
+}
+
+/// Can carry messages of type `M` to and from other programs.
+pub trait Bridge<M> {
+    /// This process's ends of a lane.
+    fn lane(&mut self, lane: usize) -> Lane<M>;
+}
+
+impl<P: Role, A, F> Process<P, A, F> {
+    /// Says which member of a family this is, counting from 0, for [`run_on`](Self::run_on).
+    ///
+    /// `run` and `run_local` go by the position in their array instead.
+    pub fn member(mut self, index: usize) -> Self {
+        self.settings.member = Some(index);
+        self
+    }
+
+    /// Replaces the default timeouts and size limit of [`run_on`](Self::run_on).
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.settings.limits = limits;
+        self
+    }
+
+    /// Runs this process alone, in the calling task, and reaches its peers through `transport`.
+    ///
+    /// The process starts once all its neighbours are connected and have shown that they run the
+    /// same protocol. The run yields the process's result once they have confirmed its last
+    /// messages. For a service the result is an `Option`, and `None` means it was left waiting.
+    ///
+    /// Every type that the process sends or receives must be `Serialize` and `DeserializeOwned`.
+    ///
+    /// # Errors
+    ///
+    /// The first failure that this process sees or is told of. [`Error::process`] is the culprit.
+    ///
+    /// # Panics
+    ///
+    /// If the tokio runtime was built without the timers or the I/O that the transport needs.
+    ///
+    /// # Cancel safety
+    ///
+    /// If the run is dropped, its peers fail with [`ErrorKind::Cancelled`].
+    pub fn run_on<T>(
+        self,
+        transport: impl Transport,
+    ) -> Run<impl Future<Output = Result<<P::Kind as Kind>::Output<T>, Error>>>
+    where
+        P: Connect<Remote>,
+        F: Future<Output = Outcome<T>>,
+    {
+        run(move |options| async move {
+            let mut remote = Remote::new(P::PROTOCOL, P::DEFINITION, self.settings, options)?;
+            let member = remote.board.locate(remote.me).1;
+            let ports = P::connect(&mut remote, member);
+            let mut returned = None;
+            if remote.meet_peers(&transport).await {
+                let mut body = pin!(Body::new(self.start(ports), &remote.board, remote.me));
+                let mut poll = |cx: &mut Context<'_>| {
+                    body.as_mut().poll(cx).map_ok(|output| returned = Some(output))
+                };
+                poll_fn(|cx| remote.poll_process(&mut poll, cx)).await;
+            }
+            remote.take_leave().await?;
+            Ok(P::Kind::output(returned).expect("only a service ends well without returning"))
+        })
+    }
+}
+
+/// The surroundings of a process that runs alone.
+pub struct Remote {
+    board: Arc<Board>,
+    me: ProcessId,
+    limits: Limits,
+    /// In the order of the session's peers.
+    mailboxes: BTreeMap<ProcessId, (Arc<Mutex<Outbox>>, Arc<Inbox>)>,
+    turn: Arc<Turn>,
+    session: Session,
+    deadline: Deadline,
+}
+
+impl<M: Message<Buffer>> Bridge<M> for Remote {
+    fn lane(&mut self, lane: usize) -> Lane<M> {
+        let sender = |peer| WireSender::new(self.mailboxes[&peer].0.clone(), self.turn.clone());
+        let receiver = |peer| WireReceiver::new(self.mailboxes[&peer].1.clone(), self.turn.clone());
+        Lane::on_wire(&self.board, lane, self.me, sender, receiver)
+    }
+}
+
+type Connecting<'a> = BoxFuture<'a, (usize, io::Result<Box<dyn Connection>>)>;
+
+impl Remote {
+    fn new(
+        protocol: &'static Protocol,
+        definition: usize,
+        Settings { member, limits }: Settings,
+        options: Options,
+    ) -> Result<Self, Error> {
+        let me = identify(protocol, definition, member)?;
+        limits.validate()?;
+        let runtime = Handle::try_current()
+            .map_err(|_| Error::new(ErrorKind::Config, "`run_on` needs a tokio runtime"))?;
+
+        let mut capacities = BTreeMap::<ProcessId, (usize, usize)>::new();
+        for (from, to, capacity) in protocol.links() {
+            if from == me {
+                capacities.entry(to).or_default().0 = capacity;
+            } else if to == me {
+                capacities.entry(from).or_default().1 = capacity;
+            }
+        }
+        let board = Board::new(protocol, Placement::OneTask);
+        let identity = Arc::new(Identity { protocol, name: board.name(me), limits });
+        let limit = limits.max_message_bytes as usize;
+        let (mut mailboxes, mut peers) = (BTreeMap::new(), Vec::new());
+        for (peer, (outgoing, incoming)) in capacities {
+            let outbox = Arc::new(Mutex::new(Outbox::new(outgoing, limit)));
+            let inbox = Arc::new(Inbox::new(incoming, limit));
+            peers.push(Peer::new(
+                identity.clone(),
+                board.name(peer),
+                outbox.clone(),
+                inbox.clone(),
+            ));
+            mailboxes.insert(peer, (outbox, inbox));
+        }
+        let session = Session::start(identity, peers, &runtime);
+        let (turn, deadline) = (Arc::new(Turn::new()), options.start_deadline());
+        Ok(Self { board, me, limits, mailboxes, turn, session, deadline })
+    }
+
+    /// Connects to every neighbour and exchanges hellos. Returns whether the process may start.
+    async fn meet_peers(&mut self, transport: &impl Transport) -> bool {
+        let peers = self.mailboxes.keys();
+        let routes: Vec<_> = peers.map(|&peer| Route::new(&self.board, self.me, peer)).collect();
+        let connecting = FuturesUnordered::<Connecting<'_>>::new();
+        for (index, route) in routes.iter().enumerate() {
+            connecting.push(Box::pin(async move { (index, transport.connect(route).await) }));
+        }
+        self.await_hellos(&routes, connecting).await
+    }
+
+    async fn await_hellos(
+        &mut self,
+        routes: &[Route],
+        mut connecting: FuturesUnordered<Connecting<'_>>,
+    ) -> bool {
+        let Self { session, deadline, limits, .. } = self;
+        let mut too_late = pin!(tokio::time::sleep(limits.connect_timeout));
+        poll_fn(|cx| {
+            while let Poll::Ready(Some((index, connected))) = connecting.poll_next_unpin(cx) {
+                let mut peers = session.peers();
+                match connected {
+                    Ok(_) if peers.all[index].is_closed() => {}
+                    Ok(connection) => peers.all[index].attach(connection),
+                    Err(error) => peers.fail(routes[index].failure(error)),
+                }
+            }
+            if !session.read(cx) {
+                return Poll::Ready(false);
+            }
+            session.write(cx);
+            let mut peers = session.peers();
+            let Some(late) = peers.all.iter().position(|peer| !peer.has_greeted()) else {
+                return Poll::Ready(true);
+            };
+            let (route, is_connected) = (&routes[late], peers.all[late].is_connected());
+            if too_late.as_mut().poll(cx).is_ready() {
+                peers.fail(route.timed_out(limits.connect_timeout, is_connected));
+            } else if let Poll::Ready(limit) = deadline.poll(cx) {
+                peers.fail(route.overdue(limit, is_connected));
+            } else {
+                return Poll::Pending;
+            }
+            Poll::Ready(false)
+        })
+        .await
+    }
+
+    /// Ready once the process has ended or the run has failed.
+    fn poll_process(
+        &mut self,
+        poll: &mut dyn FnMut(&mut Context<'_>) -> Poll<Result<(), Failure>>,
+        cx: &mut Context<'_>,
+    ) -> Poll<()> {
+        let Self { board, me, session, .. } = self;
+        if !session.read(cx) {
+            return Poll::Ready(());
+        }
+        board.clear_waiting(*me);
+        self.turn.begin();
+        match poll(cx) {
+            Poll::Ready(Ok(())) => return Poll::Ready(()),
+            Poll::Ready(Err(failure)) => board.fail_process(*me, failure),
+            Poll::Pending if board.has_ended(*me) => return Poll::Ready(()),
+            Poll::Pending => {
+                if let Poll::Ready(limit) = self.deadline.poll(cx) {
+                    board.fail(board.overdue(limit, std::iter::once(*me)));
+                }
+            }
+        }
+        if board.is_stopped()
+            && let Err(error) = board.take_result()
+        {
+            session.peers().fail(error);
+            return Poll::Ready(());
+        }
+        session.write(cx);
+        Poll::Pending
+    }
+
+    /// Waits until each peer has confirmed the last messages, or has been told of the failure.
+    async fn take_leave(self) -> Result<(), Error> {
+        let Self { board, me, session, mut deadline, .. } = self;
+        session.peers().all.iter_mut().for_each(Peer::finish);
+        poll_fn(|cx| {
+            if !session.read(cx) || session.write(cx) {
+                return Poll::Ready(());
+            }
+            deadline.poll(cx).map(|limit| {
+                let (protocol, me) = (board.protocol.name, board.name(me));
+                let message = format!(
+                    "`{protocol}` passed its deadline of {limit:?}\n  \
+                     `{me}` had ended, and was waiting for its peers to confirm its last messages"
+                );
+                session.peers().fail(Error::new(ErrorKind::Deadline, message));
+            })
+        })
+        .await;
+        session.close().await
+    }
+}
+
+fn identify(
+    protocol: &Protocol,
+    definition: usize,
+    member: Option<usize>,
+) -> Result<ProcessId, Error> {
+    let (first, definition) = (protocol.first_of(definition), &protocol.definitions[definition]);
+    let predicate = match (definition.replicas, member) {
+        (None, None) => return Ok(first),
+        (Some(size), Some(member)) if member < size => return Ok(first.member(member)),
+        (None, Some(member)) => format!("is not a family, so it has no member {member}"),
+        (Some(size), None) => {
+            format!("is a family of {size}: say which member this is with `.member(index)`")
+        }
+        (Some(size), Some(member)) => {
+            format!("is a family of {size}, numbered from 0, so it has no member {member}")
+        }
+    };
+    Err(Error::blame(ErrorKind::Config, definition.name.to_owned(), predicate))
+}

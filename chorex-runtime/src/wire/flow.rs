@@ -1,0 +1,288 @@
+//! The queues of encoded messages at each end of a link, and the credit that bounds them.
+//!
+//! A sender may start a message while fewer than the link's capacity, or fewer than [`WINDOW`]
+//! bytes, are uncredited. The first rule keeps the checked guarantee whatever the size of the
+//! messages; the second lets small ones stream. The receiver therefore never has to stop reading.
+
+use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use serde::{Deserialize, Serialize};
+
+use super::codec::{Buffer, HEADER, announced_length};
+use crate::board::lock;
+
+pub(super) const WINDOW: u64 = 256 * 1024;
+
+/// A buffer that has grown beyond this for one large message is freed once it is empty.
+const KEPT_BYTES: usize = 4 * WINDOW as usize;
+
+/// A count of messages since the start of a link, and of their bytes with headers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Tally {
+    pub(super) messages: u64,
+    pub(super) bytes: u64,
+}
+
+impl Tally {
+    #[inline]
+    pub(super) fn add(&mut self, length: usize) {
+        self.messages += 1;
+        self.bytes += (HEADER + length) as u64;
+    }
+}
+
+/// What has entered a link, and what of that the receiver has reported taken.
+#[derive(Debug)]
+struct Account {
+    capacity: u64,
+    entered: Tally,
+    credited: Tally,
+}
+
+impl Account {
+    fn new(capacity: usize) -> Self {
+        let (entered, credited) = Default::default();
+        Self { capacity: capacity as u64, entered, credited }
+    }
+
+    #[inline]
+    fn has_room(&self) -> bool {
+        self.entered.bytes - self.credited.bytes < WINDOW
+            || self.entered.messages - self.credited.messages < self.capacity
+    }
+}
+
+fn empty(bytes: &mut Vec<u8>) {
+    bytes.clear();
+    if bytes.capacity() > KEPT_BYTES {
+        *bytes = Vec::new();
+    }
+}
+
+/// Messages that a process has sent and its connection has not yet taken.
+#[derive(Debug)]
+pub(super) struct Outbox {
+    /// Whole messages lie between its positions.
+    pub(super) buffer: Buffer,
+    account: Account,
+    /// The longest message that both ends accept.
+    pub(super) limit: usize,
+    /// Whether the peer has finished.
+    pub(super) closed: bool,
+}
+
+impl Outbox {
+    pub(super) fn new(capacity: usize, limit: usize) -> Self {
+        Self { buffer: Buffer::default(), account: Account::new(capacity), limit, closed: false }
+    }
+
+    #[inline]
+    pub(super) fn has_room(&self) -> bool {
+        self.account.has_room()
+    }
+
+    /// Releases the message that was just encoded.
+    #[inline]
+    pub(super) fn commit(&mut self, length: usize) {
+        self.buffer.end = self.buffer.bytes.len();
+        self.account.entered.add(length);
+    }
+
+    pub(super) fn sent(&self) -> u64 {
+        self.account.entered.messages
+    }
+
+    /// Passes up to `most` bytes to `send`. Returns whether there were any.
+    pub(super) fn drain(&mut self, most: usize, send: impl FnOnce(&[u8])) -> bool {
+        let Buffer { bytes, position, end } = &mut self.buffer;
+        let count = most.min(*end - *position);
+        if count == 0 {
+            return false;
+        }
+        send(&bytes[*position..*position + count]);
+        *position += count;
+        if *position == bytes.len() {
+            empty(bytes);
+            (*position, *end) = (0, 0);
+        } else if *position > bytes.len() / 2 {
+            // A sender that stays ahead of the connection never lets the buffer empty.
+            bytes.drain(..*position);
+            (*position, *end) = (0, *end - *position);
+        }
+        true
+    }
+
+    /// Accepts the receiver's count of what it has taken, if that count is possible.
+    pub(super) fn credit(&mut self, taken: Tally) -> bool {
+        let Account { entered, credited, .. } = &mut self.account;
+        let is_possible = (credited.messages..=entered.messages).contains(&taken.messages)
+            && (credited.bytes..=entered.bytes).contains(&taken.bytes);
+        if is_possible {
+            *credited = taken;
+        }
+        is_possible
+    }
+}
+
+/// Messages that have arrived and that the process has not yet taken.
+#[derive(Debug)]
+pub(super) struct Inbox {
+    arrivals: Mutex<Arrivals>,
+    /// The process's own tally. It takes messages from a batch, without the lock.
+    taken_messages: AtomicU64,
+    taken_bytes: AtomicU64,
+}
+
+#[derive(Debug)]
+struct Arrivals {
+    bytes: Vec<u8>,
+    /// Whole messages lie before this.
+    whole: usize,
+    /// The next header to check starts here, which may be beyond the bytes so far.
+    next_header: usize,
+    account: Account,
+    limit: usize,
+    closed: bool,
+}
+
+/// How a peer broke the rules of a link.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Breach {
+    TooLarge { length: usize, limit: usize },
+    NoCredit,
+}
+
+/// What a receiver whose batch has run out finds.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Refill {
+    Messages,
+    NoneYet,
+    NoneEver,
+}
+
+impl Inbox {
+    pub(super) fn new(capacity: usize, limit: usize) -> Self {
+        let account = Account::new(capacity);
+        let arrivals =
+            Arrivals { bytes: Vec::new(), whole: 0, next_header: 0, account, limit, closed: false };
+        Self { arrivals: Mutex::new(arrivals), taken_messages: 0.into(), taken_bytes: 0.into() }
+    }
+
+    /// Adds the next bytes of the link. A message is judged by its header, before it is stored.
+    pub(super) fn arrive(&self, chunk: &[u8]) -> Result<(), Breach> {
+        let Arrivals { bytes, whole, next_header, account, limit, .. } = &mut *lock(&self.arrivals);
+        bytes.extend_from_slice(chunk);
+        while let Some(rest) = bytes.get(*next_header..) {
+            *whole = *next_header;
+            let Some(length) = announced_length(rest) else { break };
+            if length > *limit {
+                return Err(Breach::TooLarge { length, limit: *limit });
+            } else if !account.has_room() {
+                return Err(Breach::NoCredit);
+            }
+            account.entered.add(length);
+            *next_header = next_header.saturating_add(length).saturating_add(HEADER);
+        }
+        Ok(())
+    }
+
+    /// Notes that nothing more will arrive. Returns whether the last message was whole.
+    pub(super) fn close(&self) -> bool {
+        let mut arrivals = lock(&self.arrivals);
+        arrivals.closed = arrivals.whole == arrivals.bytes.len();
+        arrivals.closed
+    }
+
+    /// Swaps a spent batch for all whole messages.
+    pub(super) fn refill(&self, batch: &mut Buffer) -> Refill {
+        empty(&mut batch.bytes);
+        (batch.position, batch.end) = (0, 0);
+        let Arrivals { bytes, whole, next_header, closed, .. } = &mut *lock(&self.arrivals);
+        if *whole == 0 {
+            return if *closed { Refill::NoneEver } else { Refill::NoneYet };
+        }
+        batch.bytes.extend_from_slice(&bytes[*whole..]);
+        bytes.truncate(*whole);
+        std::mem::swap(bytes, &mut batch.bytes);
+        *next_header -= std::mem::take(whole);
+        Refill::Messages
+    }
+
+    #[inline]
+    pub(super) fn set_taken(&self, taken: Tally) {
+        self.taken_messages.store(taken.messages, Relaxed);
+        self.taken_bytes.store(taken.bytes, Relaxed);
+    }
+
+    pub(super) fn taken(&self) -> Tally {
+        Tally { messages: self.taken_messages.load(Relaxed), bytes: self.taken_bytes.load(Relaxed) }
+    }
+
+    /// The credit to send, if there is new credit and the sender may soon need it.
+    pub(super) fn due_credit(&self) -> Option<Tally> {
+        let account = &mut lock(&self.arrivals).account;
+        let taken = self.taken();
+        let is_due = taken != account.credited
+            && account.entered.bytes - account.credited.bytes >= WINDOW / 2;
+        is_due.then(|| {
+            account.credited = taken;
+            taken
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn message(length: usize) -> Vec<u8> {
+        [&(length as u32).to_le_bytes()[..], &vec![7; length]].concat()
+    }
+
+    #[test]
+    fn only_whole_messages_are_handed_on_however_they_are_cut() {
+        let messages = [message(0), message(5), message(300)];
+        let stream = messages.concat();
+        for chunk_size in 1..stream.len() {
+            let (inbox, mut batch, mut seen) = (Inbox::new(1, 300), Buffer::default(), Vec::new());
+            for chunk in stream.chunks(chunk_size) {
+                inbox.arrive(chunk).unwrap();
+                inbox.refill(&mut batch);
+                seen.extend_from_slice(&batch.bytes);
+                assert!([0, 4, 13, 317].contains(&seen.len()));
+            }
+            assert!(inbox.close());
+            assert_eq!((inbox.refill(&mut batch), &seen), (Refill::NoneEver, &stream));
+        }
+    }
+
+    #[test]
+    fn a_long_message_is_refused_by_its_header() {
+        let breach = Breach::TooLarge { length: u32::MAX as usize, limit: 10 };
+        assert_eq!(Inbox::new(1, 10).arrive(&[0xff; 4]), Err(breach));
+    }
+
+    #[test]
+    fn a_link_holds_its_capacity_in_large_messages_and_no_more() {
+        let (inbox, large) = (Inbox::new(2, usize::MAX), message(WINDOW as usize));
+        assert_eq!([(); 3].map(|()| inbox.arrive(&large)), [Ok(()), Ok(()), Err(Breach::NoCredit)]);
+    }
+
+    #[test]
+    fn a_small_message_is_credited_once_a_large_one_fills_the_window() {
+        let (inbox, mut taken) = (Inbox::new(2, usize::MAX), Tally::default());
+        inbox.arrive(&message(1)).unwrap();
+        taken.add(1);
+        inbox.set_taken(taken);
+        assert_eq!(inbox.due_credit(), None);
+        inbox.arrive(&message(WINDOW as usize)).unwrap();
+        assert_eq!([inbox.due_credit(), inbox.due_credit()], [Some(taken), None]);
+    }
+
+    #[test]
+    fn credit_for_what_was_never_sent_is_refused() {
+        assert!(!Outbox::new(1, 10).credit(Tally { messages: 1, bytes: 4 }));
+    }
+}

@@ -1,0 +1,215 @@
+//! The frames of a connection, and their encoding. `docs/wire-format.md` is the specification.
+
+use serde::{Deserialize, Serialize, Serializer};
+
+use super::codec::{HEADER, announced_length, append};
+use super::flow::Tally;
+use crate::error::ErrorKind;
+
+const MAGIC: &[u8; 6] = b"chorex";
+pub(super) const VERSION: u16 = 1;
+
+/// The most data in one frame. Longer messages are cut, so that an abort can pass them.
+pub(super) const MAX_CHUNK: usize = 64 * 1024;
+pub(super) const MAX_FRAME: usize = MAX_CHUNK + 64;
+/// The most bytes of a peer's text that are passed on or shown.
+const MAX_TEXT: usize = 2048;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Frame<'a> {
+    #[serde(borrow)]
+    Hello(Hello<'a>),
+    Data(#[serde(serialize_with = "in_one_piece")] &'a [u8]),
+    Credit(Tally),
+    Heartbeat,
+    /// The sender has ended, having taken this many messages from the receiver.
+    Finish {
+        taken: u64,
+    },
+    /// All frames up to `Finish` have arrived.
+    Farewell,
+    Abort {
+        kind: u8,
+        culprit: &'a str,
+        message: &'a str,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Hello<'a> {
+    pub(super) protocol: &'a str,
+    pub(super) fingerprint: u64,
+    pub(super) from: &'a str,
+    pub(super) to: &'a str,
+    pub(super) silence_millis: u64,
+    pub(super) max_message_bytes: u32,
+}
+
+fn in_one_piece<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(bytes)
+}
+
+/// The kinds of error by their number in an abort. New ones go at the end.
+const KINDS: [ErrorKind; 13] = [
+    ErrorKind::Failed,
+    ErrorKind::Panicked,
+    ErrorKind::Deadline,
+    ErrorKind::Cancelled,
+    ErrorKind::Protocol,
+    ErrorKind::Config,
+    ErrorKind::Unreachable,
+    ErrorKind::Refused,
+    ErrorKind::Mismatch,
+    ErrorKind::Disconnected,
+    ErrorKind::Silent,
+    ErrorKind::Encoding,
+    ErrorKind::TooLarge,
+];
+
+pub(super) fn kind_number(kind: ErrorKind) -> u8 {
+    KINDS.iter().position(|&known| known == kind).unwrap_or(0) as u8
+}
+
+pub(super) fn numbered_kind(number: u8) -> ErrorKind {
+    *KINDS.get(usize::from(number)).unwrap_or(&ErrorKind::Failed)
+}
+
+/// Text for or from a peer: of bounded length, and unable to steer a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let kept = &text[..text.floor_char_boundary(MAX_TEXT)];
+    let mut shown = kept.replace(|c: char| c.is_control() && c != '\n', " ");
+    if kept.len() < text.len() {
+        shown.push_str("...");
+    }
+    shown
+}
+
+/// Writes the frames of one direction.
+#[derive(Debug, Default)]
+pub(super) struct Encoder {
+    sequence: u64,
+}
+
+impl Encoder {
+    pub(super) fn encode(&mut self, frame: Frame<'_>, bytes: &mut Vec<u8>) {
+        if self.sequence == 0 {
+            bytes.extend_from_slice(MAGIC);
+            bytes.extend_from_slice(&VERSION.to_le_bytes());
+        }
+        let start = bytes.len();
+        bytes.extend_from_slice(&[0; HEADER]);
+        append(bytes, &(self.sequence, frame)).expect("frames have only types that postcard knows");
+        let length = (bytes.len() - start - HEADER) as u32;
+        bytes[start..start + HEADER].copy_from_slice(&length.to_le_bytes());
+        self.sequence += 1;
+    }
+}
+
+/// Why bytes are not the next frame.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Malformed {
+    NotChorex,
+    Version(u16),
+    Oversized(usize),
+    Garbled,
+    OutOfSequence { expected: u64, found: u64 },
+}
+
+/// Reads the frames of one direction.
+#[derive(Debug, Default)]
+pub(super) struct Decoder {
+    sequence: u64,
+}
+
+impl Decoder {
+    /// The frame at the start of `bytes` and how many it takes, once it is all there.
+    pub(super) fn decode<'a>(
+        &mut self,
+        bytes: &'a [u8],
+    ) -> Result<Option<(Frame<'a>, usize)>, Malformed> {
+        let rest = if self.sequence == 0 { after_preamble(bytes)? } else { bytes };
+        let Some(length) = announced_length(rest) else { return Ok(None) };
+        if length > MAX_FRAME {
+            return Err(Malformed::Oversized(length));
+        }
+        let Some((body, rest)) = rest[HEADER..].split_at_checked(length) else { return Ok(None) };
+        let Ok(((found, frame), [])) = postcard::take_from_bytes(body) else {
+            return Err(Malformed::Garbled);
+        };
+        if found != self.sequence {
+            return Err(Malformed::OutOfSequence { expected: self.sequence, found });
+        }
+        self.sequence += 1;
+        Ok(Some((frame, bytes.len() - rest.len())))
+    }
+}
+
+/// What follows the magic and the version. Nothing does while they are incomplete.
+fn after_preamble(bytes: &[u8]) -> Result<&[u8], Malformed> {
+    let (magic, rest) = bytes.split_at(bytes.len().min(MAGIC.len()));
+    if !MAGIC.starts_with(magic) {
+        return Err(Malformed::NotChorex);
+    }
+    let Some((version, rest)) = rest.split_first_chunk() else { return Ok(&[]) };
+    match u16::from_le_bytes(*version) {
+        VERSION => Ok(rest),
+        other => Err(Malformed::Version(other)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Peers of different releases must agree on these bytes for as long as the version is 1.
+    #[test]
+    fn frames_have_their_documented_bytes() {
+        let hello = Hello {
+            protocol: "p",
+            fingerprint: 300,
+            from: "a",
+            to: "b",
+            silence_millis: 100,
+            max_message_bytes: 64,
+        };
+        let abort =
+            Frame::Abort { kind: kind_number(ErrorKind::Silent), culprit: "c", message: "m" };
+        let cases: [(Frame<'_>, &[u8]); 7] = [
+            (Frame::Hello(hello), b"chorex\x01\0\x0c\0\0\0\0\0\x01p\xac\x02\x01a\x01b\x64\x40"),
+            (Frame::Data(b"xy"), b"\x05\0\0\0\x01\x01\x02xy"),
+            (Frame::Credit(Tally { messages: 1, bytes: 9 }), b"\x04\0\0\0\x02\x02\x01\x09"),
+            (Frame::Heartbeat, b"\x02\0\0\0\x03\x03"),
+            (Frame::Finish { taken: 7 }, b"\x03\0\0\0\x04\x04\x07"),
+            (Frame::Farewell, b"\x02\0\0\0\x05\x05"),
+            (abort, b"\x07\0\0\0\x06\x06\x0a\x01c\x01m"),
+        ];
+        let (mut encoder, mut decoder) = (Encoder::default(), Decoder::default());
+        for (frame, expected) in cases {
+            let mut bytes = Vec::new();
+            encoder.encode(frame, &mut bytes);
+            assert_eq!(bytes, expected);
+            for cut in 0..bytes.len() {
+                assert_eq!(decoder.decode(&bytes[..cut]), Ok(None));
+            }
+            assert_eq!(decoder.decode(&bytes), Ok(Some((frame, bytes.len()))));
+        }
+    }
+
+    #[test]
+    fn bad_bytes_are_refused_as_soon_as_they_show() {
+        let refusal = |bytes: &[u8]| Decoder::default().decode(bytes).unwrap_err();
+        assert_eq!(refusal(b"G"), Malformed::NotChorex);
+        assert_eq!(refusal(b"chorex\x02\0"), Malformed::Version(2));
+        assert_eq!(refusal(b"chorex\x01\0\0\0\0\x01"), Malformed::Oversized(1 << 24));
+        assert_eq!(refusal(b"chorex\x01\0\x02\0\0\0\0\x63"), Malformed::Garbled);
+        assert_eq!(refusal(b"chorex\x01\0\x03\0\0\0\0\x03\0"), Malformed::Garbled);
+        let skipped = Malformed::OutOfSequence { expected: 0, found: 1 };
+        assert_eq!(refusal(b"chorex\x01\0\x02\0\0\0\x01\x03"), skipped);
+    }
+
+    #[test]
+    fn a_peers_text_is_cut_and_cleaned() {
+        assert_eq!(printable("a\x1b[2Jb\nc"), "a [2Jb\nc");
+        assert_eq!(printable(&"€".repeat(1000)), "€".repeat(682) + "...");
+    }
+}

@@ -1,0 +1,110 @@
+//! Frames over one connection, with buffers in both directions.
+
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+use super::frame::{Decoder, Encoder, Frame, MAX_FRAME, Malformed};
+use crate::transport::Connection;
+
+/// The read buffer starts small, since a server may hold thousands, and grows with the traffic.
+const FIRST_READ_BUFFER: usize = 512;
+const LAST_READ_BUFFER: usize = 2 * MAX_FRAME;
+
+pub(super) struct Framed {
+    connection: Box<dyn Connection>,
+    decoder: Decoder,
+    incoming: Vec<u8>,
+    decoded: usize,
+    filled: usize,
+    encoder: Encoder,
+    outgoing: Vec<u8>,
+    written: usize,
+    is_shut_down: bool,
+}
+
+impl Framed {
+    pub(super) fn new(connection: Box<dyn Connection>) -> Self {
+        Self {
+            connection,
+            decoder: Decoder::default(),
+            incoming: vec![0; FIRST_READ_BUFFER],
+            decoded: 0,
+            filled: 0,
+            encoder: Encoder::default(),
+            outgoing: Vec::new(),
+            written: 0,
+            is_shut_down: false,
+        }
+    }
+
+    /// Reads once, after all whole frames have been taken. The end of the stream is an error.
+    pub(super) fn poll_fill(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if self.filled == self.incoming.len() {
+            self.incoming.resize((2 * self.filled).min(LAST_READ_BUFFER), 0);
+        }
+        if self.decoded > 0 {
+            self.incoming.copy_within(self.decoded..self.filled, 0);
+            self.filled -= std::mem::take(&mut self.decoded);
+        }
+        let mut space = ReadBuf::new(&mut self.incoming[self.filled..]);
+        ready!(Pin::new(&mut self.connection).poll_read(cx, &mut space))?;
+        if space.filled().is_empty() {
+            return Poll::Ready(Err(io::ErrorKind::UnexpectedEof.into()));
+        }
+        self.filled += space.filled().len();
+        Poll::Ready(Ok(()))
+    }
+
+    /// The next frame, if all of it has been read.
+    pub(super) fn next_frame(&mut self) -> Result<Option<Frame<'_>>, Malformed> {
+        let decoded = self.decoder.decode(&self.incoming[self.decoded..self.filled])?;
+        Ok(decoded.map(|(frame, length)| {
+            self.decoded += length;
+            frame
+        }))
+    }
+
+    pub(super) fn discard_input(&mut self) {
+        self.decoded = self.filled;
+    }
+
+    pub(super) fn queue(&mut self, frame: Frame<'_>) {
+        self.encoder.encode(frame, &mut self.outgoing);
+    }
+
+    /// Whether all queued frames have been flushed.
+    pub(super) fn is_idle(&self) -> bool {
+        self.outgoing.is_empty()
+    }
+
+    pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if self.is_idle() {
+            return Poll::Ready(Ok(()));
+        }
+        let mut connection = Pin::new(&mut self.connection);
+        while self.written < self.outgoing.len() {
+            match ready!(connection.as_mut().poll_write(cx, &self.outgoing[self.written..]))? {
+                0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
+                count => self.written += count,
+            }
+        }
+        ready!(connection.poll_flush(cx))?;
+        self.outgoing.clear();
+        self.written = 0;
+        Poll::Ready(Ok(()))
+    }
+
+    /// Flushes, and ends the outgoing direction.
+    pub(super) fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if !self.is_shut_down {
+            ready!(self.poll_flush(cx))?;
+            let result = ready!(Pin::new(&mut self.connection).poll_shutdown(cx));
+            self.is_shut_down = true;
+            result?;
+        }
+        Poll::Ready(Ok(()))
+    }
+}

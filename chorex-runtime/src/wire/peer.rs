@@ -1,0 +1,397 @@
+//! One connection's life: the greeting, data under credit, heartbeats, and the ways to end.
+
+use std::fmt::Display;
+use std::io;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use super::ends::too_large;
+use super::flow::{Breach, Inbox, Outbox};
+use super::frame::{self, Frame, Hello, MAX_CHUNK, MAX_FRAME, Malformed, VERSION, printable};
+use super::framed::Framed;
+use crate::board::lock;
+use crate::error::{Error, ErrorKind};
+use crate::protocol::Protocol;
+use crate::transport::{Connection, Limits};
+
+/// How many reads or writes a connection gets before others have a turn.
+const ROUNDS: usize = 16;
+
+/// This process, as its peers see it.
+#[derive(Debug)]
+pub(super) struct Identity {
+    pub(super) protocol: &'static Protocol,
+    pub(super) name: String,
+    pub(super) limits: Limits,
+}
+
+/// A failure, and the account of it that is passed from peer to peer.
+#[derive(Debug)]
+pub(super) struct Fault {
+    pub(super) error: Error,
+    culprit: String,
+    message: String,
+}
+
+impl Fault {
+    /// A failure that this process, `witness`, saw for itself.
+    pub(super) fn seen(error: Error, witness: &str) -> Self {
+        let (culprit, message) = match error.process() {
+            Some(culprit) => (culprit.to_owned(), error.to_string()),
+            None => (witness.to_owned(), format!("process `{witness}` gave up: {error}")),
+        };
+        Self { error, culprit, message: printable(&message) }
+    }
+
+    fn reported(kind: ErrorKind, culprit: &str, message: &str, reporter: &str) -> Self {
+        let (culprit, message) = (printable(culprit), printable(message));
+        let text = match culprit == reporter {
+            true => message.clone(),
+            false => format!("{message} (reported by `{reporter}`)"),
+        };
+        Self { error: Error::new(kind, text).with_process(culprit.clone()), culprit, message }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    /// The peer's hello has not come, and perhaps no connection either.
+    Greeting,
+    Open,
+    /// The process has ended, and `Finish` follows its last data.
+    Finishing,
+    /// `Finish` is queued, and nothing more may be.
+    AwaitingFarewell,
+    /// All is said. The last frames are being flushed.
+    Closing,
+    /// `Abort` is queued. Input is discarded until the peer closes, because closing a socket with
+    /// unread input resets it, and the abort could be lost.
+    Aborting,
+    Closed,
+}
+
+/// A neighbour of this process, with the link to it and the link from it.
+pub(super) struct Peer {
+    framed: Option<Framed>,
+    state: State,
+}
+
+struct State {
+    me: Arc<Identity>,
+    name: String,
+    outbox: Arc<Mutex<Outbox>>,
+    inbox: Arc<Inbox>,
+    phase: Phase,
+    /// How long the peer lets this process be silent.
+    patience: Duration,
+    /// How long nothing has come from the peer.
+    quiet: Duration,
+    /// A failed write is not reported: what can still be read tells the cause better.
+    can_write: bool,
+}
+
+impl Peer {
+    pub(super) fn new(
+        me: Arc<Identity>,
+        name: String,
+        outbox: Arc<Mutex<Outbox>>,
+        inbox: Arc<Inbox>,
+    ) -> Self {
+        let (phase, patience, quiet) = (Phase::Greeting, Duration::MAX, Duration::ZERO);
+        let state = State { me, name, outbox, inbox, phase, patience, quiet, can_write: true };
+        Self { framed: None, state }
+    }
+
+    pub(super) fn is_connected(&self) -> bool {
+        self.framed.is_some()
+    }
+
+    pub(super) fn has_greeted(&self) -> bool {
+        self.state.phase != Phase::Greeting
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.state.phase == Phase::Closed
+    }
+
+    pub(super) fn patience(&self) -> Duration {
+        self.state.patience
+    }
+
+    pub(super) fn attach(&mut self, connection: Box<dyn Connection>) {
+        let Identity { protocol, name, limits } = &*self.state.me;
+        self.framed.insert(Framed::new(connection)).queue(Frame::Hello(Hello {
+            protocol: protocol.name,
+            fingerprint: protocol.fingerprint,
+            from: name,
+            to: &self.state.name,
+            silence_millis: limits.silence_timeout.as_millis().try_into().unwrap_or(u64::MAX),
+            max_message_bytes: limits.max_message_bytes,
+        }));
+    }
+
+    pub(super) fn close(&mut self) {
+        self.framed = None;
+        self.state.phase = Phase::Closed;
+    }
+
+    /// Takes in all that has arrived.
+    pub(super) fn read(&mut self, cx: &mut Context<'_>) -> Result<(), Fault> {
+        let state = &mut self.state;
+        let Some(framed) = &mut self.framed else { return Ok(()) };
+        for _ in 0..ROUNDS {
+            if state.phase == Phase::Closing {
+                return Ok(());
+            }
+            match framed.poll_fill(cx) {
+                Poll::Pending => return Ok(()),
+                Poll::Ready(Ok(())) => state.quiet = Duration::ZERO,
+                Poll::Ready(Err(error)) => {
+                    let was_expected = state.phase == Phase::Aborting;
+                    let result = if was_expected { Ok(()) } else { Err(state.broken(error)) };
+                    self.close();
+                    return result;
+                }
+            }
+            while !matches!(state.phase, Phase::Closing | Phase::Aborting) {
+                let frame = framed.next_frame().map_err(|malformed| state.malformed(malformed))?;
+                match frame {
+                    None => break,
+                    Some(Frame::Abort { kind, culprit, message }) => {
+                        let kind = frame::numbered_kind(kind);
+                        let fault = Fault::reported(kind, culprit, message, &state.name);
+                        self.close();
+                        return Err(fault);
+                    }
+                    Some(frame) => {
+                        if let Some(reply) = state.handle(frame)? {
+                            framed.queue(reply);
+                        }
+                    }
+                }
+            }
+            if state.phase == Phase::Aborting {
+                framed.discard_input();
+            }
+        }
+        cx.waker().wake_by_ref();
+        Ok(())
+    }
+
+    /// Sends all that is due. Only one frame of data is queued at a time.
+    pub(super) fn write(&mut self, cx: &mut Context<'_>) {
+        let state = &mut self.state;
+        let Some(framed) = &mut self.framed else { return };
+        match state.phase {
+            Phase::Closing => {
+                if !state.can_write || framed.poll_shutdown(cx).is_ready() {
+                    self.close();
+                }
+                return;
+            }
+            _ if !state.can_write => return,
+            Phase::Aborting => {
+                state.can_write = framed.poll_shutdown(cx).is_pending();
+                return;
+            }
+            _ => {}
+        }
+        for _ in 0..ROUNDS {
+            if framed.is_idle() && !state.queue_next(framed) {
+                return;
+            }
+            match framed.poll_flush(cx) {
+                Poll::Pending => return,
+                Poll::Ready(Ok(())) => {}
+                Poll::Ready(Err(_)) => return state.can_write = false,
+            }
+        }
+        cx.waker().wake_by_ref();
+    }
+
+    /// Counts `period` as silence unless the peer is heard, and shows that this process lives.
+    ///
+    /// Silence is counted in periods, not read off a clock, so that a pause of this whole program
+    /// is not blamed on its peers.
+    pub(super) fn tick(&mut self, period: Duration) -> Result<(), Fault> {
+        let state = &mut self.state;
+        let Some(framed) = &mut self.framed else { return Ok(()) };
+        match state.phase {
+            Phase::Greeting | Phase::Aborting | Phase::Closed => return Ok(()),
+            Phase::Open | Phase::Finishing if framed.is_idle() => framed.queue(Frame::Heartbeat),
+            _ => {}
+        }
+        let limit = state.me.limits.silence_timeout;
+        if state.quiet < limit {
+            state.quiet = state.quiet.saturating_add(period);
+            return Ok(());
+        }
+        let result = match state.phase {
+            Phase::Closing => Ok(()),
+            _ => Err(state.blame(
+                ErrorKind::Silent,
+                format_args!("went silent: `{}` heard nothing for {limit:?}", state.me.name),
+            )),
+        };
+        self.close();
+        result
+    }
+
+    /// The process has ended.
+    pub(super) fn finish(&mut self) {
+        if self.state.phase == Phase::Open {
+            self.state.phase = Phase::Finishing;
+        }
+    }
+
+    /// The run has failed. Data that is not yet in a frame is never sent.
+    pub(super) fn abort(&mut self, fault: &Fault) {
+        match (self.state.phase, &mut self.framed) {
+            (Phase::Closing | Phase::Aborting, _) => {}
+            (Phase::Greeting | Phase::Open | Phase::Finishing, Some(framed)) => {
+                let kind = frame::kind_number(fault.error.kind());
+                framed.queue(Frame::Abort {
+                    kind,
+                    culprit: &fault.culprit,
+                    message: &fault.message,
+                });
+                framed.discard_input();
+                self.state.phase = Phase::Aborting;
+            }
+            _ => self.close(),
+        }
+    }
+}
+
+impl State {
+    /// Acts on a frame, and returns the reply if it needs one.
+    fn handle(&mut self, frame: Frame<'_>) -> Result<Option<Frame<'static>>, Fault> {
+        match (self.phase, frame) {
+            (Phase::Greeting, Frame::Hello(hello)) => self.greet(hello)?,
+            (Phase::Greeting, _) | (_, Frame::Hello(_)) => {
+                return Err(self.violation("its hello was out of place"));
+            }
+            (_, Frame::Data(chunk)) => self.inbox.arrive(chunk).map_err(|b| self.breach(b))?,
+            (_, Frame::Credit(taken)) if lock(&self.outbox).credit(taken) => {}
+            (_, Frame::Credit(_)) => return Err(self.violation("it gave impossible credit")),
+            (_, Frame::Heartbeat) => {}
+            (phase, Frame::Finish { taken }) => {
+                self.see_off(taken)?;
+                // When two `Finish` frames cross, each serves as the other's `Farewell`.
+                return Ok((phase != Phase::AwaitingFarewell).then_some(Frame::Farewell));
+            }
+            (Phase::AwaitingFarewell, Frame::Farewell) => self.phase = Phase::Closing,
+            (_, Frame::Farewell | Frame::Abort { .. }) => {
+                return Err(self.violation("it took leave too early"));
+            }
+        }
+        Ok(None)
+    }
+
+    fn greet(&mut self, hello: Hello<'_>) -> Result<(), Fault> {
+        let Identity { protocol, name: me, .. } = &*self.me;
+        if (hello.protocol, hello.fingerprint) != (protocol.name, protocol.fingerprint) {
+            let theirs = format!("`{}` ({:016x})", printable(hello.protocol), hello.fingerprint);
+            let ours = format!("`{}` ({:016x})", protocol.name, protocol.fingerprint);
+            let predicate = format_args!("runs protocol {theirs}, but `{me}` runs {ours}");
+            return Err(self.blame(ErrorKind::Mismatch, predicate));
+        } else if (hello.from, hello.to) != (&self.name, me) {
+            let (from, to) = (printable(hello.from), printable(hello.to));
+            let predicate =
+                format_args!("is not on its connection to `{me}`: `{from}` is, calling `{to}`");
+            return Err(self.blame(ErrorKind::Mismatch, predicate));
+        }
+        let mut outbox = lock(&self.outbox);
+        outbox.limit = outbox.limit.min(hello.max_message_bytes as usize);
+        self.patience = Duration::from_millis(hello.silence_millis);
+        self.phase = Phase::Open;
+        Ok(())
+    }
+
+    /// The peer has ended, having taken `taken` messages.
+    fn see_off(&mut self, taken: u64) -> Result<(), Fault> {
+        let mut outbox = lock(&self.outbox);
+        if taken != outbox.sent() {
+            let sent = outbox.sent();
+            return Err(self.violation(format_args!("it ended after {taken} of {sent} messages")));
+        } else if !self.inbox.close() {
+            return Err(self.violation("it ended in the middle of a message"));
+        }
+        outbox.closed = true;
+        self.phase = Phase::Closing;
+        Ok(())
+    }
+
+    /// Queues the next frames that are due. Returns whether there were any.
+    fn queue_next(&mut self, framed: &mut Framed) -> bool {
+        if matches!(self.phase, Phase::Open | Phase::Finishing) {
+            if let Some(taken) = self.inbox.due_credit() {
+                framed.queue(Frame::Credit(taken));
+            }
+            let had_data =
+                lock(&self.outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
+            if !had_data && self.phase == Phase::Finishing {
+                framed.queue(Frame::Finish { taken: self.inbox.taken().messages });
+                self.phase = Phase::AwaitingFarewell;
+            }
+        }
+        !framed.is_idle()
+    }
+
+    fn blame(&self, kind: ErrorKind, predicate: impl Display) -> Fault {
+        Fault::seen(Error::blame(kind, self.name.clone(), predicate), &self.me.name)
+    }
+
+    fn violation(&self, what: impl Display) -> Fault {
+        let predicate = format_args!("sent bad data to `{}`: {what}", self.me.name);
+        self.blame(ErrorKind::Protocol, predicate)
+    }
+
+    fn broken(&self, error: io::Error) -> Fault {
+        let me = &self.me.name;
+        let mut fault = match error.kind() {
+            io::ErrorKind::InvalidData => self.violation(&error),
+            io::ErrorKind::UnexpectedEof => self.blame(
+                ErrorKind::Disconnected,
+                format_args!("is gone: its connection to `{me}` closed"),
+            ),
+            _ => self.blame(
+                ErrorKind::Disconnected,
+                format_args!("is gone: its connection to `{me}` broke: {error}"),
+            ),
+        };
+        fault.error = fault.error.with_source(error);
+        fault
+    }
+
+    fn breach(&self, breach: Breach) -> Fault {
+        match breach {
+            Breach::NoCredit => self.violation("it sent a message without credit"),
+            Breach::TooLarge { length, limit } => self.blame(
+                ErrorKind::TooLarge,
+                format_args!("began a message to `{}`: {}", self.me.name, too_large(length, limit)),
+            ),
+        }
+    }
+
+    fn malformed(&self, malformed: Malformed) -> Fault {
+        match malformed {
+            Malformed::NotChorex => self.violation("it does not speak chorex's wire format"),
+            Malformed::Version(version) => self.blame(
+                ErrorKind::Mismatch,
+                format_args!(
+                    "speaks version {version} of the wire format, but `{}` speaks {VERSION}",
+                    self.me.name
+                ),
+            ),
+            Malformed::Oversized(length) => {
+                self.violation(format_args!("a frame of {length} bytes is over {MAX_FRAME}"))
+            }
+            Malformed::Garbled => self.violation("a frame is garbled"),
+            Malformed::OutOfSequence { expected, found } => self.violation(format_args!(
+                "frame {found} came in place of {expected}, so one was lost, repeated or reordered"
+            )),
+        }
+    }
+}

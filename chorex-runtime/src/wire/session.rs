@@ -1,0 +1,180 @@
+//! All connections of one process, and the task that keeps them alive.
+//!
+//! The run's own task does the reading and writing, so a message costs no hand-over between tasks.
+//! The keeper only steps in on a timer: it sends heartbeats while the run is not being polled, and
+//! delivers the abort of a run that was dropped.
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use tokio::runtime::Handle;
+use tokio::sync::Notify;
+use tokio::task::AbortHandle;
+use tokio::task::coop::unconstrained;
+use tokio::time::timeout;
+
+use super::peer::{Fault, Identity, Peer};
+use crate::board::lock;
+use crate::error::{Error, ErrorKind};
+
+/// How long a failed run waits for its peers to take its abort.
+const LINGER: Duration = Duration::from_millis(500);
+const HEARTBEATS_PER_TIMEOUT: u32 = 4;
+const SHORTEST_PERIOD: Duration = Duration::from_millis(5);
+
+pub(super) struct Session {
+    shared: Arc<Shared>,
+    keeper: AbortHandle,
+}
+
+struct Shared {
+    peers: Mutex<Peers>,
+    /// Tells the keeper that the period has changed, or that the run is gone.
+    news: Notify,
+}
+
+pub(super) struct Peers {
+    me: Arc<Identity>,
+    pub(super) all: Vec<Peer>,
+    /// The first failure. Once there is one, every connection is closing.
+    fault: Option<Fault>,
+    /// The waker of the run, until it is dropped.
+    run: Option<Waker>,
+}
+
+impl Session {
+    pub(super) fn start(me: Arc<Identity>, all: Vec<Peer>, runtime: &Handle) -> Self {
+        let peers = Mutex::new(Peers { me, all, fault: None, run: Some(Waker::noop().clone()) });
+        let shared = Arc::new(Shared { peers, news: Notify::new() });
+        Self { keeper: runtime.spawn(keep(shared.clone())).abort_handle(), shared }
+    }
+
+    pub(super) fn peers(&self) -> MutexGuard<'_, Peers> {
+        lock(&self.shared.peers)
+    }
+
+    /// Takes in what has arrived. Returns whether the run can go on.
+    pub(super) fn read(&self, cx: &mut Context<'_>) -> bool {
+        let mut peers = self.peers();
+        if let Some(run) = &mut peers.run {
+            run.clone_from(cx.waker());
+        }
+        let period = peers.period();
+        without_budget(cx, |cx| peers.read(cx));
+        if peers.period() != period {
+            self.shared.news.notify_one();
+        }
+        peers.fault.is_none()
+    }
+
+    /// Sends what is due. Returns whether every connection has closed.
+    pub(super) fn write(&self, cx: &mut Context<'_>) -> bool {
+        without_budget(cx, |cx| self.peers().write(cx))
+    }
+
+    /// Tells the peers of the failure, if there was one, and returns it.
+    pub(super) async fn close(self) -> Result<(), Error> {
+        if self.peers().fault.is_some() {
+            linger(&self.shared).await;
+        }
+        let mut peers = self.peers();
+        peers.all.clear();
+        peers.fault.take().map_or(Ok(()), |fault| Err(fault.error))
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        let mut peers = self.peers();
+        if peers.all.is_empty() {
+            return self.keeper.abort();
+        }
+        let name = peers.me.name.clone();
+        peers.fail(Error::blame(ErrorKind::Cancelled, name, "was cancelled"));
+        // The program may be about to exit, so the abort is not left to the keeper alone.
+        without_budget(&mut Context::from_waker(Waker::noop()), |cx| peers.write(cx));
+        peers.run = None;
+        self.shared.news.notify_one();
+    }
+}
+
+impl Peers {
+    pub(super) fn fail(&mut self, error: Error) {
+        self.abort(Fault::seen(error, &self.me.name));
+    }
+
+    fn abort(&mut self, fault: Fault) {
+        if self.fault.is_none() {
+            self.all.iter_mut().for_each(|peer| peer.abort(&fault));
+            self.fault = Some(fault);
+        }
+    }
+
+    fn for_each(&mut self, mut act: impl FnMut(&mut Peer) -> Result<(), Fault>) {
+        for index in 0..self.all.len() {
+            if let Err(fault) = act(&mut self.all[index]) {
+                self.abort(fault);
+            }
+        }
+    }
+
+    fn read(&mut self, cx: &mut Context<'_>) {
+        self.for_each(|peer| peer.read(cx));
+    }
+
+    fn write(&mut self, cx: &mut Context<'_>) -> bool {
+        self.all.iter_mut().for_each(|peer| peer.write(cx));
+        self.all.iter().all(Peer::is_closed)
+    }
+
+    /// The time between heartbeats that suits the least patient process.
+    fn period(&self) -> Duration {
+        let patience = self.all.iter().map(Peer::patience);
+        let shortest = patience.fold(self.me.limits.silence_timeout, Duration::min);
+        (shortest / HEARTBEATS_PER_TIMEOUT).max(SHORTEST_PERIOD)
+    }
+}
+
+/// Runs `work` outside tokio's budget, which the process may have used up. Peers bound their own.
+fn without_budget<T>(cx: &mut Context<'_>, mut work: impl FnMut(&mut Context<'_>) -> T) -> T {
+    match Pin::new(&mut unconstrained(poll_fn(|cx| Poll::Ready(work(cx))))).poll(cx) {
+        Poll::Ready(result) => result,
+        Poll::Pending => unreachable!("the future is always ready"),
+    }
+}
+
+async fn keep(shared: Arc<Shared>) {
+    loop {
+        let period = lock(&shared.peers).period();
+        let has_passed = timeout(period, shared.news.notified()).await.is_err();
+        let mut peers = lock(&shared.peers);
+        let Some(run) = peers.run.clone() else { break };
+        // A connection remembers one waker, and it must stay the run's.
+        without_budget(&mut Context::from_waker(&run), |cx| {
+            peers.read(cx);
+            // A period that was cut short counts as no silence, but a heartbeat may be overdue.
+            peers.for_each(|peer| peer.tick(if has_passed { period } else { Duration::ZERO }));
+            peers.write(cx);
+        });
+        drop(peers);
+        run.wake();
+    }
+    linger(&shared).await;
+}
+
+async fn linger(shared: &Shared) {
+    let closed = poll_fn(|cx| {
+        let mut peers = lock(&shared.peers);
+        if let Some(run) = &mut peers.run {
+            run.clone_from(cx.waker());
+        }
+        without_budget(cx, |cx| {
+            peers.read(cx);
+            if peers.write(cx) { Poll::Ready(()) } else { Poll::Pending }
+        })
+    });
+    let _ = timeout(LINGER, closed).await;
+}
