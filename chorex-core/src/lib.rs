@@ -1,9 +1,11 @@
 //! Networks and choreographies: the deadlock check, extraction and projection behind chorex.
 
 pub mod check;
+pub mod choreography;
 mod ids;
 pub mod network;
 pub mod report;
+mod print;
 pub mod symbols;
 
 pub use check::{Options, check};

@@ -1,7 +1,10 @@
 //! Interned names and expressions, so that equal ids mean equal text.
 
+use std::fmt;
+
 use rustc_hash::FxHashMap;
 
+use crate::print::spelling;
 use crate::{ExprId, Symbol};
 
 /// What a process sends or tests.
@@ -16,6 +19,71 @@ pub enum Expr {
     Name(Symbol),
     /// Code in another language, which is shown and compared but never evaluated.
     Opaque(Symbol),
+    /// Arithmetic on two integers, or a comparison.
+    Binary(Operator, ExprId, ExprId),
+}
+
+/// What an [`Expr::Binary`] computes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the names say it")]
+pub enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+/// How tightly an expression holds together, loosest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Precedence {
+    Comparison,
+    Sum,
+    Product,
+    Atom,
+}
+
+impl Precedence {
+    pub(crate) fn tighter(self) -> Self {
+        match self {
+            Self::Comparison => Self::Sum,
+            Self::Sum => Self::Product,
+            Self::Product | Self::Atom => Self::Atom,
+        }
+    }
+}
+
+impl Operator {
+    pub(crate) fn spelling(self) -> &'static str {
+        match self {
+            Self::Add => "+",
+            Self::Subtract => "-",
+            Self::Multiply => "*",
+            Self::Divide => "/",
+            Self::Remainder => "%",
+            Self::Equal => "==",
+            Self::NotEqual => "!=",
+            Self::Less => "<",
+            Self::LessOrEqual => "<=",
+            Self::Greater => ">",
+            Self::GreaterOrEqual => ">=",
+        }
+    }
+
+    pub(crate) fn precedence(self) -> Precedence {
+        match self {
+            Self::Add | Self::Subtract => Precedence::Sum,
+            Self::Multiply | Self::Divide | Self::Remainder => Precedence::Product,
+            _ => Precedence::Comparison,
+        }
+    }
 }
 
 /// The names and expressions of one network or choreography.
@@ -69,6 +137,39 @@ impl Symbols {
             Expr::Cell => "*".to_owned(),
             Expr::Int(value) => value.to_string(),
             Expr::Name(text) | Expr::Opaque(text) => self.text(text).to_owned(),
+            Expr::Binary(..) => self.spell(id, Precedence::Comparison).to_string(),
         }
+    }
+
+    /// The expression as the notation spells it, in parentheses if it is looser than `context`.
+    pub(crate) fn spell(&self, id: ExprId, context: Precedence) -> impl fmt::Display + '_ {
+        fmt::from_fn(move |f| match self.expr(id) {
+            Expr::Cell => f.write_str("*"),
+            Expr::Int(value) => write!(f, "{value}"),
+            Expr::Opaque(code) if spelling::is_integer(self.text(code)) => {
+                f.write_str(self.text(code))
+            }
+            Expr::Name(text) | Expr::Opaque(text) => write!(f, "{}", self.name(text)),
+            Expr::Binary(operator, left, right) => {
+                let own = operator.precedence();
+                // Comparisons do not chain, and the rest lean left.
+                let left = self.spell(left, own.max(Precedence::Sum));
+                let right = self.spell(right, own.tighter());
+                let (open, close) = if own < context { ("(", ")") } else { ("", "") };
+                write!(f, "{open}{left} {} {right}{close}", operator.spelling())
+            }
+        })
+    }
+
+    /// A name or type as the notation spells it.
+    pub(crate) fn name(&self, symbol: Symbol) -> impl fmt::Display + '_ {
+        let text = self.text(symbol);
+        spelling::quoted_if(!spelling::is_word(text) || spelling::is_keyword(text), text)
+    }
+
+    /// A label as the notation spells it. Where a label stands, no keyword can.
+    pub(crate) fn label(&self, symbol: Symbol) -> impl fmt::Display + '_ {
+        let text = self.text(symbol);
+        spelling::quoted_if(!spelling::is_word(text), text)
     }
 }
