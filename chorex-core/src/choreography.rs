@@ -51,8 +51,13 @@ pub enum Leftover {
         /// The start of that code, on one line.
         code: Symbol,
     },
-    /// A message that stays in flight.
-    Unread(Interaction),
+    /// Messages that stay in flight.
+    Unread {
+        /// Their sender.
+        from: ProcessId,
+        /// The process that never receives them.
+        to: ProcessId,
+    },
 }
 
 /// What happens next in a choreography.
@@ -74,7 +79,13 @@ pub enum Term {
     If { at: ProcessId, condition: ExprId, then: TermId, otherwise: TermId },
     /// `if at = from.sent then .. else ..`: `at` compares its cell with a value from `from`.
     /// Without `sent` it is `if at <~ from`, and the value is already in flight.
-    Compare { at: ProcessId, from: ProcessId, sent: Option<ExprId>, then: TermId, otherwise: TermId },
+    Compare {
+        at: ProcessId,
+        from: ProcessId,
+        sent: Option<ExprId>,
+        then: TermId,
+        otherwise: TermId,
+    },
     /// Goes on at `next` without a step: a call of the procedure `name`.
     Call { name: Option<Symbol>, next: TermId },
     /// `{ C } || { C }`: parts that have no process in common.
@@ -223,6 +234,12 @@ impl Choreography {
     /// One term, to change.
     pub fn term_mut(&mut self, id: TermId) -> &mut Term {
         &mut self.terms[id.index()]
+    }
+
+    /// Sets a stand-in's term and site.
+    pub(crate) fn replace(&mut self, id: TermId, term: Term, site: Site) {
+        self.terms[id.index()] = term;
+        self.sites[id.index()] = site;
     }
 
     /// Where a term is written.

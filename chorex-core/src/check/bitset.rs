@@ -40,6 +40,11 @@ impl BitSet {
         }
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = usize> + '_ {
+        ones(&self.occupied)
+            .flat_map(|index| ones(&self.words[index..=index]).map(move |bit| index * 64 + bit))
+    }
+
     pub fn first(&self) -> Option<usize> {
         if self.len == 0 {
             return None;
@@ -51,4 +56,18 @@ impl BitSet {
         let index = group * 64 + self.occupied[group].trailing_zeros() as usize;
         Some(index * 64 + self.words[index].trailing_zeros() as usize)
     }
+}
+
+/// The numbers of the bits that are set in `words`, in order.
+pub(crate) fn ones(words: &[u64]) -> impl Iterator<Item = usize> + '_ {
+    let (mut next, mut word) = (0, 0u64);
+    std::iter::from_fn(move || {
+        while word == 0 {
+            word = *words.get(next)?;
+            next += 1;
+        }
+        let bit = word.trailing_zeros() as usize;
+        word &= word - 1;
+        Some((next - 1) * 64 + bit)
+    })
 }

@@ -166,6 +166,29 @@ impl<'a> Machine<'a> {
         }
     }
 
+    /// For each group, the state in which all other processes are retired. A queue goes with its
+    /// receiver. The machine is left in no particular state.
+    pub fn separate(&mut self, groups: &[Vec<ProcessId>]) -> Vec<Snapshot> {
+        let (positions, contents) = (self.positions.clone(), self.contents.clone());
+        for (process, &position) in positions.iter().enumerate() {
+            if position != Automaton::FAIL && position != Automaton::ENDLESS {
+                self.apply(Move::Retire(ProcessId::new(process)).into());
+            }
+        }
+        let all_retired = self.snapshot();
+        let alone = |group: &Vec<ProcessId>| {
+            self.restore(all_retired);
+            for &process in group {
+                self.move_to(process, positions[process.index()]);
+                for &link in &self.automaton.incoming[process.index()] {
+                    self.fill(link, contents[link.index()]);
+                }
+            }
+            self.snapshot()
+        };
+        groups.iter().map(alone).collect()
+    }
+
     /// Names the current state.
     pub fn snapshot(&mut self) -> Snapshot {
         self.store.snapshot()

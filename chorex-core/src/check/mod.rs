@@ -7,7 +7,7 @@
 //! commute. One schedule therefore stands for all of them.
 
 pub(crate) mod automaton;
-mod bitset;
+pub(crate) mod bitset;
 mod explore;
 mod fault;
 pub(crate) mod machine;

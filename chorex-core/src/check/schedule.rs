@@ -98,6 +98,28 @@ impl Machine<'_> {
         self.own_move(self.demanded_chooser().unwrap_or(first))
     }
 
+    /// The receives that are possible now, other than comparisons.
+    pub fn receives(&self) -> impl Iterator<Item = Move> + '_ {
+        let receivers = self.agenda.takers.iter().chain(self.agenda.meeters.iter());
+        receivers.filter_map(|receiver| self.own_move(ProcessId::new(receiver)))
+    }
+
+    /// Every move that the schedule has to choose from, in the order of its preference.
+    pub fn moves(&mut self) -> Vec<Move> {
+        let mut moves: Vec<Move> = self.receives().collect();
+        if self.send_ahead().is_some() {
+            let earlier_walks = self.agenda.walks;
+            for suspect in self.agenda.suspects.iter().collect::<Vec<_>>() {
+                let member = self.find_cycle(ProcessId::new(suspect), earlier_walks);
+                let link = member.and_then(|member| self.shortest_queue_on_cycle(member));
+                moves.extend(link.map(Move::SendAhead));
+            }
+        }
+        let choosers = self.agenda.choosers.iter();
+        moves.extend(choosers.filter_map(|chooser| self.own_move(ProcessId::new(chooser))));
+        moves
+    }
+
     /// The receive or the conditional that `process` can do now.
     pub fn own_move(&self, process: ProcessId) -> Option<Move> {
         match self.status(process) {

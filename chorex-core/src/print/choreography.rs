@@ -68,7 +68,12 @@ impl Choreography {
             Term::Compare { at, from, sent: None, .. } => format!("{} <~ {}", name(at), name(from)),
             Term::Compare { at, from, sent: Some(sent), .. } => match symbols.expr(sent) {
                 Expr::Cell => format!("{} = {}", name(at), name(from)),
-                _ => format!("{} = {}.{}", name(at), name(from), symbols.spell(sent, Precedence::Atom)),
+                _ => format!(
+                    "{} = {}.{}",
+                    name(at),
+                    name(from),
+                    symbols.spell(sent, Precedence::Atom)
+                ),
             },
             Term::Fail { at, .. } => format!("fail {}", name(at)),
             Term::Stop => "stop".to_owned(),
@@ -77,14 +82,25 @@ impl Choreography {
         }
     }
 
+    /// The procedure that each part is, if all are.
+    fn called_parts<'a>(&self, parts: &[TermId], layout: &'a Layout) -> Option<Vec<&'a str>> {
+        let called = |mut part: TermId| loop {
+            match (layout.name(part.index()), self.term(part)) {
+                (None, &Term::Call { next, .. }) => part = next,
+                (name, _) => return name,
+            }
+        };
+        parts.iter().copied().map(called).collect()
+    }
+
     /// One sentence on what is left at a 𝟏.
-    pub(super) fn explain(&self, leftover: &Leftover) -> String {
+    pub(crate) fn explain(&self, leftover: &Leftover) -> String {
         one_line(&match *leftover {
             Leftover::Process { process, code, .. } => {
                 format!("{} is stuck at {}", self.name(process), self.symbols.text(code))
             }
-            Leftover::Unread(ref interaction) => {
-                format!("{} is never received", self.spell_interaction(interaction, "~>"))
+            Leftover::Unread { from, to } => {
+                format!("{} never receives what {} has sent", self.name(to), self.name(from))
             }
         })
     }
@@ -110,10 +126,18 @@ impl Printable for Choreography {
         match term {
             Term::If { .. } | Term::Compare { .. } => {
                 let test = |point: usize| match &self.terms()[point] {
-                    term @ (Term::If { .. } | Term::Compare { .. }) => Some(self.spell_action(term)),
+                    term @ (Term::If { .. } | Term::Compare { .. }) => {
+                        Some(self.spell_action(term))
+                    }
                     _ => None,
                 };
                 describe_conditional(self, point, &test, layout, pieces);
+            }
+            Term::Parallel(parts) if let Some(calls) = self.called_parts(parts, layout) => {
+                for (index, call) in calls.into_iter().enumerate() {
+                    pieces.extend((index > 0).then_some(Piece::Suffix(" ||")));
+                    pieces.push(Piece::Line(0, format!("{{ {call} }}")));
+                }
             }
             Term::Parallel(parts) => {
                 for (index, part) in parts.iter().enumerate() {

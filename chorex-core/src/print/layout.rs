@@ -81,13 +81,18 @@ impl Layout {
         Self { entry, starts: order, names }
     }
 
-    /// Whether `point` is written out where it is used, and not called.
-    pub(super) fn is_inline(&self, point: usize) -> bool {
-        !self.names.contains_key(&point)
+    /// The procedure that starts at `point`. Any other point is written out where it is used.
+    pub(super) fn name(&self, point: usize) -> Option<&str> {
+        self.names.get(&point).map(String::as_str)
     }
 
     /// Writes the procedures and `main`, each on new lines, `depth` levels deep.
-    pub(super) fn write(&self, graph: &dyn Printable, depth: usize, f: &mut Formatter) -> fmt::Result {
+    pub(super) fn write(
+        &self,
+        graph: &dyn Printable,
+        depth: usize,
+        f: &mut Formatter,
+    ) -> fmt::Result {
         for &start in &self.starts {
             write!(f, "{}def {} {{", indent(depth), self.names[&start])?;
             self.write_body(graph, start, true, depth, f)?;
@@ -160,11 +165,11 @@ pub(super) fn describe_conditional(
     pieces: &mut Vec<Piece>,
 ) {
     let mut keyword = "if";
-    while let Some(text) = test(point).filter(|_| keyword == "if" || layout.is_inline(point)) {
+    while let Some(text) = test(point).filter(|_| keyword == "if" || layout.name(point).is_none()) {
         pieces.push(Piece::Line(0, format!("{keyword} {text} then")));
         pieces.extend(graph.successor(point, 0).map(|then| Piece::Point(1, then)));
         point = graph.successor(point, 1).expect("a conditional has two branches");
-        while graph.is_call(point) && layout.is_inline(point) {
+        while graph.is_call(point) && layout.name(point).is_none() {
             point = graph.successor(point, 0).expect("a call leads somewhere");
         }
         keyword = "else if";

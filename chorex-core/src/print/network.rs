@@ -92,7 +92,9 @@ fn busy_nodes(network: &Network) -> Vec<bool> {
     let mut busy = vec![None; network.nodes().len()];
     let mut path = Vec::new();
     for mut node in 0..busy.len() {
-        while let (None, Behaviour::Jump { next, .. }) = (busy[node], &network.nodes()[node].behaviour) {
+        while let (None, Behaviour::Jump { next, .. }) =
+            (busy[node], &network.nodes()[node].behaviour)
+        {
             // Right if the path comes back here, and put right below if it does not.
             busy[node] = Some(true);
             path.push(node);

@@ -1,0 +1,108 @@
+//! Fairness: the paper's ∘/• marks, and its test of a valid SEG.
+
+use std::mem::replace;
+
+use super::seg::Seg;
+use super::terms::actors;
+use crate::ProcessId;
+use crate::check::machine::{Machine, Move};
+use crate::choreography::TermId;
+use crate::components::Components;
+
+/// How many terms [`Seg::is_fair`] may visit.
+const WORK: usize = 1 << 19;
+const WORK_PER_TERM: usize = 16;
+
+/// The processes marked •, which have acted in this round, in order.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Marks(Vec<ProcessId>);
+
+impl Marks {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn contains(&self, process: ProcessId) -> bool {
+        self.0.binary_search(&process).is_ok()
+    }
+
+    pub fn with(&self, processes: impl Iterator<Item = ProcessId>) -> Self {
+        let mut marked = self.0.clone();
+        for process in processes {
+            if let Err(place) = marked.binary_search(&process) {
+                marked.insert(place, process);
+            }
+        }
+        Self(marked)
+    }
+
+    /// Whether a process marked ∘ acts in `action`.
+    pub fn is_unserved(&self, machine: &Machine, action: Move) -> bool {
+        !actors(machine, action).into_iter().all(|process| self.contains(process))
+    }
+
+    /// The first move of a process marked ∘. With none, the round is over.
+    pub fn first_unserved(&self, machine: &mut Machine) -> Option<Move> {
+        machine.moves().into_iter().find(|&action| self.is_unserved(machine, action))
+    }
+}
+
+impl Seg<'_> {
+    /// Whether no loop passes over a move all the way round. If that takes too long to find out,
+    /// the answer is no.
+    ///
+    /// A move stays possible until it is made. So it is enough to look at the moves in the first
+    /// state of each loop, and then at the loops that are left without that state.
+    pub(super) fn is_fair(&mut self) -> bool {
+        let terms = self.choreography.terms();
+        let mut work = 0;
+        let mut visited_for = vec![(usize::MAX, ProcessId::new(0)); terms.len()];
+        let mut regions = vec![(0..terms.len()).collect::<Vec<usize>>()];
+        while let Some(region) = regions.pop() {
+            let place = |term: TermId| region.binary_search(&term.index()).unwrap_or(usize::MAX);
+            let components = Components::new(region.len(), &|member, index| {
+                terms[region[member]].successor(index).map(place)
+            });
+            for component in (0..components.count()).filter(|&each| components.is_cyclic[each]) {
+                let mut members: Vec<usize> =
+                    components.members(component).iter().map(|&member| region[member]).collect();
+                members.sort_unstable();
+                work += members.len();
+                let head = members[0];
+                // Whoever has no part in an endless loop is written beside it.
+                let endless = self.endless_loop_of.get(&TermId::new(head));
+                let active = endless.map(|&each| &self.endless_loops[each].active);
+                self.machine.restore(self.states[head].expect("a term on a cycle is a step"));
+                for action in self.machine.moves() {
+                    let [_, owner] = actors(&self.machine, action);
+                    if active.is_some_and(|active| active.binary_search(&owner).is_err()) {
+                        continue;
+                    }
+                    let mut pending = vec![head];
+                    while let Some(term) = pending.pop() {
+                        work += 1;
+                        let mut acts = false;
+                        terms[term].for_each_actor(|process| acts |= process == owner);
+                        let mut index = 0;
+                        while !acts
+                            && let Some(next) = terms[term].successor(index).map(TermId::index)
+                        {
+                            index += 1;
+                            if next == head || work > WORK + WORK_PER_TERM * terms.len() {
+                                return false;
+                            }
+                            let is_new =
+                                replace(&mut visited_for[next], (head, owner)) != (head, owner);
+                            if is_new && members.binary_search(&next).is_ok() {
+                                pending.push(next);
+                            }
+                        }
+                    }
+                }
+                members.remove(0);
+                regions.push(members);
+            }
+        }
+        true
+    }
+}
