@@ -7,10 +7,11 @@ mod diagram;
 pub mod extraction;
 mod ids;
 pub mod network;
-pub mod report;
 #[cfg(feature = "notation")]
 pub mod notation;
 mod print;
+pub mod projection;
+pub mod report;
 pub mod symbols;
 
 pub use check::{Options, check};

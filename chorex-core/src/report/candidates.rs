@@ -43,7 +43,7 @@ pub(super) fn near(words: &Words<'_>, landing: &[Option<NodeId>], fault: &Fault)
         found: Vec::new(),
     };
     all.look_back();
-    all.labels(&all.visits[..all.visits.len().min(2)].to_vec());
+    all.labels(true);
     all.swaps();
     all.settings();
     all.arms();
@@ -51,7 +51,7 @@ pub(super) fn near(words: &Words<'_>, landing: &[Option<NodeId>], fault: &Fault)
     all.mirrors();
     all.tells();
     all.peers();
-    all.labels(&all.visits.clone());
+    all.labels(false);
     all.additions();
     all.found
 }
@@ -150,10 +150,10 @@ impl Candidates<'_> {
         labels
     }
 
-    /// Each pair of labels that one of `visits` could swap, the nearest spellings first.
-    fn labels(&mut self, visits: &[Visit]) {
+    /// Each label that the peer knows in place of one that it does not, nearest spelling first.
+    fn labels(&mut self, only_near_misses: bool) {
         let mut edits = Vec::new();
-        for &Visit { at, .. } in visits {
+        for &Visit { at, .. } in &self.visits {
             let (peer, own) = match self.words.behaviour(at.node) {
                 Behaviour::Select { to, label, .. } => (*to, vec![*label]),
                 Behaviour::Offer { from, arms } => (*from, arms.iter().map(|arm| arm.0).collect()),
@@ -165,11 +165,11 @@ impl Candidates<'_> {
                 .filter(|label| !own.contains(label))
             {
                 let text = |label| self.words.network.symbols.text(label);
-                let is_first_look = visits.len() <= 2;
                 let misspelt = own.iter().map(|&from| (distance(text(from), text(to)), from));
-                // At first only near misses: a label that is quite another word more likely lacks its arm.
-                let misspelt = misspelt
-                    .filter(|&(apart, _)| !is_first_look || 2 * apart <= text(to).chars().count());
+                // A label that is quite another word more likely lacks its arm.
+                let misspelt = misspelt.filter(|&(apart, _)| {
+                    !only_near_misses || 2 * apart <= text(to).chars().count()
+                });
                 edits.extend(misspelt.map(|(apart, from)| (apart, Edit::Relabel { at, from, to })));
             }
         }
