@@ -1,0 +1,88 @@
+//! A choreography as it is written.
+
+use syn::{Attribute, Block, Expr, Generics, Ident, ItemMod, Lifetime, Pat, Type};
+
+use crate::errors::Extent;
+
+pub struct Source {
+    /// The items, and an `async fn` with an empty body for each process.
+    pub module: ItemMod,
+    pub procedures: Vec<Procedure>,
+    pub main: Vec<Statement>,
+}
+
+/// `def name(p.x: T) { .. }`.
+pub struct Procedure {
+    pub attrs: Vec<Attribute>,
+    pub name: Ident,
+    pub generics: Generics,
+    pub parameters: Vec<(Binding, Type)>,
+    pub body: Vec<Statement>,
+}
+
+/// `p.e`, or `worker[i].e`.
+pub struct Value {
+    pub process: Ident,
+    pub member: Option<Box<Expr>>,
+    pub expr: Box<Expr>,
+    pub extent: Extent,
+}
+
+/// `q.x`, `q.mut x` or `q.(pattern)`.
+pub struct Binding {
+    pub process: Ident,
+    pub spread: Spread,
+    pub pattern: Box<Pat>,
+}
+
+/// How a message reaches the members of a family.
+pub enum Spread {
+    /// All get the same.
+    Plain,
+    /// `each worker.x`: each gets its element of an array.
+    Each,
+    /// `worker[+k].x` or `worker[-k].x`: each member's value goes `k` places round the ring.
+    Shift { is_forward: bool, distance: Box<Expr> },
+}
+
+pub enum Interaction {
+    Value { value: Value, receivers: Vec<Binding>, ty: Option<Box<Type>> },
+    Selection { from: Ident, to: Vec<Ident>, label: Ident },
+}
+
+pub enum Condition {
+    /// `p.(e)`, or with a pattern `let pattern = p.(e)`.
+    Local(Option<Box<Pat>>, Value),
+    /// `p.x == q.y`, or with `!=`.
+    Compare(Value, syn::BinOp, Value),
+}
+
+pub struct Arm {
+    pub pattern: Pat,
+    pub guard: Option<Expr>,
+    pub body: Vec<Statement>,
+}
+
+pub enum LoopHead {
+    Forever,
+    While(Box<Condition>),
+    /// `for p.x in p.(e)`.
+    For(Binding, Value),
+    /// `for i in 0..3`, which every process counts for itself.
+    Count(Box<Pat>, Box<Expr>),
+}
+
+pub enum Statement {
+    /// One interaction, or a multicom.
+    Interactions(Vec<Interaction>),
+    /// `p.{ .. }`, or `p.(e);`.
+    Local(Ident, Block),
+    Block(Vec<Statement>),
+    If(Box<Condition>, Vec<Statement>, Vec<Statement>),
+    Match(Value, Vec<Arm>),
+    Loop(Option<Lifetime>, LoopHead, Vec<Statement>),
+    Break(Extent, Option<Lifetime>),
+    Continue(Extent, Option<Lifetime>),
+    Call(Ident, Vec<Value>),
+    Return(Extent, Vec<Value>),
+}

@@ -1,0 +1,78 @@
+//! The choreography, as constants and as the module's documentation.
+
+use std::collections::BTreeMap;
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::Checked;
+
+/// How much of a long choreography, or of a long table, the documentation shows.
+const MAX_LINES: usize = 120;
+
+pub struct Docs {
+    /// The Markdown that is added to the module's own.
+    pub attribute: String,
+    pub constants: TokenStream,
+}
+
+pub fn docs(checked: Option<&Checked>) -> Docs {
+    let text = checked.map(|checked| checked.extraction.to_string()).unwrap_or_default();
+    let choreography = checked.and_then(|checked| checked.extraction.choreography.as_ref());
+    let diagram =
+        choreography.map_or_else(|| "sequenceDiagram\n".to_owned(), chorex_core::sequence_diagram);
+    let constants = quote! {
+        /// The choreography that the check extracted, in the `.cc` notation.
+        #[allow(dead_code)]
+        pub const CHOREOGRAPHY: &::core::primitive::str = #text;
+        /// The choreography as a Mermaid sequence diagram.
+        #[allow(dead_code)]
+        pub const DIAGRAM: &::core::primitive::str = #diagram;
+    };
+    let markdown = checked
+        .map(|checked| format!("\n# Choreography\n\n{}\n{}", fenced(&text), capacities(checked)));
+    // Doc comments start with a space, and rustdoc strips the indentation that all lines share.
+    let attribute = markdown.unwrap_or_default().lines().map(|line| format!("\n {line}")).collect();
+    Docs { attribute, constants }
+}
+
+/// A code block whose fence is longer than any run of backticks in users' expressions.
+fn fenced(text: &str) -> String {
+    let longest = text.split(|character| character != '`').map(str::len).max().unwrap_or(0);
+    let fence = "`".repeat(longest.max(2) + 1);
+    let shown: Vec<&str> = text.lines().take(MAX_LINES).collect();
+    let rest = if text.lines().nth(MAX_LINES).is_some() {
+        "\n… the rest is in CHOREOGRAPHY"
+    } else {
+        ""
+    };
+    format!("{fence}text\n{}{rest}\n{fence}\n", shown.join("\n"))
+}
+
+/// A row for each pair of definitions, with the most that any of its links needs.
+fn capacities(checked: &Checked) -> String {
+    let (network, mut rows) = (&checked.model.network, BTreeMap::new());
+    for link in &checked.extraction.analysis.links {
+        let [from, to] = [link.from, link.to].map(|process| {
+            let name = network.name(process);
+            let name = name
+                .split_once('[')
+                .map_or_else(|| name.to_owned(), |(family, _)| format!("{family}[..]"));
+            (checked.model.members[process.index()].0, name)
+        });
+        let most = rows.entry((from, to)).or_insert(0);
+        *most = link.capacity.max(*most);
+    }
+    if rows.is_empty() {
+        return String::new();
+    }
+    let rows = rows
+        .iter()
+        .take(MAX_LINES)
+        .map(|(((_, from), (_, to)), capacity)| format!("| `{from}` | `{to}` | {capacity} |\n"));
+    format!(
+        "# Links\n\nThe capacity is how many messages a link must hold. With 0, no send has to run ahead of its receive.\n\n\
+         | From | To | Capacity |\n|---|---|---|\n{}",
+        rows.collect::<String>()
+    )
+}

@@ -1,0 +1,248 @@
+//! The static description of the protocol, the enum of each lane, and the ports of each process.
+
+use proc_macro2::{Ident, Literal, Span, TokenStream};
+use quote::{ToTokens, format_ident, quote};
+use syn::spanned::Spanned;
+
+use super::Checked;
+use crate::fingerprint::fingerprint;
+use crate::lanes::{Lane, Lanes, Payload};
+use crate::module::{Module, name_of};
+use crate::names;
+use crate::program::{Operation, Program};
+
+pub fn protocol(
+    module: &Module,
+    program: &Program,
+    lanes: &Lanes,
+    checked: Option<&Checked>,
+) -> TokenStream {
+    let name = name_of(&module.name);
+    let fingerprint = checked.map_or(0, |checked| fingerprint(module, &checked.model, lanes));
+    let definitions = module.definitions.iter().map(|definition| {
+        let (name, service) = (&definition.name, definition.is_service);
+        let replicas = definition.replicas.map_or(quote!(None), |size| quote!(Some(#size)));
+        quote!(__chorex::Definition { name: #name, replicas: ::core::option::Option::#replicas, service: #service })
+    });
+    let specs = lanes.lanes.iter().map(|Lane { from, to, links, .. }| {
+        let links = links.iter().map(|((from, to), capacity)| quote!(__chorex::LinkSpec { from: #from, to: #to, capacity: #capacity }));
+        quote!(__chorex::LaneSpec { from: #from, to: #to, links: &[#(#links),*] })
+    });
+    let sites = program.talks().map(|(_, info, talk)| {
+        let operation = match talk.operation {
+            Operation::Send => quote!(Send),
+            Operation::Receive => quote!(Receive),
+            Operation::Select => quote!(Select),
+            Operation::Offer => quote!(Offer),
+        };
+        let (file, line) = (info.extent.file(), info.extent.line() as u32);
+        quote!(__chorex::Site { operation: __chorex::Operation::#operation, file: #file, line: #line })
+    });
+    quote! {
+        static __PROTOCOL: __chorex::Protocol = __chorex::Protocol {
+            name: #name,
+            fingerprint: #fingerprint,
+            definitions: &[#(#definitions),*],
+            lanes: &[#(#specs),*],
+            sites: &[#(#sites),*],
+        };
+    }
+}
+
+/// The type parameter that stands for a generic variant's payload.
+fn parameter(lane: usize, variant: usize) -> Ident {
+    format_ident!("_M{lane}V{variant}")
+}
+
+impl Lanes {
+    /// The lanes that a definition sends or receives on.
+    pub fn around(&self, definition: usize) -> impl Iterator<Item = (usize, &Lane)> {
+        self.lanes
+            .iter()
+            .enumerate()
+            .filter(move |(_, lane)| lane.from == definition || lane.to == definition)
+    }
+
+    pub fn parameters(&self, lane: usize) -> Vec<Ident> {
+        let variants = self.lanes[lane].variants.iter().enumerate();
+        variants
+            .filter(|(_, variant)| matches!(variant.payload, Payload::Generic { .. }))
+            .map(|(index, _)| parameter(lane, index))
+            .collect()
+    }
+
+    pub fn lane_type(&self, lane: usize) -> TokenStream {
+        let (name, parameters) = (names::lane_type(lane), self.parameters(lane));
+        quote!(#name<#(#parameters),*>)
+    }
+
+    pub fn ports_parameters(&self, definition: usize) -> Vec<Ident> {
+        self.around(definition).flat_map(|(lane, _)| self.parameters(lane)).collect()
+    }
+
+    /// The ports of a definition, with generic payloads as that definition writes them.
+    pub fn own_ports_type(&self, definition: usize) -> TokenStream {
+        let payloads = self.around(definition).flat_map(|(_, lane)| {
+            lane.variants.iter().map(move |variant| (lane, &variant.payload))
+        });
+        let arguments = payloads.filter_map(|(lane, payload)| match payload {
+            Payload::Generic { sender, receiver } => {
+                Some(if lane.from == definition { sender } else { receiver })
+            }
+            _ => None,
+        });
+        let name = names::ports_type(definition);
+        quote!(#name<#(#arguments),*>)
+    }
+}
+
+pub fn plumbing(module: &Module, lanes: &Lanes) -> TokenStream {
+    let enums = (0..lanes.lanes.len()).map(|lane| lane_enum(lanes, lane));
+    let ports = (0..module.definitions.len()).map(|definition| ports(module, lanes, definition));
+    enums.chain(ports).collect()
+}
+
+fn allow_lints() -> TokenStream {
+    quote! {
+        #[allow(
+            dead_code,
+            unreachable_patterns,
+            unreachable_pub,
+            private_interfaces,
+            private_bounds,
+            missing_debug_implementations,
+            unused_parens,
+            unused_variables,
+            clippy::all,
+            clippy::pedantic,
+            clippy::nursery
+        )]
+    }
+}
+
+fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
+    let (name, ty, parameters) =
+        (names::lane_type(lane), lanes.lane_type(lane), lanes.parameters(lane));
+    let (mut variants, mut unwrappers, mut bounds, mut encoders, mut decoders) =
+        (vec![], vec![], vec![], vec![], vec![]);
+    for (index, variant) in lanes.lanes[lane].variants.iter().enumerate() {
+        let (mut tag, number) = (names::variant(index), Literal::usize_unsuffixed(index));
+        let (value, message) = (names::local("value"), names::local("message"));
+        let codec = names::local("codec");
+        let payload = match &variant.payload {
+            Payload::None | Payload::Unknown => {
+                variants.push(quote!(#tag));
+                bounds.push(quote!(()));
+                encoders
+                    .push(quote!(Self::#tag => __chorex::Codec::<()>::put(#codec, #number, &())));
+                decoders.push(
+                    quote!(#number => __chorex::Codec::<()>::take(#codec).map(|()| Self::#tag)),
+                );
+                continue;
+            }
+            Payload::Fixed(ty) => {
+                // rustc shows where the variant is defined: let that be where the type is stated.
+                tag.set_span(names::near(ty.span()));
+                ty.to_token_stream()
+            }
+            Payload::Generic { .. } => parameter(lane, index).to_token_stream(),
+        };
+        let unwrapper = names::unwrapper(index);
+        variants.push(quote!(#tag(#payload)));
+        unwrappers.push(quote! {
+            #[inline]
+            fn #unwrapper(#message: Self) -> ::core::option::Option<#payload> {
+                match #message {
+                    Self::#tag(#value) => ::core::option::Option::Some(#value),
+                    _ => ::core::option::Option::None,
+                }
+            }
+        });
+        encoders.push(quote!(Self::#tag(ref #value) => __chorex::Codec::<#payload>::put(#codec, #number, #value)));
+        decoders.push(quote!(#number => __chorex::Codec::<#payload>::take(#codec).map(Self::#tag)));
+        bounds.push(payload);
+    }
+    let (allow, codec, variant) = (allow_lints(), names::local("codec"), names::local("variant"));
+    quote! {
+        #[doc(hidden)]
+        #allow
+        pub enum #name<#(#parameters),*> { #(#variants),* }
+
+        #allow
+        impl<#(#parameters),*> #ty { #(#unwrappers)* }
+
+        __chorex::if_wire! {
+            #allow
+            impl<_Codec: #(__chorex::Codec<#bounds> +)*, #(#parameters),*> __chorex::Message<_Codec> for #ty {
+                fn encode(&self, #codec: &mut _Codec) -> __chorex::Coded<()> {
+                    match *self { #(#encoders),* }
+                }
+
+                fn decode(#variant: ::core::primitive::u32, #codec: &mut _Codec) -> __chorex::Coded<Self> {
+                    match #variant { #(#decoders,)* _ => __chorex::unknown_variant(#variant) }
+                }
+            }
+        }
+    }
+}
+
+/// The variable that holds a lane while the ports are made.
+pub fn lane_variable(lane: usize) -> Ident {
+    names::local(&format!("lane{lane}"))
+}
+
+fn ports(module: &Module, lanes: &Lanes, definition: usize) -> TokenStream {
+    let (name, parameters) = (names::ports_type(definition), lanes.ports_parameters(definition));
+    let (member, remote) = (names::member(), names::local("remote"));
+    let (mut fields, mut values, mut inputs, mut bridges, mut bridged) =
+        (vec![], vec![], vec![], vec![], vec![]);
+    for (index, lane) in lanes.around(definition) {
+        let (ty, variable) = (lanes.lane_type(index), lane_variable(index));
+        let mut add = |field: Ident, end: &str, peer: usize| {
+            let plural = if module.definitions[peer].replicas.is_some() { "s" } else { "" };
+            let [port, take] = [end.to_owned(), end.to_lowercase()]
+                .map(|name| Ident::new(&(name + plural), Span::call_site()));
+            fields.push(quote!(#field: __chorex::#port<#ty>));
+            values.push(quote!(#field: #variable.#take(#member)));
+        };
+        if lane.from == definition {
+            add(names::sending_port(index), "Sender", lane.to);
+        }
+        if lane.to == definition {
+            add(names::receiving_port(index), "Receiver", lane.from);
+        }
+        inputs.push(quote!(#variable: &mut __chorex::Lane<#ty>));
+        bridges.push(quote!(__chorex::Bridge<#ty>));
+        bridged.push(quote!(&mut __chorex::Bridge::<#ty>::lane(#remote, #index)));
+    }
+    let kind =
+        if module.definitions[definition].is_service { quote!(Service) } else { quote!(Plain) };
+    let (allow, ty) = (allow_lints(), quote!(#name<#(#parameters),*>));
+    quote! {
+        #[doc(hidden)]
+        #allow
+        pub struct #ty { member: ::core::primitive::usize, #(#fields),* }
+
+        #allow
+        impl<#(#parameters),*> #ty {
+            fn new(#member: ::core::primitive::usize, #(#inputs),*) -> Self {
+                Self { member: #member, #(#values),* }
+            }
+        }
+
+        impl<#(#parameters),*> __chorex::Role for #ty {
+            const PROTOCOL: &'static __chorex::Protocol = &__PROTOCOL;
+            const DEFINITION: ::core::primitive::usize = #definition;
+            type Kind = __chorex::#kind;
+        }
+
+        __chorex::if_wire! {
+            #allow
+            impl<_Remote: #(#bridges +)*, #(#parameters),*> __chorex::Connect<_Remote> for #ty {
+                fn connect(#remote: &mut _Remote, #member: ::core::primitive::usize) -> Self {
+                    Self::new(#member, #(#bridged),*)
+                }
+            }
+        }
+    }
+}

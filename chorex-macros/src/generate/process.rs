@@ -1,0 +1,127 @@
+//! The function for each process: it takes the arguments, and keeps them until the run starts.
+
+use proc_macro2::{TokenStream, TokenTree};
+use quote::{ToTokens, quote};
+use syn::visit_mut::VisitMut;
+use syn::{AttrStyle, Attribute, Block, FnArg, GenericParam, Pat, ReturnType, Signature, Type};
+
+use super::holes::{Context, Filler};
+use crate::module::Definition;
+use crate::program::Program;
+use crate::{names, types};
+
+pub fn result_type(signature: &Signature) -> TokenStream {
+    match &signature.output {
+        ReturnType::Default => quote!(()),
+        ReturnType::Type(_, ty) if matches!(**ty, Type::Never(_)) => quote!(__chorex::Never),
+        ReturnType::Type(_, ty) => ty.to_token_stream(),
+    }
+}
+
+/// Statements that run the user's `block` and return its value. The wrapper around the value is
+/// what turns a `return` that a macro hides into a type error.
+pub fn finishing(signature: &Signature, block: &Block) -> TokenStream {
+    let (result, mut ty) = (names::local("result"), result_type(signature));
+    if types::words(&ty).contains("impl") {
+        ty = quote!(_);
+    }
+    // A statement of its own keeps `unused_braces` off a body of one expression.
+    let stmts = &block.stmts;
+    let mut body =
+        proc_macro2::Group::new(proc_macro2::Delimiter::Brace, quote!(let () = (); #(#stmts)*));
+    body.set_span(block.brace_token.span.join());
+    quote! {
+        #[allow(clippy::diverging_sub_expression, clippy::let_unit_value, clippy::items_after_statements)]
+        let #result: #ty = #body;
+        #[allow(unreachable_code, clippy::needless_return)]
+        return __chorex::finish(#result);
+    }
+}
+
+/// Statements that give a body its ports, from a variable of that name that points to them.
+pub fn opening() -> TokenStream {
+    let (ports, member) = (names::ports(), names::member());
+    quote! {
+        let #ports = &mut *#ports;
+        let #member = #ports.member;
+    }
+}
+
+/// An inner attribute as the outer one that means the same.
+pub fn outward(mut attr: Attribute) -> Attribute {
+    attr.style = AttrStyle::Outer;
+    attr
+}
+
+/// Whether an attribute is about the item that users call, rather than about its code.
+pub fn is_about_the_item(attr: &Attribute) -> bool {
+    let names =
+        ["doc", "allow", "expect", "warn", "deny", "forbid", "deprecated", "must_use", "cfg_attr"];
+    names.iter().any(|name| attr.path().is_ident(name))
+}
+
+pub fn process(
+    chorex: &TokenTree,
+    index: usize,
+    definition: Definition,
+    program: &mut Program,
+    context: &Context<'_>,
+    sizes: &[usize],
+) -> TokenStream {
+    let mut function = definition.function;
+    let ports_type = context.lanes.own_ports_type(index);
+    Filler::new(program, context, sizes, index, &function.sig.generics, &ports_type)
+        .visit_block_mut(&mut function.block);
+
+    let signature = &function.sig;
+    let (item_attrs, code_attrs): (Vec<_>, Vec<_>) =
+        function.attrs.into_iter().map(outward).partition(is_about_the_item);
+    let mut parameters = Vec::new();
+    let arguments: Vec<syn::Ident> = (signature.inputs.iter().enumerate())
+        .filter_map(|(position, input)| {
+            let FnArg::Typed(input) = input else { return None };
+            let name = match &*input.pat {
+                Pat::Ident(name) => syn::Ident::new_raw(
+                    &crate::module::name_of(&name.ident),
+                    proc_macro2::Span::mixed_site(),
+                ),
+                _ => names::local(&format!("argument{position}")),
+            };
+            let ty = &input.ty;
+            parameters.push(quote!(#name: #ty));
+            Some(name)
+        })
+        .collect();
+    let explicit = signature.generics.params.iter().filter_map(|parameter| match parameter {
+        GenericParam::Type(parameter) => Some(&parameter.ident),
+        GenericParam::Const(parameter) => Some(&parameter.ident),
+        GenericParam::Lifetime(_) => None,
+    });
+    let Signature { ident, generics, inputs, .. } = signature;
+    let (where_clause, result, ports) =
+        (&generics.where_clause, result_type(signature), names::ports());
+    let (opening, body) = (opening(), finishing(signature, &function.block));
+    let has_doc = item_attrs.iter().any(|attr| attr.path().is_ident("doc"));
+    let doc = (!has_doc)
+        .then(|| format!("The process `{}`. It does nothing until it is run.", definition.name))
+        .into_iter();
+    quote! {
+        #(#[doc = #doc])*
+        #[allow(private_interfaces, private_bounds, unreachable_pub, clippy::type_complexity)]
+        #(#item_attrs)*
+        pub fn #ident #generics(#(#parameters),*) -> #chorex::Process<
+            #ports_type,
+            impl ::core::marker::Sized,
+            impl ::core::future::Future<Output = __chorex::Outcome<#result>>,
+        > #where_clause {
+            #(#code_attrs)*
+            #[allow(clippy::too_many_arguments, clippy::unused_async)]
+            async fn __process #generics(mut #ports: #ports_type, #inputs) -> __chorex::Outcome<#result> #where_clause {
+                let #ports = &mut #ports;
+                #opening
+                #body
+            }
+            __chorex::process(move |#ports| __process::<#(#explicit),*>(#ports, #(#arguments),*))
+        }
+    }
+}

@@ -1,0 +1,393 @@
+//! Sends, receives and selections.
+
+use proc_macro2::{Literal, Span, TokenStream};
+use quote::ToTokens;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Expr, ExprMethodCall, GenericArgument, Path, Type, TypePath};
+
+use super::{Lowerer, Peer, bare, bare_mut, plain_name, take};
+use crate::errors::Extent;
+use crate::known::Known;
+use crate::module::name_of;
+use crate::program::{Audience, Hole, Label, Operation, SiteKind, Step, Talk, hole_index};
+use crate::{names, text};
+
+/// Marks the operations that `send_all` and `recv_all` are expanded to.
+pub const STREAM_PREFIX: &str = "__stream_";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Method {
+    Send,
+    Recv,
+    Select,
+    Offer,
+    Broadcast,
+    Scatter,
+    Gather,
+    SendAll,
+    SendStream,
+    RecvAll,
+}
+
+impl Method {
+    pub fn named(name: &str) -> Option<Self> {
+        Some(match name.strip_prefix(STREAM_PREFIX).unwrap_or(name) {
+            "send" => Self::Send,
+            "recv" => Self::Recv,
+            "select" => Self::Select,
+            "offer" => Self::Offer,
+            "broadcast" => Self::Broadcast,
+            "scatter" => Self::Scatter,
+            "gather" => Self::Gather,
+            "send_all" => Self::SendAll,
+            "send_stream" => Self::SendStream,
+            "recv_all" => Self::RecvAll,
+            _ => return None,
+        })
+    }
+
+    fn operation(self) -> Operation {
+        match self {
+            Self::Send | Self::Broadcast | Self::Scatter | Self::SendAll | Self::SendStream => {
+                Operation::Send
+            }
+            Self::Recv | Self::Gather | Self::RecvAll => Operation::Receive,
+            Self::Select => Operation::Select,
+            Self::Offer => Operation::Offer,
+        }
+    }
+}
+
+pub fn fact_to_rust(fact: &Known) -> TokenStream {
+    match fact {
+        Known::Size(size) => Literal::usize_suffixed(*size).into_token_stream(),
+        _ => names::member().into_token_stream(),
+    }
+}
+
+/// The `p` of `p.send(..)` or `p[i].send(..)`.
+fn receiver_root(call: &ExprMethodCall) -> &Expr {
+    match bare(&call.receiver) {
+        Expr::Index(indexed) => bare(&indexed.expr),
+        root => root,
+    }
+}
+
+/// The label that `path` names, and the enum that it says the label belongs to.
+pub fn label_of(path: &Path, needs_value: bool) -> Option<Label> {
+    let name = name_of(&path.segments.last()?.ident);
+    let owner = (path.segments.len() > 1).then(|| {
+        let segments = path.segments.iter().take(path.segments.len() - 1).cloned().collect();
+        let path = Path { leading_colon: path.leading_colon, segments };
+        Type::Path(TypePath { attrs: Vec::new(), qself: None, path })
+    });
+    (!name.starts_with(|first: char| first.is_lowercase() || first == '_')).then_some(Label {
+        name,
+        owner,
+        needs_value,
+    })
+}
+
+fn selected_label(choice: &Expr) -> Option<Label> {
+    match bare(choice) {
+        Expr::Path(unit) if unit.qself.is_none() => label_of(&unit.path, false),
+        Expr::Struct(record) if record.qself.is_none() => label_of(&record.path, true),
+        Expr::Call(tuple) => match bare(&tuple.func) {
+            Expr::Path(variant) if variant.qself.is_none() => label_of(&variant.path, true),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// A communication whose form has been checked, before its operands are lowered.
+pub struct Opening {
+    pub talk: Talk,
+    pub extent: Extent,
+    pub text: String,
+    pub member: Option<Box<Expr>>,
+}
+
+impl Lowerer<'_> {
+    /// The process that `call` is made on.
+    pub(super) fn addressee(&self, call: &ExprMethodCall) -> Option<Peer> {
+        self.peer(&plain_name(receiver_root(call))?)
+    }
+
+    pub(super) fn peer_method(&self, expr: &Expr) -> Option<Method> {
+        match bare(expr) {
+            Expr::MethodCall(call) if self.addressee(call).is_some() => {
+                Method::named(&call.method.to_string())
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn receives(&self, expr: &Expr) -> bool {
+        matches!(self.peer_method(expr), Some(Method::Recv | Method::Gather))
+    }
+
+    /// Takes the type in `let x: T = p.recv()` as that of the message.
+    pub(super) fn annotate_last_receive(&mut self, lowered: &Expr, ty: &Type) {
+        if let Some(&Hole::Talk { site, .. }) =
+            hole_index(lowered).map(|hole| &self.program.holes[hole])
+            && let SiteKind::Talk(talk) = &mut self.program.sites[site.index()].kind
+            && talk.annotation.is_none()
+        {
+            talk.annotation = match (&talk.audience, ty) {
+                (Audience::All, Type::Array(array)) => Some((*array.elem).clone()),
+                (Audience::All, _) => None,
+                _ => Some(ty.clone()),
+            };
+        }
+    }
+
+    /// Replaces `family.len()` and `family.index()` by their values.
+    pub(super) fn expand_family_fact(&mut self, expr: &mut Expr) -> bool {
+        let fact = match expr {
+            Expr::MethodCall(_) => self.known(expr),
+            _ => None,
+        };
+        fact.map(|fact| *expr = Expr::Verbatim(fact_to_rust(&fact))).is_some()
+    }
+
+    pub(super) fn method_call(&mut self, expr: &mut Expr) {
+        if self.expand_family_fact(expr) {
+            return;
+        }
+        let Expr::MethodCall(call) = expr else { return };
+        let method = Method::named(&call.method.to_string());
+        let name = plain_name(receiver_root(call)).unwrap_or_default();
+        match (self.addressee(call), method) {
+            (None, Some(_)) if self.is_unknown_peer(call) => self.refuse_unknown_peer(expr),
+            (None, _) => visit_mut::visit_expr_mut(self, expr),
+            (Some(peer), None) => {
+                let message = match (call.method.to_string().as_str(), peer.replicas) {
+                    ("index", Some(_)) => format!("`{name}.index()` is a member's own number, so only `{name}` has one"),
+                    (_, Some(_)) => format!(
+                        "a family has no `{}`: there are `broadcast`, `scatter`, `gather`, `select`, `len` and \
+                         `index`, and `{name}[i]` is one member",
+                        call.method
+                    ),
+                    (_, None) => format!(
+                        "a process has no `{}`: there are `send`, `recv`, `select`, `offer`, `send_all`, \
+                         `send_stream` and `recv_all`",
+                        call.method
+                    ),
+                };
+                self.refuse(expr, message);
+            }
+            (Some(_), Some(Method::Offer)) => self.refuse(
+                expr,
+                format!("an offer must be matched on at once\nhelp: write `match {name}.offer() {{ Label => .., .. }}`"),
+            ),
+            (Some(_), Some(Method::RecvAll)) => self.refuse(
+                expr,
+                format!("a stream must be looped over at once\nhelp: write `for item in {name}.recv_all::<T>() {{ .. }}`"),
+            ),
+            (Some(_), Some(method @ (Method::SendAll | Method::SendStream))) => self.send_all(expr, method),
+            (Some(_), Some(_)) => self.communication(expr),
+        }
+    }
+
+    pub(super) fn is_unknown_peer(&self, call: &ExprMethodCall) -> bool {
+        plain_name(receiver_root(call)).is_some_and(|name| {
+            name.starts_with(char::is_lowercase)
+                && name != "self"
+                && self.peer(&name).is_none()
+                && self.scope.get(&name).is_none()
+                && !self.macro_words.contains(&name)
+        })
+    }
+
+    pub(super) fn refuse_unknown_peer(&mut self, expr: &mut Expr) {
+        let Expr::MethodCall(call) = bare(expr) else { return };
+        let root = receiver_root(call);
+        let mut others: Vec<(&String, &Peer)> =
+            self.peers.iter().filter(|(_, peer)| peer.index != self.definition).collect();
+        others.sort_by_key(|(_, peer)| peer.index);
+        let others: Vec<String> = others.iter().map(|(name, _)| format!("`{name}`")).collect();
+        let help = match others.as_slice() {
+            [] => "declare it as an `async fn` in this module".to_owned(),
+            [only] => format!("the other process is {only}"),
+            _ => format!("the other processes are {}", others.join(", ")),
+        };
+        self.errors.on(
+            root,
+            format!("there is no process or variable named `{}`\nhelp: {help}", text::full(root)),
+        );
+        *expr = self.program.add_hole(Hole::Poison);
+    }
+
+    fn communication(&mut self, expr: &mut Expr) {
+        let Some(Opening { mut talk, extent, text, member }) = self.open(expr) else { return };
+        let Expr::MethodCall(mut call) = take(expr) else { return };
+        let mut value = call.args.pop().map(Box::new);
+        if let Some(value) = &mut value {
+            if talk.operation == Operation::Select {
+                talk.labels.extend(selected_label(value));
+            }
+            self.visit_expr_mut(value);
+        }
+        let site = self.site(extent, text, SiteKind::Talk(Box::new(talk)));
+        let next = self.point();
+        self.step(Step::Talk { site, next }, next);
+        self.body.effects += 1;
+        *expr = self.program.add_hole(Hole::Talk { site, attrs: call.attrs, member, value });
+    }
+
+    /// Checks the form of a call on a process. If it is wrong, reports that and poisons `expr`.
+    pub(super) fn open(&mut self, expr: &mut Expr) -> Option<Opening> {
+        let Expr::MethodCall(call) = bare_mut(expr) else { return None };
+        let (talk, extent, text) = match self.read_call(call) {
+            Ok(parts) => parts,
+            Err(error) => {
+                self.errors.push(error);
+                *expr = self.program.add_hole(Hole::Poison);
+                return None;
+            }
+        };
+        let member = match (&talk.audience, bare_mut(&mut call.receiver)) {
+            (Audience::Member(known), Expr::Index(indexed)) => {
+                self.visit_expr_mut(&mut indexed.index);
+                self.hold_to(&mut indexed.index, known);
+                Some(Box::new(take(&mut indexed.index)))
+            }
+            _ => None,
+        };
+        Some(Opening { talk, extent, text, member })
+    }
+
+    pub(super) fn read_call(&self, call: &ExprMethodCall) -> syn::Result<(Talk, Extent, String)> {
+        let written = call.method.to_string();
+        let (Some(peer), Some(method)) = (self.addressee(call), Method::named(&written)) else {
+            return Err(syn::Error::new_spanned(call, "this is not a communication"));
+        };
+        let operation = method.operation();
+        let verb = written.trim_start_matches(STREAM_PREFIX);
+        let receiver = text::full(&call.receiver);
+        if call.args.len() != usize::from(operation.is_outgoing()) {
+            let message = match operation {
+                Operation::Send => {
+                    format!("`{verb}` takes one value: use a tuple for several, and `()` for none")
+                }
+                Operation::Select => {
+                    format!("`select` takes one label, as in `{receiver}.select(Done)`")
+                }
+                _ => format!("`{verb}` takes no arguments"),
+            };
+            return Err(syn::Error::new_spanned(call, message));
+        }
+        if operation == Operation::Select && selected_label(&call.args[0]).is_none() {
+            return Err(syn::Error::new_spanned(
+                &call.args[0],
+                "the check must see which label this is: a capitalised name such as `Done`, or a variant \
+                 such as `Reply::Found(value)`\n\
+                 help: `match` on the value and select in each arm, or `send` it if the receiver's next \
+                 communications do not depend on it",
+            ));
+        }
+        let annotation = match call
+            .turbofish
+            .as_ref()
+            .map(|turbofish| turbofish.args.iter().collect::<Vec<_>>())
+            .as_deref()
+        {
+            None => None,
+            Some([GenericArgument::Type(ty)]) => Some(ty.clone()),
+            Some(_) => {
+                return Err(syn::Error::new_spanned(
+                    &call.turbofish,
+                    "write one type here: that of the message",
+                ));
+            }
+        };
+        let value_text = call.args.first().map(text::brief).unwrap_or_default();
+        let is_stream = verb.len() < written.len();
+        let (verb, arguments) = match (is_stream, operation.is_outgoing()) {
+            (true, true) => ("send_all", ".."),
+            (true, false) => ("recv_all", ""),
+            (false, _) => (verb, value_text.as_str()),
+        };
+        let method_text = format!("{receiver}.{verb}");
+        let text = format!("{method_text}({arguments})");
+        let audience = self.audience(call, peer, method)?;
+        let extent = Extent { first: first_span(call), last: call.paren_token.span.close() };
+        let talk = Talk {
+            operation,
+            peer: peer.index,
+            audience,
+            annotation,
+            labels: Vec::new(),
+            method_text,
+            value_text,
+            is_stream,
+            statement: None,
+        };
+        Ok((talk, extent, text))
+    }
+
+    fn audience(&self, call: &ExprMethodCall, peer: Peer, method: Method) -> syn::Result<Audience> {
+        let is_collective = matches!(method, Method::Broadcast | Method::Scatter | Method::Gather);
+        let refuse = |message: String| Err(syn::Error::new_spanned(call, message));
+        let (name, verb) = (text::full(receiver_root(call)), &call.method);
+        let index = match bare(&call.receiver) {
+            Expr::Index(indexed) => Some(&indexed.index),
+            _ => None,
+        };
+        match (peer.replicas, index) {
+            (None, _) if peer.index == self.definition => refuse(format!(
+                "`{name}` cannot communicate with itself\nhelp: name another process, or keep the value in a variable"
+            )),
+            (None, None) if !is_collective => Ok(Audience::Only),
+            (None, _) => refuse(format!(
+                "`{name}` is a single process, not a family\nhelp: use `{name}.send(..)` and `{name}.recv()`, or give it `#[replicas(N)]`"
+            )),
+            (Some(_), Some(_)) if is_collective => refuse(format!("`{verb}` is for the whole family: write `{name}.{verb}(..)`")),
+            (Some(_), Some(index)) => self.known(index).map(Audience::Member).ok_or_else(|| {
+                let message = format!(
+                    "this index must be known at compile time\n\
+                     help: build it from literals, `{name}.len()`, a member's own `.index()`, and variables of loops \
+                     such as `for i in 0..{name}.len()`; to choose at run time, write `if i == choice` in such a loop"
+                );
+                syn::Error::new_spanned(index, message)
+            }),
+            (Some(_), None) if !is_collective && method != Method::Select => refuse(format!(
+                "`{name}` is a family: say which member\n\
+                 help: write `{name}[i].{verb}(..)`, or use `broadcast`, `scatter` or `gather` for all of them"
+            )),
+            (Some(_), None) if peer.index == self.definition => refuse(format!(
+                "the whole family includes this member, which cannot communicate with itself\n\
+                 help: write `for i in 0..{name}.len() {{ if i != {name}.index() {{ .. }} }}`"
+            )),
+            (Some(_), None) if method == Method::Scatter => Ok(Audience::Scattered),
+            (Some(_), None) => Ok(Audience::All),
+        }
+    }
+}
+
+fn first_span(call: &ExprMethodCall) -> Span {
+    match receiver_root(call) {
+        Expr::Path(path) => path.path.segments[0].ident.span(),
+        _ => call.method.span(),
+    }
+}
+
+/// One operation of the loop that the stream `call` stands for.
+pub fn call_like(
+    call: &ExprMethodCall,
+    verb: &str,
+    with_type: bool,
+    argument: TokenStream,
+) -> Expr {
+    let mut like = ExprMethodCall {
+        attrs: Vec::new(),
+        method: syn::Ident::new(&format!("{STREAM_PREFIX}{verb}"), call.method.span()),
+        turbofish: call.turbofish.clone().filter(|_| with_type),
+        args: Default::default(),
+        receiver: call.receiver.clone(),
+        ..*call
+    };
+    like.args.extend(syn::parse2::<Expr>(argument));
+    Expr::MethodCall(like)
+}

@@ -1,0 +1,174 @@
+//! Nested `async fn`s that communicate, and calls of them.
+
+use syn::visit_mut::{self, VisitMut};
+use syn::{Block, Expr, Item, Stmt};
+
+use super::scope::Binding;
+use super::{Lowerer, bare, bare_mut, take, take_projected_mark};
+use crate::errors::{Errors, Extent};
+use crate::graph::reachable;
+use crate::module::{check_signature, name_of};
+use crate::program::{CallSite, Hole, Point, PointId, Procedure, Program, Step};
+
+/// The `name` of `name(..).await`.
+pub fn awaited_name(expr: &Expr) -> Option<String> {
+    let Expr::Await(awaited) = expr else { return None };
+    let Expr::Call(call) = bare(&awaited.base) else { return None };
+    match bare(&call.func) {
+        Expr::Path(path)
+            if path.qself.is_none()
+                && path.path.leading_colon.is_none()
+                && path.path.segments.len() == 1 =>
+        {
+            Some(name_of(&path.path.segments[0].ident))
+        }
+        _ => None,
+    }
+}
+
+impl Lowerer<'_> {
+    /// Brings the items of a block into scope. An `async fn` is a procedure if it leads to a
+    /// communication or to a recursion. Any other is plain Rust, and is left as it is.
+    pub(super) fn declare_items(&mut self, block: &mut Block) {
+        let mut candidates = Vec::new();
+        for stmt in &mut block.stmts {
+            match stmt {
+                Stmt::Item(Item::Fn(function)) => {
+                    self.bind_item(&function.sig.ident);
+                    if function.sig.asyncness.is_some() {
+                        candidates.push(function);
+                    }
+                }
+                Stmt::Item(Item::Const(constant)) => self.bind_item(&constant.ident),
+                Stmt::Item(Item::Static(constant)) => self.bind_item(&constant.ident),
+                _ => {}
+            }
+        }
+        let names: Vec<String> =
+            candidates.iter().map(|function| name_of(&function.sig.ident)).collect();
+        let scans: Vec<(bool, Vec<usize>)> = (candidates.into_iter())
+            .map(|function| {
+                let is_projected = take_projected_mark(&mut function.attrs);
+                let scan = self.scan(|scan| scan.visit_block_mut(&mut function.block));
+                (
+                    scan.communicates || is_projected,
+                    (0..names.len())
+                        .filter(|&callee| scan.awaited.contains(&names[callee]))
+                        .collect(),
+                )
+            })
+            .collect();
+        let leads_to: Vec<Vec<bool>> = (0..names.len())
+            .map(|start| reachable(names.len(), start, |at| scans[at].1.clone()))
+            .collect();
+        let block = self.program.procedures.len();
+        for (index, name) in names.into_iter().enumerate() {
+            let mut reached =
+                (0..scans.len()).filter(|&other| other == index || leads_to[index][other]);
+            if reached.any(|other| scans[other].0 || leads_to[other][other]) {
+                self.program.points.push(Point { step: Step::Fail, counters: 0 });
+                let entry = PointId(self.program.points.len() - 1);
+                self.scope.bind(name.clone(), Binding::Procedure(self.program.procedures.len()));
+                self.program.procedures.push(Procedure {
+                    name,
+                    entry,
+                    function: None,
+                    block,
+                    calls: Vec::new(),
+                    group: Vec::new(),
+                    is_refused: false,
+                });
+            }
+        }
+    }
+
+    pub(super) fn item(&mut self, stmt: &mut Stmt) {
+        let Stmt::Item(item) = stmt else { return };
+        let procedure = match item {
+            Item::Fn(function) if function.sig.asyncness.is_some() => {
+                self.scope.declared_procedure(&name_of(&function.sig.ident))
+            }
+            _ => None,
+        };
+        let Some(procedure) =
+            procedure.filter(|&procedure| self.program.procedures[procedure].function.is_none())
+        else {
+            return self.visit_item_mut(item);
+        };
+        let marker = Stmt::Expr(self.program.add_hole(Hole::Procedure(procedure)), None);
+        if let Stmt::Item(Item::Fn(mut function)) = std::mem::replace(stmt, marker) {
+            check_signature(&mut function, self.errors);
+            self.function(&mut function, self.program.procedures[procedure].entry, Some(procedure));
+            self.program.procedures[procedure].function = Some(function);
+        }
+    }
+
+    pub(super) fn awaited(&mut self, expr: &mut Expr, is_tail: bool) {
+        let callee = awaited_name(expr).and_then(|name| self.scope.get(&name).cloned());
+        let Expr::Await(awaited) = expr else { return };
+        if self.peer_method(&awaited.base).is_some() {
+            self.errors.at(
+                Extent { first: awaited.dot_token.span, last: awaited.await_token.span },
+                "communications are awaited for you\nhelp: remove this `.await`",
+            );
+            *expr = self.program.add_hole(Hole::Poison);
+            return;
+        }
+        let (Some(Binding::Procedure(callee)), Expr::Call(call)) =
+            (callee, bare_mut(&mut awaited.base))
+        else {
+            return visit_mut::visit_expr_mut(self, expr);
+        };
+        let Expr::Path(path) = take(bare_mut(&mut call.func)) else { return };
+        let extent =
+            Extent { first: path.path.segments[0].ident.span(), last: awaited.await_token.span };
+        let mut args = std::mem::take(&mut call.args);
+        args.iter_mut().for_each(|arg| self.visit_expr_mut(arg));
+        let caller = self.body.procedure;
+        if let Some(caller) = caller {
+            self.program.procedures[caller].calls.push(CallSite { callee, is_tail, extent });
+        }
+        let next = self.point();
+        self.step(Step::Call { procedure: callee, is_tail, next }, next);
+        self.body.effects += 1;
+        *expr = self.program.add_hole(Hole::Call { callee, caller, path, args });
+    }
+}
+
+/// Groups the procedures that call each other, and refuses recursion that needs a stack.
+pub fn find_recursion(program: &mut Program, errors: &mut Errors) {
+    let procedures = &mut program.procedures;
+    let callees = |caller: usize| procedures[caller].calls.iter().map(|call| call.callee).collect();
+    let leads_to: Vec<Vec<bool>> =
+        (0..procedures.len()).map(|start| reachable(procedures.len(), start, callees)).collect();
+    for caller in 0..procedures.len() {
+        let group: Vec<usize> = (0..procedures.len())
+            .filter(|&other| leads_to[caller][other] && leads_to[other][caller])
+            .collect();
+        let is_in_one_block =
+            group.iter().all(|&member| procedures[member].block == procedures[caller].block);
+        for call in procedures[caller].calls.iter().filter(|call| group.contains(&call.callee)) {
+            let (name, callee) = (&procedures[caller].name, &procedures[call.callee]);
+            if !call.is_tail {
+                let message = format!(
+                    "this recursive call must be the last thing that `{name}` does: the check cannot count unfinished calls\n\
+                     help: write `return {}(..).await`, and pass what is left to do as an argument; or use a loop",
+                    callee.name
+                );
+                errors.at(call.extent, message);
+            } else if callee.block < procedures[caller].block {
+                let message = format!(
+                    "`{name}` and `{}` call each other, so declare them side by side in one block",
+                    callee.name
+                );
+                errors.at(call.extent, message);
+            }
+        }
+        let mut calls = group.iter().flat_map(|&member| &procedures[member].calls);
+        if is_in_one_block && calls.all(|call| call.is_tail || !group.contains(&call.callee)) {
+            procedures[caller].group = group;
+        } else {
+            procedures[caller].is_refused = true;
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! The names in generated code. Variables and labels are hygienic: users' code cannot name them.
+
+use proc_macro2::{Ident, Span};
+use quote::format_ident;
+use syn::Lifetime;
+
+pub fn local(name: &str) -> Ident {
+    Ident::new(&format!("__{name}"), Span::mixed_site())
+}
+
+pub fn label(name: &str) -> Lifetime {
+    Lifetime::new(&format!("'__{name}"), Span::mixed_site())
+}
+
+/// The span for generated tokens that errors should point through to `user`.
+pub fn near(user: Span) -> Span {
+    Span::call_site().located_at(user)
+}
+
+pub fn ports() -> Ident {
+    local("ports")
+}
+
+/// The number of this process in its family.
+pub fn member() -> Ident {
+    local("member")
+}
+
+/// The copy of the variable of the unrolled loop at `depth`.
+pub fn counter(depth: usize) -> Ident {
+    local(&format!("counter{depth}"))
+}
+
+pub fn ports_type(definition: usize) -> Ident {
+    format_ident!("__Ports{definition}")
+}
+
+pub fn lane_type(lane: usize) -> Ident {
+    format_ident!("__Lane{lane}")
+}
+
+pub fn variant(variant: usize) -> Ident {
+    format_ident!("V{variant}")
+}
+
+/// The method of a lane's enum that unwraps one variant.
+pub fn unwrapper(variant: usize) -> Ident {
+    format_ident!("v{variant}")
+}
+
+pub fn sending_port(lane: usize) -> Ident {
+    format_ident!("send{lane}")
+}
+
+pub fn receiving_port(lane: usize) -> Ident {
+    format_ident!("receive{lane}")
+}

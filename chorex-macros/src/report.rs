@@ -1,0 +1,103 @@
+//! Puts the story that `chorex-core` tells on the user's tokens.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use chorex_core::check::Analysis;
+use chorex_core::report::{self, Dialect, Source, Test};
+use chorex_core::{ProcessId, Site};
+
+use crate::errors::Errors;
+use crate::model::{MAX_UNROLLED_ROUNDS, Model};
+use crate::module::{Module, Notation};
+use crate::program::{Audience, Operation, Program, SiteKind, Statement};
+
+struct RustSource<'a> {
+    module: &'a Module,
+    program: &'a Program,
+    model: &'a Model,
+}
+
+pub fn explain(
+    module: &Module,
+    program: &Program,
+    model: &Model,
+    analysis: &Analysis,
+    errors: &mut Errors,
+) {
+    let source = RustSource { module, program, model };
+    let mut diagnostics = report::explain(&model.network, &module.options, analysis, &source);
+    if let (Some(story), Some(&site)) =
+        (diagnostics.iter_mut().find_map(|first| first.story.as_mut()), model.too_long.first())
+    {
+        story.notes.push(format!(
+            "the `for` on line {} has more than {MAX_UNROLLED_ROUNDS} rounds, so the check takes its length as unknown",
+            source.line(site)
+        ));
+    }
+    for diagnostic in diagnostics {
+        errors.at(program.site(diagnostic.site).extent, diagnostic);
+    }
+}
+
+impl RustSource<'_> {
+    fn statement(&self, site: Site) -> Option<&Statement> {
+        self.program.site(site).talk()?.statement.as_ref()
+    }
+}
+
+impl Source for RustSource<'_> {
+    fn dialect(&self) -> Dialect {
+        Dialect::Rust
+    }
+
+    fn line(&self, site: Site) -> usize {
+        self.program.site(site).extent.line()
+    }
+
+    /// The statement that moves must share no variable with any that it passes.
+    fn may_swap(&self, first: Site, second: Site) -> bool {
+        let (Some(earlier), Some(later)) = (self.statement(first), self.statement(second)) else {
+            return false;
+        };
+        if later.previous != Some(first) {
+            return false;
+        }
+        // An offer stays, and the other statement moves into its arms, which end its scope.
+        let (moving, passed) = match self.program.talk(second).operation {
+            Operation::Offer if earlier.declares => return false,
+            Operation::Offer => {
+                (earlier.mentions.clone(), earlier.mentions.end..later.mentions.start)
+            }
+            _ => (later.mentions.clone(), earlier.mentions.start..later.mentions.start),
+        };
+        let moving: HashSet<&String> = self.program.mentions[moving].iter().collect();
+        !self.program.mentions[passed].iter().any(|name| moving.contains(name))
+    }
+
+    fn quote(&self, site: Site) -> Option<String> {
+        Some(self.program.site(site).text.clone())
+    }
+
+    fn test(&self, site: Site) -> Test {
+        match self.program.site(site).kind {
+            SiteKind::Round => Test::Round,
+            SiteKind::Pattern => Test::Pattern,
+            _ => Test::Condition,
+        }
+    }
+
+    fn is_editable(&self, site: Site) -> bool {
+        let is_whole = self.program.site(site).talk().is_none_or(|talk| {
+            !talk.is_stream && matches!(talk.audience, Audience::Only | Audience::Member(_))
+        });
+        is_whole && self.module.notation == Notation::Network
+    }
+
+    fn family(&self, process: ProcessId) -> Option<(String, Range<usize>)> {
+        let (definition, member) = self.model.members[process.index()];
+        let definition = &self.module.definitions[definition];
+        let first = process.index() - member;
+        Some((definition.name.clone(), first..first + definition.replicas?))
+    }
+}

@@ -1,0 +1,93 @@
+//! Questions about types as they are written.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::{TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::visit_mut::{self, VisitMut};
+use syn::{GenericParam, Generics, Lifetime, Type, TypeReference};
+
+/// The identifiers and lifetimes in `tokens`, the lifetimes with their `'`.
+pub fn words(tokens: &impl ToTokens) -> BTreeSet<String> {
+    fn collect(tokens: TokenStream, words: &mut BTreeSet<String>) {
+        let mut prefix = "";
+        for token in tokens {
+            match &token {
+                TokenTree::Group(group) => collect(group.stream(), words),
+                TokenTree::Ident(ident) => _ = words.insert(format!("{prefix}{ident}")),
+                _ => {}
+            }
+            prefix = if matches!(&token, TokenTree::Punct(punct) if punct.as_char() == '\'') {
+                "'"
+            } else {
+                ""
+            };
+        }
+    }
+    let mut words = BTreeSet::new();
+    collect(tokens.to_token_stream(), &mut words);
+    words
+}
+
+/// Whether a part of the type is left for rustc to infer.
+pub fn has_gaps(ty: &Type) -> bool {
+    let words = words(ty);
+    words.contains("_") || words.contains("impl")
+}
+
+pub fn parameter_name(parameter: &GenericParam) -> String {
+    match parameter {
+        GenericParam::Lifetime(parameter) => parameter.lifetime.to_string(),
+        GenericParam::Type(parameter) => parameter.ident.to_string(),
+        GenericParam::Const(parameter) => parameter.ident.to_string(),
+    }
+}
+
+/// The parameters of `generics` that `tokens` mention.
+pub fn mentioned<'a>(generics: &'a Generics, tokens: &impl ToTokens) -> Vec<&'a GenericParam> {
+    if generics.params.is_empty() {
+        return Vec::new();
+    }
+    let words = words(tokens);
+    generics.params.iter().filter(|parameter| words.contains(&parameter_name(parameter))).collect()
+}
+
+/// Names the elided lifetimes: `outer` for a reference that is the whole type, `inner` elsewhere.
+/// Tells whether there were any.
+pub fn name_lifetimes(ty: &mut Type, outer: &Lifetime, inner: &Lifetime) -> bool {
+    struct Namer<'a>(&'a Lifetime, bool);
+    impl VisitMut for Namer<'_> {
+        fn visit_type_reference_mut(&mut self, reference: &mut TypeReference) {
+            reference.lifetime.get_or_insert_with(|| Lifetime::new("'_", reference.and_token.span));
+            visit_mut::visit_type_reference_mut(self, reference);
+        }
+
+        fn visit_lifetime_mut(&mut self, lifetime: &mut Lifetime) {
+            if lifetime.ident == "_" {
+                (*lifetime, self.1) = (self.0.clone(), true);
+            }
+        }
+
+        // In `fn(&T)` and `Fn(&T)` an elided lifetime is the function's own.
+        fn visit_type_fn_ptr_mut(&mut self, _: &mut syn::TypeFnPtr) {}
+
+        fn visit_parenthesized_generic_arguments_mut(
+            &mut self,
+            _: &mut syn::ParenthesizedGenericArguments,
+        ) {
+        }
+    }
+    let mut namer = Namer(inner, false);
+    if let Type::Reference(TypeReference { lifetime: lifetime @ None, .. }) = ty {
+        (*lifetime, namer.1) = (Some(outer.clone()), true);
+    }
+    namer.visit_type_mut(ty);
+    namer.1
+}
+
+/// The type with `'static` for each elided lifetime, and whether it had any.
+pub fn made_static(ty: &Type) -> (Type, bool) {
+    let (mut ty, forever) = (ty.clone(), Lifetime::new("'static", proc_macro2::Span::call_site()));
+    let borrowed = name_lifetimes(&mut ty, &forever, &forever);
+    (ty, borrowed)
+}
