@@ -4,6 +4,8 @@ pub mod check;
 pub mod choreography;
 mod components;
 mod diagram;
+#[cfg(feature = "notation")]
+pub mod equivalence;
 pub mod extraction;
 mod ids;
 pub mod network;
@@ -12,6 +14,9 @@ pub mod notation;
 mod print;
 pub mod projection;
 pub mod report;
+pub mod report;
+#[cfg(feature = "notation")]
+pub mod semantics;
 pub mod symbols;
 
 pub use check::{Options, check};

@@ -126,6 +126,13 @@ impl Symbols {
         self.intern_expr(Expr::Opaque(code))
     }
 
+    /// Whether `text` occurs as a constant in some expression.
+    #[cfg(feature = "notation")]
+    pub(crate) fn has_constant(&self, text: &str) -> bool {
+        let exprs = self.text_ids.get(text).map(|&name| [Expr::Name(name), Expr::Opaque(name)]);
+        exprs.into_iter().flatten().any(|expr| self.expr_ids.contains_key(&expr))
+    }
+
     /// The expression that `id` stands for.
     pub fn expr(&self, id: ExprId) -> Expr {
         self.exprs[id.index()]

@@ -18,8 +18,13 @@ const WORK_PER_TERM: usize = 16;
 pub(crate) struct Marks(Vec<ProcessId>);
 
 impl Marks {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    /// Clears the marks if every process that can act has had its turn.
+    pub fn or_next_round(self, machine: &mut Machine) -> Self {
+        if self.0.is_empty() || self.first_unserved(machine).is_some() {
+            self
+        } else {
+            Self::default()
+        }
     }
 
     pub fn contains(&self, process: ProcessId) -> bool {

@@ -5,6 +5,8 @@
 
 mod fairness;
 mod futures;
+#[cfg(feature = "notation")]
+mod graph;
 mod multicom;
 mod seg;
 mod terms;
@@ -15,6 +17,8 @@ use crate::check::{Analysis, FaultKind, Options, Verdict, check};
 use crate::choreography::{Choreography, Term};
 use crate::network::Network;
 use futures::Futures;
+#[cfg(feature = "notation")]
+pub use graph::{Edge, Graph, State};
 use seg::{Schedule, Seg};
 
 /// The fair order may be this many times as long as the postponing one, and a little more.
@@ -96,7 +100,7 @@ pub fn extract(network: &Network, options: &Options) -> Extraction {
 }
 
 /// Finds the best SEG that fits its budget, and hands it to `then`.
-pub(crate) fn with_seg<T>(
+fn with_seg<T>(
     network: &Network,
     analysis: &Analysis,
     options: &Options,

@@ -4,7 +4,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::fairness::Marks;
 use super::futures::Futures;
-use super::multicom;
 use super::terms::{self, Narrator, actors};
 use crate::check::Analysis;
 use crate::check::automaton::{Automaton, LinkId, PositionId};
@@ -56,7 +55,7 @@ pub(super) struct EndlessLoop {
     /// The processes that act in it, in order.
     pub active: Vec<ProcessId>,
     /// What the other processes do.
-    rest: TermId,
+    pub rest: TermId,
 }
 
 impl<'a> Seg<'a> {
@@ -113,10 +112,8 @@ impl<'a> Seg<'a> {
     }
 
     /// The term of the machine's state.
-    fn arrive(&mut self, mut marks: Marks, may_split: bool) -> TermId {
-        if !marks.is_empty() && marks.first_unserved(&mut self.machine).is_none() {
-            marks = Marks::default();
-        }
+    fn arrive(&mut self, marks: Marks, may_split: bool) -> TermId {
+        let marks = marks.or_next_round(&mut self.machine);
         let state = self.machine.snapshot();
         let fresh = TermId::new(self.len());
         let term = *self.known.entry((state, marks.clone())).or_insert(fresh);
@@ -159,21 +156,7 @@ impl<'a> Seg<'a> {
         let narrator = Narrator { network: self.network, machine: &self.machine };
         let mover = actors(&self.machine, action)[1];
         let site = narrator.node(self.machine.position(mover)).site;
-        let (mut term, moves) = if let Move::SendAhead(_) = action
-            && let Some(exchanges) = multicom::find(&self.machine, mover, self.bound)
-        {
-            let interactions: Vec<_> =
-                exchanges.iter().map(|&each| narrator.interaction(each)).collect();
-            let sends = exchanges.iter().map(|each| Move::SendAhead(each.link));
-            let moves = sends.chain(exchanges.iter().map(|each| Move::Take(each.link)));
-            let term = match interactions[..] {
-                [interaction] => Term::Interact { interaction, next: task.term },
-                _ => Term::Multicom { interactions, next: task.term },
-            };
-            (term, moves.collect())
-        } else {
-            (narrator.term(action, task.term), vec![action])
-        };
+        let (mut term, moves) = narrator.transition(action, self.bound, task.term);
 
         let mut left: Vec<(ProcessId, PositionId)> = Vec::new();
         term.for_each_actor(|process| left.push((process, self.machine.position(process))));

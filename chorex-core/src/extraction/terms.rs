@@ -7,7 +7,7 @@ use crate::network::{Behaviour, Network, Node};
 use crate::print::remaining_code;
 use crate::{NodeId, ProcessId};
 
-use super::multicom::Exchange;
+use super::multicom::{self, Exchange};
 
 /// The choreography `stop`, with the processes and symbols of `network`.
 pub(super) fn blank(network: &Network) -> Choreography {
@@ -57,8 +57,26 @@ impl Narrator<'_> {
         &self.node(self.machine.position(process)).behaviour
     }
 
-    /// The term for a move that is possible now. It goes on at `next`, whichever way it goes.
-    pub fn term(&self, action: Move, next: TermId) -> Term {
+    /// The term for a move that is possible now, which goes on at `next` whichever way it goes,
+    /// and the moves that it stands for. A send ahead grows into a multicom if it can.
+    pub fn transition(&self, action: Move, bound: usize, next: TermId) -> (Term, Vec<Move>) {
+        let multicom = match action {
+            Move::SendAhead(_) => {
+                multicom::find(self.machine, actors(self.machine, action)[0], bound)
+            }
+            _ => None,
+        };
+        let Some(exchanges) = multicom else { return (self.term(action, next), vec![action]) };
+        let interactions: Vec<_> = exchanges.iter().map(|&each| self.interaction(each)).collect();
+        let term = match interactions[..] {
+            [interaction] => Term::Interact { interaction, next },
+            _ => Term::Multicom { interactions, next },
+        };
+        let sends = exchanges.iter().map(|each| Move::SendAhead(each.link));
+        (term, sends.chain(exchanges.iter().map(|each| Move::Take(each.link))).collect())
+    }
+
+    fn term(&self, action: Move, next: TermId) -> Term {
         let (then, otherwise) = (next, next);
         let [first, at] = actors(self.machine, action);
         let exchange = |link| {
@@ -86,7 +104,7 @@ impl Narrator<'_> {
         }
     }
 
-    pub fn interaction(&self, Exchange { link, send, receive }: Exchange) -> Interaction {
+    fn interaction(&self, Exchange { link, send, receive }: Exchange) -> Interaction {
         let ends = self.machine.automaton.links[link.index()];
         let message = match (&self.node(send).behaviour, &self.node(receive).behaviour) {
             (&Behaviour::Select { label, .. }, _) => Message::Label(label),

@@ -27,7 +27,7 @@ use crate::Site;
 use crate::choreography::Choreography;
 use crate::network::Network;
 pub use decode::decode;
-use lexer::{Parser, Span, Token};
+use lexer::{Mark, Parser, Span, Token};
 
 /// The size past which [`FromStr`] refuses a text, in actions, calls and endings.
 pub const DEFAULT_MAX_SIZE: usize = 2_500_000;
@@ -96,11 +96,15 @@ pub enum Notation {
 }
 
 impl Notation {
-    /// Tells from the first word: only a choreography starts with `def` or `main`.
-    pub fn of(source: &str) -> Self {
-        match Parser::new(source, 0).map(|parser| parser.token) {
-            Ok(Token::Word("def" | "main")) => Self::Choreography,
-            _ => Self::Network,
+    /// Tells from the start: `def` or `main` for a choreography, and `p {` for a network.
+    pub fn of(source: &str) -> Option<Self> {
+        let parser = Parser::new(source, 0).ok()?;
+        match (parser.token, parser.peek()) {
+            (Token::Word("def" | "main"), _) => Some(Self::Choreography),
+            (Token::Word(_) | Token::Quoted(_), Token::Mark(Mark::OpenBrace)) => {
+                Some(Self::Network)
+            }
+            _ => None,
         }
     }
 }

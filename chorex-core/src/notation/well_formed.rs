@@ -1,14 +1,13 @@
 //! What a choreography must satisfy beyond its grammar.
 
-use std::collections::{BTreeMap, VecDeque};
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::SyntaxError;
 use super::lexer::{Parsed, Parser};
 use crate::check::automaton::Message as Kind;
-use crate::choreography::{Choreography, Interaction, Message, Term, TermId};
+use crate::choreography::{Choreography, Interaction, Term, TermId};
 use crate::components::Components;
+use crate::semantics::events::{Queues, dequeue};
 use crate::{ProcessId, Site, Symbol};
 
 /// How much work the checks may do for each unit of the size limit.
@@ -61,8 +60,6 @@ pub(super) fn check(parser: &Parser, choreography: &Choreography, names: &[Symbo
     }
     if is_buffered { checker.check_queues() } else { Ok(()) }
 }
-
-type Queues = BTreeMap<(ProcessId, ProcessId), VecDeque<Kind>>;
 
 struct Checker<'a> {
     parser: &'a Parser<'a>,
@@ -144,7 +141,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn pass(&self, id: TermId, queues: &mut Queues) -> Parsed<()> {
+    fn pass(&self, id: TermId, queues: &mut Queues<Kind>) -> Parsed<()> {
         let direct = |from, to| {
             if queues.contains_key(&(from, to)) {
                 let (from, to) = (self.name(from), self.name(to));
@@ -163,10 +160,7 @@ impl Checker<'_> {
                 return interactions.iter().try_for_each(|each| direct(each.from, each.to));
             }
             Term::Send { interaction: Interaction { from, to, message }, .. } => {
-                queues.entry((from, to)).or_default().push_back(match message {
-                    Message::Value { ty, .. } => Kind::Value(ty),
-                    Message::Label(label) => Kind::Label(label),
-                });
+                queues.entry((from, to)).or_default().push_back(message.kind());
                 return Ok(());
             }
             Term::Receive { from, to, ty, .. } => (from, to, Kind::Value(ty)),
@@ -174,8 +168,7 @@ impl Checker<'_> {
             Term::ReceiveLabel { from, to, label, .. } => (from, to, Kind::Label(label)),
             _ => return Ok(()),
         };
-        let queue = queues.entry((from, to)).or_default();
-        let found = match (queue.pop_front(), wanted) {
+        let found = match (dequeue(queues, (from, to)), wanted) {
             (None, _) => "nothing is".to_owned(),
             (Some(Kind::Value(Some(sent))), Kind::Value(Some(ty))) if sent != ty => {
                 format!("a value of type {} is next", self.parser.quote(sent))
@@ -184,12 +177,7 @@ impl Checker<'_> {
             (Some(sent @ Kind::Label(label)), _) if sent != wanted => {
                 format!("the label {} is next", self.parser.quote(label))
             }
-            _ => {
-                if queue.is_empty() {
-                    queues.remove(&(from, to));
-                }
-                return Ok(());
-            }
+            _ => return Ok(()),
         };
         let (from, to) = (self.name(from), self.name(to));
         Err(self

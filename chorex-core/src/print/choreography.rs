@@ -82,6 +82,13 @@ impl Choreography {
         }
     }
 
+    /// The first action of `term` as a step of a run: for a conditional, with the way that it goes.
+    #[cfg(feature = "notation")]
+    pub(crate) fn spell_step(&self, term: &Term, then: bool) -> String {
+        let branch = if then { ": then" } else { ": else" };
+        self.spell_action(term) + term.successor(1).map_or("", |_| branch)
+    }
+
     /// The procedure that each part is, if all are.
     fn called_parts<'a>(&self, parts: &[TermId], layout: &'a Layout) -> Option<Vec<&'a str>> {
         let called = |mut part: TermId| loop {

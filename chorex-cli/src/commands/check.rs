@@ -1,0 +1,188 @@
+//! `check` and `extract`, which report alike.
+
+use std::path::Path;
+
+use chorex_core::check::{Analysis, Verdict};
+use chorex_core::extraction::Order;
+use chorex_core::network::{Behaviour, Network};
+use chorex_core::report::{Dialect, Source, explain};
+use chorex_core::symbols::Expr;
+use chorex_core::{ExprId, Extraction, Options, Site};
+use serde::Serialize;
+
+use super::RAISE_STATES;
+use crate::arguments::Rules;
+use crate::input::{Failure, Reader, Text};
+use crate::outcome::{Finding, Outcome};
+use crate::progress;
+use crate::report::{Report, harmless};
+
+/// A cycle of a thousand processes needs no thousand errors.
+const MOST_REPORTS: usize = 50;
+
+#[derive(Serialize)]
+pub struct Checked {
+    states: usize,
+    links: Vec<Link>,
+}
+
+#[derive(Serialize)]
+struct Link {
+    from: String,
+    to: String,
+    capacity: usize,
+}
+
+#[derive(Serialize)]
+pub struct Extracted {
+    choreography: Option<String>,
+    order: OrderName,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+enum OrderName {
+    Fair,
+    Postponing,
+    Abridged,
+}
+
+pub fn check(reader: &mut Reader, path: &Path, rules: &Rules) -> Result<Outcome<Checked>, Failure> {
+    let (text, network) = reader.network(path, &rules.service)?;
+    let _progress = progress::show(format!("checking {}", text.name));
+    let analysis = chorex_core::check(&network, &rules.options());
+    let (result, reports) = judge(&text, &network, &rules.options(), &analysis);
+    let capacity = analysis.links.iter().map(|link| link.capacity).max().unwrap_or(0);
+    let verdict = match (result, capacity) {
+        (Finding::Accepted, 0) => "accepted".to_owned(),
+        (Finding::Accepted, _) => format!("accepted, with up to {capacity} in flight on a link"),
+        (Finding::Rejected, _) => "rejected".to_owned(),
+        _ => "undecided".to_owned(),
+    };
+    let links = analysis.links.iter().map(|link| Link {
+        from: network.name(link.from).to_owned(),
+        to: network.name(link.to).to_owned(),
+        capacity: link.capacity,
+    });
+    let details = Checked { states: analysis.states, links: links.collect() };
+    Ok(Outcome { result, text: format!("{}: {verdict}\n", harmless(&text.name)), details, reports })
+}
+
+pub fn extract(
+    reader: &mut Reader,
+    path: &Path,
+    rules: &Rules,
+) -> Result<Outcome<Extracted>, Failure> {
+    let (text, network) = reader.network(path, &rules.service)?;
+    let (extraction, result, reports) = extraction(&text, &network, rules);
+    let choreography = extraction.choreography.is_some().then(|| extraction.to_string());
+    let text = choreography.clone().unwrap_or_default();
+    let order = match extraction.order {
+        Order::Fair => OrderName::Fair,
+        Order::Postponing => OrderName::Postponing,
+        _ => OrderName::Abridged,
+    };
+    Ok(Outcome { result, text, details: Extracted { choreography, order }, reports })
+}
+
+pub(super) fn extraction(
+    text: &Text,
+    network: &Network,
+    rules: &Rules,
+) -> (Extraction, Finding, Vec<Report>) {
+    let _progress = progress::show(format!("extracting {}", text.name));
+    let extraction = chorex_core::extract(network, &rules.options());
+    let (mut result, mut reports) = judge(text, network, &rules.options(), &extraction.analysis);
+    if result == Finding::Accepted && extraction.choreography.is_none() {
+        let message = format!(
+            "the network is accepted, but its choreography has more than {} states",
+            rules.limits.max_states
+        );
+        (result, reports) =
+            (Finding::Undecided, vec![Report::new(message).with_help(RAISE_STATES)]);
+    }
+    (extraction, result, reports)
+}
+
+fn judge(
+    text: &Text,
+    network: &Network,
+    options: &Options,
+    analysis: &Analysis,
+) -> (Finding, Vec<Report>) {
+    let result = match analysis.verdict {
+        Verdict::Accepted => Finding::Accepted,
+        Verdict::Rejected(_) => Finding::Rejected,
+        _ => Finding::Undecided,
+    };
+    let diagnostics = explain(network, options, analysis, &SpFile { text, network });
+    let unshown = diagnostics.len().saturating_sub(MOST_REPORTS);
+    let reports = diagnostics.into_iter().take(MOST_REPORTS).map(|diagnostic| {
+        let story = diagnostic.story.unwrap_or_default();
+        let mut report = Report {
+            message: diagnostic.headline,
+            processes: diagnostic
+                .processes
+                .iter()
+                .map(|&process| network.name(process).to_owned())
+                .collect(),
+            waits: story.waits,
+            branches: story.branches,
+            run: story.run,
+            notes: story.notes,
+            help: story.repairs,
+            ..Report::default()
+        };
+        text.locate(&mut report, diagnostic.site, None);
+        report
+    });
+    let rest = (unshown > 0).then(|| Report::new(format!("{unshown} more processes are stuck")));
+    (result, reports.chain(rest).collect())
+}
+
+struct SpFile<'a> {
+    text: &'a Text,
+    network: &'a Network,
+}
+
+impl SpFile<'_> {
+    fn mentions_cell(&self, expr: ExprId) -> bool {
+        match self.network.symbols.expr(expr) {
+            Expr::Binary(_, left, right) => self.mentions_cell(left) || self.mentions_cell(right),
+            other => other == Expr::Cell,
+        }
+    }
+
+    fn reads_cell(&self, behaviour: &Behaviour) -> bool {
+        match *behaviour {
+            Behaviour::Send { expr, .. } | Behaviour::If { condition: expr, .. } => {
+                self.mentions_cell(expr)
+            }
+            _ => matches!(behaviour, Behaviour::Compare { .. }),
+        }
+    }
+}
+
+impl Source for SpFile<'_> {
+    fn dialect(&self) -> Dialect {
+        Dialect::Sp
+    }
+
+    fn line(&self, site: Site) -> usize {
+        self.text.line(site)
+    }
+
+    /// A receive writes the cell, so it keeps its order with whatever else touches that.
+    fn may_swap(&self, first: Site, second: Site) -> bool {
+        let behaviours = || self.network.nodes().iter().map(|node| (node.site, &node.behaviour));
+        let at = |site| behaviours().find(|node| node.0 == site).map(|node| node.1);
+        match (at(first), at(second)) {
+            (Some(Behaviour::Receive { .. }), Some(Behaviour::Receive { .. })) => {
+                !behaviours().any(|node| self.reads_cell(node.1))
+            }
+            (Some(Behaviour::Receive { .. }), Some(other))
+            | (Some(other), Some(Behaviour::Receive { .. })) => !self.reads_cell(other),
+            _ => true,
+        }
+    }
+}

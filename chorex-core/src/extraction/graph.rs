@@ -1,0 +1,236 @@
+//! The paper's two graphs: the abstract execution space, and a symbolic execution graph in it.
+
+use std::fmt::Write;
+
+use rustc_hash::FxHashMap;
+
+use super::fairness::Marks;
+use super::futures::Futures;
+use super::seg::Seg;
+use super::terms::{self, Narrator};
+use super::with_seg;
+use crate::check::automaton::{Automaton, LinkId};
+use crate::check::machine::{Machine, Step};
+use crate::check::{Options, check};
+use crate::choreography::{Term, TermId};
+use crate::network::Network;
+use crate::print::remaining_code;
+use crate::print::spelling::one_line;
+use crate::{NodeId, ProcessId};
+
+/// A state of more processes and links than this counts as several against `max_states`.
+const ENTRIES_PER_STATE: usize = 4;
+
+/// States of a network, and the abstract steps between them.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Graph {
+    /// The first is the initial one.
+    pub states: Vec<State>,
+    /// In the order of their sources.
+    pub edges: Vec<Edge>,
+}
+
+/// A vertex of a [`Graph`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct State {
+    /// Where each process stands that has more to do.
+    pub points: Vec<(ProcessId, NodeId)>,
+    /// In an AES, the processes marked •, which have had their turn in this round of their loops.
+    pub marked: Vec<ProcessId>,
+    /// The sender and receiver of each link with messages in flight, and how many.
+    pub in_flight: Vec<(ProcessId, ProcessId, usize)>,
+    /// Whether this is a 𝟏.
+    pub is_stuck: bool,
+}
+
+/// A step of a [`Graph`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Edge {
+    /// The index of the state before.
+    pub from: usize,
+    /// The index of the state after.
+    pub to: usize,
+    /// The action in the notation of choreographies, or `None` where `to` is an independent part.
+    pub action: Option<String>,
+}
+
+impl Graph {
+    /// The annotated abstract execution space (AES): every order of the steps that extraction
+    /// chooses from. There is none if it has more than `limit` states.
+    ///
+    /// [`extract`](super::extract) never builds this. It visits only the states that it chooses.
+    pub fn aes(network: &Network, options: &Options, limit: usize) -> Option<Self> {
+        let automaton = Automaton::new(network);
+        let (futures, names) = (Futures::new(&automaton), terms::blank(network));
+        let mut machine = Machine::new(&automaton, options.bound());
+        let mut found = vec![(machine.snapshot(), Marks::default())];
+        let mut numbers = FxHashMap::from_iter([(found[0].clone(), 0)]);
+        let mut graph = Self::default();
+        while let Some((state, marks)) = found.get(graph.states.len()).cloned() {
+            if found.len() > most_states(&automaton, options, limit) {
+                return None;
+            }
+            machine.restore(state);
+            let (from, actions) = (graph.states.len(), machine.moves());
+            let is_stuck = actions.is_empty() && !machine.jams().is_empty();
+            graph.states.push(describe(&machine, &marks, is_stuck));
+            for action in actions {
+                machine.restore(state);
+                let narrator = Narrator { network, machine: &machine };
+                let (term, moves) = narrator.transition(action, options.bound(), names.entry);
+                let mut looping = Vec::new();
+                term.for_each_actor(|actor| looping.push(actor));
+                looping.retain(|&actor| futures.recurs(machine.position(actor)));
+                for then in [true, false].into_iter().take(term.successors().count()) {
+                    machine.restore(state);
+                    moves.iter().for_each(|&action| _ = machine.apply(Step { action, then }));
+                    let marks = marks.with(looping.iter().copied()).or_next_round(&mut machine);
+                    let to =
+                        *numbers.entry((machine.snapshot(), marks)).or_insert_with_key(|key| {
+                            found.push(key.clone());
+                            found.len() - 1
+                        });
+                    graph.edges.push(Edge {
+                        from,
+                        to,
+                        action: Some(names.spell_step(&term, then)),
+                    });
+                }
+            }
+        }
+        Some(graph)
+    }
+
+    /// The symbolic execution graph (SEG) that [`extract`](super::extract) reads its choreography
+    /// from. There is none if it has more than `limit` states.
+    pub fn seg(network: &Network, options: &Options, limit: usize) -> Option<Self> {
+        let analysis = check(network, options);
+        let limit = most_states(&analysis.automaton, options, limit);
+        with_seg(network, &analysis, options, |seg| Self::of_seg(seg, limit))?.0
+    }
+
+    fn of_seg(mut seg: Seg, limit: usize) -> Option<Self> {
+        let mut is_target = vec![false; seg.len()];
+        let rests = seg
+            .endless_loops
+            .iter()
+            .map(|each| each.rest)
+            .filter(|&rest| *seg.choreography.term(rest) != Term::Stop);
+        let targets = seg.choreography.terms().iter().flat_map(Term::successors);
+        targets
+            .chain(rests)
+            .chain([seg.choreography.entry])
+            .for_each(|id| is_target[id.index()] = true);
+        let steps: Vec<TermId> = (0..seg.len())
+            .filter(|&term| is_target[term] && seg.states[term].is_some())
+            .map(TermId::new)
+            .collect();
+        if steps.len() > limit {
+            return None;
+        }
+        let mut graph = Self::default();
+        let mut is_left = vec![false; seg.endless_loops.len()];
+        for (from, &id) in steps.iter().enumerate() {
+            let term = seg.choreography.term(id);
+            seg.machine.restore(seg.states[id.index()]?);
+            graph.states.push(describe(
+                &seg.machine,
+                &Marks::default(),
+                matches!(term, Term::Stuck(_)),
+            ));
+            let action = |index| {
+                (!matches!(term, Term::Parallel(_)))
+                    .then(|| seg.choreography.spell_step(term, index == 0))
+            };
+            let mut targets: Vec<_> =
+                term.successors().enumerate().map(|(index, to)| (to, action(index))).collect();
+            if let Some(&each) = seg.endless_loop_of.get(&id)
+                && !std::mem::replace(&mut is_left[each], true)
+                && *seg.choreography.term(seg.endless_loops[each].rest) != Term::Stop
+            {
+                targets.push((seg.endless_loops[each].rest, None));
+            }
+            targets.reverse();
+            while let Some((target, action)) = targets.pop() {
+                let further = seg.choreography.term(target).successors();
+                match steps.binary_search(&target) {
+                    Ok(to) => graph.edges.push(Edge { from, to, action }),
+                    Err(_) => targets.extend(further.map(|to| (to, action.clone()))),
+                }
+            }
+        }
+        Some(graph)
+    }
+
+    /// The graph in Graphviz's DOT language. `network` is the one that it was made from.
+    pub fn to_dot(&self, network: &Network) -> String {
+        let mut dot =
+            "digraph {\n  node [shape=box, fontname=monospace];\n  edge [fontname=monospace];\n"
+                .to_owned();
+        for (number, state) in self.states.iter().enumerate() {
+            let mut lines = Vec::new();
+            for &(process, node) in &state.points {
+                let mark = if state.marked.contains(&process) { " •" } else { "" };
+                lines.push(format!(
+                    "{}{mark} ▷ {}",
+                    network.name(process),
+                    remaining_code(network, node)
+                ));
+            }
+            for &(from, to, count) in &state.in_flight {
+                lines.push(format!(
+                    "{} ~> {}: {count} in flight",
+                    network.name(from),
+                    network.name(to)
+                ));
+            }
+            if state.is_stuck || lines.is_empty() {
+                lines.push(if state.is_stuck { "𝟏" } else { "stop" }.to_owned());
+            }
+            let label: String = lines.iter().map(|line| escape(line) + "\\l").collect();
+            let start = if number == 0 { ", penwidth=2" } else { "" };
+            let stuck = if state.is_stuck { ", color=red" } else { "" };
+            _ = writeln!(dot, "  s{number} [label=\"{label}\"{start}{stuck}];");
+        }
+        for Edge { from, to, action } in &self.edges {
+            _ = match action {
+                Some(action) => {
+                    writeln!(dot, "  s{from} -> s{to} [label=\" {} \"];", escape(action))
+                }
+                None => writeln!(dot, "  s{from} -> s{to} [label=\" ||\", style=dashed];"),
+            };
+        }
+        dot + "}\n"
+    }
+}
+
+fn most_states(automaton: &Automaton, options: &Options, limit: usize) -> usize {
+    limit.min(
+        options.max_states
+            / (1 + (automaton.entries.len() + automaton.links.len()) / ENTRIES_PER_STATE),
+    )
+}
+
+fn describe(machine: &Machine, marks: &Marks, is_stuck: bool) -> State {
+    let automaton = machine.automaton;
+    let processes = || (0..automaton.entries.len()).map(ProcessId::new);
+    let point =
+        |process| Some((process, automaton.positions[machine.position(process).index()].node?));
+    let links = automaton.links.iter().enumerate();
+    let queues =
+        links.map(|(link, ends)| (ends.from, ends.to, machine.in_flight(LinkId::new(link))));
+    State {
+        points: processes().filter_map(point).collect(),
+        marked: processes().filter(|&process| marks.contains(process)).collect(),
+        in_flight: queues.filter(|queue| queue.2 > 0).collect(),
+        is_stuck,
+    }
+}
+
+/// Graphviz reads backslashes and HTML entities even between quotes.
+fn escape(text: &str) -> String {
+    one_line(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+}

@@ -1,0 +1,113 @@
+//! What is left of a choreography once some of its actions have been done, in any order.
+//!
+//! The paper swaps an independent action to the front. Here the action stays where it is, and is
+//! noted as done until those before it are.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashSet;
+
+use super::events::{Ahead, Frontier, frontier};
+use crate::ProcessId;
+use crate::choreography::{Choreography, Term, TermId};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Remainder {
+    /// For each part that has begun, by its first term, the first action that is not done.
+    heads: BTreeMap<TermId, TermId>,
+    part_of: Vec<Option<TermId>>,
+    ahead: Ahead,
+}
+
+impl Remainder {
+    pub fn new(choreography: &Choreography) -> Self {
+        let entry = choreography.entry;
+        let mut remainder = Self {
+            heads: BTreeMap::from([(entry, entry)]),
+            part_of: vec![Some(entry); choreography.processes().len()],
+            ahead: Ahead::new(),
+        };
+        remainder.catch_up(choreography, entry);
+        remainder
+    }
+
+    /// The first action of each part that is not done, or its ending.
+    pub fn heads(&self) -> impl Iterator<Item = TermId> + '_ {
+        self.heads.values().copied()
+    }
+
+    /// How many integers it holds.
+    pub fn size(&self) -> usize {
+        self.part_of.len() + self.ahead.values().map(|done| done.len()).sum::<usize>()
+    }
+
+    pub fn frontier(&self, choreography: &Choreography, process: ProcessId) -> Frontier {
+        let head = self.part_of[process.index()].and_then(|part| self.heads.get(&part));
+        frontier(choreography, head.copied().as_slice(), process, &self.ahead)
+    }
+
+    /// Does the next event of `process`. If that is a choice, `then` is the way it goes.
+    pub fn advance(&mut self, choreography: &Choreography, process: ProcessId, then: Option<bool>) {
+        self.ahead.entry(process).or_default().push_back(then);
+        self.catch_up(
+            choreography,
+            self.part_of[process.index()].expect("the process has an event"),
+        );
+    }
+
+    fn catch_up(&mut self, choreography: &Choreography, part: TermId) {
+        let mut pending = vec![part];
+        while let Some(part) = pending.pop() {
+            let mut head = self.heads[&part];
+            while let Some(next) = self.pass(choreography.term(head)) {
+                head = next;
+            }
+            self.heads.insert(part, head);
+            if let Term::Parallel(parts) = choreography.term(head) {
+                self.heads.remove(&part);
+                self.part_of.iter_mut().for_each(|each| *each = each.filter(|&each| each != part));
+                for &part in parts {
+                    self.begin(choreography, part);
+                    pending.push(part);
+                }
+            }
+        }
+    }
+
+    /// What follows `term`, if its first action is done.
+    fn pass(&mut self, term: &Term) -> Option<TermId> {
+        if let Term::Parallel(_) | Term::Stop | Term::Stuck(_) = term {
+            return None;
+        }
+        let mut actors = Vec::new();
+        term.for_each_actor(|actor| actors.push(actor));
+        let done = |actor| self.ahead.get(actor).map_or(0, |done| done.len());
+        let mut sorted = actors.clone();
+        sorted.sort_unstable();
+        if sorted.chunk_by(PartialEq::eq).any(|events| done(&events[0]) < events.len()) {
+            return None;
+        }
+        let mut then = None;
+        for actor in actors {
+            let done = self.ahead.get_mut(&actor)?;
+            then = done.pop_front()?;
+            if done.is_empty() {
+                self.ahead.remove(&actor);
+            }
+        }
+        term.successor(usize::from(then == Some(false)))
+    }
+
+    fn begin(&mut self, choreography: &Choreography, part: TermId) {
+        self.heads.insert(part, part);
+        let (mut seen, mut pending) = (FxHashSet::default(), vec![part]);
+        while let Some(id) = pending.pop() {
+            if seen.insert(id) {
+                choreography
+                    .term(id)
+                    .for_each_actor(|actor| self.part_of[actor.index()] = Some(part));
+                pending.extend(choreography.term(id).successors());
+            }
+        }
+    }
+}

@@ -1,0 +1,407 @@
+//! A running network or choreography, with its memory cells and queues.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use super::choreography::Remainder;
+use super::events::{Event, Queues, dequeue, events};
+use super::network::Behaviours;
+use super::value::Scope;
+use super::{EvalError, Payload, Step, Transfer, Value};
+use crate::check::Mode;
+use crate::check::automaton::{Automaton, Message as Kind, PositionId};
+use crate::choreography::{Choreography, Message, Term};
+use crate::network::Network;
+use crate::print::remaining_code;
+use crate::symbols::{Precedence, Symbols};
+use crate::{ExprId, ProcessId};
+
+/// A network or a choreography, part of the way through a run.
+///
+/// Every cell starts at 0. A conditional on a constant with no value can go either way. Two
+/// executions of one system are equal when they are in the same state.
+#[derive(Clone, Debug)]
+pub struct Execution<'a> {
+    program: Program<'a>,
+    processes: Arc<BTreeMap<&'a str, ProcessId>>,
+    constants: BTreeMap<String, Value>,
+    cells: Vec<Value>,
+    queues: Queues<(Kind, Payload)>,
+    failed: Option<ProcessId>,
+}
+
+#[derive(Clone, Debug)]
+enum Program<'a> {
+    Network(Arc<Behaviours<'a>>, Mode, Vec<PositionId>),
+    Choreography(&'a Choreography, Remainder),
+}
+
+/// How a run has ended.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// Nothing is left to do.
+    Finished,
+    /// This process has failed.
+    Failed(String),
+    /// Something is left that can never happen. For a network, each process that has not
+    /// finished, with the start of its remaining code.
+    Stuck(Vec<(String, String)>),
+}
+
+/// The events that make up one step, in order.
+type Action = Vec<(ProcessId, Event)>;
+
+/// A step that is possible, and all that it changes.
+pub(super) struct Outcome {
+    pub step: Step,
+    action: Action,
+    /// The message of each event that has one.
+    messages: Vec<Option<(Kind, Payload)>>,
+    then: bool,
+}
+
+impl<'a> Execution<'a> {
+    /// The start of a network. In [`Mode::Async`] its queues have no bound.
+    pub fn of_network(network: &'a Network, mode: Mode) -> Self {
+        let behaviours = Behaviours::new(network);
+        let positions = behaviours.automaton.entries.clone();
+        let names = network.process_ids().map(|id| (network.name(id), id));
+        Self::new(Program::Network(Arc::new(behaviours), mode, positions), names.collect())
+    }
+
+    /// The start of a choreography.
+    pub fn of_choreography(choreography: &'a Choreography) -> Self {
+        let names = choreography.process_ids().map(|id| (choreography.name(id), id));
+        Self::new(
+            Program::Choreography(choreography, Remainder::new(choreography)),
+            names.collect(),
+        )
+    }
+
+    fn new(program: Program<'a>, processes: BTreeMap<&'a str, ProcessId>) -> Self {
+        Self {
+            program,
+            cells: vec![Value::Int(0); processes.len()],
+            processes: Arc::new(processes),
+            constants: BTreeMap::new(),
+            queues: BTreeMap::new(),
+            failed: None,
+        }
+    }
+
+    /// Sets the cell of the process `name`, or else the constant `name`. Tells whether there is
+    /// either.
+    pub fn set(&mut self, name: &str, value: Value) -> bool {
+        if let Some(process) = self.processes.get(name) {
+            self.cells[process.index()] = value;
+            return true;
+        }
+        self.constants.insert(name.to_owned(), value);
+        self.symbols().has_constant(name)
+    }
+
+    /// The value in the cell of the process `name`.
+    pub fn cell(&self, name: &str) -> Option<&Value> {
+        self.processes.get(name).map(|process| &self.cells[process.index()])
+    }
+
+    /// Every process with the value in its cell.
+    pub fn cells(&self) -> impl Iterator<Item = (&'a str, &Value)> {
+        self.cells
+            .iter()
+            .enumerate()
+            .map(|(index, value)| (self.name(ProcessId::new(index)), value))
+    }
+
+    /// The messages in flight, each link's oldest first.
+    pub fn in_flight(&self) -> impl Iterator<Item = Transfer> {
+        self.queues.iter().flat_map(move |(&(from, to), queue)| {
+            queue.iter().map(move |(_, payload)| self.transfer(from, to, payload))
+        })
+    }
+
+    /// Every step that is possible now.
+    ///
+    /// # Errors
+    ///
+    /// If one of them needs arithmetic that has no result.
+    pub fn steps(&self) -> Result<Vec<Step>, EvalError> {
+        let mut steps = Vec::new();
+        for process in (0..self.cells.len()).map(ProcessId::new) {
+            let own = self
+                .outcomes(process, self.mode())?
+                .into_iter()
+                .filter(|outcome| outcome.action[0].0 == process);
+            steps.extend(own.map(|outcome| outcome.step));
+        }
+        Ok(steps)
+    }
+
+    /// Takes `step`, and tells whether it was possible.
+    ///
+    /// # Errors
+    ///
+    /// If it needs arithmetic that has no result.
+    pub fn take(&mut self, step: &Step) -> Result<bool, EvalError> {
+        let actor = match step {
+            Step::Interact(Transfer { to: at, .. })
+            | Step::Receive(Transfer { to: at, .. })
+            | Step::Send(Transfer { from: at, .. })
+            | Step::Decide { at, .. }
+            | Step::Compare { at, .. }
+            | Step::Fail { at } => Some(at),
+            Step::Multicom(transfers) => transfers.first().map(|first| &first.from),
+        };
+        let Some(&process) = actor.and_then(|name| self.processes.get(name.as_str())) else {
+            return Ok(false);
+        };
+        let outcome =
+            self.outcomes(process, self.mode())?.into_iter().find(|outcome| outcome.step == *step);
+        Ok(outcome.map(|outcome| self.apply(outcome)).is_some())
+    }
+
+    /// How the run has ended, given that no step is possible.
+    pub fn ending(&self) -> Ending {
+        if let Some(process) = self.failed {
+            return Ending::Failed(self.name(process).to_owned());
+        }
+        let mut left = Vec::new();
+        let mut is_stuck = !self.queues.is_empty();
+        match &self.program {
+            Program::Choreography(choreography, remainder) => {
+                is_stuck |= remainder.heads().any(|head| *choreography.term(head) != Term::Stop);
+            }
+            Program::Network(behaviours, _, positions) => {
+                for (process, &position) in behaviours.network.process_ids().zip(positions) {
+                    if position != Automaton::ENDLESS
+                        && let Some(node) = behaviours.automaton.positions[position.index()].node
+                    {
+                        left.push((
+                            self.name(process).to_owned(),
+                            remaining_code(behaviours.network, node),
+                        ));
+                    }
+                }
+            }
+        }
+        if is_stuck || !left.is_empty() { Ending::Stuck(left) } else { Ending::Finished }
+    }
+
+    /// A choreography says for itself which of its messages are queued.
+    pub(super) fn mode(&self) -> Mode {
+        match self.program {
+            Program::Network(_, mode, _) => mode,
+            Program::Choreography(..) => Mode::Sync,
+        }
+    }
+
+    /// Every process of a network, or one from the first action of each part of a choreography.
+    pub(super) fn turn_order(&self) -> Vec<ProcessId> {
+        match &self.program {
+            Program::Network(behaviours, ..) => behaviours.network.process_ids().collect(),
+            Program::Choreography(choreography, remainder) => {
+                let firsts =
+                    remainder.heads().filter_map(|head| events(choreography.term(head)).pop());
+                firsts.map(|(process, _)| process).collect()
+            }
+        }
+    }
+
+    fn symbols(&self) -> &'a Symbols {
+        match &self.program {
+            Program::Network(behaviours, ..) => &behaviours.network.symbols,
+            Program::Choreography(choreography, _) => &choreography.symbols,
+        }
+    }
+
+    fn name(&self, process: ProcessId) -> &'a str {
+        match &self.program {
+            Program::Network(behaviours, ..) => behaviours.network.name(process),
+            Program::Choreography(choreography, _) => choreography.name(process),
+        }
+    }
+
+    fn transfer(&self, from: ProcessId, to: ProcessId, payload: &Payload) -> Transfer {
+        Transfer {
+            from: self.name(from).to_owned(),
+            to: self.name(to).to_owned(),
+            payload: payload.clone(),
+        }
+    }
+
+    fn evaluate(&self, process: ProcessId, expr: ExprId) -> Result<Value, EvalError> {
+        let (symbols, cell) = (self.symbols(), &self.cells[process.index()]);
+        Scope { symbols, constants: &self.constants, process: self.name(process), cell }
+            .evaluate(expr)
+    }
+
+    /// The action that `process` does next, if all who have a part in it are there too.
+    fn action(&self, process: ProcessId, mode: Mode) -> Option<Action> {
+        match &self.program {
+            Program::Network(behaviours, _, positions) => {
+                let event = |process: ProcessId| {
+                    Some((process, behaviours.event(positions[process.index()])?))
+                };
+                let (from, to) = match event(process)?.1 {
+                    _ if mode == Mode::Async => return Some(vec![event(process)?]),
+                    Event::Decide(_) | Event::Fail => return Some(vec![event(process)?]),
+                    Event::Send { to, .. } => (process, to),
+                    Event::Receive { from, .. }
+                    | Event::Offer { from, .. }
+                    | Event::Compare { from } => (from, process),
+                };
+                let action = vec![event(from)?, event(to)?];
+                let meet = matches!(action[0].1, Event::Send { to: peer, .. } if peer == to)
+                    && action[1].1.source() == Some(from);
+                meet.then_some(action)
+            }
+            Program::Choreography(choreography, remainder) => {
+                // An action can be swapped out of a conditional only if both branches have it.
+                let next = |process| {
+                    let frontier = remainder.frontier(choreography, process);
+                    let mut actions =
+                        frontier.places.iter().map(|place| events(choreography.term(place.term)));
+                    actions
+                        .next()
+                        .filter(|first| !frontier.may_end && actions.all(|other| other == *first))
+                };
+                let action = next(process)?;
+                let is_there = |&(actor, _): &(ProcessId, Event)| {
+                    actor == process || next(actor).as_ref() == Some(&action)
+                };
+                action.iter().all(is_there).then_some(action)
+            }
+        }
+    }
+
+    /// One outcome, or both branches of a conditional that can go either way, or none.
+    pub(super) fn outcomes(
+        &self,
+        process: ProcessId,
+        mode: Mode,
+    ) -> Result<Vec<Outcome>, EvalError> {
+        let Some(action) = self.action(process, mode).filter(|_| self.failed.is_none()) else {
+            return Ok(Vec::new());
+        };
+        let sends = action.iter().filter(|event| matches!(event.1, Event::Send { .. })).count();
+        let (mut messages, mut transfers) = (Vec::<Option<(Kind, Payload)>>::new(), Vec::new());
+        for (index, &(actor, event)) in action.iter().enumerate() {
+            messages.push(match (event, event.source()) {
+                (Event::Send { to, message }, _) => {
+                    let payload = match message {
+                        Message::Value { expr, .. } => Payload::Value(self.evaluate(actor, expr)?),
+                        Message::Label(label) => {
+                            Payload::Label(self.symbols().text(label).to_owned())
+                        }
+                    };
+                    transfers.push(self.transfer(actor, to, &payload));
+                    Some((message.kind(), payload))
+                }
+                (_, Some(from)) => {
+                    let queued = self.queues.get(&(from, actor)).and_then(VecDeque::front);
+                    let message = match queued {
+                        None if sends > 0 => messages[index - sends].clone(),
+                        _ => queued.filter(|_| sends == 0).cloned(),
+                    };
+                    let Some(message) = message.filter(|message| self.accepts(actor, message.0))
+                    else {
+                        return Ok(Vec::new());
+                    };
+                    transfers.extend((sends == 0).then(|| self.transfer(from, actor, &message.1)));
+                    Some(message)
+                }
+                _ => None,
+            });
+        }
+        let (actor, last) = action[action.len() - 1];
+        let at = self.name(actor).to_owned();
+        let steps = match (last, &messages[messages.len() - 1]) {
+            (Event::Decide(condition), _) => {
+                let text = self.symbols().spell(condition, Precedence::Atom).to_string();
+                let decide = |&then: &bool| {
+                    (Step::Decide { at: at.clone(), condition: text.clone(), then }, then)
+                };
+                self.evaluate(actor, condition)?.branches().iter().map(decide).collect()
+            }
+            (Event::Compare { from }, sent) => {
+                let then = matches!(sent, Some((_, Payload::Value(value))) if *value == self.cells[actor.index()]);
+                vec![(Step::Compare { at, from: self.name(from).to_owned(), then }, then)]
+            }
+            (Event::Fail, _) => vec![(Step::Fail { at }, true)],
+            (Event::Send { .. }, _) => vec![(Step::Send(transfers.remove(0)), true)],
+            _ if sends == 0 => vec![(Step::Receive(transfers.remove(0)), true)],
+            _ if sends == 1 => vec![(Step::Interact(transfers.remove(0)), true)],
+            _ => vec![(Step::Multicom(transfers), true)],
+        };
+        let outcome = |(step, then)| Outcome {
+            step,
+            action: action.clone(),
+            messages: messages.clone(),
+            then,
+        };
+        Ok(steps.into_iter().map(outcome).collect())
+    }
+
+    fn accepts(&self, process: ProcessId, message: Kind) -> bool {
+        match &self.program {
+            Program::Network(behaviours, _, positions) => {
+                behaviours.after(positions[process.index()], Some(message), true).is_some()
+            }
+            Program::Choreography(..) => true,
+        }
+    }
+
+    pub(super) fn apply(&mut self, Outcome { step, action, messages, then }: Outcome) -> Step {
+        for ((actor, event), message) in action.into_iter().zip(messages) {
+            match &mut self.program {
+                Program::Network(behaviours, _, positions) => {
+                    let (position, kind) =
+                        (&mut positions[actor.index()], message.as_ref().map(|message| message.0));
+                    *position =
+                        behaviours.after(*position, kind, then).expect("the step is possible");
+                }
+                Program::Choreography(choreography, remainder) => {
+                    remainder.advance(choreography, actor, event.is_choice().then_some(then));
+                }
+            }
+            if let Some(from) = event.source() {
+                dequeue(&mut self.queues, (from, actor));
+            }
+            match (event, message) {
+                (Event::Send { to, .. }, Some(message)) => {
+                    self.queues.entry((actor, to)).or_default().push_back(message)
+                }
+                (Event::Receive { .. }, Some((_, Payload::Value(value)))) => {
+                    self.cells[actor.index()] = value
+                }
+                (Event::Fail, _) => self.failed = Some(actor),
+                _ => {}
+            }
+        }
+        step
+    }
+
+    fn state(&self) -> impl Eq + Hash {
+        let program = match &self.program {
+            Program::Network(_, _, positions) => Ok(positions),
+            Program::Choreography(_, remainder) => Err(remainder),
+        };
+        (program, &self.cells, &self.queues, &self.constants, self.failed)
+    }
+}
+
+impl PartialEq for Execution<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.state() == other.state()
+    }
+}
+
+impl Eq for Execution<'_> {}
+
+impl Hash for Execution<'_> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.state().hash(hasher);
+    }
+}
