@@ -25,7 +25,10 @@ fn main() -> Result<(), SyntaxError> {
     println!("The global type:\n{}", extract(&compatible, &Options::default()));
 
     let clashing: Network = LOCAL_TYPES.replace("seller?<Date>", "seller?<Int>").parse()?;
-    println!("If bob takes the date for an Int, there is none:\n{}", extract(&clashing, &Options::default()));
+    println!(
+        "If bob takes the date for an Int, there is none:\n{}",
+        extract(&clashing, &Options::default())
+    );
     Ok(())
 }
 

@@ -14,7 +14,6 @@ pub mod notation;
 mod print;
 pub mod projection;
 pub mod report;
-pub mod report;
 #[cfg(feature = "notation")]
 pub mod semantics;
 pub mod symbols;

@@ -9,7 +9,14 @@ use crate::{cc, flat, sp};
 
 fn body(choreography: &str) -> String {
     let diagram = sequence_diagram(&cc(choreography));
-    flat(&diagram.lines().skip(1).filter(|line| !line.contains("participant")).collect::<Vec<_>>().join(" / "))
+    flat(
+        &diagram
+            .lines()
+            .skip(1)
+            .filter(|line| !line.contains("participant"))
+            .collect::<Vec<_>>()
+            .join(" / "),
+    )
 }
 
 #[test]
@@ -49,10 +56,7 @@ fn branches_that_meet_again_share_what_follows() {
 
 #[test]
 fn a_loop_with_two_entries_is_drawn_with_named_jumps() {
-    assert_eq!(
-        body("def X { p.a->q; Y } def Y { q.b->p; X } main { if p.e then X else Y }"),
-        ""
-    );
+    assert_eq!(body("def X { p.a->q; Y } def Y { q.b->p; X } main { if p.e then X else Y }"), "");
 }
 
 #[test]
@@ -60,7 +64,9 @@ fn every_action_is_drawn_once_and_every_block_is_closed() {
     for mut rng in cases(300) {
         let choreography = random::choreography(&mut rng, Shape::SYNCHRONOUS);
         let (text, diagram) = (choreography.to_string(), sequence_diagram(&choreography));
-        let starting = |start: &str| diagram.lines().filter(|line| line.trim_start().starts_with(start)).count();
+        let starting = |start: &str| {
+            diagram.lines().filter(|line| line.trim_start().starts_with(start)).count()
+        };
         let arrows = text.matches("->").count() + text.matches(" = ").count();
         assert_eq!(diagram.matches("->>").count(), arrows, "{text}{diagram}");
         assert_eq!(starting("alt "), text.matches("if ").count(), "{text}{diagram}");

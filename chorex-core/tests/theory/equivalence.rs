@@ -10,9 +10,13 @@ use crate::random::{self, Shape, Values, cases};
 use crate::theorems::bisimilar;
 use crate::{cc, sp};
 
-const FINITE: Shape = Shape { loops: false, multicoms: false, types: false, values: Values::Symbolic };
+const FINITE: Shape =
+    Shape { loops: false, multicoms: false, types: false, values: Values::Symbolic };
 
-fn difference<'a>(first: impl Into<System<'a>>, second: impl Into<System<'a>>) -> Option<(Vec<String>, Side, Option<String>)> {
+fn difference<'a>(
+    first: impl Into<System<'a>>,
+    second: impl Into<System<'a>>,
+) -> Option<(Vec<String>, Side, Option<String>)> {
     match compare(first, second, &Options::default()) {
         Comparison::Equivalent => None,
         Comparison::Different(found) => Some((found.run, found.side, found.step)),
@@ -28,7 +32,8 @@ fn finite_networks_are_equivalent_exactly_when_they_are_bisimilar() {
         let mut other = random::shuffled(&mut rng, &one);
         random::spoil(&mut rng, &mut other);
         if [&one, &other].iter().all(|network| check(network, &Options::default()).is_accepted()) {
-            let [left, right] = [&one, &other].map(|network| Execution::of_network(network, Mode::Async));
+            let [left, right] =
+                [&one, &other].map(|network| Execution::of_network(network, Mode::Async));
             let is_bisimilar = bisimilar(left, right, usize::MAX).is_ok();
             assert_eq!(difference(&one, &other).is_none(), is_bisimilar, "{one}{other}");
             counts[usize::from(is_bisimilar)] += 1;
@@ -59,10 +64,15 @@ fn finite_choreographies_are_equivalent_exactly_when_they_are_bisimilar() {
 
 #[test]
 fn a_difference_comes_with_its_run() {
-    let network = sp("p { main { q!<a>; if e then q!<b>; stop else q!<c>; stop } } | q { main { p?; p?; stop } }");
+    let network = sp(
+        "p { main { q!<a>; if e then q!<b>; stop else q!<c>; stop } } | q { main { p?; p?; stop } }",
+    );
     let choreography = cc("main { p.a->q; if p.e then p.b->q; stop else p.d->q; stop }");
     let run = vec!["p.a->q".to_owned(), "p.e: else".to_owned()];
-    assert_eq!(difference(&network, &choreography), Some((run, Side::Second, Some("p.d~>q".to_owned()))));
+    assert_eq!(
+        difference(&network, &choreography),
+        Some((run, Side::Second, Some("p.d~>q".to_owned())))
+    );
 }
 
 #[test]
@@ -76,7 +86,8 @@ fn independent_loops_are_equivalent_at_any_pace() {
 
 #[test]
 fn unprojectable_choreographies_are_compared_too() {
-    let telepathic = cc("def X { if p.e then q.a->r; s.c->t; X else q.b->r; s.c->t; stop } main { X }");
+    let telepathic =
+        cc("def X { if p.e then q.a->r; s.c->t; X else q.b->r; s.c->t; stop } main { X }");
     let reordered = cc("def X { s.c->t; if p.e then q.a->r; X else q.b->r; stop } main { X }");
     let flipped = cc("def X { s.c->t; if p.e then q.b->r; X else q.a->r; stop } main { X }");
     assert_eq!(difference(&telepathic, &reordered), None);
@@ -87,14 +98,20 @@ fn unprojectable_choreographies_are_compared_too() {
 fn an_action_is_not_taken_out_of_a_branch_when_the_other_loops_without_it() {
     let maybe = cc("def X { p.a->q; X } main { if p.e then X else r.b->s; X }");
     let always = cc("def X { p.a->q; X } main { r.b->s; if p.e then X else X }");
-    assert_eq!(difference(&always, &maybe), Some((Vec::new(), Side::First, Some("r.b~>s".to_owned()))));
+    assert_eq!(
+        difference(&always, &maybe),
+        Some((Vec::new(), Side::First, Some("r.b~>s".to_owned())))
+    );
 }
 
 #[test]
 fn a_process_that_is_left_waiting_is_a_difference_unless_it_is_a_service() {
     let mut network = sp("p { main { q!<a>; stop } } | q { def X { p?; X } main { X } }");
     let choreography = cc("main { p.a->q; stop }");
-    assert_eq!(difference(&network, &choreography), Some((vec!["p.a->q".to_owned()], Side::First, None)));
+    assert_eq!(
+        difference(&network, &choreography),
+        Some((vec!["p.a->q".to_owned()], Side::First, None))
+    );
     assert_eq!(difference(&network, &cc("main { p.a->q; 𝟏 }")), None);
     let service = network.find_process("q").unwrap();
     network.process_mut(service).service = true;

@@ -96,7 +96,9 @@ impl Explorer<'_> {
     /// Whom `process` is waiting to hear from.
     fn source(&self, state: &State, process: usize) -> Option<usize> {
         match *self.behaviour(state, process) {
-            Behaviour::Receive { from, .. } | Behaviour::Offer { from, .. } | Behaviour::Compare { from, .. } => Some(from.index()),
+            Behaviour::Receive { from, .. }
+            | Behaviour::Offer { from, .. }
+            | Behaviour::Compare { from, .. } => Some(from.index()),
             _ => None,
         }
     }
@@ -104,8 +106,14 @@ impl Explorer<'_> {
     /// Where a receiver can go on `message`.
     fn reactions(receiver: &Behaviour, message: Message) -> Vec<NodeId> {
         match (receiver, message) {
-            (&Behaviour::Receive { ty, next, .. }, Message::Value(sent)) if ty.is_none() || sent.is_none() || ty == sent => vec![next],
-            (&Behaviour::Compare { then, otherwise, .. }, Message::Value(_)) => vec![then, otherwise],
+            (&Behaviour::Receive { ty, next, .. }, Message::Value(sent))
+                if ty.is_none() || sent.is_none() || ty == sent =>
+            {
+                vec![next]
+            }
+            (&Behaviour::Compare { then, otherwise, .. }, Message::Value(_)) => {
+                vec![then, otherwise]
+            }
             (Behaviour::Offer { arms, .. }, Message::Label(label)) => {
                 arms.iter().filter(|arm| arm.0 == label).map(|arm| arm.1).collect()
             }
@@ -118,7 +126,8 @@ impl Explorer<'_> {
         for p in 0..self.processes {
             let behaviour = self.behaviour(state, p);
             if let Behaviour::If { then, otherwise, .. } = *behaviour {
-                steps.extend([then, otherwise].map(|branch| (1 << p, self.moved(state, p, branch))));
+                steps
+                    .extend([then, otherwise].map(|branch| (1 << p, self.moved(state, p, branch))));
             }
             if let Some(from) = self.source(state, p)
                 && let Some(&message) = state.queues[self.link(from, p)].first()
@@ -148,7 +157,8 @@ impl Explorer<'_> {
     }
 
     fn is_sound(&self, state: &State, possible: Deeds) -> bool {
-        let is_dead = |p: usize| possible & 1 << p == 0 && *self.behaviour(state, p) != Behaviour::Stop;
+        let is_dead =
+            |p: usize| possible & 1 << p == 0 && *self.behaviour(state, p) != Behaviour::Stop;
         // A service may be left waiting, on a chain of such services that does not close.
         let is_excused = |mut p: usize| {
             for _ in 0..self.processes {
@@ -160,7 +170,10 @@ impl Explorer<'_> {
             }
             false
         };
-        let can_be_read = |link: usize| state.queues[link].is_empty() || possible & 1 << (self.processes + link) != 0;
-        (0..self.processes).all(|p| !is_dead(p) || is_excused(p)) && (0..state.queues.len()).all(can_be_read)
+        let can_be_read = |link: usize| {
+            state.queues[link].is_empty() || possible & 1 << (self.processes + link) != 0
+        };
+        (0..self.processes).all(|p| !is_dead(p) || is_excused(p))
+            && (0..state.queues.len()).all(can_be_read)
     }
 }

@@ -10,7 +10,8 @@ use crate::{cc, sp};
 
 /// A generator for each of `quick` seeds, or of as many as `CHOREX_CASES` says.
 pub fn cases(quick: u64) -> impl Iterator<Item = Rng> {
-    let count = std::env::var("CHOREX_CASES").map_or(quick, |count| count.parse().expect("CHOREX_CASES is a number"));
+    let count = std::env::var("CHOREX_CASES")
+        .map_or(quick, |count| count.parse().expect("CHOREX_CASES is a number"));
     (0..count).map(Rng::with_seed)
 }
 
@@ -33,7 +34,8 @@ pub enum Values {
 }
 
 impl Shape {
-    pub const SYNCHRONOUS: Self = Self { loops: true, multicoms: false, types: false, values: Values::Mixed };
+    pub const SYNCHRONOUS: Self =
+        Self { loops: true, multicoms: false, types: false, values: Values::Mixed };
     pub const ANY: Self = Self { multicoms: true, types: true, ..Self::SYNCHRONOUS };
 }
 
@@ -46,7 +48,8 @@ struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     fn new(rng: &'a mut Rng, shape: Shape) -> Self {
-        let (processes, procedures) = (rng.usize(2..=5), if shape.loops { rng.usize(0..=3) } else { 0 });
+        let (processes, procedures) =
+            (rng.usize(2..=5), if shape.loops { rng.usize(0..=3) } else { 0 });
         Self { rng, shape, processes, procedures }
     }
 
@@ -55,7 +58,8 @@ impl<'a> Writer<'a> {
     }
 
     fn is_computed(&mut self) -> bool {
-        self.shape.values == Values::Computed || self.shape.values == Values::Mixed && self.rng.bool()
+        self.shape.values == Values::Computed
+            || self.shape.values == Values::Mixed && self.rng.bool()
     }
 
     fn expression(&mut self) -> &'static str {
@@ -104,12 +108,21 @@ impl<'a> Writer<'a> {
         let q = self.peer(p);
         match self.rng.u8(..10) {
             0..=2 => {
-                let test = if self.is_computed() && self.rng.bool() { format!("p{p} = p{q}") } else { format!("p{p}.{}", self.condition()) };
+                let test = if self.is_computed() && self.rng.bool() {
+                    format!("p{p} = p{q}")
+                } else {
+                    format!("p{p}.{}", self.condition())
+                };
                 let then = self.rng.usize(..size);
                 format!("if {test} then {} else {}", self.term(then), self.term(size - 1 - then))
             }
             3 if self.shape.multicoms => {
-                format!("({}, {}); {}", self.interaction(p, q), self.interaction(q, p), self.term(size - 1))
+                format!(
+                    "({}, {}); {}",
+                    self.interaction(p, q),
+                    self.interaction(q, p),
+                    self.term(size - 1)
+                )
             }
             _ => format!("{}; {}", self.interaction(p, q), self.term(size - 1)),
         }
@@ -121,11 +134,16 @@ impl<'a> Writer<'a> {
         }
         let (q, part) = (self.peer(own), self.rng.usize(..size));
         let head = match self.rng.u8(..10) {
-            0..=2 => format!("p{q}!<{}{}>", self.expression(), self.ty().map(|ty| format!(": {ty}")).unwrap_or_default()),
+            0..=2 => format!(
+                "p{q}!<{}{}>",
+                self.expression(),
+                self.ty().map(|ty| format!(": {ty}")).unwrap_or_default()
+            ),
             3..=5 => format!("p{q}?{}", self.ty().map(|ty| format!("<{ty}>")).unwrap_or_default()),
             6 => format!("p{q}+{}", self.pick(&["A", "B"])),
             kind => {
-                let (one, other) = (self.behaviour(own, part), self.behaviour(own, size - 1 - part));
+                let (one, other) =
+                    (self.behaviour(own, part), self.behaviour(own, size - 1 - part));
                 return match kind {
                     7 => format!("p{q}&{{A: {one}, B: {other}}}"),
                     8 if self.is_computed() => format!("if * = p{q} then {one} else {other}"),
@@ -136,11 +154,19 @@ impl<'a> Writer<'a> {
         format!("{head}; {}", self.behaviour(own, size - 1))
     }
 
-    fn procedures(&mut self, longest: usize, mut body: impl FnMut(&mut Self, usize) -> String) -> String {
+    fn procedures(
+        &mut self,
+        longest: usize,
+        mut body: impl FnMut(&mut Self, usize) -> String,
+    ) -> String {
         let mut text = String::new();
         for number in 0..=self.procedures {
             let size = self.rng.usize(1..=longest);
-            let heading = if number == self.procedures { "main".to_owned() } else { format!("def X{number}") };
+            let heading = if number == self.procedures {
+                "main".to_owned()
+            } else {
+                format!("def X{number}")
+            };
             text += &format!("{heading} {{ {} }} ", body(self, size));
         }
         text
@@ -158,7 +184,10 @@ pub fn network(rng: &mut Rng, shape: Shape) -> Network {
         let mut writer = Writer::new(rng, shape);
         writer.processes = writer.processes.min(3);
         let processes = (0..writer.processes).map(|own| {
-            format!("p{own} {{ {} }}", writer.procedures(3, |writer, size| writer.behaviour(own, size)))
+            format!(
+                "p{own} {{ {} }}",
+                writer.procedures(3, |writer, size| writer.behaviour(own, size))
+            )
         });
         return sp(&processes.collect::<Vec<_>>().join(" | "));
     }
@@ -189,9 +218,15 @@ fn some_node(rng: &mut Rng, network: &Network) -> (ProcessId, NodeId) {
 fn send_earlier(rng: &mut Rng, network: &mut Network) {
     let (_, first) = some_node(rng, network);
     let mut delayed = network.node(first).clone();
-    let Some(second) = delayed.behaviour.successor(0).filter(|_| delayed.behaviour.successor(1).is_none()) else { return };
+    let Some(second) =
+        delayed.behaviour.successor(0).filter(|_| delayed.behaviour.successor(1).is_none())
+    else {
+        return;
+    };
     let mut send = network.node(second).behaviour.clone();
-    if delayed.behaviour.peer().is_some() && matches!(send, Behaviour::Send { .. } | Behaviour::Select { .. }) {
+    if delayed.behaviour.peer().is_some()
+        && matches!(send, Behaviour::Send { .. } | Behaviour::Select { .. })
+    {
         send.redirect(|after| {
             delayed.behaviour.redirect(|_| after);
             network.add_node(delayed.behaviour.clone(), delayed.site)
@@ -203,19 +238,28 @@ fn send_earlier(rng: &mut Rng, network: &mut Network) {
 /// One edit that is likely to change what the network does.
 pub fn spoil(rng: &mut Rng, network: &mut Network) {
     let (process, node) = some_node(rng, network);
-    let other = rng.choice(network.process_ids().filter(|&other| other != process).collect::<Vec<_>>());
+    let other =
+        rng.choice(network.process_ids().filter(|&other| other != process).collect::<Vec<_>>());
     let (label, ty) = (network.symbols.intern("A"), network.symbols.intern("S"));
     let copy = network.add_node(network.node(node).behaviour.clone(), network.node(node).site);
     let behaviour = &mut network.node_mut(node).behaviour;
     match (rng.u8(..6), &mut *behaviour, other) {
-        (0, Behaviour::Send { to: peer, .. } | Behaviour::Receive { from: peer, .. }, Some(other)) => *peer = other,
+        (
+            0,
+            Behaviour::Send { to: peer, .. } | Behaviour::Receive { from: peer, .. },
+            Some(other),
+        ) => *peer = other,
         (1, Behaviour::Select { label: old, .. }, _) => *old = label,
         (1, Behaviour::Receive { ty: old, .. }, _) => *old = Some(ty),
         (2, Behaviour::Send { next, .. } | Behaviour::Receive { next, .. }, _) => *next = copy,
         (2, Behaviour::If { then, otherwise, .. }, _) => std::mem::swap(then, otherwise),
         (3, _, Some(from)) => *behaviour = Behaviour::Receive { from, ty: None, next: copy },
         (4, ..) => *behaviour = Behaviour::Stop,
-        _ => *behaviour = behaviour.successor(0).map_or(Behaviour::Stop, |next| Behaviour::Jump { name: None, next }),
+        _ => {
+            *behaviour = behaviour
+                .successor(0)
+                .map_or(Behaviour::Stop, |next| Behaviour::Jump { name: None, next })
+        }
     }
 }
 

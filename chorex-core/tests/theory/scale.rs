@@ -25,20 +25,34 @@ fn through_everything(text: String) -> usize {
 #[test]
 fn a_long_sequence() {
     let (sends, receives) = ("q!<a>; ".repeat(20_000), "p?; ".repeat(20_000));
-    assert_eq!(through_everything(format!("p {{ main {{ {sends} stop }} }} | q {{ main {{ {receives} stop }} }}")), 20_001);
+    assert_eq!(
+        through_everything(format!(
+            "p {{ main {{ {sends} stop }} }} | q {{ main {{ {receives} stop }} }}"
+        )),
+        20_001
+    );
 }
 
 #[test]
 fn conditionals_nested_10_000_deep() {
-    let [opened, closed] = ["if e then q+more; ", " else q+done; stop"].map(|part| part.repeat(10_000));
+    let [opened, closed] =
+        ["if e then q+more; ", " else q+done; stop"].map(|part| part.repeat(10_000));
     let peer = "q { def X { p&{more: X, done: stop} } main { X } }";
-    assert!(through_everything(format!("p {{ main {{ {opened} q+done; stop {closed} }} }} | {peer}")) < 40_000);
+    assert!(
+        through_everything(format!("p {{ main {{ {opened} q+done; stop {closed} }} }} | {peer}"))
+            < 40_000
+    );
 }
 
 #[test]
 fn many_voters_in_a_loop() {
-    let voters: String = (0..64).map(|n| format!("v{n} {{ def X {{ h?; if e then h+y; X else h+n; X }} main {{ X }} }} | ")).collect();
+    let voters: String = (0..64)
+        .map(|n| format!("v{n} {{ def X {{ h?; if e then h+y; X else h+n; X }} main {{ X }} }} | "))
+        .collect();
     let asks: String = (0..64).map(|n| format!("v{n}!<q>; ")).collect();
     let votes: String = (0..64).rev().map(|n| format!("v{n}&{{y:, n:}}; ")).collect();
-    assert!(through_everything(format!("{voters} h {{ def X {{ {asks} {votes} X }} main {{ X }} }}")) < 64 * 20);
+    assert!(
+        through_everything(format!("{voters} h {{ def X {{ {asks} {votes} X }} main {{ X }} }}"))
+            < 64 * 20
+    );
 }

@@ -56,7 +56,11 @@ fn projectable(rng: &mut Rng, shape: Shape) -> Choreography {
         return choreography;
     }
     let told = extracted(&project(&choreography, true).unwrap(), &with_capacity(0));
-    if told.can_stick() || project(&told, false).is_err() { panic!("amending\n{choreography}gives\n{told}") } else { told }
+    if told.can_stick() || project(&told, false).is_err() {
+        panic!("amending\n{choreography}gives\n{told}")
+    } else {
+        told
+    }
 }
 
 #[test]
@@ -64,10 +68,17 @@ fn a_projectable_choreography_is_bisimilar_to_its_projection() {
     for mut rng in cases(150) {
         let choreography = projectable(&mut rng, Shape::SYNCHRONOUS);
         let network = project(&choreography, false).unwrap();
-        let both = [Execution::of_choreography(&choreography), Execution::of_network(&network, Mode::Sync)];
+        let both = [
+            Execution::of_choreography(&choreography),
+            Execution::of_network(&network, Mode::Sync),
+        ];
         let [left, right] = with_random_cells(&mut rng, both);
         assert_eq!(bisimilar(left, right, MOST_PAIRS), Ok(()), "{choreography}{network}");
-        assert_eq!(compare(&choreography, &network, &Options::default()), Comparison::Equivalent, "{choreography}{network}");
+        assert_eq!(
+            compare(&choreography, &network, &Options::default()),
+            Comparison::Equivalent,
+            "{choreography}{network}"
+        );
     }
 }
 
@@ -76,7 +87,10 @@ fn a_synchronous_extraction_is_bisimilar_to_its_network() {
     for mut rng in cases(200) {
         let network = random::network(&mut rng, Shape::ANY);
         let choreography = cc(&extract(&network, &with_capacity(0)).to_string());
-        let both = [Execution::of_choreography(&choreography), Execution::of_network(&network, Mode::Sync)];
+        let both = [
+            Execution::of_choreography(&choreography),
+            Execution::of_network(&network, Mode::Sync),
+        ];
         let [left, right] = with_random_cells(&mut rng, both);
         assert_eq!(bisimilar(left, right, MOST_PAIRS), Ok(()), "{network}{choreography}");
     }
@@ -85,7 +99,10 @@ fn a_synchronous_extraction_is_bisimilar_to_its_network() {
 #[test]
 fn finite_extraction_inverts_projection() {
     for mut rng in cases(150) {
-        let original = projectable(&mut rng, Shape { loops: false, values: Values::Symbolic, ..Shape::SYNCHRONOUS });
+        let original = projectable(
+            &mut rng,
+            Shape { loops: false, values: Values::Symbolic, ..Shape::SYNCHRONOUS },
+        );
         let again = extracted(&project(&original, false).unwrap(), &with_capacity(0));
         let [left, right] = [&original, &again].map(Execution::of_choreography);
         assert_eq!(bisimilar(left, right, usize::MAX), Ok(()), "{original}{again}");
@@ -98,12 +115,17 @@ fn any_two_extractions_of_a_network_are_equivalent() {
     let mut written_differently = 0;
     for mut rng in cases(400) {
         let network = random::network(&mut rng, Shape::ANY);
-        let (options, shuffled) = (with_capacity(rng.usize(..2) * 8), random::shuffled(&mut rng, &network));
+        let (options, shuffled) =
+            (with_capacity(rng.usize(..2) * 8), random::shuffled(&mut rng, &network));
         let [one, other] = [&network, &shuffled].map(|network| extracted(network, &options));
         assert_eq!(one.can_stick(), other.can_stick(), "{network}");
         // Which messages are sent in vain before a 𝟏 depends on the order.
         if !one.can_stick() || options.mode == Mode::Sync {
-            assert_eq!(compare(&one, &other, &Options::default()), Comparison::Equivalent, "{network}{one}{other}");
+            assert_eq!(
+                compare(&one, &other, &Options::default()),
+                Comparison::Equivalent,
+                "{network}{one}{other}"
+            );
             written_differently += usize::from(one.to_string() != other.to_string());
         }
     }
@@ -124,7 +146,9 @@ fn received(rng: &mut Rng, mut execution: Execution) -> (BTreeMap<String, Vec<Pa
             Step::Multicom(transfers) => transfers,
             _ => Vec::new(),
         };
-        transfers.into_iter().for_each(|each| received.entry(each.to).or_default().push(each.payload));
+        transfers
+            .into_iter()
+            .for_each(|each| received.entry(each.to).or_default().push(each.payload));
     }
     (received, false)
 }
@@ -139,16 +163,27 @@ fn an_asynchronous_extraction_gives_each_process_the_same_values() {
             continue;
         }
         let choreography = cc(&extraction.to_string());
-        let both = [Execution::of_choreography(&choreography), Execution::of_network(&network, Mode::Async)];
-        let [(told, has_ended), (run, has_run_out)] = with_random_cells(&mut rng, both).map(|each| received(&mut rng, each));
+        let both = [
+            Execution::of_choreography(&choreography),
+            Execution::of_network(&network, Mode::Async),
+        ];
+        let [(told, has_ended), (run, has_run_out)] =
+            with_random_cells(&mut rng, both).map(|each| received(&mut rng, each));
         for (process, values) in &told {
             let others = run.get(process).map_or(&[][..], Vec::as_slice);
-            assert!(values.iter().zip(others).all(|(one, other)| one == other), "{network}{choreography}");
+            assert!(
+                values.iter().zip(others).all(|(one, other)| one == other),
+                "{network}{choreography}"
+            );
         }
         if has_run_out {
             assert!(has_ended && told == run, "{network}{choreography}");
         }
-        assert_eq!(compare(&network, &choreography, &with_capacity(8)), Comparison::Equivalent, "{network}{choreography}");
+        assert_eq!(
+            compare(&network, &choreography, &with_capacity(8)),
+            Comparison::Equivalent,
+            "{network}{choreography}"
+        );
         finished += usize::from(has_run_out);
         buffered += usize::from(extraction.analysis.links.iter().any(|link| link.capacity > 0));
     }
@@ -172,7 +207,8 @@ fn extracted_multicoms_cannot_be_split() {
             for first in 0..interactions.len() {
                 let mut together = vec![first];
                 while let Some(more) = (0..interactions.len()).find(|more| {
-                    !together.contains(more) && together.iter().any(|&each| must_not_precede(interactions, each, *more))
+                    !together.contains(more)
+                        && together.iter().any(|&each| must_not_precede(interactions, each, *more))
                 }) {
                     together.push(more);
                 }
@@ -190,10 +226,16 @@ fn printing_and_then_parsing_gives_the_same_term() {
         assert_eq!(sp(&network.to_string()).to_string(), network.to_string());
         let extraction = extract(&network, &with_capacity(2));
         assert_ne!(extraction.order, Order::Abridged, "{network}");
-        for choreography in [random::choreography(&mut rng, Shape::ANY), extraction.choreography.unwrap()] {
+        for choreography in
+            [random::choreography(&mut rng, Shape::ANY), extraction.choreography.unwrap()]
+        {
             let again = cc(&choreography.to_string());
             assert_eq!(crate::flat(&again), crate::flat(&choreography));
-            assert_eq!(compare(&again, &choreography, &Options::default()), Comparison::Equivalent, "{choreography}");
+            assert_eq!(
+                compare(&again, &choreography, &Options::default()),
+                Comparison::Equivalent,
+                "{choreography}"
+            );
         }
     }
 }
