@@ -1,5 +1,7 @@
 //! Programs written with `network!`, run for their values.
 
+#[path = "../common/both.rs"]
+mod both;
 mod control;
 mod expressions;
 mod families;
@@ -11,13 +13,4 @@ mod services;
 mod streams;
 mod types;
 
-/// Runs processes both ways, and gives the outputs, which must be the same.
-macro_rules! both {
-    ($module:ident($($process:expr),*)) => {{
-        let spawned = $module::run($($process),*).await.expect("`run` succeeds");
-        let local = $module::run_local($($process),*).await.expect("`run_local` succeeds");
-        assert_eq!(spawned, local);
-        spawned
-    }};
-}
-use both;
+use both::both;

@@ -39,8 +39,8 @@ impl Insertions {
             Some(0) | None => name.clone(),
             Some(earlier) => format!("{name}_{}", earlier + 1),
         };
-        // The newest comes first, so that all the branches of its choice start alike.
-        here.insert(0, self.all.len());
+        // The chooser speaks first: another process can only pass on what it has been told.
+        here.insert(if from == choice.at { 0 } else { here.len() }, self.all.len());
         self.all.push(Insertion { choice: choice.test.id, branch, from, to, label });
         true
     }
@@ -69,6 +69,14 @@ impl Future {
         let mut code = self.into_code();
         code.push_front(step);
         Self::of(code)
+    }
+
+    /// The process whose label comes first, if one does.
+    fn teller(&self) -> Option<ProcessId> {
+        match self.code.as_ref()?.front()? {
+            Step::Offer { from, .. } => Some(*from),
+            _ => None,
+        }
     }
 
     /// A process that is idle for ever has finished.
@@ -107,8 +115,10 @@ pub(super) struct Projector<'a> {
     targets: Vec<Target>,
     /// While a recursion is passed over: its procedures, and whether each has been entered.
     idle_recursion: BTreeMap<usize, bool>,
-    /// The branches by which idle rounds end.
-    ways_out: Vec<(&'a Choice, usize)>,
+    /// The outermost loop in whose current round the process has done nothing, on any way here.
+    quiet_since: Option<usize>,
+    /// The branches by which idle rounds end, and whose label the process waits for first there.
+    ways_out: Vec<(&'a Choice, usize, Option<ProcessId>)>,
     /// A choice in idle rounds whose branches do not merge.
     unsettled: Option<&'a Choice>,
     /// The procedures that the projected code calls.
@@ -126,6 +136,7 @@ impl<'a> Projector<'a> {
             leads_to: vec![vec![false; count]; count],
             targets: Vec::new(),
             idle_recursion: BTreeMap::new(),
+            quiet_since: None,
             ways_out: Vec::new(),
             unsettled: None,
             called: Vec::new(),
@@ -204,11 +215,20 @@ impl<'a> Projector<'a> {
     }
 
     fn block(&mut self, block: &'a [Statement], mut future: Future) -> Future {
-        let leaves = |statement| !self.summary(statement).exits.contains_key(&Exit::Fall);
-        let reached = block.iter().position(leaves).map_or(block, |last| &block[..=last]);
-        for statement in reached.iter().rev() {
+        let (mut reached, mut quiet) = (0, 1);
+        for statement in block {
+            reached += 1;
+            match self.summary(statement).exits.get(&Exit::Fall) {
+                None => break,
+                Some(acts) => quiet += usize::from(!acts && quiet == reached),
+            }
+        }
+        let quiet_since = self.quiet_since;
+        for (index, statement) in block[..reached].iter().enumerate().rev() {
+            self.quiet_since = quiet_since.filter(|_| index < quiet);
             future = self.statement(statement, future);
         }
+        self.quiet_since = quiet_since;
         future
     }
 
@@ -308,25 +328,33 @@ impl<'a> Projector<'a> {
     }
 
     fn choice(&mut self, choice: &'a Choice, after: Future) -> Option<Future> {
-        let mut branches = Vec::new();
+        let (mut branches, quiet_since) = (Vec::new(), self.quiet_since);
         for (branch, (_, body)) in choice.branches.iter().enumerate() {
+            let is_quiet =
+                choice.at != self.process && self.inserted(choice, branch).next().is_none();
+            self.quiet_since = quiet_since.filter(|_| is_quiet);
             let future = self.block(body, after.clone());
-            branches.push(self.inserted(choice, branch).rev().fold(future, Future::after));
+            branches.push(match (future.code.as_ref().and_then(Code::front), self.quiet_since) {
+                (Some(&Step::Continue(depth)), Some(since)) if since <= depth => {
+                    Future::idle(depth)
+                }
+                _ => self.inserted(choice, branch).rev().fold(future, Future::after),
+            });
+            self.quiet_since = quiet_since;
         }
         if choice.at == self.process {
             let branches = branches.into_iter().map(Future::into_code).collect();
             return Some(Future::of([Step::Choose { test: choice.test, branches }]));
         }
         let idles_in = branches.iter().filter_map(|branch| branch.idles_in).min();
-        let is_told = |branch: &Future| matches!(branch.code.as_ref().and_then(Code::front), Some(Step::Offer { from, .. }) if *from == choice.at);
-        let untold: Vec<usize> =
-            (0..branches.len()).filter(|&branch| !is_told(&branches[branch])).collect();
+        let untold: Vec<usize> = (0..branches.len())
+            .filter(|&branch| branches[branch].teller() != Some(choice.at))
+            .collect();
         if idles_in.is_some() {
-            self.ways_out.extend(
-                (0..branches.len())
-                    .filter(|&branch| branches[branch].idles_in.is_none())
-                    .map(|branch| (choice, branch)),
-            );
+            let ways_out =
+                branches.iter().enumerate().filter(|(_, future)| future.idles_in.is_none());
+            self.ways_out
+                .extend(ways_out.map(|(branch, future)| (choice, branch, future.teller())));
         }
         let ways: Vec<Code> = branches.into_iter().filter_map(|branch| branch.code).collect();
         if ways.is_empty() {
@@ -378,7 +406,11 @@ impl<'a> Projector<'a> {
         let first_way_out = self.ways_out.len();
         let outer_unsettled = self.unsettled.take();
         self.targets.push(Target { exit, again: again.clone() });
+        let quiet_since = self.quiet_since;
+        self.quiet_since =
+            count.is_none().then(|| quiet_since.filter(|_| is_idle).unwrap_or(depth));
         let future = self.block(body, again);
+        self.quiet_since = quiet_since;
         self.targets.pop();
         if future.idles_in.is_some_and(|outer| outer < depth) {
             self.unsettled = outer_unsettled.or(self.unsettled);
@@ -400,10 +432,19 @@ impl<'a> Projector<'a> {
     fn settle(&mut self, first_way_out: usize) -> bool {
         let ways_out = self.ways_out.split_off(first_way_out);
         let Some(unsettled) = self.unsettled.take() else { return true };
-        let add = |is_new, (choice, branch)| {
-            self.insertions.add(choice, branch, unsettled.at, self.process) | is_new
+        let mut tell_ways_out = |even_if_told: bool| {
+            let untold = ways_out
+                .iter()
+                .filter(|(_, _, teller)| even_if_told || *teller != Some(unsettled.at));
+            untold
+                .filter(|(choice, branch, _)| {
+                    self.insertions.add(choice, *branch, unsettled.at, self.process)
+                })
+                .count()
+                > 0
         };
-        if ways_out.into_iter().fold(false, add)
+        if tell_ways_out(false)
+            || tell_ways_out(true)
             || self.tell(unsettled, 0..unsettled.branches.len())
         {
             return false;

@@ -1,0 +1,9 @@
+//! Programs written with `choreography!`, run for their values and for who hears what.
+
+#[path = "../common/both.rs"]
+mod both;
+mod families;
+mod forms;
+mod knowledge;
+
+use both::both;
