@@ -54,10 +54,15 @@ pub fn choreography(input: TokenStream) -> syn::Result<TokenStream> {
 fn compile(chorex: &TokenTree, mut module: Module, mut errors: Errors) -> TokenStream {
     let mut program = lower::lower(&mut module, &mut errors);
     let model = if errors.is_empty() { Model::new(&module, &program, &mut errors) } else { None };
-    let checked = model.map(|model| {
+    // A rejected network pairs its sends and receives wrongly, so it says nothing of their types.
+    let checked = model.and_then(|model| {
         let extraction = chorex_core::extract(&model.network, &module.options);
         report::explain(&module, &program, &model, &extraction.analysis, &mut errors);
-        Checked { traffic: extraction.analysis.traffic(&model.network), model, extraction }
+        let traffic = extraction
+            .analysis
+            .is_accepted()
+            .then(|| extraction.analysis.traffic(&model.network))?;
+        Some(Checked { model, extraction, traffic })
     });
     let lanes = Lanes::new(&module, &program, checked.as_ref(), &mut errors);
     let checked = checked.filter(|_| errors.is_empty());

@@ -25,7 +25,19 @@ pub struct Program {
     pub procedures: Vec<Procedure>,
     pub holes: Vec<Hole>,
     /// The variables that the code mentions, in source order.
-    pub mentions: Vec<String>,
+    pub mentions: Vec<Mention>,
+}
+
+pub struct Mention {
+    pub name: String,
+    /// Whether it only reads an integer that never changes.
+    pub is_harmless: bool,
+}
+
+impl From<String> for Mention {
+    fn from(name: String) -> Self {
+        Self { name, is_harmless: false }
+    }
 }
 
 impl Program {

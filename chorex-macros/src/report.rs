@@ -1,16 +1,15 @@
 //! Puts the story that `chorex-core` tells on the user's tokens.
 
-use std::collections::HashSet;
 use std::ops::Range;
 
-use chorex_core::check::Analysis;
+use chorex_core::check::{Analysis, FaultKind, Verdict};
 use chorex_core::report::{self, Dialect, Source, Test};
 use chorex_core::{ProcessId, Site};
 
 use crate::errors::Errors;
 use crate::model::{MAX_UNROLLED_ROUNDS, Model};
 use crate::module::{Module, Notation};
-use crate::program::{Audience, Operation, Program, SiteKind, Statement};
+use crate::program::{Audience, Mention, Operation, Program, SiteKind, Statement};
 
 struct RustSource<'a> {
     module: &'a Module,
@@ -35,7 +34,15 @@ pub fn explain(
             source.line(site)
         ));
     }
-    for diagnostic in diagnostics {
+    for mut diagnostic in diagnostics {
+        let is_unread = matches!(&analysis.verdict, Verdict::Rejected(faults) if faults[0].kind == FaultKind::NeverReceived);
+        let is_streamed = program
+            .site(diagnostic.site)
+            .talk()
+            .is_some_and(|talk| talk.is_stream && talk.operation.is_outgoing());
+        if let Some(story) = diagnostic.story.as_mut().filter(|_| is_unread && is_streamed) {
+            story.notes.push("a stream must be read to its end: a `recv_all` loop that is left early leaves the rest unread".to_owned());
+        }
         errors.at(program.site(diagnostic.site).extent, diagnostic);
     }
 }
@@ -71,8 +78,11 @@ impl Source for RustSource<'_> {
             }
             _ => (later.mentions.clone(), earlier.mentions.start..later.mentions.start),
         };
-        let moving: HashSet<&String> = self.program.mentions[moving].iter().collect();
-        !self.program.mentions[passed].iter().any(|name| moving.contains(name))
+        let (moving, passed) = (&self.program.mentions[moving], &self.program.mentions[passed]);
+        let clash = |one: &Mention, other: &Mention| {
+            one.name == other.name && !(one.is_harmless && other.is_harmless)
+        };
+        !moving.iter().any(|one| passed.iter().any(|other| clash(one, other)))
     }
 
     fn quote(&self, site: Site) -> Option<String> {

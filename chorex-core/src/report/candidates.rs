@@ -3,7 +3,7 @@
 use super::Test;
 use super::edit::{Addition, Edit, Place, Reaction, Whom};
 use super::words::Words;
-use crate::check::{Event, Fault, FaultKind, Mode, Point};
+use crate::check::{Event, Fault, FaultKind, Point};
 use crate::network::Behaviour;
 use crate::{NodeId, ProcessId, Symbol};
 
@@ -45,7 +45,7 @@ pub(super) fn near(words: &Words<'_>, landing: &[Option<NodeId>], fault: &Fault)
     all.look_back();
     all.labels(true);
     all.swaps();
-    all.settings();
+    all.limits();
     all.arms();
     all.follows();
     all.mirrors();
@@ -193,10 +193,7 @@ impl Candidates<'_> {
         }
     }
 
-    fn settings(&mut self) {
-        if self.words.options.mode == Mode::Sync {
-            self.propose(Edit::DropSync);
-        }
+    fn limits(&mut self) {
         if self.fault.kind == FaultKind::Overflow {
             let limit = self.words.options.max_in_flight.max(4);
             [2, 16, 256]

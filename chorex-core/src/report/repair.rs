@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 use super::edit::{Addition, Draft, Edit, Place, Reaction, Whom};
 use super::words::Words;
 use super::{Test, candidates};
-use crate::check::{Analysis, Fault, FaultKind, Point, accepts};
+use crate::check::{Analysis, Fault, FaultKind, Mode, Point, accepts};
 use crate::network::Behaviour;
 use crate::{NodeId, ProcessId};
 
@@ -16,7 +16,7 @@ const FEWEST_ATTEMPTS: usize = 3;
 /// How many of the faults to look for an edit near.
 const FAULTS_TRIED: usize = 3;
 
-/// At most one edit of the code, and then a `service` declaration if that would do too.
+/// At most one edit of the code, and then each change of a setting that would do too.
 pub(super) fn find(words: &Words<'_>, analysis: &Analysis, faults: &[Fault]) -> Vec<String> {
     let landing = &analysis.automaton.landing;
     let confirm = |edits: &[Edit]| {
@@ -48,17 +48,20 @@ pub(super) fn find(words: &Words<'_>, analysis: &Analysis, faults: &[Fault]) -> 
             }
         }
     }
-    let service = Edit::Service(faults[0].culprits[0].process);
+    let culprit = faults[0].culprits[0];
     let is_left_waiting = matches!(faults[0].kind, FaultKind::PeerFinished | FaultKind::Starved);
-    if is_left_waiting
-        && comes_round(words, faults[0].culprits[0].node)
-        && confirm(std::slice::from_ref(&service)).0
+    let service = (is_left_waiting && comes_round(words, culprit.node))
+        .then_some(Edit::Service(culprit.process));
+    for setting in
+        service.into_iter().chain((words.options.mode == Mode::Sync).then_some(Edit::DropSync))
     {
-        repairs.push(format!(
-            "{}{}",
-            if repairs.is_empty() { "" } else { "or " },
-            words.advice(&service, landing)
-        ));
+        if confirm(std::slice::from_ref(&setting)).0 {
+            repairs.push(format!(
+                "{}{}",
+                if repairs.is_empty() { "" } else { "or " },
+                words.advice(&setting, landing)
+            ));
+        }
     }
     repairs
 }

@@ -83,7 +83,15 @@ impl Words<'_> {
     }
 
     pub fn story(&self, fault: &Fault) -> Story {
-        let mut waits = elided(&fault.culprits, "processes", |&culprit| self.standing(culprit));
+        // Of a lone culprit, the headline has said it all.
+        let several = if fault.culprits.len() > 1 { &fault.culprits[..] } else { &[] };
+        let is_one_site = several.len() > 3
+            && several.iter().all(|at| self.site(at.node) == self.site(several[0].node));
+        let shown = if is_one_site { &several[..2] } else { several };
+        let mut waits = elided(shown, "processes", |&culprit| self.standing(culprit));
+        waits.extend(
+            is_one_site.then(|| format!("… and so on for {} more members", several.len() - 2)),
+        );
         if fault.culprits.iter().all(|culprit| culprit.process != fault.peer.process) {
             waits.push(self.peer_standing(fault));
         }

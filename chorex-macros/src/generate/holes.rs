@@ -34,17 +34,22 @@ pub struct Filler<'a> {
     pub is_in_unreached_code: bool,
 }
 
-/// A statement that makes rustc warn at `extent`. On stable Rust only a deprecation can.
-pub fn warning(extent: Extent, message: &str) -> TokenStream {
-    let used = quote_spanned!(extent.first=> unreached);
+/// What generated code mentions to make rustc warn. On stable Rust only a deprecation can.
+pub fn warning_constants() -> TokenStream {
     quote! {
-        {
-            #[deprecated = #message]
-            #[allow(non_upper_case_globals)]
-            const unreached: () = ();
-            let () = #used;
-        }
+        #[deprecated = "no run of this network selects this label here"]
+        #[allow(dead_code)]
+        const UNREACHED_ARM: () = ();
+        #[deprecated = "no run of this network completes this communication"]
+        #[allow(dead_code)]
+        const UNREACHED_COMMUNICATION: () = ();
     }
+}
+
+/// A statement that mentions one of the [`warning_constants`] at `span`.
+pub fn warning(span: Span, constant: &str) -> TokenStream {
+    let constant = proc_macro2::Ident::new(constant, span);
+    quote!(let () = #constant;)
 }
 
 impl<'a> Filler<'a> {
@@ -113,8 +118,7 @@ impl<'a> Filler<'a> {
             && !self.has_unreached_arm
             && !talk.is_stream
         {
-            let warning =
-                warning(info.extent, &format!("no run of this network completes `{}`", info.text));
+            let warning = warning(info.extent.first, "UNREACHED_COMMUNICATION");
             return quote!(&mut #ports.#field #member, { #warning #number });
         }
         quote!(&mut #ports.#field #member, #number)
@@ -143,16 +147,20 @@ impl<'a> Filler<'a> {
             );
             return quote!((#poison, #sent).0);
         }
-        let (lane_type, tag) = (names::lane_type(lane), names::variant(variant));
+        let (mut lane_type, mut tag) = (names::lane_type(lane), names::variant(variant));
+        // With the user's own span on the variant, a type error has no word of this macro.
+        let peer = self.program.site(site).extent.first;
+        [&mut lane_type, &mut tag].into_iter().for_each(|name| name.set_span(peer));
         let Some(value) = value else {
             let (unwrapper, size) = (names::unwrapper(variant), self.sizes[talk.peer]);
+            let awaited = quote_spanned!(names::near(self.program.site(site).extent.last)=> .await);
             let (received, ty) = match talk.audience {
                 Audience::All => (
-                    quote_spanned!(span=> __chorex::gather::<_, _, #size>(#at, #lane_type::#unwrapper).await),
+                    quote_spanned!(span=> __chorex::gather::<_, _, #size>(#at, #lane_type::#unwrapper) #awaited),
                     talk.annotation.as_ref().map(|ty| quote!([#ty; #size])),
                 ),
                 _ => (
-                    quote_spanned!(span=> __chorex::recv(#at, #lane_type::#unwrapper).await),
+                    quote_spanned!(span=> __chorex::recv(#at, #lane_type::#unwrapper) #awaited),
                     talk.annotation.as_ref().map(ToTokens::to_token_stream),
                 ),
             };
@@ -183,7 +191,7 @@ impl<'a> Filler<'a> {
             };
             message = Some(quote_spanned!(at_value()=> __chorex::typed::<#ty>(#untyped)));
         }
-        let wrap = quote_spanned!(span=> #lane_type::#tag);
+        let wrap = quote_spanned!(peer=> #lane_type::#tag);
         let send = match (&talk.audience, message) {
             (Audience::All, None) => {
                 quote_spanned!(span=> __chorex::broadcast((), |()| #wrap, #at))

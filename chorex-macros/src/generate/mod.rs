@@ -41,6 +41,7 @@ pub fn generate(
     let poison = errors.poison();
     let protocol = ports::protocol(&module, program, lanes, checked);
     let plumbing = ports::plumbing(&module, lanes);
+    let warnings = holes::warning_constants();
     let runs = run::runs(chorex, &module, lanes);
     let docs::Docs { attribute, constants } = docs::docs(checked);
     let context = holes::Context {
@@ -79,6 +80,7 @@ pub fn generate(
             #(#processes)*
             #runs
             #constants
+            #warnings
             #protocol
             #plumbing
         }

@@ -92,14 +92,7 @@ impl Filler<'_> {
                 && !is_wild
                 && !ends.iter().any(|(end, _)| end.is_used)
             {
-                let labels: Vec<String> = alternatives
-                    .iter()
-                    .flat_map(|alternative| &alternative.label)
-                    .map(|label| format!("`{label}`"))
-                    .collect();
-                let message =
-                    format!("no run of this network selects {} here", labels.join(" or "));
-                let (warning, body) = (warning(alternatives[0].span.into(), &message), &arm.body);
+                let (warning, body) = (warning(alternatives[0].span, "UNREACHED_ARM"), &arm.body);
                 *arm.body = Expr::Verbatim(quote!({ #warning #body }));
             }
             arm.comma.get_or_insert_default();
@@ -152,7 +145,7 @@ fn exhaustiveness(payload: &Payload, alternatives: &[&Alternative]) -> Option<To
         let cells = members.iter().map(|&member| {
             row.iter().find(|cell| cell.0 == *member).map_or(quote!(_), |(_, cell)| quote!(#cell))
         });
-        quote!((#(#cells),*) => {})
+        quote_spanned!(names::near(first.span)=> (#(#cells),*) => {})
     });
     let (message, span) = (names::local("message"), names::near(first.span));
     let tested = fields

@@ -142,7 +142,7 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
             }
             Payload::Fixed(ty) => {
                 // rustc shows where the variant is defined: let that be where the type is stated.
-                tag.set_span(names::near(ty.span()));
+                tag.set_span(ty.span());
                 ty.to_token_stream()
             }
             Payload::Generic { .. } => parameter(lane, index).to_token_stream(),

@@ -7,7 +7,7 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Expr, Macro, Stmt, parse_quote};
 
 use super::communication::{Method, fact_to_rust};
-use super::scope::Binding;
+use super::scope::{Binding, not_a_value};
 use super::{Lowerer, take};
 use crate::errors::Extent;
 use crate::module::{conditional_attribute, name_of};
@@ -153,6 +153,10 @@ impl Lowerer<'_> {
             self.errors.at(extent, message);
             return false;
         }
+        if let Some(peer) = self.peer_among_arguments(call) {
+            self.errors.at(peer.span(), not_a_value(&name_of(&peer)));
+            return false;
+        }
         let mut can_stay = true;
         for (keyword, label) in std::mem::take(&mut sighting.jumps) {
             if self.seal.is_none() && !self.model_macro_jump(&keyword, label.as_deref(), &sighting)
@@ -166,6 +170,18 @@ impl Lowerer<'_> {
             }
         }
         can_stay
+    }
+
+    /// A process that is a whole argument. rustc would refuse that too, in harder words.
+    fn peer_among_arguments(&self, call: &Macro) -> Option<proc_macro2::Ident> {
+        let tokens: Vec<TokenTree> = call.tokens.clone().into_iter().collect();
+        let mut arguments = tokens
+            .split(|token| matches!(token, TokenTree::Punct(comma) if comma.as_char() == ','));
+        let peer = arguments.find_map(|argument| match argument {
+            [TokenTree::Ident(word)] if self.peer(&name_of(word)).is_some() => Some(word.clone()),
+            _ => None,
+        });
+        peer.filter(|_| !call.path.is_ident("stringify"))
     }
 
     /// Tells whether the jump is allowed. One that may belong to the macro's own code is left to
@@ -221,9 +237,9 @@ impl Lowerer<'_> {
                     let text = literal.to_string();
                     let captures =
                         text.split('{').skip(1).filter_map(|rest| rest.split(['}', ':']).next());
-                    self.program
-                        .mentions
-                        .extend(captures.filter(|name| !name.is_empty()).map(str::to_owned));
+                    self.program.mentions.extend(
+                        captures.filter(|name| !name.is_empty()).map(|name| name.to_owned().into()),
+                    );
                 }
                 TokenTree::Ident(_) => {}
             }
@@ -280,7 +296,7 @@ impl Lowerer<'_> {
                     .get_or_insert(Extent { first: ident.span(), last: call.span() });
             }
             _ => {
-                self.program.mentions.push(word.clone());
+                self.program.mentions.push(word.clone().into());
                 self.macro_words.insert(word);
             }
         }

@@ -8,7 +8,7 @@ use syn::{Expr, Ident, Local, Pat};
 use super::{Lowerer, Peer, bare, plain_name};
 use crate::known::Known;
 use crate::module::name_of;
-use crate::program::Step;
+use crate::program::{Mention, Step};
 
 #[derive(Clone)]
 pub enum Binding {
@@ -66,6 +66,14 @@ pub fn immutable_variable(pattern: &Pat) -> Option<&Ident> {
     }
 }
 
+pub fn not_a_value(process: &str) -> String {
+    format!(
+        "`{process}` is a process, not a value: it cannot be stored, passed or called\n\
+         help: talk to it directly, as in `{process}.send(..)`; to share that code, put it in an \
+         `async fn` inside this process"
+    )
+}
+
 impl Lowerer<'_> {
     pub(super) fn scoped(&mut self, lower: impl FnOnce(&mut Self)) {
         let outer = self.scope.declared.len();
@@ -91,7 +99,7 @@ impl Lowerer<'_> {
             );
             self.errors.at(ident.span(), message);
         }
-        self.program.mentions.push(name.clone());
+        self.program.mentions.push(name.clone().into());
         self.scope.bind(name, Binding::Unknown);
     }
 
@@ -105,14 +113,7 @@ impl Lowerer<'_> {
             return syn::visit_mut::visit_expr_mut(self, expr);
         };
         match (self.peer(&name), self.scope.get(&name)) {
-            (Some(_), _) => self.refuse(
-                expr,
-                format!(
-                    "`{name}` is a process, not a value: it cannot be stored, passed or called\n\
-                     help: talk to it directly, as in `{name}.send(..)`; to share that code, put it in an \
-                     `async fn` inside this process"
-                ),
-            ),
+            (Some(_), _) => self.refuse(expr, not_a_value(&name)),
             (_, Some(Binding::Procedure(_))) => self.refuse(
                 expr,
                 format!(
@@ -120,8 +121,11 @@ impl Lowerer<'_> {
                      help: call it as `{name}(..).await`, outside any closure or `async` block"
                 ),
             ),
-            (_, Some(_)) => self.program.mentions.push(name),
-            _ if self.macro_words.contains(&name) => self.program.mentions.push(name),
+            (_, Some(binding)) => {
+                let is_harmless = matches!(binding, Binding::Variable(..) | Binding::Constant(_));
+                self.program.mentions.push(Mention { name, is_harmless });
+            }
+            _ if self.macro_words.contains(&name) => self.program.mentions.push(name.into()),
             _ => {}
         }
     }

@@ -1,0 +1,29 @@
+chorex::network!(
+    mod m {
+        async fn boss(choice: usize) {
+            worker[choice].send(1);
+            worker.send(2);
+            worker[0].gather::<u8>();
+            let mine = worker.index();
+            helper[0].send(3);
+        }
+
+        #[replicas(3)]
+        async fn worker() {
+            worker.broadcast(4);
+        }
+
+        async fn helper() {}
+
+        #[replicas(0)]
+        async fn nobody() {}
+
+        #[replicas(1_000_000)]
+        async fn crowd() {}
+
+        #[replicas(usize::BITS)]
+        async fn unknown() {}
+    }
+);
+
+fn main() {}

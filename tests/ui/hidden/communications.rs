@@ -1,0 +1,30 @@
+chorex::network!(
+    mod m {
+        async fn p(items: Vec<u8>) {
+            items.iter().for_each(|item| q.send(*item));
+            let later = async { q.recv::<u8>() };
+            println!("{}", q.recv::<u8>());
+            tokio::select! {
+                value = q.recv::<u8>() => {}
+                () = std::future::pending() => {}
+            }
+            macro_rules! greet {
+                () => {
+                    q.send(0)
+                };
+            }
+            fn helper() {
+                q.send(1);
+            }
+            let array = [0; q.recv::<usize>()];
+            async fn ask() -> u8 {
+                q.recv::<u8>()
+            }
+            tokio::join!(ask(), ask());
+        }
+
+        async fn q() {}
+    }
+);
+
+fn main() {}
