@@ -56,7 +56,11 @@ fn branches_that_meet_again_share_what_follows() {
 
 #[test]
 fn a_loop_with_two_entries_is_drawn_with_named_jumps() {
-    assert_eq!(body("def X { p.a->q; Y } def Y { q.b->p; X } main { if p.e then X else Y }"), "");
+    assert_eq!(
+        body("def X { p.a->q; Y } def Y { q.b->p; X } main { if p.e then X else Y }"),
+        "alt p: e / Note over p0: go on / else otherwise / Note over p0: X: / p1->>p0: b / end / \
+         p0->>p1: a / Note over p1: go to X"
+    );
 }
 
 #[test]

@@ -1,10 +1,10 @@
 //! Reading and writing `.sp` and `.cc`.
 
 use chorex_core::Options;
-use chorex_core::choreography::Choreography;
+
 use chorex_core::equivalence::{Comparison, compare};
 use chorex_core::network::{Behaviour, Network};
-use chorex_core::notation::{decode, parse_network};
+use chorex_core::notation::{decode, parse_choreography, parse_network};
 use chorex_core::{Site, extract};
 
 use crate::{cc, flat, sp};
@@ -88,7 +88,7 @@ fn choreography_errors_name_the_cause_and_the_place() {
             "1:9: a multicom is written with `->`: it receives all that it sends",
         ),
     ] {
-        assert_eq!(text.parse::<Choreography>().unwrap_err().to_string(), error);
+        assert_eq!(parse_choreography(text, 1000).unwrap_err().to_string(), error);
     }
 }
 

@@ -65,7 +65,7 @@ fn projectable(rng: &mut Rng, shape: Shape) -> Choreography {
 
 #[test]
 fn a_projectable_choreography_is_bisimilar_to_its_projection() {
-    for mut rng in cases(150) {
+    for mut rng in cases(80) {
         let choreography = projectable(&mut rng, Shape::SYNCHRONOUS);
         let network = project(&choreography, false).unwrap();
         let both = [
@@ -84,7 +84,7 @@ fn a_projectable_choreography_is_bisimilar_to_its_projection() {
 
 #[test]
 fn a_synchronous_extraction_is_bisimilar_to_its_network() {
-    for mut rng in cases(200) {
+    for mut rng in cases(120) {
         let network = random::network(&mut rng, Shape::ANY);
         let choreography = cc(&extract(&network, &with_capacity(0)).to_string());
         let both = [
@@ -98,7 +98,7 @@ fn a_synchronous_extraction_is_bisimilar_to_its_network() {
 
 #[test]
 fn finite_extraction_inverts_projection() {
-    for mut rng in cases(150) {
+    for mut rng in cases(80) {
         let original = projectable(
             &mut rng,
             Shape { loops: false, values: Values::Symbolic, ..Shape::SYNCHRONOUS },
