@@ -101,7 +101,6 @@ impl Local {
             board.clear_waiting(process);
             match poll(definition, member, cx) {
                 Poll::Pending if board.is_waiting(process) || board.has_ended(process) => {}
-                Poll::Pending if self.elsewhere.contains(&process) => {}
                 Poll::Pending => self.elsewhere.push(process),
                 Poll::Ready(Ok(())) => board.end(process),
                 Poll::Ready(Err(failure)) => board.fail_process(process, failure),

@@ -62,10 +62,17 @@ mod interleaved {
 
     use super::*;
 
+    /// Without a bound on preemptions the same tests take minutes. `LOOM_MAX_PREEMPTIONS` sets it.
+    fn model(test: impl Fn() + Send + Sync + 'static) {
+        let mut builder = loom::model::Builder::new();
+        builder.preemption_bound.get_or_insert(4);
+        builder.check(test);
+    }
+
     /// Loom fails on a data race, and on the deadlock that a lost wake-up would cause.
     #[test]
     fn messages_arrive_in_order_and_no_wake_up_is_lost() {
-        loom::model(|| {
+        model(|| {
             let (mut producer, mut consumer) = ring(1, Placement::OwnTasks);
             let bells = std::sync::Arc::new((Notify::new(), Notify::new()));
             let their_bells = bells.clone();
@@ -99,7 +106,7 @@ mod interleaved {
     #[test]
     fn each_message_is_dropped_once_whichever_end_goes_first() {
         for placement in [Placement::OwnTasks, Placement::OneTask] {
-            loom::model(move || {
+            model(move || {
                 let token = std::sync::Arc::new(());
                 let (mut producer, mut consumer) = ring(1, placement);
                 let messages = [token.clone(), token.clone(), token.clone()];
