@@ -1,0 +1,183 @@
+//! Sets up any transport for any processes, on loopback.
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use chorex::transport::{Addresses, Connection, Route, Tcp, TcpServer, Transport};
+#[cfg(feature = "nats")]
+use chorex::transport::{Nats, NatsServer, async_nats};
+use chorex::{Error, ErrorKind};
+use tokio::io::DuplexStream;
+use tokio::net::TcpListener;
+
+/// Turns a hang into a failure. No test comes near the limit.
+pub async fn unless_hung<T>(test: impl Future<Output = T>) -> T {
+    tokio::time::timeout(Duration::from_secs(240), Box::pin(test)).await.expect("the test hung")
+}
+
+#[track_caller]
+pub fn assert_blames<T>(result: Result<T, Error>, kind: ErrorKind, culprit: &str) -> String {
+    let Err(error) = result else { panic!("the run succeeded") };
+    assert_eq!((error.kind(), error.process()), (kind, Some(culprit)), "{error}");
+    error.to_string()
+}
+
+#[track_caller]
+pub fn assert_says(text: &str, part: &str) {
+    assert!(text.contains(part), "{text:?} lacks {part:?}");
+}
+
+#[derive(Clone, Copy)]
+pub enum Medium {
+    Streams,
+    Tcp,
+    #[cfg(feature = "tls")]
+    Tls,
+    #[cfg(feature = "nats")]
+    Nats,
+}
+
+pub struct Bed {
+    ends: HashMap<String, End>,
+    #[cfg(feature = "nats")]
+    pub broker: Option<crate::broker::Broker>,
+}
+
+/// The halves of in-memory connections that wait for their process, by run, process and peer.
+type Halves = Mutex<HashMap<[String; 3], DuplexStream>>;
+
+/// One process's transport, of whichever kind.
+#[derive(Clone)]
+pub enum End {
+    Streams(Arc<Halves>, String),
+    Tcp(Tcp),
+    #[cfg(feature = "nats")]
+    Nats(Nats),
+}
+
+pub enum Server {
+    Tcp(TcpServer),
+    #[cfg(feature = "nats")]
+    Nats(Box<NatsServer>),
+}
+
+/// A socket for each process, and the table of them.
+pub async fn listeners(processes: &[&str]) -> (Vec<TcpListener>, Addresses) {
+    let (mut listeners, mut addresses) = (Vec::new(), Addresses::new());
+    for &process in processes {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        addresses = addresses.with(process, listener.local_addr().unwrap());
+        listeners.push(listener);
+    }
+    (listeners, addresses)
+}
+
+async fn tcp_for_each(processes: &[&str]) -> impl Iterator<Item = Tcp> + use<> {
+    let (listeners, addresses) = listeners(processes).await;
+    listeners.into_iter().map(move |socket| Tcp::new(addresses.clone()).with_listener(socket))
+}
+
+impl Bed {
+    pub async fn new(medium: Medium, processes: &[&str]) -> Self {
+        #[cfg(feature = "nats")]
+        let mut broker = None;
+        let ends: Vec<End> = match medium {
+            Medium::Streams => vec![End::Streams(Arc::default(), String::new()); processes.len()],
+            Medium::Tcp => tcp_for_each(processes).await.map(End::Tcp).collect(),
+            #[cfg(feature = "tls")]
+            Medium::Tls => {
+                let authority = crate::authority::Authority::new().unwrap();
+                let secure = |(tcp, process): (Tcp, &&str)| {
+                    let name = match process.strip_suffix(']').and_then(|p| p.split_once('[')) {
+                        Some((family, member)) => format!("{member}.{family}.chorex"),
+                        None => format!("{process}.chorex"),
+                    };
+                    End::Tcp(tcp.with_tls(crate::tls_only::keys(&authority, &authority, &name)))
+                };
+                tcp_for_each(processes).await.zip(processes).map(secure).collect()
+            }
+            #[cfg(feature = "nats")]
+            Medium::Nats => {
+                let address = &broker.insert(crate::broker::Broker::start(&[]).unwrap()).address;
+                let mut ends = Vec::new();
+                for _ in processes {
+                    let client = async_nats::connect(address).await.unwrap();
+                    ends.push(End::Nats(Nats::new(client, "test")));
+                }
+                ends
+            }
+        };
+        Self {
+            ends: processes.iter().map(|&process| process.to_owned()).zip(ends).collect(),
+            #[cfg(feature = "nats")]
+            broker,
+        }
+    }
+
+    pub fn end(&self, process: &str) -> End {
+        self.ends[process].clone()
+    }
+}
+
+impl End {
+    pub fn join_run(&self, id: &str) -> Self {
+        match self {
+            Self::Streams(halves, _) => Self::Streams(halves.clone(), id.to_owned()),
+            Self::Tcp(tcp) => Self::Tcp(tcp.join_run(id)),
+            #[cfg(feature = "nats")]
+            Self::Nats(nats) => Self::Nats(nats.join_run(id)),
+        }
+    }
+
+    pub fn start_run(&self) -> Self {
+        match self {
+            Self::Streams(..) => panic!("streams have no servers"),
+            Self::Tcp(tcp) => Self::Tcp(tcp.start_run()),
+            #[cfg(feature = "nats")]
+            Self::Nats(nats) => Self::Nats(nats.start_run()),
+        }
+    }
+
+    pub async fn serve(&self, process: &str) -> Server {
+        match self {
+            Self::Streams(..) => panic!("streams have no servers"),
+            Self::Tcp(tcp) => Server::Tcp(tcp.serve(process).await.unwrap()),
+            #[cfg(feature = "nats")]
+            Self::Nats(nats) => Server::Nats(nats.serve(process).await.unwrap().into()),
+        }
+    }
+}
+
+impl Server {
+    pub async fn accept(&mut self) -> End {
+        match self {
+            Self::Tcp(server) => End::Tcp(server.accept().await.unwrap()),
+            #[cfg(feature = "nats")]
+            Self::Nats(server) => End::Nats(server.accept().await.unwrap()),
+        }
+    }
+}
+
+impl Transport for End {
+    async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
+        match self {
+            Self::Streams(halves, run) => {
+                let key = |process: &str, peer: &str| [run, process, peer].map(str::to_owned);
+                let mut halves = halves.lock().unwrap();
+                let half =
+                    halves.remove(&key(route.process(), route.peer())).unwrap_or_else(|| {
+                        // Small enough that most frames are written in pieces.
+                        let (ours, theirs) = tokio::io::duplex(1000);
+                        halves.insert(key(route.peer(), route.process()), theirs);
+                        ours
+                    });
+                Ok(Box::new(half))
+            }
+            Self::Tcp(tcp) => tcp.connect(route).await,
+            #[cfg(feature = "nats")]
+            Self::Nats(nats) => nats.connect(route).await,
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! A certificate is tied to a process's name.
+
+use chorex::ErrorKind;
+use chorex::transport::{Tcp, Tls};
+
+use crate::authority::Authority;
+use crate::bed::{assert_blames, assert_says, listeners};
+use crate::networks::*;
+use crate::tcp_only::{intrude, mirror_and_asker};
+
+pub fn keys(trusted: &Authority, issuer: &Authority, dns_name: &str) -> Tls {
+    let (trusted, own) = (trusted.certificate(), issuer.issue(dns_name).unwrap());
+    Tls::from_pem(trusted.as_bytes(), own.certificate.as_bytes(), own.key.as_bytes()).unwrap()
+}
+
+/// Calls as `asker` with the certificate of another process, which chorex itself would not do.
+/// It borrows the NATS client's rustls, so that tests without features need not build one.
+#[cfg(feature = "nats")]
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+#[allow(deprecated, reason = "any provider will do here")]
+async fn a_caller_cannot_speak_as_another_process() {
+    use std::io::{Read, Write};
+
+    use chorex::transport::async_nats::rustls::{self, pki_types::pem::PemObject};
+
+    let authority = Authority::new().unwrap();
+    let (mirror, _, address) = mirror_and_asker().await;
+    let mirror = mirror.with_tls(keys(&authority, &authority, "mirror.chorex"));
+    let _server = mirror.serve("mirror").await.unwrap();
+
+    let certificate = |pem: &str| PemObject::from_pem_slice(pem.as_bytes()).unwrap();
+    let own = authority.issue("gate.chorex").unwrap();
+    let key = PemObject::from_pem_slice(own.key.as_bytes()).unwrap();
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add(certificate(&authority.certificate())).unwrap();
+    let builder = rustls::ClientConfig::builder().with_root_certificates(roots);
+    let config = builder.with_client_auth_cert(vec![certificate(&own.certificate)], key).unwrap();
+    let tls = rustls::ClientConnection::new(config.into(), "mirror.chorex".try_into().unwrap());
+    let socket = std::net::TcpStream::connect(address).unwrap();
+    let (mut stream, mut answer) = (rustls::StreamOwned::new(tls.unwrap(), socket), Vec::new());
+    stream.write_all(b"chxtcp\x0f\0\x01r\x05asker\x06mirror").unwrap();
+    let _ = stream.read_to_end(&mut answer);
+    let answer = String::from_utf8_lossy(&answer);
+    assert_says(&answer, "the certificate of `asker` must name `asker.chorex`");
+}
+
+#[tokio::test]
+async fn only_the_right_certificate_gets_through_and_the_listener_goes_on() {
+    let (authority, other) = (Authority::new().unwrap(), Authority::new().unwrap());
+    let (mirror, asker, address) = mirror_and_asker().await;
+    let mirror = mirror.with_tls(keys(&authority, &authority, "mirror.chorex"));
+    let mirror = tokio::spawn(echo::mirror().run_on(mirror));
+    let ask = |tcp: Tcp| echo::asker("hi".to_owned()).run_on(tcp);
+
+    let foreign = asker.clone().with_tls(keys(&authority, &other, "asker.chorex"));
+    assert_blames(ask(foreign).await, ErrorKind::Refused, "mirror");
+    let distrustful = asker.clone().with_tls(keys(&other, &authority, "asker.chorex"));
+    assert_blames(ask(distrustful).await, ErrorKind::Refused, "mirror");
+    let plain = assert_blames(ask(asker.clone()).await, ErrorKind::Refused, "mirror");
+    assert_says(&plain, "only one end uses TLS");
+    tokio::join!(intrude(address, b""), intrude(address, &[0x16; 1000]));
+
+    let right = asker.with_tls(keys(&authority, &authority, "asker.chorex"));
+    assert_eq!(ask(right).await.unwrap(), "hi");
+    mirror.await.unwrap().unwrap();
+}
+
+#[tokio::test]
+async fn a_listener_cannot_answer_for_another_process() {
+    let authority = Authority::new().unwrap();
+    let (mut listeners, addresses) = listeners(&["mirror"]).await;
+    let secure = |name| Tcp::new(addresses.clone()).with_tls(keys(&authority, &authority, name));
+    let _intruder =
+        secure("gate.chorex").with_listener(listeners.remove(0)).serve("gate").await.unwrap();
+    let result = echo::asker(String::new()).run_on(secure("asker.chorex")).await;
+    assert_says(&assert_blames(result, ErrorKind::Refused, "mirror"), "mirror.chorex");
+}
+
+#[tokio::test]
+async fn a_process_checks_its_own_certificate() {
+    let authority = Authority::new().unwrap();
+    let tcp = mirror_and_asker().await.0.with_tls(keys(&authority, &authority, "*.worker.chorex"));
+    let error = assert_blames(echo::mirror().run_on(&tcp).await, ErrorKind::Config, "mirror");
+    assert_says(&error, "must name `mirror.chorex`");
+    assert!(tcp.serve("worker[7]").await.is_ok());
+    assert_says(&tcp.serve("Worker[7]").await.unwrap_err().to_string(), "TLS needs a process name");
+}
+
+#[test]
+fn unusable_keys_are_named() {
+    let authority = Authority::new().unwrap();
+    let (trusted, a, b) =
+        (authority.certificate(), authority.issue("a").unwrap(), authority.issue("b").unwrap());
+    for ([authorities, chain, key], text) in [
+        (["", &a.certificate, &a.key], "the authorities for TLS: it holds no PEM certificate"),
+        ([&trusted, &a.key, &a.key], "the chain for TLS: it holds no PEM certificate"),
+        ([&trusted, &a.certificate, &a.certificate], "the key for TLS: it holds no unencrypted"),
+        ([&trusted, &a.certificate, &b.key], "the chain with the key for TLS"),
+    ] {
+        let error = Tls::from_pem(authorities.as_bytes(), chain.as_bytes(), key.as_bytes());
+        assert_says(&error.unwrap_err().to_string(), text);
+    }
+    let missing = Tls::from_pem_files("no-such.pem", "", "").unwrap_err();
+    assert_says(&missing.to_string(), "cannot use no-such.pem for TLS");
+}
