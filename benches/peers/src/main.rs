@@ -1,0 +1,34 @@
+//! Every run-time comparison, a line each: `NAME ours_ns baseline_ns ratio`.
+//!
+//! Arguments select groups: `tokio`, `rumpsteak`, `chorus`, `tcp` and `nats`.
+
+#[path = "../../../examples/distributed/broker.rs"]
+mod broker;
+#[path = "../../../examples/speed/by_hand.rs"]
+mod by_hand;
+#[path = "../../../examples/speed/in_memory.rs"]
+mod in_memory;
+#[path = "../../../examples/speed/measure.rs"]
+mod measure;
+#[path = "../../../examples/speed/networks.rs"]
+mod networks;
+mod over_nats;
+mod over_tcp;
+mod with_chorus;
+mod with_rumpsteak;
+
+fn main() {
+    let groups: [(&str, fn()); 5] = [
+        ("tokio", in_memory::compare_with_tokio),
+        ("rumpsteak", with_rumpsteak::compare_all),
+        ("chorus", with_chorus::compare_all),
+        ("tcp", over_tcp::compare_all),
+        ("nats", over_nats::compare_all),
+    ];
+    let wanted: Vec<String> = std::env::args().skip(1).collect();
+    for (name, compare) in groups {
+        if wanted.is_empty() || wanted.iter().any(|group| group == name) {
+            compare();
+        }
+    }
+}
