@@ -14,7 +14,6 @@ const fn positive(number: usize) -> NonZeroUsize {
 }
 
 /// Check, extract, project, compare, run and draw protocols.
-///
 /// A .sp file holds a network: each process on its own. A .cc file holds a choreography: all of
 /// them, told from above. The file name - means standard input.
 #[derive(Parser)]
@@ -22,6 +21,7 @@ const fn positive(number: usize) -> NonZeroUsize {
     name = "chorex",
     version,
     max_term_width = 100,
+    verbatim_doc_comment,
     after_help = "\
 Examples:
   echo 'p { main { q!<hi>; stop } } | q { main { p?; stop } }' | chorex extract -

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use anstream::adapter::strip_str;
 use serde::Serialize;
 
 /// How many bytes of a long line are shown on each side of a span, and of the span itself.
@@ -88,7 +89,10 @@ impl Report {
         let notes = story.into_iter().flatten().chain(self.notes.iter().cloned());
         group = group.elements(notes.map(|note| Level::NOTE.message(harmless(&note))));
         group = group.elements(self.help.iter().map(|help| Level::HELP.message(harmless(help))));
-        Renderer::styled().term_width(4 * CONTEXT).render(&[group])
+        let text = Renderer::styled().term_width(4 * CONTEXT).render(&[group]);
+        // An excerpt has no path of its own, as a cropped one would be given the wrong column.
+        let lines = text.lines().filter(|line| strip_str(line).to_string().trim() != ":::");
+        lines.collect::<Vec<_>>().join("\n")
     }
 }
 
