@@ -39,11 +39,21 @@ chorex::network!(
     }
 );
 
+async fn log_in(guesses: &[&str]) -> Result<String, chorex::Error> {
+    let client = auth::client(guesses.iter().map(ToString::to_string).collect());
+    let store = auth::store("open sesame".to_owned(), "token-7f3a".to_owned());
+    Ok(auth::run(client, auth::gate(), store).await?.client)
+}
+
 #[tokio::main]
 async fn main() -> Result<(), chorex::Error> {
-    let guesses = vec!["letmein".to_owned(), "open sesame".to_owned()];
-    let store = auth::store("open sesame".to_owned(), "token-7f3a".to_owned());
-    let outputs = auth::run(auth::client(guesses), auth::gate(), store).await?;
-    println!("token: {}\n\n{}", outputs.client, auth::CHOREOGRAPHY);
+    println!("token: {}\n\n{}", log_in(&["letmein", "open sesame"]).await?, auth::CHOREOGRAPHY);
     Ok(())
+}
+
+#[tokio::test]
+async fn only_the_right_password_gets_the_token() {
+    assert_eq!(log_in(&["a", "b", "open sesame"]).await.unwrap(), "token-7f3a");
+    let refusal = log_in(&["a", "b"]).await.unwrap_err();
+    assert_eq!(refusal.to_string(), "process `client` failed: out of guesses");
 }

@@ -7,6 +7,7 @@ use chorex_core::network::{Behaviour, Network};
 use chorex_core::{NodeId, ProcessId, Site, Symbol};
 
 use crate::errors::Errors;
+use crate::lanes::direction;
 use crate::module::Module;
 use crate::program::{Audience, CountedRange, Operation, PointId, Program, Step, Talk};
 use crate::text;
@@ -43,12 +44,20 @@ impl Model {
         {
             selected.entry((info.definition, talk.peer)).or_default().insert(&talk.labels[0].name);
         }
+        let mut value_types: HashMap<(usize, usize), HashSet<String>> = HashMap::new();
+        for (site, _, talk) in program.talks().filter(|(_, _, talk)| talk.carries_value()) {
+            value_types
+                .entry(direction(program, site))
+                .or_default()
+                .extend(talk.annotation.iter().map(text::full));
+        }
         let mut builder = Builder {
             module,
             program,
             errors,
             firsts,
             selected,
+            value_types,
             misaddressed: HashSet::new(),
             model,
             contexts: Vec::new(),
@@ -98,6 +107,8 @@ struct Builder<'a> {
     firsts: Vec<usize>,
     /// The labels that one definition selects for another, which are what `_` in an offer means.
     selected: HashMap<(usize, usize), BTreeSet<&'a str>>,
+    /// The types that are written for the values from one definition to another.
+    value_types: HashMap<(usize, usize), HashSet<String>>,
     misaddressed: HashSet<Site>,
     model: Model,
     contexts: Vec<Context>,
@@ -238,6 +249,9 @@ impl Builder<'_> {
     /// Keeps the check from taking two communications as one when their types may differ.
     fn tag(&mut self, site: Site) -> Option<Symbol> {
         let talk = self.program.talk(site);
+        if talk.carries_value() && self.value_types[&direction(self.program, site)].len() <= 1 {
+            return None;
+        }
         let owners = talk.labels.iter().filter_map(|label| label.owner.as_ref());
         let types: Vec<String> = talk.annotation.iter().chain(owners).map(text::full).collect();
         let is_plain =

@@ -154,6 +154,13 @@ pub struct Talk {
     pub statement: Option<Statement>,
 }
 
+impl Talk {
+    /// Whether it is a send or a receive, rather than half of a selection.
+    pub fn carries_value(&self) -> bool {
+        matches!(self.operation, Operation::Send | Operation::Receive)
+    }
+}
+
 pub struct Label {
     pub name: String,
     /// The `Reply` of `Reply::Found`.

@@ -8,7 +8,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;
 use syn::{Lifetime, Signature};
 
-use super::PROJECTED;
+use super::Mark;
 use super::calls::has_result;
 use super::resolve::{Form, Piece, Resolved};
 use crate::names;
@@ -40,18 +40,13 @@ pub fn body(
         let (attrs, name, mark, body) = (
             &procedure.attrs,
             &procedure.name,
-            mark(),
+            Mark::Procedure,
             emitter(resolved.is_final[index]).code(code),
         );
         quote!(#(#attrs)* #mark async fn #name<#(#generics),*> #signature { #body })
     });
     let main = emitter(true).code(&local.main);
     quote!(#(#procedures)* #main)
-}
-
-fn mark() -> TokenStream {
-    let name = Ident::new(PROJECTED, Span::call_site());
-    quote!(#[#name])
 }
 
 struct Emitter<'a> {
@@ -180,13 +175,14 @@ impl Emitter<'_> {
         if let Some(Step::Choose { test, branches }) = body.front()
             && let Form::For(head) = &self.resolved.test(test.id).form
         {
-            let (mark, round, end) = (mark(), self.code(&branches[0]), self.code(&branches[1]));
+            let (mark, round, end) = (Mark::Told, self.code(&branches[0]), self.code(&branches[1]));
             return quote!(#leave: { #mark #repeat: for #head { #round } #end });
         }
-        let (head, body) = (
-            count.map(|count| self.piece(count)).map_or(quote!(loop), |head| quote!(for #head)),
-            self.code(body),
-        );
-        quote!(#leave: { #repeat: #head { #body } })
+        let body = self.code(body);
+        let Some(head) = count.map(|count| self.piece(count)) else {
+            return quote!(#leave: { #repeat: loop { #body } });
+        };
+        let mark = Mark::Counted;
+        quote!(#leave: { #mark #repeat: for #head { #body } })
     }
 }

@@ -18,9 +18,38 @@ pub use parse::source;
 use resolve::Resolved;
 pub use syntax::Source;
 
-/// Marks what the projection wrote: an `async fn` that is a procedure whatever it contains, and a
-/// `for` that is not to be unrolled.
-pub const PROJECTED: &str = "__projected";
+/// An attribute by which the projection tells the lowering what it means.
+#[derive(Clone, Copy)]
+pub enum Mark {
+    /// This `async fn` is a procedure, whatever it contains.
+    Procedure,
+    /// This `for` tells the others of each round, so unrolling it would gain nothing.
+    Told,
+    /// Every process counts this `for` for itself, so it must be unrolled.
+    Counted,
+}
+
+impl Mark {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Procedure => "__procedure",
+            Self::Told => "__told",
+            Self::Counted => "__counted",
+        }
+    }
+
+    /// Tells whether `attrs` had this mark.
+    pub fn take_from(self, attrs: &mut Vec<syn::Attribute>) -> bool {
+        attrs.extract_if(.., |attr| attr.path().is_ident(self.name())).count() > 0
+    }
+}
+
+impl quote::ToTokens for Mark {
+    fn to_tokens(&self, tokens: &mut proc_macro2::TokenStream) {
+        let name = quote::format_ident!("{}", self.name());
+        tokens.extend(quote!(#[#name]));
+    }
+}
 
 /// The module that a `network!` with the same behaviour would be.
 pub fn project(source: Source, errors: &mut Errors) -> Module {

@@ -140,6 +140,7 @@ impl Lowerer<'_> {
 
     /// Looks through the arguments of a macro call. Tells whether they can stay.
     pub(super) fn macro_arguments(&mut self, call: &mut Macro) -> bool {
+        self.macro_calls += 1;
         let mut sighting = Sighting::default();
         if let Some(rewritten) = self.look_through(call.tokens.clone(), &mut sighting) {
             call.tokens = rewritten;

@@ -11,7 +11,8 @@ use syn::{
 };
 
 use super::scope::{Binding, immutable_variable};
-use super::{Lowerer, bare_mut, hidden, take_projected_mark};
+use super::{Lowerer, bare_mut, hidden};
+use crate::choreography::Mark;
 use crate::errors::Extent;
 use crate::known::Known;
 use crate::module::name_of;
@@ -27,6 +28,12 @@ pub struct Target {
     /// Where `continue` goes, if it is a loop.
     pub again: Option<PointId>,
     pub is_left: bool,
+}
+
+struct Skippable {
+    entry: PointId,
+    start: PointId,
+    macro_calls: usize,
 }
 
 fn label(name: Lifetime) -> Label {
@@ -72,19 +79,22 @@ impl Lowerer<'_> {
         head
     }
 
-    /// Lets control skip from `entry` to `exit`. That stands for any `break` that a macro hides
-    /// in code that does not communicate.
-    fn allow_skip(&mut self, entry: PointId, (start, exit): (PointId, PointId), keyword: Span) {
-        let site = self.site(keyword.into(), "the loop goes on".to_owned(), SiteKind::Test);
-        self.program.points[entry.0].step =
-            Step::Branch { site, known: None, then: start, otherwise: exit };
+    /// Lets control skip the code since `mark`, if a macro in it could hide a `break`. That code
+    /// does not communicate, so where in it the `break` is makes no difference.
+    fn allow_skip(&mut self, mark: Skippable, exit: PointId, keyword: Span) {
+        if self.macro_calls > mark.macro_calls {
+            let site =
+                self.site(keyword.into(), "no macro leaves this early".to_owned(), SiteKind::Test);
+            self.program.points[mark.entry.0].step =
+                Step::Branch { site, known: None, then: mark.start, otherwise: exit };
+        }
     }
 
     /// Moves the cursor on by an empty step, which [`allow_skip`](Self::allow_skip) may replace.
-    fn skippable(&mut self) -> (PointId, PointId) {
+    fn skippable(&mut self) -> Skippable {
         let (entry, start) = (self.body.cursor, self.point());
         self.step(Step::Goto(start), start);
-        (entry, start)
+        Skippable { entry, start, macro_calls: self.macro_calls }
     }
 
     pub(super) fn plain_loop(&mut self, expr: &mut Expr) {
@@ -92,7 +102,7 @@ impl Lowerer<'_> {
         let communicates = self.communicates(|scan| scan.visit_block_mut(&mut repeat.body));
         let mut is_left = false;
         self.unless_local(|this| {
-            let (entry, start) = this.skippable();
+            let mark = this.skippable();
             let (head, exit) = (this.loop_head(), this.point());
             is_left = this.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
                 this.block(&mut repeat.body, false);
@@ -100,7 +110,7 @@ impl Lowerer<'_> {
             this.step(Step::Goto(head), exit);
             match (communicates, is_left) {
                 (true, _) => guard_body(&mut repeat.body, this.body.targets.len()),
-                (false, true) => this.allow_skip(entry, (start, exit), repeat.loop_token.span),
+                (false, true) => this.allow_skip(mark, exit, repeat.loop_token.span),
                 (false, false) => this.body.effects += 1,
             }
         });
@@ -111,7 +121,7 @@ impl Lowerer<'_> {
 
     pub(super) fn while_loop(&mut self, repeat: &mut ExprWhile) {
         let communicates = self.communicates(|scan| scan.visit_expr_while_mut(repeat));
-        let (entry, start) = self.skippable();
+        let mark = self.skippable();
         let (head, body, exit) = (self.loop_head(), self.point(), self.point());
         self.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
             this.condition(&mut repeat.cond, body, exit);
@@ -121,7 +131,7 @@ impl Lowerer<'_> {
         if communicates {
             guard_body(&mut repeat.body, self.body.targets.len());
         } else {
-            self.allow_skip(entry, (start, exit), repeat.while_token.span);
+            self.allow_skip(mark, exit, repeat.while_token.span);
         }
     }
 
@@ -133,9 +143,16 @@ impl Lowerer<'_> {
         let communicates = self.communicates(|scan| scan.visit_block_mut(&mut repeat.body));
         let text = format!("{} in {}", text::brief(&repeat.pat), text::brief(&repeat.expr));
         let extent = Extent { first: repeat.for_token.span, ..Extent::of(&repeat.expr) };
-        let may_unroll = !take_projected_mark(&mut repeat.attrs) && communicates;
+        let must_unroll = Mark::Counted.take_from(&mut repeat.attrs);
+        let may_unroll = !Mark::Told.take_from(&mut repeat.attrs) && (communicates || must_unroll);
         let range = if may_unroll { self.counted_range(&mut repeat.expr) } else { None };
-        if range.is_none() {
+        if range.is_none() && must_unroll {
+            self.errors.on(
+                &repeat.expr,
+                "a loop with no place needs a range that the macro can work out\n\
+                 help: use literals, a family's `.len()` and constants of this module, or let one process decide: `for p.i in p.(..)`",
+            );
+        } else if range.is_none() {
             self.visit_expr_mut(&mut repeat.expr);
         }
         let site = self.site(extent, text, SiteKind::Round);
@@ -214,16 +231,22 @@ impl Lowerer<'_> {
             return self.block(&mut block.block, is_tail);
         };
         let communicates = self.communicates(|scan| scan.visit_block_mut(&mut block.block));
-        self.unless_local(|this| {
-            let ((entry, start), exit) = (this.skippable(), this.point());
-            this.within(&mut block.label, communicates, (exit, None), |this| {
+        let mut is_unused = false;
+        let matters = self.unless_local(|this| {
+            let (mark, exit) = (this.skippable(), this.point());
+            let is_left = this.within(&mut block.label, communicates, (exit, None), |this| {
                 this.block(&mut block.block, is_tail)
             });
             this.step(Step::Goto(exit), exit);
-            if !communicates {
-                this.allow_skip(entry, (start, exit), keyword);
+            match (communicates, is_left) {
+                (true, _) => {}
+                (false, true) => this.allow_skip(mark, exit, keyword),
+                (false, false) => is_unused = true,
             }
         });
+        if matters && is_unused {
+            block.label = Some(label(names::label(&format!("exit{}", self.body.targets.len()))));
+        }
     }
 
     /// The target that a jump with `label` goes to. rustc reports a jump that has none.

@@ -47,6 +47,7 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
             definition: index,
             scope: Scope::new(&module.constants),
             macro_words: HashSet::new(),
+            macro_calls: 0,
             seal: None,
             body: Body::new(PointId(0), None, true),
         };
@@ -73,6 +74,7 @@ struct Lowerer<'a> {
     scope: Scope,
     /// The identifiers in macro calls so far, any of which a macro may have declared.
     macro_words: HashSet<String>,
+    macro_calls: usize,
     /// Set inside code that may run any number of times, or somewhere else.
     seal: Option<Seal>,
     body: Body,
@@ -136,10 +138,6 @@ fn plain_name(expr: &Expr) -> Option<String> {
         Expr::Path(path) if path.qself.is_none() => path.path.get_ident().map(name_of),
         _ => None,
     }
-}
-
-fn take_projected_mark(attrs: &mut Vec<syn::Attribute>) -> bool {
-    attrs.extract_if(.., |attr| attr.path().is_ident(crate::choreography::PROJECTED)).count() > 0
 }
 
 fn take(expr: &mut Expr) -> Expr {

@@ -4,7 +4,8 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, Item, Stmt};
 
 use super::scope::Binding;
-use super::{Lowerer, bare, bare_mut, take, take_projected_mark};
+use super::{Lowerer, bare, bare_mut, take};
+use crate::choreography::Mark;
 use crate::errors::{Errors, Extent};
 use crate::graph::reachable;
 use crate::module::{check_signature, name_of};
@@ -48,7 +49,7 @@ impl Lowerer<'_> {
             candidates.iter().map(|function| name_of(&function.sig.ident)).collect();
         let scans: Vec<(bool, Vec<usize>)> = (candidates.into_iter())
             .map(|function| {
-                let is_projected = take_projected_mark(&mut function.attrs);
+                let is_projected = Mark::Procedure.take_from(&mut function.attrs);
                 let scan = self.scan(|scan| scan.visit_block_mut(&mut function.block));
                 (
                     scan.communicates || is_projected,

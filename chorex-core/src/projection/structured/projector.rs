@@ -390,7 +390,10 @@ impl<'a> Projector<'a> {
         is_whole: bool,
     ) -> Option<Future> {
         let depth = self.targets.len();
-        let is_idle = count.is_none() && !self.summarise(body).acts_in_rounds();
+        // A process keeps a loop whose test is its own, even if no round is ever followed by another.
+        let is_own =
+            matches!(body.first(), Some(Statement::Choice(test)) if test.at == self.process);
+        let is_idle = count.is_none() && !is_own && !self.summarise(body).acts_in_rounds();
         let again = if is_idle { Future::idle(depth) } else { Future::of([Step::Continue(depth)]) };
         // A counted loop also ends by its count, so nothing can move into its `break`s.
         let (mut exit, rest) = if count.is_some() {
