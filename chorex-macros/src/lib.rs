@@ -17,6 +17,8 @@ mod module;
 mod names;
 mod program;
 mod report;
+#[cfg(test)]
+mod tests;
 mod text;
 mod types;
 

@@ -177,6 +177,8 @@ pub struct Statement {
     pub mentions: Range<usize>,
     /// Whether it is a `let`.
     pub declares: bool,
+    /// Whether it is just the communication and a `;`, so that nothing needs its value.
+    pub is_bare: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -85,6 +85,10 @@ impl Source for RustSource<'_> {
         !moving.iter().any(|one| passed.iter().any(|other| clash(one, other)))
     }
 
+    fn may_remove(&self, site: Site) -> bool {
+        self.statement(site).is_some_and(|statement| statement.is_bare)
+    }
+
     fn quote(&self, site: Site) -> Option<String> {
         Some(self.program.site(site).text.clone())
     }

@@ -53,6 +53,7 @@ pub(super) fn near(words: &Words<'_>, landing: &[Option<NodeId>], fault: &Fault)
     all.peers();
     all.labels(false);
     all.additions();
+    all.removals();
     all.found
 }
 
@@ -216,8 +217,39 @@ impl Candidates<'_> {
             for reaction in (0..arms.len())
                 .map(Reaction::LikeArm)
                 .chain([Reaction::Finish, Reaction::OfferAgain])
+                .chain(self.steps_of(offer.process).into_iter().map(Reaction::GoTo))
             {
                 self.propose(Edit::AddArm { offer, label: *label, reaction });
+            }
+        }
+    }
+
+    /// The first communications of a process, in breadth.
+    fn steps_of(&self, process: ProcessId) -> Vec<NodeId> {
+        let mut steps =
+            Vec::from_iter(self.landing[self.words.network.process(process).entry.index()]);
+        for done in 0..RECENT_STEPS {
+            let Some(&node) = steps.get(done) else { break };
+            for next in self
+                .words
+                .behaviour(node)
+                .successors()
+                .filter_map(|next| self.landing[next.index()])
+            {
+                if !steps.contains(&next) {
+                    steps.push(next);
+                }
+            }
+        }
+        steps.retain(|&node| self.words.behaviour(node).peer().is_some() && self.is_editable(node));
+        steps
+    }
+
+    /// The last resort, for it loses a message that somebody meant.
+    fn removals(&mut self) {
+        for Visit { at, .. } in self.visits.clone() {
+            if self.words.source.may_remove(self.words.site(at.node)) {
+                self.propose(Edit::Remove(at));
             }
         }
     }

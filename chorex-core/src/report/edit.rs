@@ -40,6 +40,8 @@ pub(super) enum Reaction {
     LikeArm(usize),
     /// Goes back to the offer.
     OfferAgain,
+    /// Goes on at this step, which has no copies.
+    GoTo(NodeId),
     /// Leaves out this many communications.
     Skip(usize),
 }
@@ -66,6 +68,7 @@ pub(super) enum Edit {
         at: Point,
         peer: ProcessId,
     },
+    Remove(Point),
     /// Changes the label of a selection, or of an offer's arm.
     Relabel {
         at: Point,
@@ -145,6 +148,10 @@ impl<'a> Draft<'a> {
                     _ => None,
                 })
             }
+            Edit::Remove(at) => self.each_copy(at.node, |draft, node| {
+                *draft.behaviour(node) = Behaviour::Jump { name: None, next: draft.sequel(node)? };
+                Some(())
+            }),
             Edit::Relabel { at, from, to } => self.each_copy(at.node, |draft, node| {
                 let label = match draft.behaviour(node) {
                     Behaviour::Select { label, .. } => label,
@@ -294,6 +301,14 @@ impl<'a> Draft<'a> {
             Reaction::Finish => Some(self.network.add_node(Behaviour::Stop, self.words.site(node))),
             Reaction::LikeArm(arm) => self.words.behaviour(node).successor(arm),
             Reaction::OfferAgain => Some(node),
+            Reaction::GoTo(target) => {
+                let mut copies = 0;
+                self.each_copy(target, |_, _| {
+                    copies += 1;
+                    (copies == 1).then_some(())
+                })?;
+                Some(target)
+            }
             Reaction::Skip(count) => {
                 (0..count).try_fold(node, |at, _| self.sequel(self.landing[at.index()]?))
             }

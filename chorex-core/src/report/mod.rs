@@ -50,6 +50,11 @@ pub trait Source {
     /// It cannot if it needs a value that `first` brings.
     fn may_swap(&self, first: Site, second: Site) -> bool;
 
+    /// Whether the communication at a site can be deleted with no other change.
+    fn may_remove(&self, _site: Site) -> bool {
+        true
+    }
+
     /// The communication at a site as it is written, if that differs from its usual spelling.
     fn quote(&self, _site: Site) -> Option<String> {
         None

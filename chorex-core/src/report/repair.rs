@@ -132,6 +132,11 @@ impl Words<'_> {
                     self.operation(at.node)
                 )
             }
+            Edit::Remove(at) => format!(
+                "in {}, remove {} if it is not needed",
+                self.author(at.process),
+                self.operation(at.node)
+            ),
             Edit::Relabel { at, from, to } => {
                 format!(
                     "in {}, change `{}` to `{}` in {}",
@@ -303,6 +308,7 @@ impl Words<'_> {
                     self.network.symbols.text(arms[arm].0)
                 )
             }
+            (Reaction::GoTo(step), _) => format!("goes on at {}", self.operation(step)),
             (Reaction::OfferAgain, _) => "goes back to the offer".to_owned(),
             (Reaction::Skip(1), _) => "skips it".to_owned(),
             (Reaction::Skip(count), _) => format!("skips {count} communications from there"),

@@ -7,8 +7,10 @@ mod exhaustive;
 mod extraction;
 mod notation;
 mod random;
+mod repairs;
 mod scale;
 mod semantics;
+mod structured;
 mod theorems;
 mod verdicts;
 

@@ -245,6 +245,7 @@ impl Lowerer<'_> {
         let effects = self.body.effects;
         let is_offer =
             matches!(stmt, Stmt::Expr(Expr::Match(matching), _) if self.is_offer(&matching.expr));
+        let is_bare = matches!(stmt, Stmt::Expr(expr, Some(_)) if self.peer_method(expr).is_some());
         let declares = matches!(stmt, Stmt::Local(_));
         if !self.watch(|this| this.statement(stmt, is_tail)) {
             return previous;
@@ -254,7 +255,7 @@ impl Lowerer<'_> {
             self.body.effects == effects + 1 && self.program.sites.len() == first_site + 1;
         match self.program.sites.get_mut(first_site).map(|site| &mut site.kind) {
             Some(SiteKind::Talk(talk)) if is_alone || is_offer => {
-                talk.statement = Some(Statement { previous, mentions, declares });
+                talk.statement = Some(Statement { previous, mentions, declares, is_bare });
                 (!is_offer).then_some(Site::new(first_site))
             }
             _ => None,

@@ -417,7 +417,10 @@ impl<'a> Projector<'a> {
         self.targets.pop();
         if future.idles_in.is_some_and(|outer| outer < depth) {
             self.unsettled = outer_unsettled.or(self.unsettled);
-            return Some(future);
+            return Some(Future {
+                code: future.code.map(|body| local::once(depth, body)),
+                ..future
+            });
         }
         let is_settled = self.settle(first_way_out);
         self.unsettled = outer_unsettled;
