@@ -166,7 +166,7 @@ impl Term {
 /// A global description of what some processes do.
 ///
 /// Whoever builds one keeps it well formed: every id comes from this choreography, no process
-/// talks to itself, no cycle consists of calls alone or passes a [`Term::Parallel`], and each
+/// talks to itself or acts after it fails, no cycle consists of calls alone or passes a [`Term::Parallel`], and each
 /// receive finds its message in flight.
 #[derive(Clone, Debug)]
 pub struct Choreography {

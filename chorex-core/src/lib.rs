@@ -7,6 +7,7 @@ mod diagram;
 #[cfg(feature = "notation")]
 pub mod equivalence;
 pub mod extraction;
+mod id_table;
 mod ids;
 pub mod network;
 #[cfg(feature = "notation")]

@@ -1,9 +1,11 @@
 //! Interned names and expressions, so that equal ids mean equal text.
 
 use std::fmt;
+use std::hash::BuildHasher;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::FxBuildHasher;
 
+use crate::id_table::IdTable;
 use crate::print::spelling;
 use crate::{ExprId, Symbol};
 
@@ -89,35 +91,48 @@ impl Operator {
 /// The names and expressions of one network or choreography.
 #[derive(Clone, Debug, Default)]
 pub struct Symbols {
-    texts: Vec<Box<str>>,
-    text_ids: FxHashMap<Box<str>, Symbol>,
+    /// All texts, one after another.
+    texts: String,
+    text_ends: Vec<usize>,
+    text_ids: IdTable,
     exprs: Vec<Expr>,
-    expr_ids: FxHashMap<Expr, ExprId>,
+    expr_ids: IdTable,
+}
+
+fn nth_text<'a>(texts: &'a str, ends: &[usize], index: usize) -> &'a str {
+    &texts[if index == 0 { 0 } else { ends[index - 1] }..ends[index]]
 }
 
 impl Symbols {
     /// The symbol for `text`.
     pub fn intern(&mut self, text: &str) -> Symbol {
-        if let Some(&symbol) = self.text_ids.get(text) {
-            return symbol;
+        let is_text = |id| nth_text(&self.texts, &self.text_ends, id) == text;
+        let symbol = Symbol(*self.text_ids.entry(
+            FxBuildHasher.hash_one(text),
+            self.text_ends.len(),
+            is_text,
+        ));
+        if symbol.index() == self.text_ends.len() {
+            self.texts.push_str(text);
+            self.text_ends.push(self.texts.len());
         }
-        let symbol = Symbol::new(self.texts.len());
-        self.texts.push(text.into());
-        self.text_ids.insert(text.into(), symbol);
         symbol
     }
 
     /// The text of `symbol`.
     pub fn text(&self, symbol: Symbol) -> &str {
-        &self.texts[symbol.index()]
+        nth_text(&self.texts, &self.text_ends, symbol.index())
     }
 
     /// The id of `expr`.
     pub fn intern_expr(&mut self, expr: Expr) -> ExprId {
-        *self.expr_ids.entry(expr).or_insert_with(|| {
+        let is_expr = |id: usize| self.exprs[id] == expr;
+        let id =
+            ExprId(*self.expr_ids.entry(FxBuildHasher.hash_one(expr), self.exprs.len(), is_expr));
+        if id.index() == self.exprs.len() {
             self.exprs.push(expr);
-            ExprId::new(self.exprs.len() - 1)
-        })
+        }
+        id
     }
 
     /// The id of `code` as an [`Expr::Opaque`].
@@ -129,8 +144,7 @@ impl Symbols {
     /// Whether `text` occurs as a constant in some expression.
     #[cfg(feature = "notation")]
     pub(crate) fn has_constant(&self, text: &str) -> bool {
-        let exprs = self.text_ids.get(text).map(|&name| [Expr::Name(name), Expr::Opaque(name)]);
-        exprs.into_iter().flatten().any(|expr| self.expr_ids.contains_key(&expr))
+        self.exprs.iter().any(|expr| matches!(*expr, Expr::Name(name) | Expr::Opaque(name) if self.text(name) == text))
     }
 
     /// The expression that `id` stands for.

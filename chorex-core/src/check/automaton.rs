@@ -1,9 +1,12 @@
 //! Each process as a small automaton, in which equal continuations are one position.
 
-use rustc_hash::FxHashMap;
+use std::hash::BuildHasher;
 
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use crate::id_table::IdTable;
 use crate::ids::id;
-use crate::network::{Behaviour, Network};
+use crate::network::{Behaviour, Network, Node};
 use crate::{NodeId, ProcessId, Symbol};
 
 id! {
@@ -137,18 +140,38 @@ impl Automaton {
             },
             open: vec![false; network.nodes().len()],
             entered: vec![false; 3],
-            shared: FxHashMap::default(),
+            shared: IdTable::default(),
+            first_position: 0,
             link_ids: FxHashMap::default(),
         };
+        builder.automaton.positions.reserve_exact(network.nodes().len());
         for process in network.process_ids() {
             builder.add_process(process);
         }
+        builder.automaton.positions.shrink_to_fit();
         builder.automaton
     }
 
     #[inline(always)]
     pub fn action(&self, position: PositionId) -> &Action {
         &self.positions[position.index()].action
+    }
+
+    fn position_of(&self, node: NodeId) -> PositionId {
+        match self.landing[node.index()] {
+            Some(node) => self.of_node[node.index()].expect("visited before its parent"),
+            None => Self::ENDLESS,
+        }
+    }
+
+    /// What equal nodes have in common: a behaviour with positions for continuations, and a tag.
+    fn key(&self, node: &Node) -> (Behaviour, Option<Symbol>) {
+        let mut behaviour = node.behaviour.clone();
+        behaviour.redirect(|next| NodeId(self.position_of(next).0));
+        if let Behaviour::Offer { arms, .. } = &mut behaviour {
+            arms.sort_unstable();
+        }
+        (behaviour, node.tag)
     }
 }
 
@@ -181,15 +204,17 @@ struct Builder<'a> {
     open: Vec<bool>,
     /// The positions that some edge leads to.
     entered: Vec<bool>,
-    /// Behaviours of the current process, with positions in place of their continuations.
-    shared: FxHashMap<(Behaviour, Option<Symbol>), PositionId>,
+    /// The positions of the current process, by their [`Automaton::key`].
+    shared: IdTable,
+    first_position: usize,
     link_ids: FxHashMap<(ProcessId, ProcessId), LinkId>,
 }
 
 impl Builder<'_> {
     /// Gives nodes their positions in post-order, so that continuations are shared bottom-up.
     fn add_process(&mut self, process: ProcessId) {
-        self.shared = FxHashMap::default();
+        self.shared = IdTable::default();
+        self.first_position = self.automaton.positions.len();
         let entry = self.network.process(process).entry;
         let mut path: Vec<(NodeId, usize)> = Vec::new();
         self.visit(entry, &mut path);
@@ -204,7 +229,7 @@ impl Builder<'_> {
                 self.close(process, node);
             }
         }
-        let entry = self.position_of(entry);
+        let entry = self.automaton.position_of(entry);
         self.enter(entry);
         self.automaton.entries.push(entry);
     }
@@ -230,35 +255,40 @@ impl Builder<'_> {
         PositionId::new(self.entered.len() - 1)
     }
 
-    fn position_of(&self, node: NodeId) -> PositionId {
-        match self.automaton.landing[node.index()] {
-            Some(node) => self.automaton.of_node[node.index()].expect("visited before its parent"),
-            None => Automaton::ENDLESS,
-        }
-    }
-
     fn close(&mut self, process: ProcessId, id: NodeId) {
         let node = self.network.node(id);
         let position = match node.behaviour {
             Behaviour::Stop => Automaton::STOP,
             Behaviour::Fail => Automaton::FAIL,
             _ => {
-                let mut key = (node.behaviour.clone(), node.tag);
-                key.0.redirect(|next| NodeId(self.position_of(next).0));
-                if let Behaviour::Offer { arms, .. } = &mut key.0 {
-                    arms.sort_unstable();
+                let (network, automaton) = (self.network, &self.automaton);
+                let key = automaton.key(node);
+                let is_twin = |position: usize| {
+                    automaton.positions[position]
+                        .node
+                        .is_some_and(|other| automaton.key(network.node(other)) == key)
+                };
+                let (reserved, fresh) = (automaton.of_node[id.index()], automaton.positions.len());
+                let next = key.0.successor(0).map_or(0, |next| next.index());
+                let anchor = (next + 1).saturating_sub(self.first_position);
+                let shared = self.shared.anchored_entry(
+                    anchor,
+                    || FxBuildHasher.hash_one(&key),
+                    fresh,
+                    is_twin,
+                );
+                if let Some(head) = reserved {
+                    *shared = head.0;
                 }
-                let reserved = self.automaton.of_node[id.index()];
-                match (reserved, self.shared.get(&key)) {
-                    (None, Some(&twin)) => twin,
-                    _ => {
-                        let position = reserved.unwrap_or_else(|| self.reserve(id));
-                        let action = self.action(process, &key.0);
-                        self.automaton.positions[position.index()].action = action;
-                        self.shared.insert(key, position);
-                        position
-                    }
+                let position = PositionId(*shared);
+                if position.index() == fresh {
+                    self.reserve(id);
                 }
+                if position.index() == fresh || reserved.is_some() {
+                    self.automaton.positions[position.index()].action =
+                        self.action(process, &key.0);
+                }
+                position
             }
         };
         self.automaton.of_node[id.index()] = Some(position);

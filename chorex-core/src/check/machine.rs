@@ -243,18 +243,26 @@ impl<'a> Machine<'a> {
         self.positions[process.index()] = position;
         self.refresh(process);
         if let Action::Send { link, .. } = *before {
-            self.refresh(self.automaton.links[link.index()].to);
+            self.refresh_receiver(link);
         }
         if let Action::Send { link, .. } = *self.action(process) {
-            self.refresh(self.automaton.links[link.index()].to);
+            self.refresh_receiver(link);
+        }
+    }
+
+    /// What happens on a link matters to its receiver only while that is reading it.
+    #[inline(always)]
+    fn refresh_receiver(&mut self, link: LinkId) {
+        let receiver = self.automaton.links[link.index()].to;
+        if matches!(self.action(receiver).incoming(), Some(read) if read.0 == link.0) {
+            self.refresh(receiver);
         }
     }
 
     fn set_contents(&mut self, link: LinkId, queue: QueueId) {
         self.contents[link.index()] = queue;
-        let ends = self.automaton.links[link.index()];
-        self.refresh(ends.from);
-        self.refresh(ends.to);
+        self.refresh(self.automaton.links[link.index()].from);
+        self.refresh_receiver(link);
     }
 
     fn refresh(&mut self, process: ProcessId) {

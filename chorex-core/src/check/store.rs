@@ -3,8 +3,7 @@
 //! The array is the leaves of a tree whose nodes are interned. A version is the id of its root,
 //! so equality is exact, and costs follow what changed rather than the length of the array.
 
-use rustc_hash::FxHashMap;
-
+use crate::id_table::IdTable;
 use crate::ids::id;
 
 id! {
@@ -15,13 +14,33 @@ id! {
 const FANOUT: usize = 8;
 type Block = [u32; FANOUT];
 
+/// Ids count up, so the greatest is the one most likely to be in no other block.
+fn newest(block: &Block) -> usize {
+    let (mut newest, mut index) = (0, 0);
+    while index < FANOUT {
+        newest = if block[index] > newest { block[index] } else { newest };
+        index += 1;
+    }
+    newest as usize
+}
+
+fn hash(block: &Block) -> u64 {
+    let (mut hash, mut index) = (0u64, 0);
+    while index < FANOUT {
+        hash = (hash ^ (hash >> 29) ^ block[index] as u64).wrapping_mul(0xF135_7AEA_2E62_A9C5);
+        index += 1;
+    }
+    hash
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Store {
     /// The array, then the ids of its blocks, then those of their blocks, up to a single block.
     levels: Vec<Level>,
     root: Snapshot,
     blocks: Vec<Block>,
-    block_ids: FxHashMap<Block, u32>,
+    /// The ids of the array's own blocks, and of the blocks of blocks.
+    block_ids: [IdTable; 2],
 }
 
 #[derive(Clone, Debug)]
@@ -52,7 +71,9 @@ impl Store {
             levels.push(Level { blocks, is_stale, stale: Vec::new() });
         }
         // Block 0 is all zeros, so it also stands for a subtree of zeros at any level.
-        let block_ids = FxHashMap::from_iter([([0; FANOUT], 0)]);
+        let mut zeros = IdTable::default();
+        zeros.anchored_entry(0, || hash(&[0; FANOUT]), 0, |_| false);
+        let block_ids = [zeros.clone(), zeros];
         Self { levels, root: Snapshot(0), blocks: vec![[0; FANOUT]], block_ids }
     }
 
@@ -69,13 +90,19 @@ impl Store {
             while let Some(index) = self.levels[height].stale.pop() {
                 self.levels[height].is_stale[index] = false;
                 let block = self.levels[height].blocks[index];
-                let id = *self.block_ids.entry(block).or_insert_with(|| {
+                let (ids, blocks) = (&mut self.block_ids[usize::from(height > 0)], &self.blocks);
+                let id = *ids.anchored_entry(
+                    newest(&block),
+                    || hash(&block),
+                    blocks.len(),
+                    |id| blocks[id] == block,
+                );
+                if id as usize == self.blocks.len() {
                     self.blocks.push(block);
-                    Snapshot::new(self.blocks.len() - 1).0
-                });
+                }
                 match self.levels.get_mut(height + 1) {
                     Some(parent) => parent.set(index, id),
-                    None => self.root = Snapshot(id),
+                    None => self.root = Snapshot::new(id as usize),
                 }
             }
         }

@@ -27,6 +27,10 @@ impl Marks {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn contains(&self, process: ProcessId) -> bool {
         self.0.binary_search(&process).is_ok()
     }
@@ -59,12 +63,20 @@ impl Seg<'_> {
     /// A move stays possible until it is made. So it is enough to look at the moves in the first
     /// state of each loop, and then at the loops that are left without that state.
     pub(super) fn is_fair(&mut self) -> bool {
+        if !self.has_loop_with_choice {
+            return true;
+        }
         let terms = self.choreography.terms();
         let mut work = 0;
         let mut visited_for = vec![(usize::MAX, ProcessId::new(0)); terms.len()];
+        let mut places = vec![0; terms.len()];
         let mut regions = vec![(0..terms.len()).collect::<Vec<usize>>()];
         while let Some(region) = regions.pop() {
-            let place = |term: TermId| region.binary_search(&term.index()).unwrap_or(usize::MAX);
+            (0..region.len()).for_each(|member| places[region[member]] = member);
+            let place = |term: TermId| {
+                let member = places[term.index()];
+                if region.get(member) == Some(&term.index()) { member } else { usize::MAX }
+            };
             let components = Components::new(region.len(), &|member, index| {
                 terms[region[member]].successor(index).map(place)
             });
@@ -73,6 +85,10 @@ impl Seg<'_> {
                     components.members(component).iter().map(|&member| region[member]).collect();
                 members.sort_unstable();
                 work += members.len();
+                // With no choice in a loop, nothing leaves it, and its processes act in every round.
+                if members.iter().all(|&term| terms[term].successor(1).is_none()) {
+                    continue;
+                }
                 let head = members[0];
                 // Whoever has no part in an endless loop is written beside it.
                 let endless = self.endless_loop_of.get(&TermId::new(head));
@@ -80,6 +96,10 @@ impl Seg<'_> {
                 self.machine.restore(self.states[head].expect("a term on a cycle is a step"));
                 for action in self.machine.moves() {
                     let [_, owner] = actors(&self.machine, action);
+                    work += 1;
+                    if work > WORK + WORK_PER_TERM * terms.len() {
+                        return false;
+                    }
                     if active.is_some_and(|active| active.binary_search(&owner).is_err()) {
                         continue;
                     }
@@ -98,7 +118,9 @@ impl Seg<'_> {
                             }
                             let is_new =
                                 replace(&mut visited_for[next], (head, owner)) != (head, owner);
-                            if is_new && members.binary_search(&next).is_ok() {
+                            if is_new
+                                && components.of.get(place(TermId::new(next))) == Some(&component)
+                            {
                                 pending.push(next);
                             }
                         }

@@ -24,6 +24,8 @@ use seg::{Schedule, Seg};
 /// The fair order may be this many times as long as the postponing one, and a little more.
 const FAIR_GROWTH: usize = 4;
 const FAIR_ALLOWANCE: usize = 32;
+/// Each of its states costs a look at every process. This is how many looks it gets.
+const FAIR_WORK: usize = 1 << 18;
 /// How many more states than the check needed are spent on a rejected network.
 const REJECTED_ALLOWANCE: usize = 20_000;
 /// The room on a link when there are too many ways to fill the real one.
@@ -125,7 +127,9 @@ fn with_seg<T>(
     if postponing.is_fair() {
         return Some((then(postponing), Order::Fair));
     }
-    let budget = budget.min(FAIR_GROWTH * postponing.len() + FAIR_ALLOWANCE);
+    let budget = budget
+        .min(FAIR_GROWTH * postponing.len() + FAIR_ALLOWANCE)
+        .min(FAIR_WORK / network.processes().len());
     Some(match build(Schedule::Fair, options.bound(), budget) {
         Some(fair) => (then(fair), Order::Fair),
         None => (then(postponing), Order::Postponing),

@@ -15,6 +15,9 @@ use crate::components::Components;
 use crate::network::Network;
 use crate::{ProcessId, Site};
 
+/// How many of the possible moves to look through for one that happens only once.
+const MOVES_LOOKED_AT: usize = 1024;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Schedule {
     /// The check's order, after whatever happens only once.
@@ -42,10 +45,13 @@ pub(crate) struct Seg<'a> {
     schedule: Schedule,
     bound: usize,
     is_accepted: bool,
-    known: FxHashMap<(Snapshot, Marks), TermId>,
+    /// The term of each state with no marks, by its snapshot, and those of the others.
+    unmarked: Vec<Option<TermId>>,
+    marked: FxHashMap<(Snapshot, Marks), TermId>,
     tasks: Vec<Task>,
     /// What is stuck at each 𝟏.
     culprits: FxHashMap<TermId, Vec<Culprit>>,
+    pub(super) has_loop_with_choice: bool,
     pub(super) endless_loops: Vec<EndlessLoop>,
     pub(super) endless_loop_of: FxHashMap<TermId, usize>,
 }
@@ -77,9 +83,11 @@ impl<'a> Seg<'a> {
             schedule,
             bound,
             is_accepted: analysis.is_accepted(),
-            known: FxHashMap::default(),
+            unmarked: Vec::new(),
+            marked: FxHashMap::default(),
             tasks: Vec::new(),
             culprits: FxHashMap::default(),
+            has_loop_with_choice: false,
             endless_loops: Vec::new(),
             endless_loop_of: FxHashMap::default(),
         };
@@ -116,7 +124,12 @@ impl<'a> Seg<'a> {
         let marks = marks.or_next_round(&mut self.machine);
         let state = self.machine.snapshot();
         let fresh = TermId::new(self.len());
-        let term = *self.known.entry((state, marks.clone())).or_insert(fresh);
+        let term = if marks.is_empty() {
+            self.unmarked.resize(self.unmarked.len().max(state.index() + 1), None);
+            *self.unmarked[state.index()].get_or_insert(fresh)
+        } else {
+            *self.marked.entry((state, marks.clone())).or_insert(fresh)
+        };
         if term == fresh {
             self.add(Term::Stop, Some(state));
             self.tasks.push(Task { term, state, marks, may_split });
@@ -196,7 +209,12 @@ impl<'a> Seg<'a> {
             return Some(usual);
         }
         let send = self.machine.send_ahead().map(Move::SendAhead);
-        let once = self.machine.receives().chain(send).find(|&action| self.happens_once(action));
+        let once = self
+            .machine
+            .receives()
+            .take(MOVES_LOOKED_AT)
+            .chain(send)
+            .find(|&action| self.happens_once(action));
         if once.is_some() || marks.is_unserved(&self.machine, usual) {
             return once.or(Some(usual));
         }
@@ -229,9 +247,16 @@ impl<'a> Seg<'a> {
                 .map(|next| next.index().checked_sub(first).unwrap_or(usize::MAX))
         });
         for component in 0..components.count() {
-            if components.is_cyclic[component] && components.is_bottom[component] {
+            if components.is_cyclic[component] {
                 let members = components.members(component).iter();
-                self.retire(&members.map(|member| TermId::new(first + member)).collect::<Vec<_>>());
+                let members: Vec<TermId> =
+                    members.map(|member| TermId::new(first + member)).collect();
+                let is_choice =
+                    |&member: &TermId| self.choreography.term(member).successor(1).is_some();
+                self.has_loop_with_choice |= members.iter().any(is_choice);
+                if components.is_bottom[component] {
+                    self.retire(&members);
+                }
             }
         }
     }

@@ -1,5 +1,7 @@
 //! What a choreography must satisfy beyond its grammar.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::SyntaxError;
@@ -46,9 +48,11 @@ pub(super) fn check(parser: &Parser, choreography: &Choreography, names: &[Symbo
     };
     let reachable = choreography.reachable();
     let mut is_buffered = false;
+    let mut after_failure = BTreeMap::<ProcessId, Vec<TermId>>::new();
     for &id in &reachable {
         match choreography.term(id) {
             Term::Parallel(parts) => checker.check_parts(id, parts)?,
+            &Term::Fail { at, next } => after_failure.entry(at).or_default().push(next),
             Term::Send { .. }
             | Term::Receive { .. }
             | Term::ReceiveLabel { .. }
@@ -57,6 +61,9 @@ pub(super) fn check(parser: &Parser, choreography: &Choreography, names: &[Symbo
             }
             _ => {}
         }
+    }
+    for (process, starts) in after_failure {
+        checker.check_absence(process, starts)?;
     }
     if is_buffered { checker.check_queues() } else { Ok(()) }
 }
@@ -107,6 +114,25 @@ impl Checker<'_> {
                     return Err(self.error(
                         id,
                         format!("{} acts on both sides of a `||`", self.name(process)),
+                    ));
+                }
+                pending.extend(self.choreography.term(id).successors());
+            }
+        }
+        Ok(())
+    }
+
+    fn check_absence(&mut self, failed: ProcessId, mut pending: Vec<TermId>) -> Parsed<()> {
+        let mut seen = FxHashSet::default();
+        while let Some(id) = pending.pop() {
+            if seen.insert(id) {
+                self.spend(1, id, "too many processes fail before this to check")?;
+                let mut acts = false;
+                self.choreography.term(id).for_each_actor(|process| acts |= process == failed);
+                if acts {
+                    return Err(self.error(
+                        id,
+                        format!("{} acts here after it has failed", self.name(failed)),
                     ));
                 }
                 pending.extend(self.choreography.term(id).successors());

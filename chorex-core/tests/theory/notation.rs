@@ -78,6 +78,7 @@ fn choreography_errors_name_the_cause_and_the_place() {
             "main { p~>q[a]; q<~p[b] }",
             "1:17: this cannot be received: the label `a` is next in flight from `p` to `q`",
         ),
+        ("def X { fail p; X } main { X }", "1:9: `p` acts here after it has failed"),
         (
             "main { p.a~>q; p.b->q }",
             "1:16: this overtakes a message from `p` to `q` that is in flight",
