@@ -57,3 +57,8 @@ async fn only_the_right_password_gets_the_token() {
     let refusal = log_in(&["a", "b"]).await.unwrap_err();
     assert_eq!(refusal.to_string(), "process `client` failed: out of guesses");
 }
+
+#[test]
+fn the_readme_shows_the_real_diagram() {
+    assert!(include_str!("../README.md").contains(auth::DIAGRAM), "{}", auth::DIAGRAM);
+}

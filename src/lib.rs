@@ -1,10 +1,41 @@
 //! Concurrent and distributed async Rust, checked for deadlock at compile time.
+//!
+//! Write each process as an `async fn` inside [`network!`], or write the whole protocol once in
+//! [`choreography!`]. If any run could get stuck, the program does not compile.
+//!
+//! ```
+//! chorex::network!(
+//!     mod shop {
+//!         async fn buyer(title: &'static str) -> usize {
+//!             seller.send(title);
+//!             seller.recv::<usize>()
+//!         }
+//!
+//!         async fn seller() {
+//!             let title: &str = buyer.recv();
+//!             buyer.send(3 * title.len());
+//!         }
+//!     }
+//! );
+//!
+//! #[tokio::main]
+//! async fn main() -> Result<(), chorex::Error> {
+//!     let outputs = shop::run(shop::buyer("Dune"), shop::seller()).await?;
+//!     assert_eq!(outputs.buyer, 12);
+//!     Ok(())
+//! }
+//! ```
+//!
+//! The features `tcp`, `tls` and `nats` let the same processes run on different machines, and
+//! `tracing` adds spans and events. None is on by default.
 
 mod support;
 
 pub use chorex_runtime::*;
 
-/// Checks processes.
+/// Checks processes for deadlock, and generates the code that runs them.
+///
+#[doc = include_str!("../docs/network.md")]
 #[macro_export]
 macro_rules! network {
     ($($module:tt)*) => {
@@ -12,7 +43,9 @@ macro_rules! network {
     };
 }
 
-/// Projects a choreography.
+/// Projects a global protocol into the processes that [`network!`] would be given.
+///
+#[doc = include_str!("../docs/choreography.md")]
 #[macro_export]
 macro_rules! choreography {
     ($($module:tt)*) => {
@@ -27,4 +60,25 @@ pub mod __private {
     pub use chorex_runtime::__private::*;
 
     pub use crate::support::*;
+}
+
+/// Compiles the Rust in the rest of the manual.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($(#[$condition:meta])? $name:ident = $path:literal;)*) => {
+            $($(#[$condition])? #[doc = include_str!($path)] mod $name {})*
+        };
+    }
+
+    pages! {
+        readme = "../README.md";
+        errors = "../docs/errors.md";
+        failures = "../docs/failures.md";
+        guarantees = "../docs/guarantees.md";
+        #[cfg(feature = "tcp")]
+        tutorial = "../docs/tutorial.md";
+        #[cfg(all(feature = "tls", feature = "nats"))]
+        deployment = "../docs/deployment.md";
+    }
 }

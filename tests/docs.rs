@@ -1,0 +1,60 @@
+//! The compiler output in the manual is real, and so are the programs that it is for.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+fn files(folder: &Path, extension: &str) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let found =
+        paths.flat_map(|path| if path.is_dir() { files(&path, extension) } else { vec![path] });
+    found.filter(|path| path.extension().is_some_and(|own| own == extension)).collect()
+}
+
+fn texts(folder: &str, extension: &str) -> Vec<String> {
+    files(Path::new(folder), extension)
+        .into_iter()
+        .map(|path| fs::read_to_string(path).unwrap())
+        .collect()
+}
+
+/// The fenced blocks of `page` whose language is `language`.
+fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
+    page.split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
+}
+
+#[test]
+fn each_error_and_its_program_is_a_ui_test() {
+    let (snapshots, programs) = (texts("tests/ui", "stderr"), texts("tests/ui", "rs"));
+    for name in ["README.md", "docs/tutorial.md", "docs/errors.md"] {
+        let page = fs::read_to_string(name).unwrap();
+        assert!(blocks(&page, "text").count() > 0, "{name} shows no error");
+        for error in blocks(&page, "text") {
+            assert!(
+                snapshots.iter().any(|snapshot| snapshot.contains(error)),
+                "{name} shows\n{error}"
+            );
+        }
+        for program in blocks(&page, "rust,compile_fail") {
+            assert!(
+                programs.iter().any(|source| source.starts_with(program)),
+                "{name} shows\n{program}"
+            );
+        }
+    }
+}
+
+#[test]
+fn each_page_with_rust_in_it_is_a_doctest() {
+    let front_page = fs::read_to_string("src/lib.rs").unwrap();
+    for path in files(Path::new("docs"), "md") {
+        let is_compiled = front_page.contains(path.file_name().unwrap().to_str().unwrap());
+        assert!(
+            is_compiled || !fs::read_to_string(&path).unwrap().contains("```rust"),
+            "{}",
+            path.display()
+        );
+    }
+}
