@@ -116,7 +116,7 @@ impl Follower for ChoreographyFollower<'_> {
         _: Option<Kind>,
         then: Option<bool>,
     ) -> bool {
-        state.advance(self.0, process, then);
+        state.advance(self.0, [(process, then)].into_iter());
         true
     }
 }

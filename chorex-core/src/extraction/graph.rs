@@ -20,6 +20,8 @@ use crate::{NodeId, ProcessId};
 
 /// A state of more processes and links than this counts as several against `max_states`.
 const ENTRIES_PER_STATE: usize = 4;
+/// So many edges count as one more state.
+const EDGES_PER_STATE: usize = 32;
 
 /// States of a network, and the abstract steps between them.
 #[derive(Clone, Debug, Default)]
@@ -65,14 +67,12 @@ impl Graph {
     pub fn aes(network: &Network, options: &Options, limit: usize) -> Option<Self> {
         let automaton = Automaton::new(network);
         let (futures, names) = (Futures::new(&automaton), terms::blank(network));
+        let limit = most_states(&automaton, options, limit);
         let mut machine = Machine::new(&automaton, options.bound());
         let mut found = vec![(machine.snapshot(), Marks::default())];
         let mut numbers = FxHashMap::from_iter([(found[0].clone(), 0)]);
         let mut graph = Self::default();
         while let Some((state, marks)) = found.get(graph.states.len()).cloned() {
-            if found.len() > most_states(&automaton, options, limit) {
-                return None;
-            }
             machine.restore(state);
             let (from, actions) = (graph.states.len(), machine.moves());
             let is_stuck = actions.is_empty() && !machine.jams().is_empty();
@@ -93,6 +93,9 @@ impl Graph {
                             found.push(key.clone());
                             found.len() - 1
                         });
+                    if found.len().max(graph.edges.len() / EDGES_PER_STATE) > limit {
+                        return None;
+                    }
                     graph.edges.push(Edge {
                         from,
                         to,

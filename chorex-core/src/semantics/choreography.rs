@@ -36,6 +36,11 @@ impl Remainder {
         self.heads.values().copied()
     }
 
+    /// The action that is written first in the part of `process`, if nothing is out of order.
+    pub fn in_order(&self, process: ProcessId) -> Option<TermId> {
+        self.heads.get(&self.part_of[process.index()]?).copied().filter(|_| self.ahead.is_empty())
+    }
+
     /// How many integers it holds.
     pub fn size(&self) -> usize {
         self.part_of.len() + self.ahead.values().map(|done| done.len()).sum::<usize>()
@@ -46,13 +51,19 @@ impl Remainder {
         frontier(choreography, head.copied().as_slice(), process, &self.ahead)
     }
 
-    /// Does the next event of `process`. If that is a choice, `then` is the way it goes.
-    pub fn advance(&mut self, choreography: &Choreography, process: ProcessId, then: Option<bool>) {
-        self.ahead.entry(process).or_default().push_back(then);
-        self.catch_up(
-            choreography,
-            self.part_of[process.index()].expect("the process has an event"),
-        );
+    /// Does the next event of each of these processes, which are in one part. For a choice, the
+    /// way that it goes is given.
+    pub fn advance(
+        &mut self,
+        choreography: &Choreography,
+        events: impl Iterator<Item = (ProcessId, Option<bool>)>,
+    ) {
+        let mut part = None;
+        for (process, then) in events {
+            self.ahead.entry(process).or_default().push_back(then);
+            part = self.part_of[process.index()];
+        }
+        self.catch_up(choreography, part.expect("a process with an event is in a part"));
     }
 
     fn catch_up(&mut self, choreography: &Choreography, part: TermId) {

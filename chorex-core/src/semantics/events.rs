@@ -137,11 +137,13 @@ pub(crate) fn frontier(
     let roots: Vec<usize> =
         starts.iter().map(|&start| search.visit((start, vec![0; followed.len()]), None)).collect();
     let (mut places, mut leading, mut branches) = (Vec::new(), Vec::new(), Vec::new());
+    let mut events_seen = 0;
     while let Some((vertex, (id, mut passed))) = search.pending.pop() {
         let term = choreography.term(id);
         let (mut own, mut decided, mut is_found) = (0, None, false);
         // The last event of a conditional is its choice, so `decided` ends up as that.
         term.for_each_actor(|actor| {
+            events_seen += 1;
             let slot = followed.binary_search_by_key(&actor, |entry| entry.0).ok();
             let done = slot.and_then(|slot| {
                 let done = followed[slot].1.get(passed[slot])?;
@@ -178,7 +180,11 @@ pub(crate) fn frontier(
     places.sort_unstable();
     places.dedup();
     let waiting: usize = ahead.values().map(VecDeque::len).sum();
-    Frontier { places, may_end, work: search.sources.len() * (1 + followed.len() / 8) + waiting }
+    Frontier {
+        places,
+        may_end,
+        work: search.sources.len() * (1 + followed.len() / 8) + waiting + events_seen / 4,
+    }
 }
 
 #[derive(Default)]

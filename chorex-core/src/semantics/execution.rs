@@ -258,6 +258,12 @@ impl<'a> Execution<'a> {
                 meet.then_some(action)
             }
             Program::Choreography(choreography, remainder) => {
+                let first = remainder.in_order(process).map(|term| events(choreography.term(term)));
+                if let Some(first) =
+                    first.filter(|first| first.iter().any(|event| event.0 == process))
+                {
+                    return Some(first);
+                }
                 // An action can be swapped out of a conditional only if both branches have it.
                 let next = |process| {
                     let frontier = remainder.frontier(choreography, process);
@@ -354,18 +360,22 @@ impl<'a> Execution<'a> {
     }
 
     pub(super) fn apply(&mut self, Outcome { step, action, messages, then }: Outcome) -> Step {
-        for ((actor, event), message) in action.into_iter().zip(messages) {
-            match &mut self.program {
-                Program::Network(behaviours, _, positions) => {
+        match &mut self.program {
+            Program::Network(behaviours, _, positions) => {
+                for (&(actor, _), message) in action.iter().zip(&messages) {
                     let (position, kind) =
                         (&mut positions[actor.index()], message.as_ref().map(|message| message.0));
                     *position =
                         behaviours.after(*position, kind, then).expect("the step is possible");
                 }
-                Program::Choreography(choreography, remainder) => {
-                    remainder.advance(choreography, actor, event.is_choice().then_some(then));
-                }
             }
+            Program::Choreography(choreography, remainder) => {
+                let events =
+                    action.iter().map(|&(actor, event)| (actor, event.is_choice().then_some(then)));
+                remainder.advance(choreography, events);
+            }
+        }
+        for ((actor, event), message) in action.into_iter().zip(messages) {
             if let Some(from) = event.source() {
                 dequeue(&mut self.queues, (from, actor));
             }
