@@ -192,3 +192,17 @@ fn every_command_shows_examples() {
         assert!(help.contains(&format!("Examples:\n  chorex {command} ")), "{help}");
     }
 }
+
+#[test]
+fn the_highest_limits_overflow_nothing() {
+    file("any.sp", PAIR);
+    let limits = ["states", "in-flight", "size"]
+        .map(|limit| format!("--max-{limit} {}", usize::MAX))
+        .join(" ");
+    for command in ["check", "extract", "equiv any.sp", "draw --seg", "draw --aes"] {
+        for input in [PAIR, EXCHANGE, SERVER] {
+            let done = chorex(&format!("{command} - {limits}"), input);
+            assert!(done.code <= 1, "{command}: {}", done.stderr);
+        }
+    }
+}

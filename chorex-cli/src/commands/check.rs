@@ -36,7 +36,7 @@ struct Link {
 #[derive(Serialize)]
 pub struct Extracted {
     choreography: Option<String>,
-    order: OrderName,
+    order: Option<OrderName>,
 }
 
 #[derive(Serialize)]
@@ -82,6 +82,7 @@ pub fn extract(
         Order::Postponing => OrderName::Postponing,
         _ => OrderName::Abridged,
     };
+    let order = choreography.is_some().then_some(order);
     Ok(Outcome { result, text, details: Extracted { choreography, order }, reports })
 }
 

@@ -51,6 +51,7 @@ struct Walker<'a, F> {
     twins: Vec<Option<ProcessId>>,
     trail: Vec<Footstep>,
     work: usize,
+    budget: usize,
 }
 
 pub(super) fn walk<F: Follower>(leader: &Choreography, follower: &F, budget: usize) -> Walk {
@@ -58,7 +59,7 @@ pub(super) fn walk<F: Follower>(leader: &Choreography, follower: &F, budget: usi
     let ids: FxHashMap<&str, ProcessId> = names.zip((0..).map(ProcessId::new)).collect();
     let twins =
         leader.process_ids().map(|process| ids.get(leader.name(process)).copied()).collect();
-    let mut walker = Walker { leader, follower, twins, trail: Vec::new(), work: 0 };
+    let mut walker = Walker { leader, follower, twins, trail: Vec::new(), work: 0, budget };
 
     let mut entries = vec![0u8; leader.terms().len()];
     for id in leader.terms().iter().flat_map(Term::successors).chain([leader.entry]) {
@@ -116,6 +117,9 @@ impl<F: Follower> Walker<'_, F> {
     ) -> Result<Option<usize>, Walk> {
         let events = events(self.leader.term(state.term));
         for (index, &(process, event)) in events.iter().enumerate() {
+            if self.work > self.budget {
+                return Err(Walk::OutOfStates);
+            }
             if self.copy(state, process, event, then).is_none() {
                 let mut run = self.run(before);
                 run.extend(

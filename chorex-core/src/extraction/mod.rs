@@ -110,7 +110,8 @@ fn with_seg<T>(
 ) -> Option<(T, Order)> {
     let (budget, overflows) = match &analysis.verdict {
         Verdict::Undecided(_) => return None,
-        Verdict::Accepted => (options.max_states, false),
+        // Terms and states have ids of 32 bits.
+        Verdict::Accepted => (options.max_states.min(u32::MAX as usize / 64), false),
         Verdict::Rejected(faults) => (
             options.max_states.min(2 * analysis.states + REJECTED_ALLOWANCE),
             faults.iter().any(|fault| fault.kind == FaultKind::Overflow),

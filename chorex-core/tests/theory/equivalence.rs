@@ -131,3 +131,13 @@ fn a_queue_without_bound_leaves_the_comparison_undecided() {
     let network = sp("p { def X { q!<a>; X } main { X } } | q { def X { p!<a>; X } main { X } }");
     assert_eq!(compare(&network, &network, &Options::default()), Comparison::Undecided);
 }
+
+#[test]
+fn the_limit_holds_within_one_wide_multicom() {
+    let ring: Vec<String> = (0..300).map(|n| format!("p{n}.e->p{}", (n + 1) % 300)).collect();
+    let (wide, mut options) =
+        (cc(&format!("main {{ ({}) }}", ring.join(", "))), Options::default());
+    assert_eq!(compare(&wide, &wide, &options), Comparison::Equivalent);
+    options.max_states = 100;
+    assert_eq!(compare(&wide, &wide, &options), Comparison::Undecided);
+}
