@@ -22,6 +22,8 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 pub(crate) enum Placement {
     /// Each in a tokio task of its own.
     OwnTasks,
+    /// The same, on a runtime with one thread, so never two at once.
+    OneThread,
     /// All in one task, so never two at once. The atomics are then only loaded and stored, which
     /// costs what plain fields would and lets the run stay `Send`.
     OneTask,
@@ -37,13 +39,21 @@ const LISTED_PROCESSES: usize = 16;
 pub(crate) struct Board {
     pub(crate) protocol: &'static Protocol,
     pub(crate) placement: Placement,
-    seats: Box<[Seat]>,
+    seats: Vec<Seat>,
     /// Processes that have neither finished nor been stranded.
     active: AtomicUsize,
     stopped: AtomicBool,
     failure: Mutex<Option<Error>>,
     first_ready: AtomicU32,
     last_ready: AtomicU32,
+    pub(crate) census: Mutex<Census>,
+}
+
+/// The tasks of a run that still exist, and who waits for there to be none.
+#[derive(Debug)]
+pub(crate) struct Census {
+    pub(crate) tasks: usize,
+    pub(crate) caller: Option<Waker>,
 }
 
 #[derive(Debug)]
@@ -62,20 +72,23 @@ struct Seat {
 impl Board {
     pub(crate) fn new(protocol: &'static Protocol, placement: Placement) -> Arc<Self> {
         let mut seats = Vec::with_capacity(protocol.process_count());
-        seats.extend(protocol.processes().map(|(definition, member)| Seat {
-            definition: definition as u32,
-            member: member as u32,
-            waiting: AtomicU64::new(NOT_WAITING),
-            ended: AtomicBool::new(false),
-            waker: OnceLock::new(),
-            ready: AtomicBool::new(false),
-            next_ready: AtomicU32::new(NOBODY),
-        }));
+        for (index, definition) in protocol.definitions.iter().enumerate() {
+            seats.extend((0..definition.members()).map(|member| Seat {
+                definition: index as u32,
+                member: member as u32,
+                waiting: AtomicU64::new(NOT_WAITING),
+                ended: AtomicBool::new(false),
+                waker: OnceLock::new(),
+                ready: AtomicBool::new(false),
+                next_ready: AtomicU32::new(NOBODY),
+            }));
+        }
         Arc::new(Self {
             protocol,
             placement,
             active: AtomicUsize::new(seats.len()),
-            seats: seats.into(),
+            census: Mutex::new(Census { tasks: seats.len(), caller: None }),
+            seats,
             stopped: AtomicBool::new(false),
             failure: Mutex::new(None),
             first_ready: AtomicU32::new(NOBODY),
@@ -122,7 +135,7 @@ impl Board {
     pub(crate) fn wake(&self, process: ProcessId) {
         let seat = self.seat(process);
         match self.placement {
-            Placement::OwnTasks => {
+            Placement::OwnTasks | Placement::OneThread => {
                 if let Some(waker) = seat.waker.get() {
                     waker.wake_by_ref();
                 }
@@ -190,30 +203,13 @@ impl Board {
             return self.stop();
         }
         fence(SeqCst);
-        for neighbour in self.neighbours(process) {
-            if !self.has_ended(neighbour) {
+        self.protocol.for_each_link_of(self.locate(process), |neighbour| {
+            // A neighbour on another thread may be about to wait.
+            let may_wait = self.placement == Placement::OwnTasks || self.is_waiting(neighbour);
+            if may_wait && !self.has_ended(neighbour) {
                 self.wake(neighbour);
             }
-        }
-    }
-
-    /// The far end of each link of `process`.
-    fn neighbours(&self, process: ProcessId) -> impl Iterator<Item = ProcessId> {
-        let (definition, member) = self.locate(process);
-        let protocol = self.protocol;
-        let lanes = protocol.lanes.iter();
-        lanes.filter(move |lane| lane.from == definition || lane.to == definition).flat_map(
-            move |lane| {
-                let (from, to) = (protocol.first_of(lane.from), protocol.first_of(lane.to));
-                lane.links.iter().filter_map(move |link| {
-                    if (lane.from, link.from) == (definition, member) {
-                        Some(to.member(link.to))
-                    } else {
-                        ((lane.to, link.to) == (definition, member)).then(|| from.member(link.from))
-                    }
-                })
-            },
-        )
+        });
     }
 
     /// Records that `process` waits for something that will never come. That is how a service
@@ -243,9 +239,15 @@ impl Board {
 
     /// Asks every process to stop.
     pub(crate) fn stop(&self) {
-        if !self.stopped.swap(true, AcqRel) && self.placement == Placement::OwnTasks {
+        if !self.is_stopped()
+            && !self.stopped.swap(true, AcqRel)
+            && self.placement != Placement::OneTask
+        {
             fence(SeqCst);
-            self.processes().for_each(|process| self.wake(process));
+            // A service that was left waiting has ended, but its task has not.
+            let has_task =
+                |&process: &_| !self.has_ended(process) || self.definition(process).service;
+            self.processes().filter(has_task).for_each(|process| self.wake(process));
         }
     }
 

@@ -11,10 +11,11 @@ use futures_core::Stream;
 
 use crate::link::{Receiver, Receivers, Sender, Senders};
 
-/// Sends a value or a label.
-#[inline]
+/// Sends a value or a label. It may do so before it is awaited, which keeps the message in
+/// registers and out of the process's future.
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub fn send<M>(message: M, sender: &mut Sender<M>, site: u32) -> Sending<'_, M> {
-    Sending { message: Some(message), sender, site }
+    Sending { message: sender.send_quickly(message, site), sender, site }
 }
 
 /// The future of [`send`].
@@ -31,9 +32,16 @@ impl<M> Unpin for Sending<'_, M> {}
 impl<M> Future for Sending<'_, M> {
     type Output = ();
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let Self { message, sender, site } = self.get_mut();
+        if self.message.is_none() { Poll::Ready(()) } else { self.get_mut().poll_slowly(cx) }
+    }
+}
+
+impl<M> Sending<'_, M> {
+    #[inline(never)]
+    fn poll_slowly(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let Self { message, sender, site } = self;
         match sender.try_send(message, *site, cx) {
             Ok(()) => Poll::Ready(()),
             Err(blocked) => {
@@ -60,9 +68,20 @@ pub struct Offering<'a, M> {
 impl<M> Future for Offering<'_, M> {
     type Output = M;
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<M> {
-        let Self { receiver, site } = self.get_mut();
+        let this = self.get_mut();
+        match this.receiver.receive_quickly(this.site) {
+            Some(message) => Poll::Ready(message),
+            None => this.poll_slowly(cx),
+        }
+    }
+}
+
+impl<M> Offering<'_, M> {
+    #[inline]
+    fn poll_slowly(&mut self, cx: &mut Context<'_>) -> Poll<M> {
+        let Self { receiver, site } = self;
         match receiver.try_receive(*site, cx) {
             Ok(message) => Poll::Ready(message),
             Err(blocked) => {
@@ -93,7 +112,7 @@ pub struct Receiving<'a, M, T> {
 impl<M, T> Future for Receiving<'_, M, T> {
     type Output = T;
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<T> {
         let Self { next, unwrap } = self.get_mut();
         match unwrap(ready!(Pin::new(&mut *next).poll(cx))) {

@@ -110,6 +110,7 @@ impl fmt::Display for Site {
 }
 
 impl Definition {
+    #[inline]
     pub(crate) fn members(&self) -> usize {
         self.replicas.unwrap_or(1)
     }
@@ -127,15 +128,27 @@ impl Protocol {
         self.definitions.iter().map(Definition::members).sum()
     }
 
+    #[inline]
     pub(crate) fn first_of(&self, definition: usize) -> ProcessId {
         ProcessId(0).member(self.definitions[..definition].iter().map(Definition::members).sum())
     }
 
-    /// The definition and the member number of each process, in the order of their ids.
-    pub(crate) fn processes(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.definitions.iter().enumerate().flat_map(|(index, definition)| {
-            (0..definition.members()).map(move |member| (index, member))
-        })
+    /// Visits the far end of each link of a definition's member.
+    pub(crate) fn for_each_link_of(
+        &self,
+        (definition, member): (usize, usize),
+        mut visit: impl FnMut(ProcessId),
+    ) {
+        for lane in self.lanes {
+            if lane.from == definition {
+                let links = lane.links.iter().filter(|link| link.from == member);
+                links.for_each(|link| visit(self.first_of(lane.to).member(link.to)));
+            }
+            if lane.to == definition {
+                let links = lane.links.iter().filter(|link| link.to == member);
+                links.for_each(|link| visit(self.first_of(lane.from).member(link.from)));
+            }
+        }
     }
 
     /// The sender, the receiver and the capacity of each link.

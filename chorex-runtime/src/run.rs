@@ -2,14 +2,14 @@
 
 use std::fmt;
 use std::pin::Pin;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use pin_project_lite::pin_project;
 use tokio::time::Sleep;
-
-use crate::board::lock;
 
 pin_project! {
     /// A run of a network, or of one of its processes. It starts when it is first polled.
@@ -27,7 +27,7 @@ pin_project! {
 
 /// The run that `start` makes from the options that the caller sets before the first poll.
 pub fn run<F: Future>(start: impl FnOnce(Options) -> F) -> Run<F> {
-    let options = Options::default();
+    let options = Options(Arc::new(AtomicU64::new(NO_DEADLINE)));
     Run { future: start(options.clone()), options }
 }
 
@@ -39,7 +39,7 @@ impl<F> Run<F> {
     ///
     /// The run panics unless it is polled in a tokio runtime with timers enabled.
     pub fn deadline(self, limit: Duration) -> Self {
-        *lock(&self.options.deadline) = Some(limit);
+        self.options.0.store(limit.as_nanos().try_into().unwrap_or(NO_DEADLINE), Relaxed);
         self
     }
 }
@@ -54,20 +54,24 @@ impl<F: Future> Future for Run<F> {
 
 impl<F> fmt::Debug for Run<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Run").field("deadline", &*lock(&self.options.deadline)).finish()
+        f.debug_struct("Run").field("deadline", &self.options.deadline()).finish()
     }
 }
 
 /// Carries the settings of a [`Run`] into its future, which was made before they were set.
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    deadline: Arc<Mutex<Option<Duration>>>,
-}
+#[derive(Clone, Debug)]
+pub struct Options(Arc<AtomicU64>);
+
+/// In place of a count of nanoseconds. It also stands for any deadline beyond five centuries.
+const NO_DEADLINE: u64 = u64::MAX;
 
 impl Options {
+    fn deadline(&self) -> Option<Duration> {
+        Some(self.0.load(Relaxed)).filter(|&nanos| nanos != NO_DEADLINE).map(Duration::from_nanos)
+    }
+
     pub(crate) fn start_deadline(self) -> Deadline {
-        let limit = *lock(&self.deadline);
-        Deadline(limit.map(|limit| (limit, Box::pin(tokio::time::sleep(limit)))))
+        Deadline(self.deadline().map(|limit| (limit, Box::pin(tokio::time::sleep(limit)))))
     }
 }
 

@@ -1,13 +1,13 @@
 //! A run with a tokio task for each process.
 
 use std::future::poll_fn;
-use std::pin::{Pin, pin};
+use std::pin::Pin;
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use pin_project_lite::pin_project;
-use tokio::runtime::Handle;
+use tokio::runtime::{Handle, RuntimeFlavor};
 
 use crate::board::{Board, Placement, lock};
 use crate::body::Body;
@@ -25,29 +25,24 @@ const GRACE: Duration = Duration::from_millis(100);
 #[derive(Debug)]
 pub struct Spawned {
     board: Arc<Board>,
-    census: Arc<Mutex<Census>>,
     deadline: Deadline,
     runtime: Option<Handle>,
-}
-
-/// The tasks that still exist, and who waits for there to be none.
-#[derive(Debug)]
-struct Census {
-    tasks: usize,
-    caller: Option<Waker>,
 }
 
 impl Spawned {
     /// Starts the clock of a run.
     pub fn new(protocol: &'static Protocol, options: Options) -> Self {
-        let board = Board::new(protocol, Placement::OwnTasks);
         let runtime = Handle::try_current().ok();
+        let placement = match runtime.as_ref().map(Handle::runtime_flavor) {
+            Some(RuntimeFlavor::CurrentThread) => Placement::OneThread,
+            _ => Placement::OwnTasks,
+        };
+        let board = Board::new(protocol, placement);
         if runtime.is_none() {
             let message = "`run` needs a tokio runtime; `run_local` works on any executor";
             board.fail(Error::new(ErrorKind::Config, message));
         }
-        let census = Arc::new(Mutex::new(Census { tasks: protocol.process_count(), caller: None }));
-        Self { board, census, deadline: options.start_deadline(), runtime }
+        Self { board, deadline: options.start_deadline(), runtime }
     }
 
     /// Makes the links of a lane.
@@ -87,7 +82,7 @@ impl Spawned {
         T: Send + 'static,
     {
         let output = Arc::new(Mutex::new(None));
-        let presence = Presence { board: self.board.clone(), census: self.census.clone(), process };
+        let presence = Presence { board: self.board.clone(), process };
         let body = Body::new(future, &self.board, process);
         let task = Task { body, output: output.clone(), presence };
         if let Some(runtime) = &self.runtime {
@@ -104,14 +99,15 @@ impl Spawned {
         });
         if let Some(limit) = overdue.await {
             self.board.fail(self.board.overdue(limit, self.board.processes()));
-            let gone = pin!(poll_fn(|cx| self.poll_gone(cx)));
+            let gone = poll_fn(|cx| self.poll_gone(cx));
+            // Boxed, so that every run does not carry a timer.
             let _ = Box::pin(tokio::time::timeout(GRACE, gone)).await;
         }
         self.board.take_result()
     }
 
     fn poll_gone(&self, cx: &mut Context<'_>) -> Poll<()> {
-        let mut census = lock(&self.census);
+        let mut census = lock(&self.board.census);
         if census.tasks == 0 {
             return Poll::Ready(());
         }
@@ -160,7 +156,6 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Task<F, T> {
 /// Counts a task until it is dropped.
 struct Presence {
     board: Arc<Board>,
-    census: Arc<Mutex<Census>>,
     process: ProcessId,
 }
 
@@ -170,7 +165,7 @@ impl Drop for Presence {
             let name = self.board.name(self.process);
             self.board.fail(Error::blame(ErrorKind::Cancelled, name, "lost its tokio runtime"));
         }
-        let mut census = lock(&self.census);
+        let mut census = lock(&self.board.census);
         census.tasks -= 1;
         if census.tasks == 0
             && let Some(caller) = census.caller.take()

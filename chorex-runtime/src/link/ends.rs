@@ -3,16 +3,13 @@
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use super::ring::{Consumer, Producer};
+use super::ring::{Consumer, Producer, STRIDE};
 use crate::board::{Board, Placement};
 use crate::outcome::unexpected;
 use crate::protocol::ProcessId;
 use crate::trace;
 #[cfg(feature = "wire")]
 use crate::wire::{WireReceiver, WireSender};
-
-/// How many messages cost a task one unit of tokio's budget.
-const MESSAGES_PER_BUDGET_UNIT: usize = 8;
 
 /// Whose end of a link this is, and who is at the other.
 pub(crate) struct Line {
@@ -26,8 +23,9 @@ impl Line {
     /// need: the peer cannot run meanwhile, so the ring soon fills or empties.
     #[inline]
     fn poll_budget(&self, handled: usize, cx: &mut Context<'_>) -> Poll<()> {
-        if self.board.placement == Placement::OwnTasks
-            && handled % MESSAGES_PER_BUDGET_UNIT == MESSAGES_PER_BUDGET_UNIT - 1
+        if handled.is_multiple_of(STRIDE)
+            && handled > 0
+            && self.board.placement != Placement::OneTask
         {
             ready!(tokio::task::coop::poll_proceed(cx)).made_progress();
         }
@@ -51,6 +49,11 @@ impl Line {
     #[cold]
     pub(crate) fn refuse(&self, site: u32) {
         self.board.fail_process(self.owner, unexpected(site));
+    }
+
+    #[inline]
+    fn wake_peer(&self) {
+        self.board.wake(self.peer);
     }
 
     /// Runs `is_ready`, which parks when it fails, and tells why it did.
@@ -95,6 +98,21 @@ pub(super) enum Outlet<M> {
 }
 
 impl<M> Sender<M> {
+    /// Sends `message` if that takes no more than a few instructions, or else returns it.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn send_quickly(&mut self, message: M, site: u32) -> Option<M> {
+        match &mut self.outlet {
+            Outlet::Ring(ring) if ring.has_room_at_hand() => {
+                if ring.push(message) {
+                    self.line.wake_peer();
+                }
+                trace::communication(&self.line, site);
+                None
+            }
+            _ => Some(message),
+        }
+    }
+
     /// Sends the message in `message`, or leaves it there.
     #[inline]
     pub(crate) fn try_send(
@@ -111,7 +129,7 @@ impl<M> Sender<M> {
                 }
                 line.attempt(|| ring.has_room_or_park())?;
                 if message.take().is_some_and(|message| ring.push(message)) {
-                    line.board.wake(line.peer);
+                    line.wake_peer();
                 }
             }
             #[cfg(feature = "wire")]
@@ -138,6 +156,28 @@ pub(super) enum Inlet<M> {
 }
 
 impl<M> Receiver<M> {
+    /// Takes a message if that takes no more than a few instructions.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn receive_quickly(&mut self, site: u32) -> Option<M> {
+        let message = match &mut self.inlet {
+            Inlet::Ring(ring) => {
+                if !ring.has_message_at_hand() {
+                    return None;
+                }
+                let (message, must_wake) = ring.pop();
+                if must_wake {
+                    self.line.wake_peer();
+                }
+                message
+            }
+            #[cfg(feature = "wire")]
+            Inlet::Wire(wire) => wire.receive_quickly(&self.line, site)?,
+            Inlet::Absent => return None,
+        };
+        trace::communication(&self.line, site);
+        Some(message)
+    }
+
     #[inline]
     pub(crate) fn try_receive(&mut self, site: u32, cx: &mut Context<'_>) -> Result<M, Blocked> {
         let line = &self.line;
@@ -149,7 +189,7 @@ impl<M> Receiver<M> {
                 line.attempt(|| ring.has_message_or_park())?;
                 let (message, must_wake) = ring.pop();
                 if must_wake {
-                    line.board.wake(line.peer);
+                    line.wake_peer();
                 }
                 message
             }

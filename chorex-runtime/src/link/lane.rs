@@ -1,11 +1,14 @@
 //! All links from one definition to another, and their hand-out to processes.
 
+use std::mem::needs_drop;
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::ends::{Inlet, Line, Outlet, Receiver, Sender};
-use super::ring::ring;
-use crate::board::Board;
+use super::ring::{Sharing, ring};
+use crate::board::{Board, Placement};
 use crate::protocol::{LaneSpec, ProcessId};
 #[cfg(feature = "wire")]
 use crate::wire::{WireReceiver, WireSender};
@@ -13,6 +16,8 @@ use crate::wire::{WireReceiver, WireSender};
 /// A link holds this many messages even if the check asks for fewer, so that streams move in
 /// batches. Its ring has twice as many slots.
 const PREFERRED_CAPACITY: usize = 32;
+/// Between threads a wake-up costs more, so messages that own no memory get longer batches.
+const PREFERRED_FLAT_CAPACITY: usize = 256;
 /// The capacity beyond what the check asks for is cut to keep a lane's rings near this size.
 const PREFERRED_LANE_BYTES: usize = 256 * 1024;
 
@@ -28,7 +33,7 @@ struct Side<E> {
     first_owner: ProcessId,
     first_peer: ProcessId,
     /// The owner's member number, the peer's, and the end. Sorted.
-    ends: Vec<(usize, usize, Option<E>)>,
+    ends: SmallVec<[(usize, usize, Option<E>); 1]>,
 }
 
 impl<E> Side<E> {
@@ -74,8 +79,8 @@ impl<M> Lane<M> {
     fn empty(board: &Arc<Board>, spec: &LaneSpec) -> Self {
         let (from, to) = (board.protocol.first_of(spec.from), board.protocol.first_of(spec.to));
         Self {
-            outlets: Side { first_owner: from, first_peer: to, ends: Vec::new() },
-            inlets: Side { first_owner: to, first_peer: from, ends: Vec::new() },
+            outlets: Side { first_owner: from, first_peer: to, ends: SmallVec::new() },
+            inlets: Side { first_owner: to, first_peer: from, ends: SmallVec::new() },
             board: board.clone(),
         }
     }
@@ -89,10 +94,18 @@ impl<M> Lane<M> {
     pub(crate) fn in_memory(board: &Arc<Board>, lane: usize) -> Self {
         let spec = &board.protocol.lanes[lane];
         let affordable = PREFERRED_LANE_BYTES / (2 * size_of::<M>() * spec.links.len()).max(1);
+        let sharing = match board.placement {
+            Placement::OwnTasks => Sharing::Parallel,
+            Placement::OneThread | Placement::OneTask => Sharing::Serial,
+        };
+        let preferred = match sharing {
+            Sharing::Parallel if !needs_drop::<M>() => PREFERRED_FLAT_CAPACITY,
+            _ => PREFERRED_CAPACITY,
+        };
         let mut lane = Self::empty(board, spec);
         for link in spec.links {
-            let capacity = link.capacity.max(affordable.min(PREFERRED_CAPACITY));
-            let (producer, consumer) = ring(capacity, board.placement);
+            let capacity = link.capacity.max(affordable.min(preferred));
+            let (producer, consumer) = ring(capacity, sharing);
             lane.outlets.ends.push((link.from, link.to, Some(Outlet::Ring(producer))));
             lane.inlets.ends.push((link.to, link.from, Some(Inlet::Ring(consumer))));
         }

@@ -27,7 +27,17 @@ use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use self::sync::{Arc, AtomicUsize, UnsafeCell};
-use crate::board::Placement;
+
+/// Whether the two ends can run at the same time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Sharing {
+    Parallel,
+    /// They take turns, so a load and a store can stand in for each swap.
+    Serial,
+}
+
+/// An end looks at the other's count at least this often, so that its owner can give way there.
+pub(super) const STRIDE: usize = 16;
 
 /// Set in a published count while the end that reads it waits for it to change.
 const PARKED: usize = 1;
@@ -53,10 +63,10 @@ impl Published {
 
     /// Returns whether the other end was parked.
     #[inline]
-    fn set(&self, count: usize, placement: Placement) -> bool {
-        let previous = match placement {
-            Placement::OwnTasks => self.word.swap(count, AcqRel),
-            Placement::OneTask => {
+    fn set(&self, count: usize, sharing: Sharing) -> bool {
+        let previous = match sharing {
+            Sharing::Parallel => self.word.swap(count, AcqRel),
+            Sharing::Serial => {
                 let previous = self.word.load(Relaxed);
                 self.word.store(count, Release);
                 previous
@@ -67,14 +77,14 @@ impl Published {
 
     /// Parks unless the count has moved on from `seen`. Returns whether it did.
     #[inline]
-    fn park(&self, seen: usize, placement: Placement) -> bool {
-        match placement {
-            Placement::OwnTasks => {
+    fn park(&self, seen: usize, sharing: Sharing) -> bool {
+        match sharing {
+            Sharing::Parallel => {
                 let result = self.word.compare_exchange(seen, seen | PARKED, AcqRel, Acquire);
                 let (Ok(word) | Err(word)) = result;
                 word & !PARKED == seen
             }
-            Placement::OneTask => {
+            Sharing::Serial => {
                 let unchanged = self.get() == seen;
                 if unchanged {
                     self.word.store(seen | PARKED, Relaxed);
@@ -93,7 +103,7 @@ struct Ring<M> {
     slots: Box<[UnsafeCell<MaybeUninit<M>>]>,
     /// The consumer's exact count, written when it is dropped.
     finally_consumed: AtomicUsize,
-    placement: Placement,
+    sharing: Sharing,
 }
 
 // SAFETY: messages move from one thread to another and are never shared; see the module's docs.
@@ -124,17 +134,24 @@ impl<M> Drop for Ring<M> {
 }
 
 /// A queue whose producer is never blocked while it holds `capacity` messages or fewer.
-pub(super) fn ring<M>(capacity: usize, placement: Placement) -> (Producer<M>, Consumer<M>) {
+pub(super) fn ring<M>(capacity: usize, sharing: Sharing) -> (Producer<M>, Consumer<M>) {
     let size = capacity.next_power_of_two() * 2;
     let ring = Arc::new(Ring {
         produced: Published::new(),
         consumed: Published::new(),
         slots: (0..size).map(|_| UnsafeCell::new(MaybeUninit::uninit())).collect(),
         finally_consumed: AtomicUsize::new(0),
-        placement,
+        sharing,
     });
-    let producer = Producer { count: 0, limit: ring.span(), ring: ring.clone() };
+    let producer = Producer { count: 0, limit: stride(0, ring.span()), ring: ring.clone() };
     (producer, Consumer { count: 0, limit: 0, ring })
+}
+
+/// How far an end at `count` may go: up to `available`, and no further than the end of its stride.
+#[inline]
+fn stride(count: usize, available: usize) -> usize {
+    let left_in_stride = STRIDE * STEP - count % (STRIDE * STEP);
+    count.wrapping_add(available.wrapping_sub(count).min(left_in_stride))
 }
 
 pub(super) struct Producer<M> {
@@ -150,14 +167,20 @@ impl<M> Producer<M> {
         self.count / STEP
     }
 
+    /// Whether there is known to be room within this stride.
+    #[inline]
+    pub(super) fn has_room_at_hand(&self) -> bool {
+        self.count != self.limit
+    }
+
     /// Whether there is room. If not, the consumer will be told to wake this end.
     #[inline]
     pub(super) fn has_room_or_park(&mut self) -> bool {
         let ring = &*self.ring;
         while self.count == self.limit {
             let consumed = ring.consumed.get();
-            self.limit = consumed.wrapping_add(ring.span());
-            if self.count == self.limit && ring.consumed.park(consumed, ring.placement) {
+            self.limit = stride(self.count, consumed.wrapping_add(ring.span()));
+            if self.count == self.limit && ring.consumed.park(consumed, ring.sharing) {
                 return false;
             }
         }
@@ -172,7 +195,7 @@ impl<M> Producer<M> {
         // SAFETY: the count is below the limit, so the consumer is done with this slot.
         ring.slot(self.count).with_mut(|slot| unsafe { slot.write(MaybeUninit::new(message)) });
         self.count = self.count.wrapping_add(STEP);
-        ring.produced.set(self.count, ring.placement)
+        ring.produced.set(self.count, ring.sharing)
     }
 }
 
@@ -189,13 +212,22 @@ impl<M> Consumer<M> {
         self.count / STEP
     }
 
+    /// Whether there is a message within this stride.
+    #[inline]
+    pub(super) fn has_message_at_hand(&mut self) -> bool {
+        if self.count == self.limit && !self.handled().is_multiple_of(STRIDE) {
+            self.limit = stride(self.count, self.ring.produced.get());
+        }
+        self.count != self.limit
+    }
+
     /// Whether there is a message. If not, the producer will be told to wake this end.
     #[inline]
     pub(super) fn has_message_or_park(&mut self) -> bool {
         let ring = &*self.ring;
         while self.count == self.limit {
-            self.limit = ring.produced.get();
-            if self.count == self.limit && ring.produced.park(self.count, ring.placement) {
+            self.limit = stride(self.count, ring.produced.get());
+            if self.count == self.limit && ring.produced.park(self.count, ring.sharing) {
                 return false;
             }
         }
@@ -211,7 +243,7 @@ impl<M> Consumer<M> {
         let message = ring.slot(self.count).with_mut(|slot| unsafe { (*slot).assume_init_read() });
         self.count = self.count.wrapping_add(STEP);
         let at_half = self.count & (ring.span() / 2 - 1) == 0;
-        (message, at_half && ring.consumed.set(self.count, ring.placement))
+        (message, at_half && ring.consumed.set(self.count, ring.sharing))
     }
 }
 

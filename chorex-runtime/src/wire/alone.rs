@@ -164,7 +164,7 @@ impl Remote {
             mailboxes.insert(peer, (outbox, inbox));
         }
         let session = Session::start(identity, peers, &runtime);
-        let (turn, deadline) = (Arc::new(Turn::new()), options.start_deadline());
+        let (turn, deadline) = (Arc::default(), options.start_deadline());
         Ok(Self { board, me, limits, mailboxes, turn, session, deadline })
     }
 

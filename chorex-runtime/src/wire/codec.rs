@@ -94,6 +94,7 @@ pub(super) fn encode<M: Message<Buffer>>(message: &M, buffer: &mut Buffer) -> Co
 }
 
 /// Reads the message that lies exactly between the buffer's two positions.
+#[inline]
 pub(super) fn decode<M: Message<Buffer>>(buffer: &mut Buffer) -> Coded<M> {
     let message = M::decode(buffer.take()?, buffer)?;
     match buffer.end - buffer.position {
@@ -126,10 +127,11 @@ impl postcard::ser_flavors::Flavor for Appender<'_> {
 
     #[inline]
     fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
-        match bytes {
-            // Most numbers are one byte, and a call to `memcpy` would cost more than the rest.
-            [byte] => self.0.push(*byte),
-            _ => self.0.extend_from_slice(bytes),
+        // Most writes are the few bytes of a number, and a call to `memcpy` would cost the most.
+        if bytes.len() <= 10 {
+            bytes.iter().for_each(|&byte| self.0.push(byte));
+        } else {
+            self.0.extend_from_slice(bytes);
         }
         Ok(())
     }

@@ -17,45 +17,37 @@ use crate::link::{Blocked, Line};
 const TURN: Duration = Duration::from_micros(500);
 const MESSAGES_PER_CLOCK_READING: u64 = 32;
 
-/// When the process was last resumed.
-#[derive(Debug)]
-pub(super) struct Turn(Mutex<Instant>);
+/// The time that the process has had since it was last resumed. The clock starts at its first
+/// reading, so a process that soon waits again never pays for one.
+#[derive(Debug, Default)]
+pub(super) struct Turn(Mutex<Option<Instant>>);
 
 impl Turn {
-    pub(super) fn new() -> Self {
-        Self(Mutex::new(Instant::now()))
-    }
-
     pub(super) fn begin(&self) {
-        *lock(&self.0) = Instant::now();
+        *lock(&self.0) = None;
     }
-}
 
-/// Counts the messages of one end, to look at the clock now and then.
-#[derive(Debug)]
-struct Pace {
-    turn: Arc<Turn>,
-    attempts: u64,
-}
-
-impl Pace {
-    #[inline]
-    fn check(&mut self, cx: &mut Context<'_>) -> Result<(), Blocked> {
-        self.attempts += 1;
-        if self.attempts.is_multiple_of(MESSAGES_PER_CLOCK_READING)
-            && lock(&self.turn.0).elapsed() > TURN
-        {
-            cx.waker().wake_by_ref();
-            return Err(Blocked::Yielding);
+    #[inline(never)]
+    fn yield_if_over(&self, cx: &mut Context<'_>) -> Result<(), Blocked> {
+        let now = Instant::now();
+        if now - *lock(&self.0).get_or_insert(now) <= TURN {
+            return Ok(());
         }
-        Ok(())
+        cx.waker().wake_by_ref();
+        Err(Blocked::Yielding)
     }
+}
+
+#[inline]
+fn is_time_to_check(handled: u64) -> bool {
+    handled.is_multiple_of(MESSAGES_PER_CLOCK_READING)
 }
 
 pub(crate) struct WireSender<M> {
     outbox: Arc<Mutex<Outbox>>,
     encode: fn(&M, &mut Buffer) -> Coded<usize>,
-    pace: Pace,
+    turn: Arc<Turn>,
+    sent: u64,
 }
 
 impl<M> WireSender<M> {
@@ -63,10 +55,10 @@ impl<M> WireSender<M> {
     where
         M: Message<Buffer>,
     {
-        Self { outbox, encode: codec::encode, pace: Pace { turn, attempts: 0 } }
+        Self { outbox, encode: codec::encode, turn, sent: 0 }
     }
 
-    #[inline(never)]
+    #[inline]
     pub(crate) fn try_send(
         &mut self,
         slot: &mut Option<M>,
@@ -74,7 +66,9 @@ impl<M> WireSender<M> {
         site: u32,
         cx: &mut Context<'_>,
     ) -> Result<(), Blocked> {
-        self.pace.check(cx)?;
+        if is_time_to_check(self.sent) {
+            self.turn.yield_if_over(cx)?;
+        }
         let Some(message) = slot else { return Ok(()) };
         let mut outbox = lock(&self.outbox);
         if outbox.closed {
@@ -88,6 +82,7 @@ impl<M> WireSender<M> {
         }
         drop(outbox);
         *slot = None;
+        self.sent += 1;
         Ok(())
     }
 }
@@ -113,11 +108,17 @@ pub(super) fn too_large(length: usize, limit: usize) -> String {
 }
 
 pub(crate) struct WireReceiver<M> {
+    intake: Intake,
+    take: fn(&mut Intake, &Line, u32) -> Option<M>,
+    turn: Arc<Turn>,
+}
+
+struct Intake {
     inbox: Arc<Inbox>,
     batch: Buffer,
     taken: Tally,
-    decode: fn(&mut Buffer) -> Coded<M>,
-    pace: Pace,
+    /// A message could not be decoded, so none after it may be handed on.
+    is_broken: bool,
 }
 
 impl<M> WireReceiver<M> {
@@ -125,8 +126,17 @@ impl<M> WireReceiver<M> {
     where
         M: Message<Buffer>,
     {
-        let (batch, taken) = Default::default();
-        Self { inbox, batch, taken, decode: codec::decode, pace: Pace { turn, attempts: 0 } }
+        let (batch, taken, is_broken) = Default::default();
+        Self { intake: Intake { inbox, batch, taken, is_broken }, take: Intake::take, turn }
+    }
+
+    /// The next message of the batch, unless it is time to look at the clock.
+    #[inline]
+    pub(crate) fn receive_quickly(&mut self, line: &Line, site: u32) -> Option<M> {
+        if is_time_to_check(self.intake.taken.messages) {
+            return None;
+        }
+        (self.take)(&mut self.intake, line, site)
     }
 
     #[inline(never)]
@@ -136,31 +146,42 @@ impl<M> WireReceiver<M> {
         site: u32,
         cx: &mut Context<'_>,
     ) -> Result<M, Blocked> {
-        self.pace.check(cx)?;
-        let batch = &mut self.batch;
-        let length = loop {
-            match announced_length(&batch.bytes[batch.end..]) {
-                Some(length) => break length,
-                None => match self.inbox.refill(batch) {
-                    Refill::Messages => {}
-                    Refill::NoneYet => return Err(Blocked::ForNow),
-                    Refill::NoneEver => return Err(Blocked::ForEver),
-                },
+        let intake = &mut self.intake;
+        if intake.is_broken {
+            return Err(Blocked::Yielding);
+        } else if is_time_to_check(intake.taken.messages) {
+            self.turn.yield_if_over(cx)?;
+        }
+        if intake.batch.end == intake.batch.bytes.len() {
+            match intake.inbox.refill(&mut intake.batch) {
+                Refill::Messages => {}
+                Refill::NoneYet => return Err(Blocked::ForNow),
+                Refill::NoneEver => return Err(Blocked::ForEver),
             }
-        };
+        }
+        (self.take)(intake, line, site).ok_or(Blocked::Yielding)
+    }
+}
+
+impl Intake {
+    /// Decodes the next message of the batch, if there is one. A bad one fails the run.
+    fn take<M: Message<Buffer>>(&mut self, line: &Line, site: u32) -> Option<M> {
+        let batch = &mut self.batch;
+        let length = announced_length(&batch.bytes[batch.end..])?;
         batch.position = batch.end + HEADER;
         batch.end = batch.position + length;
         self.taken.add(length);
         self.inbox.set_taken(self.taken);
-        (self.decode)(batch).map_err(|error| cannot_receive(line, site, &error))
+        codec::decode(batch).map_err(|error| self.refuse(line, site, &error)).ok()
     }
-}
 
-#[cold]
-fn cannot_receive(line: &Line, site: u32, why: &codec::CodecError) -> Blocked {
-    let board = &line.board;
-    let (owner, site) = (board.name(line.owner), board.protocol.site(site));
-    let predicate = format_args!("sent a message that `{owner}` cannot decode at {site}: {why}");
-    board.fail(Error::blame(ErrorKind::Encoding, board.name(line.peer), predicate));
-    Blocked::Yielding
+    #[cold]
+    fn refuse(&mut self, line: &Line, site: u32, why: &codec::CodecError) {
+        (self.batch, self.is_broken) = (Buffer::default(), true);
+        let board = &line.board;
+        let (owner, site) = (board.name(line.owner), board.protocol.site(site));
+        let predicate =
+            format_args!("sent a message that `{owner}` cannot decode at {site}: {why}");
+        board.fail(Error::blame(ErrorKind::Encoding, board.name(line.peer), predicate));
+    }
 }

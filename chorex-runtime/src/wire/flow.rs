@@ -94,7 +94,7 @@ impl Outbox {
         self.account.entered.messages
     }
 
-    /// Passes up to `most` bytes to `send`. Returns whether there were any.
+    /// Passes up to `most` bytes to `send`. Returns whether any are left.
     pub(super) fn drain(&mut self, most: usize, send: impl FnOnce(&[u8])) -> bool {
         let Buffer { bytes, position, end } = &mut self.buffer;
         let count = most.min(*end - *position);
@@ -111,7 +111,7 @@ impl Outbox {
             bytes.drain(..*position);
             (*position, *end) = (0, *end - *position);
         }
-        true
+        position < end
     }
 
     /// Accepts the receiver's count of what it has taken, if that count is possible.

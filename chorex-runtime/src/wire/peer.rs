@@ -198,12 +198,10 @@ impl Peer {
             _ => {}
         }
         for _ in 0..ROUNDS {
-            if framed.is_idle() && !state.queue_next(framed) {
-                return;
-            }
+            let is_last = framed.is_idle() && !state.queue_next(framed);
             match framed.poll_flush(cx) {
-                Poll::Pending => return,
-                Poll::Ready(Ok(())) => {}
+                Poll::Ready(Ok(())) if !is_last => {}
+                Poll::Ready(Ok(())) | Poll::Pending => return,
                 Poll::Ready(Err(_)) => return state.can_write = false,
             }
         }
@@ -323,20 +321,20 @@ impl State {
         Ok(())
     }
 
-    /// Queues the next frames that are due. Returns whether there were any.
+    /// Queues the next frames that are due. Returns whether data is left for later ones.
     fn queue_next(&mut self, framed: &mut Framed) -> bool {
-        if matches!(self.phase, Phase::Open | Phase::Finishing) {
-            if let Some(taken) = self.inbox.due_credit() {
-                framed.queue(Frame::Credit(taken));
-            }
-            let had_data =
-                lock(&self.outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
-            if !had_data && self.phase == Phase::Finishing {
-                framed.queue(Frame::Finish { taken: self.inbox.taken().messages });
-                self.phase = Phase::AwaitingFarewell;
-            }
+        if !matches!(self.phase, Phase::Open | Phase::Finishing) {
+            return false;
         }
-        !framed.is_idle()
+        if let Some(taken) = self.inbox.due_credit() {
+            framed.queue(Frame::Credit(taken));
+        }
+        let has_more = lock(&self.outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
+        if !has_more && self.phase == Phase::Finishing {
+            framed.queue(Frame::Finish { taken: self.inbox.taken().messages });
+            self.phase = Phase::AwaitingFarewell;
+        }
+        has_more
     }
 
     fn blame(&self, kind: ErrorKind, predicate: impl Display) -> Fault {

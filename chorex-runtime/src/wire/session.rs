@@ -62,9 +62,9 @@ impl Session {
         if let Some(run) = &mut peers.run {
             run.clone_from(cx.waker());
         }
-        let period = peers.period();
+        let patience = peers.least_patience();
         without_budget(cx, |cx| peers.read(cx));
-        if peers.period() != period {
+        if peers.least_patience() != patience {
             self.shared.news.notify_one();
         }
         peers.fault.is_none()
@@ -130,11 +130,13 @@ impl Peers {
         self.all.iter().all(Peer::is_closed)
     }
 
-    /// The time between heartbeats that suits the least patient process.
+    fn least_patience(&self) -> Duration {
+        self.all.iter().map(Peer::patience).fold(self.me.limits.silence_timeout, Duration::min)
+    }
+
+    /// The time between heartbeats.
     fn period(&self) -> Duration {
-        let patience = self.all.iter().map(Peer::patience);
-        let shortest = patience.fold(self.me.limits.silence_timeout, Duration::min);
-        (shortest / HEARTBEATS_PER_TIMEOUT).max(SHORTEST_PERIOD)
+        (self.least_patience() / HEARTBEATS_PER_TIMEOUT).max(SHORTEST_PERIOD)
     }
 }
 

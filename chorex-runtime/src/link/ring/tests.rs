@@ -9,7 +9,7 @@ mod plain {
     #[test]
     fn the_producer_is_blocked_only_beyond_the_capacity() {
         for capacity in 0..70 {
-            let (mut producer, mut consumer) = ring(capacity, Placement::OneTask);
+            let (mut producer, mut consumer) = ring(capacity, Sharing::Serial);
             let mut sent = 0;
             for received in 0..300 {
                 while producer.has_room_or_park() {
@@ -26,7 +26,7 @@ mod plain {
     #[test]
     fn unread_messages_are_dropped_once() {
         let token = Rc::new(());
-        let (mut producer, mut consumer) = ring(4, Placement::OneTask);
+        let (mut producer, mut consumer) = ring(4, Sharing::Serial);
         for _ in 0..5 {
             assert!(producer.has_room_or_park());
             producer.push(token.clone());
@@ -40,10 +40,10 @@ mod plain {
 
     #[test]
     fn counts_wrap() {
-        let (mut producer, mut consumer) = ring(2, Placement::OneTask);
+        let (mut producer, mut consumer) = ring(2, Sharing::Serial);
         let start = 0_usize.wrapping_sub(producer.ring.span());
-        producer.ring.produced.set(start, Placement::OneTask);
-        producer.ring.consumed.set(start, Placement::OneTask);
+        producer.ring.produced.set(start, Sharing::Serial);
+        producer.ring.consumed.set(start, Sharing::Serial);
         (producer.count, producer.limit, consumer.count, consumer.limit) = (start, 0, start, start);
         for message in 0..20 {
             assert!(producer.has_room_or_park());
@@ -73,7 +73,7 @@ mod interleaved {
     #[test]
     fn messages_arrive_in_order_and_no_wake_up_is_lost() {
         model(|| {
-            let (mut producer, mut consumer) = ring(1, Placement::OwnTasks);
+            let (mut producer, mut consumer) = ring(1, Sharing::Parallel);
             let bells = std::sync::Arc::new((Notify::new(), Notify::new()));
             let their_bells = bells.clone();
             let sending = thread::spawn(move || {
@@ -102,13 +102,13 @@ mod interleaved {
         });
     }
 
-    /// Also shows that a ring meant for one task stays free of races if it is misused.
+    /// Also shows that a ring meant for ends that take turns stays free of races if it is misused.
     #[test]
     fn each_message_is_dropped_once_whichever_end_goes_first() {
-        for placement in [Placement::OwnTasks, Placement::OneTask] {
+        for sharing in [Sharing::Parallel, Sharing::Serial] {
             model(move || {
                 let token = std::sync::Arc::new(());
-                let (mut producer, mut consumer) = ring(1, placement);
+                let (mut producer, mut consumer) = ring(1, sharing);
                 let messages = [token.clone(), token.clone(), token.clone()];
                 let sending = thread::spawn(move || {
                     for message in messages {
@@ -124,7 +124,7 @@ mod interleaved {
                 }
                 drop(consumer);
                 sending.join().unwrap();
-                if placement == Placement::OwnTasks {
+                if sharing == Sharing::Parallel {
                     assert_eq!(std::sync::Arc::strong_count(&token), 1);
                 }
             });
