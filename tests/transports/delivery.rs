@@ -241,6 +241,34 @@ async fn runs_with_different_ids_do_not_mix(medium: Medium) {
     assert_eq!(rights.into_iter().rev().map(Result::unwrap).collect::<Vec<_>>(), ids);
 }
 
+chorex::network!(
+    mod trickle {
+        async fn source(taken: &AtomicU64) -> u64 {
+            let mut greatest_lead = 0;
+            drain.send_all((0..40).inspect(|made| {
+                std::thread::sleep(Duration::from_millis(2));
+                greatest_lead = greatest_lead.max(made - taken.load(SeqCst));
+            }));
+            greatest_lead
+        }
+
+        async fn drain(taken: &AtomicU64) {
+            for _ in source.recv_all::<u64>() {
+                taken.fetch_add(1, SeqCst);
+            }
+        }
+    }
+);
+
+#[tokio::test]
+async fn a_slow_sender_that_never_waits_still_lets_its_messages_leave() {
+    let ((near, far), taken) = (tokio::io::duplex(4096), AtomicU64::new(0));
+    let source = trickle::source(&taken).run_on(Streams::new().with("drain", near));
+    let drain = trickle::drain(&taken).run_on(Streams::new().with("source", far));
+    let (greatest_lead, ()) = tokio::try_join!(source, drain).unwrap();
+    assert!(greatest_lead < 10, "{greatest_lead}");
+}
+
 #[tokio::test]
 async fn any_pair_of_streams_is_a_transport() {
     let (near, far) = tokio::io::duplex(1);

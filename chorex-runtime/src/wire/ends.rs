@@ -15,7 +15,7 @@ use crate::link::{Blocked, Line};
 /// A process that is never blocked gives way after this long, so that its messages leave and its
 /// heartbeats go on however slow its own code is.
 const TURN: Duration = Duration::from_micros(500);
-const MESSAGES_PER_CLOCK_READING: u64 = 32;
+const MOST_MESSAGES_PER_CLOCK_READING: u64 = 64;
 
 /// The time that the process has had since it was last resumed. The clock starts at its first
 /// reading, so a process that soon waits again never pays for one.
@@ -27,26 +27,49 @@ impl Turn {
         *lock(&self.0) = None;
     }
 
-    #[inline(never)]
-    fn yield_if_over(&self, cx: &mut Context<'_>) -> Result<(), Blocked> {
+    fn elapsed(&self) -> Duration {
         let now = Instant::now();
-        if now - *lock(&self.0).get_or_insert(now) <= TURN {
+        now - *lock(&self.0).get_or_insert(now)
+    }
+}
+
+/// Makes one end look at the clock: often while its messages come slowly, and seldom otherwise.
+struct Pace {
+    turn: Arc<Turn>,
+    /// The count of messages at which to look next.
+    next: u64,
+    gap: u64,
+}
+
+impl Pace {
+    fn new(turn: Arc<Turn>) -> Self {
+        Self { turn, next: 0, gap: 1 }
+    }
+
+    #[inline]
+    fn is_due(&self, handled: u64) -> bool {
+        handled == self.next
+    }
+
+    #[inline(never)]
+    fn look(&mut self, cx: &mut Context<'_>) -> Result<(), Blocked> {
+        let elapsed = self.turn.elapsed();
+        if elapsed <= TURN {
+            self.next += self.gap;
+            self.gap = MOST_MESSAGES_PER_CLOCK_READING.min(2 * self.gap);
             return Ok(());
+        } else if elapsed > 2 * TURN {
+            self.gap = 1;
         }
         cx.waker().wake_by_ref();
         Err(Blocked::Yielding)
     }
 }
 
-#[inline]
-fn is_time_to_check(handled: u64) -> bool {
-    handled.is_multiple_of(MESSAGES_PER_CLOCK_READING)
-}
-
 pub(crate) struct WireSender<M> {
     outbox: Arc<Mutex<Outbox>>,
     encode: fn(&M, &mut Buffer) -> Coded<usize>,
-    turn: Arc<Turn>,
+    pace: Pace,
     sent: u64,
 }
 
@@ -55,7 +78,7 @@ impl<M> WireSender<M> {
     where
         M: Message<Buffer>,
     {
-        Self { outbox, encode: codec::encode, turn, sent: 0 }
+        Self { outbox, encode: codec::encode, pace: Pace::new(turn), sent: 0 }
     }
 
     #[inline]
@@ -66,8 +89,8 @@ impl<M> WireSender<M> {
         site: u32,
         cx: &mut Context<'_>,
     ) -> Result<(), Blocked> {
-        if is_time_to_check(self.sent) {
-            self.turn.yield_if_over(cx)?;
+        if self.pace.is_due(self.sent) {
+            self.pace.look(cx)?;
         }
         let Some(message) = slot else { return Ok(()) };
         let mut outbox = lock(&self.outbox);
@@ -110,7 +133,7 @@ pub(super) fn too_large(length: usize, limit: usize) -> String {
 pub(crate) struct WireReceiver<M> {
     intake: Intake,
     take: fn(&mut Intake, &Line, u32) -> Option<M>,
-    turn: Arc<Turn>,
+    pace: Pace,
 }
 
 struct Intake {
@@ -127,13 +150,17 @@ impl<M> WireReceiver<M> {
         M: Message<Buffer>,
     {
         let (batch, taken, is_broken) = Default::default();
-        Self { intake: Intake { inbox, batch, taken, is_broken }, take: Intake::take, turn }
+        Self {
+            intake: Intake { inbox, batch, taken, is_broken },
+            take: Intake::take,
+            pace: Pace::new(turn),
+        }
     }
 
     /// The next message of the batch, unless it is time to look at the clock.
     #[inline]
     pub(crate) fn receive_quickly(&mut self, line: &Line, site: u32) -> Option<M> {
-        if is_time_to_check(self.intake.taken.messages) {
+        if self.pace.is_due(self.intake.taken.messages) {
             return None;
         }
         (self.take)(&mut self.intake, line, site)
@@ -149,8 +176,8 @@ impl<M> WireReceiver<M> {
         let intake = &mut self.intake;
         if intake.is_broken {
             return Err(Blocked::Yielding);
-        } else if is_time_to_check(intake.taken.messages) {
-            self.turn.yield_if_over(cx)?;
+        } else if self.pace.is_due(intake.taken.messages) {
+            self.pace.look(cx)?;
         }
         if intake.batch.end == intake.batch.bytes.len() {
             match intake.inbox.refill(&mut intake.batch) {
