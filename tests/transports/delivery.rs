@@ -23,6 +23,7 @@ crate::on_every_medium!(
     a_message_leaves_while_its_sender_awaits_something_else,
     heartbeats_cover_a_process_that_blocks_its_thread,
     families_streams_and_services_work,
+    a_choreography_works,
     runs_with_different_ids_do_not_mix,
 );
 
@@ -229,6 +230,33 @@ async fn families_streams_and_services_work(medium: Medium) {
     assert_eq!(boss.unwrap(), [103, 101 + 5_000_050_000, 102]);
     assert_eq!(workers.into_iter().collect::<Result<Vec<_>, _>>().unwrap(), [0, 1, 2]);
     assert_eq!((log.unwrap(), odd_total.into_inner()), (None, 2_500_000_000));
+}
+
+chorex::choreography! {
+    mod rotation {
+        async fn boss(mut rounds: u32) -> [String; 3];
+        #[replicas(3)]
+        async fn worker();
+
+        boss.{ let mut words = ["a", "b", "c"].map(String::from); }
+        while boss.(rounds > 0) {
+            boss.(words.clone()) -> each worker.own: String;
+            worker.(format!("{own}{}", worker.index())) -> worker[+1].passed: String;
+            worker.passed -> boss.gathered: String;
+            boss.{ words = gathered; rounds -= 1; }
+        }
+        return boss.words;
+    }
+}
+
+async fn a_choreography_works(medium: Medium) {
+    let bed = Bed::new(medium, &["boss", "worker[0]", "worker[1]", "worker[2]"]).await;
+    let worker =
+        |member| rotation::worker().member(member).run_on(bed.end(&format!("worker[{member}]")));
+    let (words, workers) =
+        tokio::join!(rotation::boss(2).run_on(bed.end("boss")), join_all((0..3).map(worker)));
+    assert_eq!(words.unwrap(), ["b12", "c20", "a01"]);
+    workers.into_iter().for_each(Result::unwrap);
 }
 
 async fn runs_with_different_ids_do_not_mix(medium: Medium) {
