@@ -180,3 +180,25 @@ async fn local_code_is_left_alone() {
     );
     assert_eq!(both!(local(local::p(), local::q())).q, 12);
 }
+
+#[tokio::test]
+async fn the_arguments_of_formatting_macros_may_communicate() {
+    chorex::network!(
+        mod shown {
+            async fn p() {
+                for number in 1..=6 {
+                    q.send::<usize>(number);
+                }
+            }
+
+            async fn q(name: String) -> String {
+                for _ in 0..2 {
+                    println!("{name}: {}", p.recv());
+                }
+                assert_eq!(p.recv(), 3, "from {name}");
+                format!("{0} {last} {2:1$}", name, p.recv(), p.recv(), last = p.recv()) + &name
+            }
+        }
+    );
+    assert_eq!(both!(shown(shown::p(), shown::q("q".into()))).q, "q 6    5q");
+}

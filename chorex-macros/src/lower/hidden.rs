@@ -124,6 +124,9 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn macro_expr(&mut self, expr: &mut Expr) {
+        if self.hoist_arguments(expr) {
+            return self.matching(expr, false);
+        }
         let Expr::Macro(call) = expr else { return };
         if !self.macro_arguments(&mut call.mac) {
             *expr = self.program.add_hole(Hole::Poison);
@@ -342,6 +345,11 @@ impl<'b> Lowerer<'b> {
 }
 
 impl VisitMut for Scan<'_, '_> {
+    fn visit_macro_mut(&mut self, call: &mut Macro) {
+        let args = super::formatting::arguments(call).into_iter().flat_map(|(args, _)| args);
+        args.for_each(|mut arg| self.visit_expr_mut(&mut arg));
+    }
+
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
         if self.communicates {
             return;

@@ -5,6 +5,7 @@
 
 mod branches;
 mod communication;
+mod formatting;
 mod hidden;
 mod loops;
 mod offer;

@@ -245,3 +245,10 @@ networks! {
         async fn s() { r.recv::<V>(); }
     }
 }
+
+networks! {
+    formatting_arguments_count: Never {
+        async fn p() { while e { println!("{}", q.recv::<V>()); } }
+        async fn q() { p.send(v); }
+    }
+}

@@ -3,7 +3,7 @@ chorex::network!(
         async fn p(items: Vec<u8>) {
             items.iter().for_each(|item| q.send(*item));
             let later = async { q.recv::<u8>() };
-            println!("{}", q.recv::<u8>());
+            assert_eq!(items, [], "{}", q.recv::<u8>());
             tokio::select! {
                 value = q.recv::<u8>() => {}
                 () = std::future::pending() => {}
