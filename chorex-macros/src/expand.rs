@@ -33,7 +33,7 @@ fn with_crate<T>(
             Err(input.error("the macro takes one module, and nothing after it"))
         }
     };
-    parser.parse2(input)
+    parser.parse2(crate::grouping::made_visible(input))
 }
 
 pub fn network(input: TokenStream) -> syn::Result<TokenStream> {

@@ -9,6 +9,7 @@ mod expand;
 mod fingerprint;
 mod generate;
 mod graph;
+mod grouping;
 mod known;
 mod lanes;
 mod lower;

@@ -184,7 +184,8 @@ impl Module {
             return errors.at(ident.span(), message);
         }
         if refuse_generated_name(&ident, errors) {
-            return;
+            // Its peers still find it, so that this is the only error.
+            function.sig.ident = quote::format_ident!("__{name}");
         }
         check_signature(&mut function, errors);
         let (mut replicas, mut is_service) = (None, false);

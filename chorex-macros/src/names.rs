@@ -26,6 +26,10 @@ pub fn member() -> Ident {
     local("member")
 }
 
+pub fn argument(position: usize) -> Ident {
+    local(&format!("argument{position}"))
+}
+
 /// The copy of the variable of the unrolled loop at `depth`.
 pub fn counter(depth: usize) -> Ident {
     local(&format!("counter{depth}"))

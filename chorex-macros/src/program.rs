@@ -4,11 +4,11 @@
 use std::ops::Range;
 
 use chorex_core::Site;
-use proc_macro2::Span;
+use proc_macro2::{Span, TokenStream};
 use syn::punctuated::Punctuated;
 use syn::{
-    Attribute, Expr, ExprField, ExprInfer, ExprMatch, ExprPath, Index, ItemFn, Member, Pat, Token,
-    Type,
+    Attribute, Expr, ExprField, ExprInfer, ExprMatch, ExprPath, Index, ItemFn, Member, Pat,
+    Signature, Token, Type,
 };
 
 use crate::errors::Extent;
@@ -242,6 +242,10 @@ pub struct CountedRange {
 /// A nested `async fn` that the check looks into.
 pub struct Procedure {
     pub name: String,
+    pub signature: Signature,
+    pub definition: usize,
+    /// The sites in its body.
+    pub sites: Range<usize>,
     pub entry: PointId,
     /// Taken out of the code while it is lowered, and again when it is generated.
     pub function: Option<ItemFn>,
@@ -259,6 +263,8 @@ pub struct CallSite {
     pub callee: usize,
     pub is_tail: bool,
     pub extent: Extent,
+    /// The types and constants in its turbofish.
+    pub generic_arguments: Vec<String>,
 }
 
 #[derive(Default)]
@@ -276,6 +282,12 @@ pub enum Hole {
         caller: Option<usize>,
         path: ExprPath,
         args: Punctuated<Expr, Token![,]>,
+    },
+    /// An expression whose value the macro has worked out. If the check relies on that, the run
+    /// fails unless the value is `expected`.
+    Decided {
+        value: Box<Expr>,
+        expected: Option<TokenStream>,
     },
     /// Where a procedure was declared.
     Procedure(usize),

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use proc_macro2::{TokenStream, TokenTree};
-use quote::ToTokens;
+use proc_macro2::{Ident, TokenStream, TokenTree};
+use quote::{ToTokens, quote};
 use syn::visit_mut::{self, VisitMut};
 use syn::{GenericParam, Generics, Lifetime, Type, TypeReference};
 
@@ -50,6 +50,31 @@ pub fn mentioned<'a>(generics: &'a Generics, tokens: &impl ToTokens) -> Vec<&'a 
     }
     let words = words(tokens);
     generics.params.iter().filter(|parameter| words.contains(&parameter_name(parameter))).collect()
+}
+
+/// The part of `generics` that `tokens` mention, with all that its bounds mention in turn.
+pub fn needed(generics: &Generics, tokens: &impl ToTokens) -> Generics {
+    let mut needed = Generics::default();
+    loop {
+        let bounds = &needed.where_clause;
+        let params = mentioned(generics, &quote!(#tokens #needed #bounds));
+        if params.len() == needed.params.len() {
+            return needed;
+        }
+        needed.params = params.into_iter().cloned().collect();
+        let predicates = generics.where_clause.iter().flat_map(|clause| &clause.predicates);
+        let predicates = predicates.filter(|predicate| !mentioned(&needed, predicate).is_empty());
+        needed.make_where_clause().predicates = predicates.cloned().collect();
+    }
+}
+
+/// The parameters that a turbofish must give.
+pub fn explicit(generics: &Generics) -> impl Iterator<Item = &Ident> {
+    generics.params.iter().filter_map(|parameter| match parameter {
+        GenericParam::Type(parameter) => Some(&parameter.ident),
+        GenericParam::Const(parameter) => Some(&parameter.ident),
+        GenericParam::Lifetime(_) => None,
+    })
 }
 
 /// Names the elided lifetimes: `outer` for a reference that is the whole type, `inner` elsewhere.

@@ -239,3 +239,83 @@ async fn a_failure_in_a_procedure_fails_the_run() {
     both!(failing(failing::p("1"), failing::q()));
     assert_eq!(failing::run(failing::p("x"), failing::q()).await.unwrap_err().process(), Some("p"));
 }
+
+#[tokio::test]
+async fn a_branch_that_panics_needs_no_result() {
+    chorex::choreography! {
+        mod partial {
+            async fn p(number: Option<u8>);
+            async fn q() -> u8;
+
+            match p.number {
+                Some(number) => {
+                    p.number -> q.number: u8;
+                    return q.number;
+                }
+                None => p.{ panic!("no number") }
+            }
+        }
+    }
+    assert_eq!(both!(partial(partial::p(Some(3)), partial::q())).q, 3);
+    let error = partial::run(partial::p(None), partial::q()).await.unwrap_err();
+    assert_eq!(error.process(), Some("p"));
+}
+
+#[tokio::test]
+async fn a_procedure_keeps_the_parameters_that_its_bounds_name() {
+    chorex::choreography! {
+        mod bounded {
+            async fn p();
+            async fn q() -> usize;
+
+            def count<I: Iterator<Item = T>, T>(p.items: I) {
+                p.items.count() -> q.count: usize;
+                return q.count;
+            }
+            count(p.("abc".chars()));
+        }
+    }
+    assert_eq!(both!(bounded(bounded::p(), bounded::q())).q, 3);
+}
+
+#[tokio::test]
+async fn the_arguments_of_a_calling_macro_stay_whole() {
+    macro_rules! doubled {
+        ($process:ident, $start:block, $sum:expr) => {
+            chorex::choreography! {
+                mod doubled {
+                    async fn p(flag: bool);
+                    async fn $process() -> u32;
+
+                    $process.$start
+                    if p.flag {
+                        return $process.($sum * 2);
+                    } else {
+                        return $process.(1 + 2 * 2);
+                    }
+                }
+            }
+        };
+    }
+    doubled!(q, { std::hint::black_box(()) }, 1 + 2);
+    assert_eq!(both!(doubled(doubled::p(true), doubled::q())).q, 6);
+    assert_eq!(both!(doubled(doubled::p(false), doubled::q())).q, 5);
+}
+
+#[tokio::test]
+async fn branches_that_ask_for_their_line_differ() {
+    chorex::choreography! {
+        mod lines {
+            async fn p(flag: bool);
+            async fn q() -> u32;
+
+            if p.flag {
+                return q.line!();
+            } else {
+                return q.line!();
+            }
+        }
+    }
+    let line = async |flag| lines::run(lines::p(flag), lines::q()).await.unwrap().q;
+    assert_eq!(line(true).await + 2, line(false).await);
+}

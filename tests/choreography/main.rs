@@ -5,5 +5,6 @@ mod both;
 mod families;
 mod forms;
 mod knowledge;
+mod scopes;
 
 use both::both;

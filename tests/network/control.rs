@@ -165,3 +165,61 @@ async fn a_link_holds_as_much_as_the_check_asks_for() {
     );
     assert_eq!(both!(deep(deep::p(), deep::q(), deep::r())).p, 299 * 150);
 }
+
+#[tokio::test]
+async fn nested_branches_that_all_fail_are_a_failure() {
+    chorex::network!(
+        mod nested {
+            async fn p(code: u8) {
+                if code == 0 {
+                    q.send(1);
+                } else if code == 1 {
+                    panic!("one");
+                } else {
+                    match code {
+                        2 => Err("two")?,
+                        _ => unreachable!(),
+                    }
+                }
+            }
+
+            async fn q() -> u8 {
+                p.recv::<u8>()
+            }
+        }
+    );
+    assert_eq!(both!(nested(nested::p(0), nested::q())).q, 1);
+    assert_eq!(nested::run(nested::p(2), nested::q()).await.unwrap_err().process(), Some("p"));
+}
+
+#[tokio::test]
+#[allow(while_true)]
+async fn a_loop_that_plainly_never_stops_is_endless() {
+    chorex::network!(
+        mod endless {
+            async fn p() {
+                for number in 0.. {
+                    q.send(number);
+                    match q.offer() {
+                        More => {}
+                        Enough => break,
+                    }
+                }
+            }
+
+            async fn q() -> u32 {
+                let mut sum = 0;
+                while true {
+                    sum += p.recv::<u32>();
+                    if sum > 5 {
+                        p.select(Enough);
+                        break;
+                    }
+                    p.select(More);
+                }
+                sum
+            }
+        }
+    );
+    assert_eq!(both!(endless(endless::p(), endless::q())).q, 6);
+}

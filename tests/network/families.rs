@@ -183,3 +183,36 @@ async fn a_value_that_differs_from_the_checked_one_fails_the_run() {
         "process `p` panicked: the deadlock check took this for 1, but it is 0"
     );
 }
+
+#[tokio::test]
+async fn only_conditions_that_the_check_relies_on_are_held_to_its_values() {
+    chorex::network!(
+        mod wrapping {
+            async fn boss() -> u32 {
+                let mut sum = 0;
+                for member in 0..worker.len() {
+                    #[allow(clippy::match_bool)]
+                    match member == 1 {
+                        true => sum += worker[member].recv::<u32>(),
+                        false => {}
+                    }
+                }
+                sum
+            }
+
+            #[replicas(2)]
+            async fn worker() -> bool {
+                let mut has_wrapped = false;
+                if (worker.index() as i32 - 1) as u32 > 5 {
+                    has_wrapped = true;
+                }
+                if worker.index() == 1 {
+                    boss.send(9);
+                }
+                has_wrapped
+            }
+        }
+    );
+    let out = both!(wrapping(wrapping::boss(), from_fn(|_| wrapping::worker())));
+    assert_eq!((out.boss, out.worker), (9, [true, false]));
+}

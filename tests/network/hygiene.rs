@@ -103,3 +103,31 @@ async fn a_process_may_use_its_own_name_for_a_variable() {
     );
     assert_eq!(both!(own(own::store(vec![1, 2]), own::reader())).reader, 3);
 }
+
+#[tokio::test]
+async fn an_argument_of_a_calling_macro_keeps_its_grouping() {
+    macro_rules! grouped {
+        ($sum:expr, $negative:expr, $labels:pat) => {
+            chorex::network!(
+                mod grouped {
+                    async fn p() {
+                        if std::hint::black_box(true) {
+                            q.select(Left)
+                        } else {
+                            q.select(Right)
+                        }
+                        q.send(format!("{} {} {}", $sum * 2, 10 - $sum, $negative.abs()));
+                    }
+
+                    async fn q() -> String {
+                        match p.offer() {
+                            $labels => p.recv::<String>(),
+                        }
+                    }
+                }
+            );
+        };
+    }
+    grouped!(1 + 2, -4_i8, Left | Right);
+    assert_eq!(both!(grouped(grouped::p(), grouped::q())).q, "6 7 4");
+}

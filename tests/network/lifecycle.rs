@@ -147,3 +147,29 @@ async fn variables_are_dropped_where_rust_drops_them() {
         [&round[..], &round, &["arm", "end", "outer", "unnamed", "argument"]].concat()
     );
 }
+
+#[tokio::test]
+#[deny(unused_braces)]
+async fn unnamed_parameters_and_items_are_dropped_where_rust_drops_them() {
+    chorex::network!(
+        mod unnamed {
+            async fn p(log: Log) {
+                q.send_all([log.noisy("item")]);
+            }
+
+            #[rustfmt::skip]
+            async fn q(log: Log) {
+                async fn again(_first: Noisy, _: Noisy, _third: Noisy, log: Option<Log>) {
+                    if let Some(log) = log {
+                        again(log.noisy("a"), log.noisy("b"), log.noisy("c"), None).await
+                    }
+                }
+                for _ in p.recv_all::<Noisy>() { log.note("body") }
+                again(log.noisy("1"), log.noisy("2"), log.noisy("3"), Some(log.clone())).await
+            }
+        }
+    );
+    let log = Log::default();
+    unnamed::run(unnamed::p(log.clone()), unnamed::q(log.clone())).await.unwrap();
+    assert_eq!(*log.0.lock().unwrap(), ["body", "item", "3", "2", "1", "c", "b", "a"]);
+}

@@ -5,6 +5,7 @@ mod both;
 mod control;
 mod expressions;
 mod families;
+mod generics;
 mod hygiene;
 mod labels;
 mod lifecycle;

@@ -134,3 +134,25 @@ async fn recursion_may_be_generic_borrow_and_be_entered_twice() {
     let out = both!(generic(generic::p(vec!['a', 'b', 'c']), generic::q()));
     assert_eq!((out.p, out.q), (3, vec!['a', 'b', 'c', 'b', 'c']));
 }
+
+#[tokio::test]
+async fn a_procedure_that_never_returns_stands_for_any_value() {
+    chorex::network!(
+        mod serving {
+            async fn client() -> u8 {
+                server.send(1);
+                server.recv::<u8>()
+            }
+
+            #[service]
+            async fn server() -> u32 {
+                async fn serve() -> ! {
+                    client.send(client.recv::<u8>() + 1);
+                    serve().await
+                }
+                serve().await
+            }
+        }
+    );
+    assert_eq!(both!(serving(serving::client(), serving::server())).client, 2);
+}

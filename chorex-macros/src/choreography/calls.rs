@@ -44,15 +44,17 @@ pub fn has_result(signature: &syn::Signature) -> bool {
 }
 
 /// Whether control can run off the end of `block`. Notes in `left` each loop that it breaks.
-fn falls_through(block: &[Global], left: &mut Vec<bool>) -> bool {
+pub fn falls_through(block: &[Global], left: &mut Vec<bool>, failures: &HashSet<usize>) -> bool {
     block.iter().all(|statement| match statement {
-        Global::Block(body) => falls_through(body, left),
+        Global::Act(_, action) => !failures.contains(&action.id),
+        Global::Block(body) => falls_through(body, left, failures),
         Global::Choice(choice) => {
-            choice.branches.iter().filter(|(_, body)| falls_through(body, left)).count() > 0
+            choice.branches.iter().filter(|(_, body)| falls_through(body, left, failures)).count()
+                > 0
         }
         Global::Loop { count, body } => {
             left.push(count.is_some());
-            falls_through(body, left);
+            falls_through(body, left, failures);
             left.pop() == Some(true)
         }
         Global::Break(level) => {
@@ -201,6 +203,12 @@ impl Resolver<'_> {
                     .any(|other| (other == start || leads_to[start][other]) && gives_results(other))
             })
             .collect();
+        let is_called = |procedure: usize| {
+            let mut from_main = calls.sites.iter().filter(|call| call.caller.is_none());
+            from_main.any(|call| call.callee == procedure || leads_to[call.callee][procedure])
+        };
+        let uncalled = (0..count).filter(|&procedure| !is_called(procedure));
+        self.unreached.extend(uncalled.map(|procedure| self.procedures[procedure].name.span()));
         for Call { caller, callee, name, .. } in calls.sites.iter().filter(|call| !call.is_tail) {
             let reason = match caller {
                 Some(caller) if leads_to[*callee][*caller] => {
@@ -233,7 +241,7 @@ impl Resolver<'_> {
         };
         let reached = reachable(self.procedures.len(), procedure, tail_calls);
         (0..reached.len()).filter(|&other| other == procedure || reached[other]).any(|other| {
-            falls_through(&program.procedures[other], &mut Vec::new())
+            falls_through(&program.procedures[other], &mut Vec::new(), &self.failures)
                 || self.calls.returns.iter().any(|exit| exit.within == Some(other))
         })
     }
@@ -274,7 +282,7 @@ impl Resolver<'_> {
             bodies.map(|(procedure, body)| (body, Some(procedure))).chain([(&program.main, None)])
         {
             if let (Some((_, first)), true) =
-                (expecting.first(), falls_through(body, &mut Vec::new()))
+                (expecting.first(), falls_through(body, &mut Vec::new(), &self.failures))
             {
                 let values: Vec<String> = expecting
                     .iter()

@@ -1,6 +1,7 @@
 //! Writes the projection on one process as the body that `network!` would be given.
 
 use std::cell::RefCell;
+use std::collections::VecDeque;
 
 use chorex_core::ProcessId;
 use chorex_core::projection::structured::{Action, Code, Local, Step};
@@ -36,17 +37,19 @@ pub fn body(
             .collect();
         let output = resolved.is_final[index].then_some(&signature.output);
         let signature = quote!((#(#parameters),*) #output);
-        let generics = crate::types::mentioned(&procedure.generics, &signature);
+        let generics = crate::types::needed(&procedure.generics, &signature);
         let (attrs, name, mark, body) = (
             &procedure.attrs,
             &procedure.name,
             Mark::Procedure,
             emitter(resolved.is_final[index]).code(code),
         );
-        quote!(#(#attrs)* #mark async fn #name<#(#generics),*> #signature { #body })
+        quote!(#(#attrs)* #mark async fn #name #generics #signature { #body })
     });
     let main = emitter(true).code(&local.main);
-    quote!(#(#procedures)* #main)
+    let unreached = resolved.unreached.iter().filter(|_| process == 0);
+    let warnings = unreached.map(|&span| crate::generate::warning(span, "UNREACHED_STEP"));
+    quote!(#(#warnings)* #(#procedures)* #main)
 }
 
 struct Emitter<'a> {
@@ -58,13 +61,22 @@ struct Emitter<'a> {
 
 impl Emitter<'_> {
     fn code(&self, code: &Code) -> TokenStream {
-        code.iter().map(|step| self.step(step)).collect()
+        let mut written = VecDeque::new();
+        for step in code.iter().rev() {
+            written.push_front(self.step(step));
+            // An item is seen in all of its block, and the steps before it must not see it.
+            if matches!(step, Step::Act(action) if self.resolved.with_items.contains(&action.id)) {
+                let rest = written.iter();
+                written = VecDeque::from([quote!({ #(#rest)* })]);
+            }
+        }
+        written.into_iter().collect()
     }
 
     fn piece(&self, action: Action) -> &TokenStream {
         match &self.resolved.pieces[action.id] {
             Piece::Code(code) => code,
-            Piece::Test(_) => unreachable!("only a choice has a test"),
+            _ => unreachable!("only a choice has a test, and only a loop a count"),
         }
     }
 
@@ -179,10 +191,14 @@ impl Emitter<'_> {
             return quote!(#leave: { #mark #repeat: for #head { #round } #end });
         }
         let body = self.code(body);
-        let Some(head) = count.map(|count| self.piece(count)) else {
+        let Some(count) = count else {
             return quote!(#leave: { #repeat: loop { #body } });
         };
-        let mark = Mark::Counted;
-        quote!(#leave: { #mark #repeat: for #head { #body } })
+        let Piece::Count { head, variable } = &self.resolved.pieces[count.id] else {
+            unreachable!("a count has the id of its loop's head")
+        };
+        // The variable may be there for another process.
+        let (mark, variable) = (Mark::Counted, variable.iter());
+        quote!(#leave: { #mark #repeat: for #head { #(let _ = #variable;)* #body } })
     }
 }

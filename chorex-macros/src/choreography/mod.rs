@@ -68,7 +68,9 @@ pub fn project(source: Source, errors: &mut Errors) -> Module {
             }
             Err(error) => errors.push(error),
         }
-        function.attrs.push(syn::parse_quote!(#[allow(unreachable_code)]));
+        function
+            .attrs
+            .push(syn::parse_quote!(#[allow(unreachable_code, clippy::needless_continue)]));
     }
     module
 }

@@ -190,7 +190,7 @@ fn local_or_interaction(input: ParseStream<'_>) -> Result<Statement> {
     match (*value.expr, value.member) {
         (Expr::Block(local), None) => Ok(Statement::Local(value.process, local.block)),
         (expr, None) if is_complete => {
-            let stmts = vec![Stmt::Expr(expr, Some(Default::default()))];
+            let stmts = vec![Stmt::Expr(expr, None)];
             Ok(Statement::Local(value.process, Block { brace_token: Default::default(), stmts }))
         }
         (_, None) => Err(input.error(format!(
@@ -297,7 +297,7 @@ fn value(input: ParseStream<'_>) -> Result<Value> {
         None
     };
     input.parse::<Token![.]>()?;
-    let head: TokenTree = input.parse()?;
+    let head = ungrouped(input.parse()?);
     let mut tokens = head.to_token_stream();
     let is_block =
         matches!(&head, TokenTree::Group(group) if group.delimiter() == Delimiter::Brace);
@@ -311,6 +311,15 @@ fn value(input: ParseStream<'_>) -> Result<Value> {
         expr => Box::new(expr),
     };
     Ok(Value { process, member, expr, extent })
+}
+
+/// The token inside the invisible brackets of a `macro_rules!` argument, if it is just one.
+fn ungrouped(token: TokenTree) -> TokenTree {
+    let TokenTree::Group(group) = &token else { return token };
+    match &group.stream().into_iter().take(2).collect::<Vec<_>>()[..] {
+        [only] if group.delimiter() == Delimiter::None => ungrouped(only.clone()),
+        _ => token,
+    }
 }
 
 /// A field, a call, an index, a `?`, or more of a path.

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use proc_macro2::TokenTree;
 use syn::punctuated::Punctuated;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Ident, Lit, Pat, Stmt, Token, Type};
+use syn::{Expr, Ident, Item, Lit, Pat, Stmt, Token, Type};
 
 use crate::errors::Errors;
 use crate::module::{Module, name_of};
@@ -117,6 +117,8 @@ impl<'a> Visitor<'a> {
     fn use_of(&mut self, name: &str, span: proc_macro2::Span) {
         if self.variables.at(self.process, name).is_none()
             && let Some(variable) = self.variables.anywhere(name)
+            && !(self.module.items.iter())
+                .any(|item| matches!(item, Item::Fn(function) if function.sig.ident == name))
             && self.reported.insert(name.to_owned())
         {
             let (here, there) = (self.here(), &self.module.definitions[variable.process].name);
@@ -258,7 +260,9 @@ impl VisitMut for Visitor<'_> {
             for token in call.tokens.clone() {
                 match token {
                     TokenTree::Ident(word)
-                        if self.module.find(&name_of(&word)).is_none() && !is_standard =>
+                        if self.module.find(&name_of(&word)).is_none()
+                            && self.variables.at(self.process, &name_of(&word)).is_none()
+                            && !is_standard =>
                     {
                         self.add(&word, None)
                     }

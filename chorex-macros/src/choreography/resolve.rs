@@ -3,16 +3,18 @@
 //! Assumes a parsed source. Ensures that, if it reports nothing, each piece of code has one
 //! process, every jump and call has its target, and recursion is in tail position.
 
+use std::collections::HashSet;
+
 use chorex_core::ProcessId;
 use chorex_core::projection::structured::{Action, Choice, Program, Statement as Global};
 use chorex_core::symbols::Symbols;
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::visit_mut::VisitMut;
 use syn::{Expr, FnArg, Ident, Lifetime, Pat, Stmt, Type};
 
 use super::arrows::Halves;
-use super::calls::Calls;
+use super::calls::{Calls, falls_through};
 use super::places::{Variables, Visitor};
 use super::syntax::{Arm, Binding, Condition, LoopHead, Procedure, Spread, Statement, Value};
 use crate::errors::{Errors, Extent};
@@ -27,11 +29,20 @@ pub struct Resolved<'a> {
     /// The procedures whose `return` gives the results of the whole choreography.
     pub is_final: Vec<bool>,
     pub processes: Vec<Ident>,
+    /// The pieces that declare items.
+    pub with_items: HashSet<usize>,
+    /// The procedures that nothing calls, and the steps that follow a jump.
+    pub unreached: Vec<Span>,
 }
 
 pub enum Piece {
-    /// Statements, arguments, a result, or the head of a counted loop.
+    /// Statements, arguments or a result.
     Code(TokenStream),
+    /// The `i in 0..3` of a counted loop.
+    Count {
+        head: TokenStream,
+        variable: Option<Ident>,
+    },
     Test(Test),
 }
 
@@ -55,7 +66,7 @@ impl Resolved<'_> {
     pub fn test(&self, id: usize) -> &Test {
         match &self.pieces[id] {
             Piece::Test(test) => test,
-            Piece::Code(_) => unreachable!("a choice has the id of its test"),
+            _ => unreachable!("a choice has the id of its test"),
         }
     }
 }
@@ -66,7 +77,11 @@ pub struct Resolver<'a> {
     pub procedures: &'a [Procedure],
     pub calls: Calls,
     pub variables: Variables,
+    /// The pieces that end in a panic.
+    pub failures: HashSet<usize>,
+    pub unreached: Vec<Span>,
     pieces: Vec<Piece>,
+    with_items: HashSet<usize>,
     keys: Symbols,
     loops: Vec<Option<String>>,
 }
@@ -83,7 +98,10 @@ pub fn resolve<'a>(
         procedures,
         calls: Calls::default(),
         variables: Variables::default(),
+        failures: HashSet::new(),
+        unreached: Vec::new(),
         pieces: Vec::new(),
+        with_items: HashSet::new(),
         keys: Symbols::default(),
         loops: Vec::new(),
     };
@@ -104,7 +122,8 @@ pub fn resolve<'a>(
     let is_final = resolver.check_calls_and_results(&program);
     let processes =
         module.definitions.iter().map(|definition| definition.function.sig.ident.clone()).collect();
-    Resolved { program, pieces: resolver.pieces, procedures, is_final, processes }
+    let Resolver { pieces, with_items, unreached, .. } = resolver;
+    Resolved { program, pieces, procedures, is_final, processes, with_items, unreached }
 }
 
 impl Resolver<'_> {
@@ -170,8 +189,14 @@ impl Resolver<'_> {
     }
 
     fn piece(&mut self, key: &str, piece: Piece, declares: bool) -> Action {
+        let id = self.pieces.len();
         self.pieces.push(piece);
-        Action { id: self.pieces.len() - 1, key: self.keys.intern(key), declares }
+        // Code that asks where it stands differs from its every copy.
+        let key = match key.contains("line!(") || key.contains("column!(") {
+            true => self.keys.intern(&format!("{id} {key}")),
+            false => self.keys.intern(key),
+        };
+        Action { id, key, declares }
     }
 
     pub(super) fn action(&mut self, code: TokenStream, declares: bool) -> Action {
@@ -197,7 +222,12 @@ impl Resolver<'_> {
                     is_tail,
                     |next| matches!(next, Statement::Return(_, values) if values.is_empty()),
                 );
+                let first = out.len();
                 this.statement(statement, is_last, &mut out);
+                let left = &mut vec![false; this.loops.len()];
+                if !is_last && !falls_through(&out[first..], left, &HashSet::new()) {
+                    this.unreached.extend(block.get(index + 1).and_then(Statement::span));
+                }
             }
             out
         })
@@ -240,12 +270,22 @@ impl Resolver<'_> {
         let process = self.process(process)?;
         let (mut visitor, mut stmts) = (self.visitor(process), stmts.to_vec());
         stmts.iter_mut().for_each(|stmt| visitor.visit_stmt_mut(stmt));
-        match stmts.last_mut()? {
-            Stmt::Expr(_, end @ None)
-            | Stmt::Macro(syn::StmtMacro { semi_token: end @ None, .. }) => {
-                *end = Some(Default::default())
+        let last = stmts.last_mut()?;
+        let semicolon = syn::Token![;](Extent::of(last).last);
+        match last {
+            Stmt::Expr(_, end) | Stmt::Macro(syn::StmtMacro { semi_token: end, .. }) => {
+                end.get_or_insert(semicolon);
             }
             _ => {}
+        }
+        if let Stmt::Expr(Expr::Macro(syn::ExprMacro { mac, .. }), _)
+        | Stmt::Macro(syn::StmtMacro { mac, .. }) = last
+            && crate::lower::is_panic(mac)
+        {
+            self.failures.insert(self.pieces.len());
+        }
+        if stmts.iter().any(|stmt| matches!(stmt, Stmt::Item(_))) {
+            self.with_items.insert(self.pieces.len());
         }
         let declares = stmts.iter().any(|stmt| !matches!(stmt, Stmt::Expr(..)));
         Some(self.act(process, quote!(#(#stmts)*), declares))
@@ -400,7 +440,13 @@ impl Resolver<'_> {
             LoopHead::Count(pattern, range) => {
                 self.check_count(pattern, range);
                 (0..self.module.definitions.len()).for_each(|process| self.visitor(process).declare(pattern, None));
-                let count = Some(self.action(quote!(#pattern in #range), false));
+                let variable = match &**pattern {
+                    Pat::Ident(variable) => Some(variable.ident.clone()),
+                    _ => None,
+                };
+                let head = quote!(#pattern in #range);
+                let key = text::full(&head);
+                let count = Some(self.piece(&key, Piece::Count { head, variable }, false));
                 return Global::Loop { count, body: self.block(body, false) };
             }
             LoopHead::While(condition) => self.condition(condition, &mut steps),

@@ -1,5 +1,6 @@
 //! A choreography as it is written.
 
+use proc_macro2::Span;
 use syn::{Attribute, Block, Expr, Generics, Ident, ItemMod, Lifetime, Pat, Type};
 
 use crate::errors::Extent;
@@ -85,4 +86,23 @@ pub enum Statement {
     Continue(Extent, Option<Lifetime>),
     Call(Ident, Vec<Value>),
     Return(Extent, Vec<Value>),
+}
+
+impl Statement {
+    /// A place near its start, if it has any code.
+    pub fn span(&self) -> Option<Span> {
+        Some(match self {
+            Self::Interactions(interactions) => match interactions.first()? {
+                Interaction::Value { value, .. } => value.process.span(),
+                Interaction::Selection { from, .. } => from.span(),
+            },
+            Self::Local(name, _) | Self::Call(name, _) => name.span(),
+            Self::Block(body) | Self::Loop(.., body) => body.first()?.span()?,
+            Self::If(condition, ..) => match &**condition {
+                Condition::Local(_, value) | Condition::Compare(value, ..) => value.process.span(),
+            },
+            Self::Match(value, _) => value.process.span(),
+            Self::Break(at, _) | Self::Continue(at, _) | Self::Return(at, _) => at.first,
+        })
+    }
 }

@@ -8,6 +8,7 @@ use syn::{Attribute, Expr, Generics, Item, Stmt};
 
 use crate::errors::Extent;
 use crate::lanes::{Lanes, Payload, direction};
+use crate::module::Notation;
 use crate::names;
 use crate::program::{Audience, Hole, Operation, Program, hole_index};
 
@@ -16,6 +17,7 @@ pub struct Context<'a> {
     pub poison: &'a TokenStream,
     /// Whether to warn of code that no run reaches.
     pub warns: bool,
+    pub notation: Notation,
 }
 
 pub struct Filler<'a> {
@@ -25,7 +27,7 @@ pub struct Filler<'a> {
     sizes: &'a [usize],
     /// The generic parameters of the process.
     pub generics: &'a Generics,
-    pub ports_type: &'a TokenStream,
+
     /// Each communication's position in the protocol's table of sites.
     numbers: Vec<usize>,
     /// Whether an unreached arm explains every unreached communication of this process.
@@ -43,6 +45,9 @@ pub fn warning_constants() -> TokenStream {
         #[deprecated = "no run of this network completes this communication"]
         #[allow(dead_code)]
         const UNREACHED_COMMUNICATION: () = ();
+        #[deprecated = "no run of this choreography gets here, so this is not compiled"]
+        #[allow(dead_code)]
+        const UNREACHED_STEP: () = ();
     }
 }
 
@@ -59,7 +64,6 @@ impl<'a> Filler<'a> {
         sizes: &'a [usize],
         definition: usize,
         generics: &'a Generics,
-        ports_type: &'a TokenStream,
     ) -> Self {
         let mut offers = program.talks().filter(|(_, info, talk)| {
             info.definition == definition && talk.operation == Operation::Offer
@@ -80,7 +84,6 @@ impl<'a> Filler<'a> {
             context,
             sizes,
             generics,
-            ports_type,
             numbers,
             has_unreached_arm,
             is_in_unreached_code: false,
@@ -207,6 +210,11 @@ impl<'a> Filler<'a> {
             (_, None) => quote_spanned!(span=> __chorex::send(#wrap, #at)),
             (_, Some(message)) => quote_spanned!(span=> __chorex::send(#wrap(#message), #at)),
         };
+        if self.context.notation == Notation::Choreography {
+            // An arrow's temporaries, such as a lock's guard, end before it waits.
+            let sending = names::local("sending");
+            return quote_spanned!(span=> #(#attrs)* { let #sending = #send; #sending.await });
+        }
         quote_spanned!(span=> #(#attrs)* #send.await)
     }
 
@@ -222,7 +230,14 @@ impl<'a> Filler<'a> {
         Expr::Verbatim(match std::mem::take(&mut self.program.holes[hole]) {
             Hole::Talk { site, attrs, member, value } => self.talk(site, &attrs, member, value),
             Hole::Offer(offer) => return self.offer(*offer),
-            Hole::Call { callee, caller, path, args } => self.call(callee, caller, &path, args),
+            Hole::Call { callee, caller, path, args } => self.call(callee, caller, path, args),
+            Hole::Decided { mut value, expected } => {
+                self.visit_expr_mut(&mut value);
+                let Some(expected) = expected else { return *value };
+                // As an argument, the user's own parentheses would be warned of.
+                let value = crate::lower::bare(&value);
+                quote_spanned!(Extent::of(value).first=> __chorex::as_checked(#value, #expected))
+            }
             Hole::Procedure(procedure) => self.procedure(procedure),
             Hole::Poison => self.context.poison.clone(),
         })

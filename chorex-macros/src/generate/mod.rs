@@ -8,6 +8,7 @@ mod offer;
 mod ports;
 mod procedures;
 mod process;
+mod recursion;
 mod run;
 
 use chorex_core::Extraction;
@@ -19,8 +20,10 @@ use syn::AttrStyle;
 use crate::errors::Errors;
 use crate::lanes::Lanes;
 use crate::model::Model;
-use crate::module::Module;
+use crate::module::{Module, Notation};
 use crate::program::Program;
+
+pub use holes::warning;
 
 /// What the check found.
 pub struct Checked {
@@ -47,7 +50,8 @@ pub fn generate(
     let context = holes::Context {
         lanes,
         poison: &poison,
-        warns: checked.is_some() && module.notation == crate::module::Notation::Network,
+        warns: checked.is_some() && module.notation == Notation::Network,
+        notation: module.notation,
     };
     let sizes: Vec<usize> =
         module.definitions.iter().map(|definition| definition.members()).collect();

@@ -80,19 +80,28 @@ impl Lanes {
         self.around(definition).flat_map(|(lane, _)| self.parameters(lane)).collect()
     }
 
-    /// The ports of a definition, with generic payloads as that definition writes them.
-    pub fn own_ports_type(&self, definition: usize) -> TokenStream {
-        let payloads = self.around(definition).flat_map(|(_, lane)| {
-            lane.variants.iter().map(move |variant| (lane, &variant.payload))
-        });
-        let arguments = payloads.filter_map(|(lane, payload)| match payload {
-            Payload::Generic { sender, receiver } => {
-                Some(if lane.from == definition { sender } else { receiver })
+    /// The ports of a definition, with generic payloads as that definition writes them. The
+    /// payloads of the lanes and variants that `is_used` rejects are left as type parameters.
+    pub fn own_ports_type(
+        &self,
+        definition: usize,
+        is_used: impl Fn(usize, usize) -> bool,
+    ) -> (TokenStream, Vec<Ident>) {
+        let (mut arguments, mut left_open) = (Vec::new(), Vec::new());
+        for (number, lane) in self.around(definition) {
+            for (index, variant) in lane.variants.iter().enumerate() {
+                let Payload::Generic { sender, receiver } = &variant.payload else { continue };
+                if is_used(number, index) {
+                    let ty = if lane.from == definition { sender } else { receiver };
+                    arguments.push(ty.to_token_stream());
+                } else {
+                    arguments.push(parameter(number, index).to_token_stream());
+                    left_open.push(parameter(number, index));
+                }
             }
-            _ => None,
-        });
+        }
         let name = names::ports_type(definition);
-        quote!(#name<#(#arguments),*>)
+        (quote!(#name<#(#arguments),*>), left_open)
     }
 }
 

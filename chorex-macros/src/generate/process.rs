@@ -3,7 +3,7 @@
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::visit_mut::VisitMut;
-use syn::{AttrStyle, Attribute, Block, FnArg, GenericParam, Pat, ReturnType, Signature, Type};
+use syn::{AttrStyle, Attribute, Block, FnArg, Pat, ReturnType, Signature, Type};
 
 use super::holes::{Context, Filler};
 use crate::module::Definition;
@@ -69,8 +69,8 @@ pub fn process(
     sizes: &[usize],
 ) -> TokenStream {
     let mut function = definition.function;
-    let ports_type = context.lanes.own_ports_type(index);
-    Filler::new(program, context, sizes, index, &function.sig.generics, &ports_type)
+    let (ports_type, _) = context.lanes.own_ports_type(index, |_, _| true);
+    Filler::new(program, context, sizes, index, &function.sig.generics)
         .visit_block_mut(&mut function.block);
 
     let signature = &function.sig;
@@ -85,18 +85,14 @@ pub fn process(
                     &crate::module::name_of(&name.ident),
                     proc_macro2::Span::mixed_site(),
                 ),
-                _ => names::local(&format!("argument{position}")),
+                _ => names::argument(position),
             };
             let ty = &input.ty;
             parameters.push(quote!(#name: #ty));
             Some(name)
         })
         .collect();
-    let explicit = signature.generics.params.iter().filter_map(|parameter| match parameter {
-        GenericParam::Type(parameter) => Some(&parameter.ident),
-        GenericParam::Const(parameter) => Some(&parameter.ident),
-        GenericParam::Lifetime(_) => None,
-    });
+    let explicit = types::explicit(&signature.generics);
     let Signature { ident, generics, inputs, .. } = signature;
     let (where_clause, result, ports) =
         (&generics.where_clause, result_type(signature), names::ports());

@@ -3,7 +3,9 @@
 use chorex_core::Site;
 use quote::quote;
 use syn::visit_mut::{self, VisitMut};
-use syn::{BinOp, Expr, ExprBinary, ExprIf, ExprMatch, ExprTry, Pat, RangeLimits, UnOp};
+use syn::{
+    BinOp, Expr, ExprBinary, ExprIf, ExprLit, ExprMatch, ExprTry, Lit, Pat, RangeLimits, UnOp,
+};
 
 use super::{Lowerer, bare, call, hidden, take};
 use crate::errors::Extent;
@@ -179,7 +181,7 @@ impl Lowerer<'_> {
         let known =
             self.known(&matching.expr).filter(|known| known.is_structural() && has_fixed_arms);
         self.visit_expr_mut(&mut matching.expr);
-        if self.unless_local(|this| this.arms(matching, &value, known.as_ref(), is_tail))
+        if self.branching(|this| this.arms(matching, &value, known.as_ref(), is_tail))
             && let Some(known) = &known
         {
             self.hold_to(&mut matching.expr, known);
@@ -245,13 +247,17 @@ impl Lowerer<'_> {
     }
 }
 
-/// Whether `value` matches `pattern`, if that is made of integer literals.
+/// Whether `value` matches `pattern`, if that is made of literals.
 fn matches_known(value: &Known, pattern: &Pat) -> Option<Known> {
     let compare =
         |operator, bound: &Expr| value.clone().combine(operator, Known::parse(bound, &|_| None)?);
     match pattern {
         Pat::Wild(_) => Some(Known::Constant(1)),
         Pat::Paren(inner) => matches_known(value, &inner.pat),
+        Pat::Lit(ExprLit { lit: Lit::Bool(truth), .. }) => {
+            let truth = Known::Constant(truth.value.into());
+            value.clone().combine(BinOp::Eq(Default::default()), truth)
+        }
         Pat::Lit(literal) => compare(BinOp::Eq(Default::default()), &Expr::Lit(literal.clone())),
         Pat::Or(cases) => cases.cases.iter().try_fold(Known::Constant(0), |earlier, case| {
             earlier.combine(BinOp::Or(Default::default()), matches_known(value, case)?)

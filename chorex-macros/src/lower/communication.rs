@@ -5,6 +5,7 @@ use quote::ToTokens;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, ExprMethodCall, GenericArgument, Path, Type, TypePath};
 
+use super::hidden::Seal;
 use super::{Lowerer, Peer, bare, bare_mut, plain_name, take};
 use crate::errors::Extent;
 use crate::known::Known;
@@ -148,7 +149,16 @@ impl Lowerer<'_> {
             Expr::MethodCall(_) => self.known(expr),
             _ => None,
         };
-        fact.map(|fact| *expr = Expr::Verbatim(fact_to_rust(&fact))).is_some()
+        match fact {
+            None => return false,
+            Some(Known::Member) if matches!(self.seal, Some(Seal::Item)) => self.refuse(
+                expr,
+                "a function that does not communicate has no member's number of its own\n\
+                 help: pass the number to it as an argument",
+            ),
+            Some(fact) => *expr = Expr::Verbatim(fact_to_rust(&fact)),
+        }
+        true
     }
 
     pub(super) fn method_call(&mut self, expr: &mut Expr) {

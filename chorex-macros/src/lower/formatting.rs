@@ -34,8 +34,7 @@ impl Lowerer<'_> {
             args.iter_mut().enumerate().filter(|(position, _)| positions.contains(position))
         {
             let arg = if let Expr::Assign(named) = arg { &mut *named.right } else { arg };
-            let (variable, span) =
-                (names::local(&format!("argument{position}")), names::near(arg.span()));
+            let (variable, span) = (names::argument(position), names::near(arg.span()));
             let value = std::mem::replace(arg, Expr::Verbatim(quote_spanned!(span=> *#variable)));
             values.push(Expr::Reference(syn::ExprReference {
                 attrs: Vec::new(),

@@ -63,6 +63,12 @@ pub fn attributes(expr: &Expr) -> &[Attribute] {
     )
 }
 
+/// Whether it is named like one of the standard macros that always panic.
+pub fn is_panic(call: &Macro) -> bool {
+    let name = call.path.segments.last().map(|last| last.ident.to_string());
+    matches!(name.as_deref(), Some("panic" | "unreachable" | "todo" | "unimplemented"))
+}
+
 /// Has rustc confirm that `expr` never comes back, as the check assumes.
 pub fn demand_divergence(expr: &mut Expr) {
     let mut binding: Stmt = parse_quote! {
@@ -132,10 +138,7 @@ impl Lowerer<'_> {
             *expr = self.program.add_hole(Hole::Poison);
             return;
         }
-        let name = call.mac.path.segments.last().map(|last| last.ident.to_string());
-        if matches!(name.as_deref(), Some("panic" | "unreachable" | "todo" | "unimplemented"))
-            && call.attrs.is_empty()
-        {
+        if is_panic(&call.mac) && call.attrs.is_empty() {
             demand_divergence(expr);
             self.leave(Step::Fail);
         }

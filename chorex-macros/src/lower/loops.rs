@@ -6,12 +6,12 @@
 use proc_macro2::Span;
 use syn::visit_mut::VisitMut;
 use syn::{
-    Block, Expr, ExprBlock, ExprBreak, ExprContinue, ExprForLoop, ExprWhile, Label, Lifetime,
-    RangeLimits, Stmt, parse_quote,
+    Block, Expr, ExprBlock, ExprBreak, ExprContinue, ExprForLoop, ExprLit, ExprWhile, Label,
+    Lifetime, Lit, LitBool, RangeLimits, Stmt, parse_quote,
 };
 
 use super::scope::{Binding, immutable_variable};
-use super::{Lowerer, bare_mut, hidden};
+use super::{Lowerer, bare, bare_mut, hidden};
 use crate::choreography::Mark;
 use crate::errors::Extent;
 use crate::known::Known;
@@ -124,7 +124,14 @@ impl Lowerer<'_> {
         let mark = self.skippable();
         let (head, body, exit) = (self.loop_head(), self.point(), self.point());
         self.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
-            this.condition(&mut repeat.cond, body, exit);
+            match bare(&repeat.cond) {
+                Expr::Lit(ExprLit { lit: Lit::Bool(LitBool { value: true, .. }), .. })
+                    if communicates =>
+                {
+                    this.step(Step::Goto(body), body)
+                }
+                _ => this.condition(&mut repeat.cond, body, exit),
+            }
             this.block(&mut repeat.body, false);
         });
         self.step(Step::Goto(head), exit);
@@ -160,7 +167,10 @@ impl Lowerer<'_> {
             Some(range) => this.counted_loop(repeat, range, site),
             None => {
                 let (head, body, exit) = (this.loop_head(), this.point(), this.point());
-                this.step(Step::Branch { site, known: None, then: body, otherwise: exit }, body);
+                let is_endless = communicates
+                    && matches!(bare(&repeat.expr), Expr::Range(range) if range.end.is_none());
+                let known = is_endless.then_some(Known::Constant(1));
+                this.step(Step::Branch { site, known, then: body, otherwise: exit }, body);
                 this.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
                     this.visit_pat_mut(&mut repeat.pat);
                     this.block(&mut repeat.body, false);

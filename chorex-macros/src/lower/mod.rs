@@ -10,6 +10,7 @@ mod hidden;
 mod loops;
 mod offer;
 mod procedures;
+mod recursion;
 mod scope;
 mod streams;
 
@@ -30,6 +31,7 @@ use hidden::Seal;
 use loops::Target;
 use scope::{Binding, Scope};
 
+pub use hidden::is_panic;
 pub use offer::payload_fields;
 
 /// Takes the modelled parts out of the module's functions, and leaves holes.
@@ -57,7 +59,7 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
         program.ends.push(end);
         program.entries.push(entry);
     }
-    procedures::find_recursion(&mut program, errors);
+    recursion::find_groups(module, &mut program, errors);
     program
 }
 
@@ -115,7 +117,7 @@ impl Body {
 }
 
 /// Looks through parentheses, and the invisible ones that `macro_rules!` leaves.
-fn bare(mut expr: &Expr) -> &Expr {
+pub fn bare(mut expr: &Expr) -> &Expr {
     loop {
         match expr {
             Expr::Paren(inner) => expr = &inner.expr,
@@ -185,13 +187,48 @@ impl Lowerer<'_> {
 
     /// As [`watch`](Self::watch), and leaves code that makes no difference out of the graph.
     fn unless_local(&mut self, lower: impl FnOnce(&mut Self)) -> bool {
-        let entry = self.body.cursor;
+        let (entry, first_hole) = (self.body.cursor, self.program.holes.len());
         let matters = self.watch(lower);
         if !matters {
             self.body.cursor = entry;
             self.program.points[entry.0].step = Step::Fail;
+            for hole in &mut self.program.holes[first_hole..] {
+                if let Hole::Decided { expected, .. } = hole {
+                    *expected = None;
+                }
+            }
         }
         matters
+    }
+
+    /// As [`unless_local`](Self::unless_local), but branches that all fail stay a failure.
+    fn branching(&mut self, lower: impl FnOnce(&mut Self)) -> bool {
+        let (entry, mut comes_back) = (self.body.cursor, true);
+        let matters = self.unless_local(|this| {
+            if !this.watch(lower) {
+                comes_back = this.leads_to_cursor(entry);
+            }
+        });
+        if !comes_back {
+            self.leave(Step::Fail);
+        }
+        matters
+    }
+
+    /// Whether control gets from `start` to the cursor, through code that only branches.
+    fn leads_to_cursor(&self, start: PointId) -> bool {
+        let (mut pending, mut seen) = (vec![start], HashSet::new());
+        while let Some(point) = pending.pop() {
+            match self.program.points[point.0].step {
+                _ if point == self.body.cursor => return true,
+                _ if !seen.insert(point) => {}
+                Step::Fail => {}
+                Step::Goto(next) => pending.push(next),
+                Step::Branch { then, otherwise, .. } => pending.extend([then, otherwise]),
+                _ => return true,
+            }
+        }
+        false
     }
 
     /// Lowers a body that starts at `entry`, and gives the site of its end.
@@ -291,7 +328,7 @@ impl Lowerer<'_> {
     fn modelled(&mut self, expr: &mut Expr, is_tail: bool) {
         match expr {
             // Control flow.
-            Expr::If(branch) => _ = self.unless_local(|this| this.conditional(branch, is_tail)),
+            Expr::If(branch) => _ = self.branching(|this| this.conditional(branch, is_tail)),
             Expr::Match(_) => self.matching(expr, is_tail),
             Expr::Binary(binary) if matches!(binary.op, BinOp::And(_) | BinOp::Or(_)) => {
                 self.short_circuit(expr)
@@ -382,9 +419,8 @@ impl Lowerer<'_> {
     fn hold_to(&mut self, expr: &mut Expr, known: &Known) {
         if !matches!(expr, Expr::Lit(_)) {
             known.mark_counters(&mut self.body.counters);
-            // Invisible parentheses: as an argument, the user's own would be warned of.
-            let value = take(bare_mut(expr));
-            *expr = call(quote!(__chorex::as_checked), [value, Expr::Verbatim(known.to_rust())]);
+            let (value, expected) = (Box::new(take(expr)), Some(known.to_rust()));
+            *expr = self.program.add_hole(Hole::Decided { value, expected });
         }
     }
 }

@@ -1,15 +1,15 @@
 //! Nested `async fn`s that communicate, and calls of them.
 
 use syn::visit_mut::{self, VisitMut};
-use syn::{Block, Expr, Item, Stmt};
+use syn::{Block, Expr, GenericArgument, Item, PathArguments, Stmt};
 
 use super::scope::Binding;
 use super::{Lowerer, bare, bare_mut, take};
 use crate::choreography::Mark;
-use crate::errors::{Errors, Extent};
+use crate::errors::Extent;
 use crate::graph::reachable;
 use crate::module::{check_signature, name_of};
-use crate::program::{CallSite, Hole, Point, PointId, Procedure, Program, Step};
+use crate::program::{CallSite, Hole, Point, PointId, Procedure, Step};
 
 /// The `name` of `name(..).await`.
 pub fn awaited_name(expr: &Expr) -> Option<String> {
@@ -47,7 +47,7 @@ impl Lowerer<'_> {
         }
         let names: Vec<String> =
             candidates.iter().map(|function| name_of(&function.sig.ident)).collect();
-        let scans: Vec<(bool, Vec<usize>)> = (candidates.into_iter())
+        let scans: Vec<(bool, Vec<usize>)> = (candidates.iter_mut())
             .map(|function| {
                 let is_projected = Mark::Procedure.take_from(&mut function.attrs);
                 let scan = self.scan(|scan| scan.visit_block_mut(&mut function.block));
@@ -72,6 +72,9 @@ impl Lowerer<'_> {
                 self.scope.bind(name.clone(), Binding::Procedure(self.program.procedures.len()));
                 self.program.procedures.push(Procedure {
                     name,
+                    signature: candidates[index].sig.clone(),
+                    definition: self.definition,
+                    sites: 0..0,
                     entry,
                     function: None,
                     block,
@@ -99,8 +102,12 @@ impl Lowerer<'_> {
         let marker = Stmt::Expr(self.program.add_hole(Hole::Procedure(procedure)), None);
         if let Stmt::Item(Item::Fn(mut function)) = std::mem::replace(stmt, marker) {
             check_signature(&mut function, self.errors);
+            let first_site = self.program.sites.len();
             self.function(&mut function, self.program.procedures[procedure].entry, Some(procedure));
-            self.program.procedures[procedure].function = Some(function);
+            let lowered = &mut self.program.procedures[procedure];
+            lowered.signature = function.sig.clone();
+            lowered.sites = first_site..self.program.sites.len();
+            lowered.function = Some(function);
         }
     }
 
@@ -127,49 +134,20 @@ impl Lowerer<'_> {
         args.iter_mut().for_each(|arg| self.visit_expr_mut(arg));
         let caller = self.body.procedure;
         if let Some(caller) = caller {
-            self.program.procedures[caller].calls.push(CallSite { callee, is_tail, extent });
+            let given = match &path.path.segments[0].arguments {
+                PathArguments::AngleBracketed(given) => Some(&given.args),
+                _ => None,
+            };
+            let generic_arguments = (given.into_iter().flatten())
+                .filter(|argument| !matches!(argument, GenericArgument::Lifetime(_)))
+                .map(crate::text::full)
+                .collect();
+            let call = CallSite { callee, is_tail, extent, generic_arguments };
+            self.program.procedures[caller].calls.push(call);
         }
         let next = self.point();
         self.step(Step::Call { procedure: callee, is_tail, next }, next);
         self.body.effects += 1;
         *expr = self.program.add_hole(Hole::Call { callee, caller, path, args });
-    }
-}
-
-/// Groups the procedures that call each other, and refuses recursion that needs a stack.
-pub fn find_recursion(program: &mut Program, errors: &mut Errors) {
-    let procedures = &mut program.procedures;
-    let callees = |caller: usize| procedures[caller].calls.iter().map(|call| call.callee).collect();
-    let leads_to: Vec<Vec<bool>> =
-        (0..procedures.len()).map(|start| reachable(procedures.len(), start, callees)).collect();
-    for caller in 0..procedures.len() {
-        let group: Vec<usize> = (0..procedures.len())
-            .filter(|&other| leads_to[caller][other] && leads_to[other][caller])
-            .collect();
-        let is_in_one_block =
-            group.iter().all(|&member| procedures[member].block == procedures[caller].block);
-        for call in procedures[caller].calls.iter().filter(|call| group.contains(&call.callee)) {
-            let (name, callee) = (&procedures[caller].name, &procedures[call.callee]);
-            if !call.is_tail {
-                let message = format!(
-                    "this recursive call must be the last thing that `{name}` does: the check cannot count unfinished calls\n\
-                     help: write `return {}(..).await`, and pass what is left to do as an argument; or use a loop",
-                    callee.name
-                );
-                errors.at(call.extent, message);
-            } else if callee.block < procedures[caller].block {
-                let message = format!(
-                    "`{name}` and `{}` call each other, so declare them side by side in one block",
-                    callee.name
-                );
-                errors.at(call.extent, message);
-            }
-        }
-        let mut calls = group.iter().flat_map(|&member| &procedures[member].calls);
-        if is_in_one_block && calls.all(|call| call.is_tail || !group.contains(&call.callee)) {
-            procedures[caller].group = group;
-        } else {
-            procedures[caller].is_refused = true;
-        }
     }
 }

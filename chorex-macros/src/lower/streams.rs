@@ -68,13 +68,18 @@ impl Lowerer<'_> {
         let (offer, receive) =
             (call_like(call, "offer", false, quote!()), call_like(call, "recv", true, quote!()));
         let (attrs, label, pattern) = (&repeat.attrs, &repeat.label, &repeat.pat);
+        // As in any `for`, the item lasts for its round even if the pattern does not take it.
+        let item = names::local("item");
         let mut expanded: syn::ExprLoop = parse_quote! {
             #(#attrs)* #label loop {
                 match #offer { More => {} Done => break }
-                let #pattern = #receive;
+                #[allow(unused_mut)]
+                let mut #item = #receive;
+                let #pattern = #item;
             }
         };
-        let block = syn::Block { stmts: std::mem::take(&mut repeat.body.stmts), ..repeat.body };
+        let brace_token = syn::token::Brace(names::near(repeat.body.brace_token.span.join()));
+        let block = syn::Block { stmts: std::mem::take(&mut repeat.body.stmts), brace_token };
         let body = syn::ExprBlock { attrs: Vec::new(), label: None, block };
         expanded.body.stmts.push(Stmt::Expr(Expr::Block(body), None));
         *expr = Expr::Loop(expanded);

@@ -11,6 +11,9 @@ chorex::network!(
         #[replicas(3)]
         async fn worker() {
             worker.broadcast(4);
+            async fn name() -> usize {
+                worker.index()
+            }
         }
 
         async fn helper() {}

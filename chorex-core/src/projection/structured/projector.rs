@@ -12,7 +12,7 @@ use super::summary::{Exit, Summary};
 use super::{Action, Choice, Hopeless, Insertion, Local, Program, Statement};
 use crate::{ProcessId, Symbol};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Insertions {
     pub all: Vec<Insertion>,
     pub hopeless: Option<Hopeless>,
@@ -99,6 +99,7 @@ impl Future {
 }
 
 /// Where `break` and `continue` lead.
+#[derive(Clone)]
 struct Target {
     exit: Future,
     again: Future,
@@ -123,6 +124,8 @@ pub(super) struct Projector<'a> {
     unsettled: Option<&'a Choice>,
     /// The procedures that the projected code calls.
     called: Vec<usize>,
+    /// Whether the result will be thrown away.
+    is_trial: bool,
 }
 
 impl<'a> Projector<'a> {
@@ -140,6 +143,7 @@ impl<'a> Projector<'a> {
             ways_out: Vec::new(),
             unsettled: None,
             called: Vec::new(),
+            is_trial: false,
         };
         let summaries: Vec<Summary> =
             program.procedures.iter().map(|body| projector.summarise(body)).collect();
@@ -294,11 +298,52 @@ impl<'a> Projector<'a> {
         {
             return Some(future.clone());
         }
+        let with_offers =
+            summary.has_foreign_choice && self.may_move_offers(statement, &summary, future);
+        self.compound_with(statement, &summary, future, with_offers)
+    }
+
+    /// A wait for a label that moves into a block keeps its variables alive, a lock's guard among
+    /// them. So there it moves only if the process would otherwise have to be told more.
+    fn may_move_offers(
+        &self,
+        statement: &'a Statement,
+        summary: &Summary,
+        future: &Future,
+    ) -> bool {
+        if self.is_trial || !summary.declares || future.teller().is_none() {
+            return true;
+        }
+        let mut trial = Projector {
+            insertions: &mut Insertions { hopeless: None, ..self.insertions.clone() },
+            takes_part: self.takes_part.clone(),
+            leads_to: self.leads_to.clone(),
+            targets: self.targets.clone(),
+            idle_recursion: self.idle_recursion.clone(),
+            ways_out: Vec::new(),
+            unsettled: None,
+            called: Vec::new(),
+            is_trial: true,
+            ..*self
+        };
+        let projected = trial.compound_with(statement, summary, future, false);
+        projected.is_none_or(|projected| projected.idles_in.is_some())
+            || trial.insertions.all.len() > self.insertions.all.len()
+            || trial.insertions.hopeless.is_some()
+    }
+
+    fn compound_with(
+        &mut self,
+        statement: &'a Statement,
+        summary: &Summary,
+        future: &Future,
+        with_offers: bool,
+    ) -> Option<Future> {
         // If the process does nothing on the way through, no variable can leak into what follows.
         let (inside, rest) = match summary.exits.get(&Exit::Fall) {
             None => (Future::of([]), Code::new()),
             Some(false) => (future.clone(), Code::new()),
-            Some(true) => future.clone().split_movable(summary.has_foreign_choice),
+            Some(true) => future.clone().split_movable(with_offers),
         };
         let is_whole = !summary.acts_before(Exit::Fall);
         let projected = match statement {

@@ -21,6 +21,8 @@ pub(super) struct Summary {
     pub exits: BTreeMap<Exit, bool>,
     /// Whether it acts anywhere, perhaps on no way out.
     pub acts: bool,
+    /// Whether it brings variables into scope anywhere.
+    pub declares: bool,
     /// Whether another process chooses anywhere.
     pub has_foreign_choice: bool,
     /// The procedures called anywhere.
@@ -39,6 +41,7 @@ impl Summary {
             .into_iter()
             .for_each(|(exit, acts)| *self.exits.entry(exit).or_default() |= acts || acted);
         self.acts |= other.acts || acted;
+        self.declares |= other.declares;
         self.has_foreign_choice |= other.has_foreign_choice;
         self.calls.extend(other.calls);
     }
@@ -66,19 +69,23 @@ impl Projector<'_> {
     pub(super) fn summary(&self, statement: &Statement) -> Summary {
         let me = self.process;
         match statement {
-            Statement::Act(process, _)
-            | Statement::SendLabel { from: process, .. }
+            Statement::Act(process, action) => Summary {
+                declares: *process == me && action.declares,
+                ..Summary::of(Exit::Fall, *process == me)
+            },
+            Statement::SendLabel { from: process, .. }
             | Statement::ReceiveLabel { to: process, .. } => {
                 Summary::of(Exit::Fall, *process == me)
             }
             Statement::Block(body) => self.summarise(body),
             Statement::Choice(choice) => {
+                let is_own = choice.at == me;
                 let mut summary =
-                    Summary { has_foreign_choice: choice.at != me, ..Summary::default() };
+                    Summary { declares: is_own, has_foreign_choice: !is_own, ..Summary::default() };
                 for (branch, (_, body)) in choice.branches.iter().enumerate() {
                     summary.include(
                         self.summarise(body),
-                        choice.at == me || self.inserted(choice, branch).next().is_some(),
+                        is_own || self.inserted(choice, branch).next().is_some(),
                     );
                 }
                 summary

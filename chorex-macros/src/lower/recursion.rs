@@ -1,0 +1,81 @@
+//! Groups the procedures that call each other, and refuses recursion that cannot become a loop.
+
+use std::collections::BTreeSet;
+
+use syn::{FnArg, Generics, Signature};
+
+use crate::errors::Errors;
+use crate::graph::reachable;
+use crate::module::Module;
+use crate::program::{CallSite, Procedure, Program};
+use crate::types;
+
+pub fn find_groups(module: &Module, program: &mut Program, errors: &mut Errors) {
+    let procedures = &mut program.procedures;
+    let callees = |caller: usize| procedures[caller].calls.iter().map(|call| call.callee).collect();
+    let leads_to: Vec<Vec<bool>> =
+        (0..procedures.len()).map(|start| reachable(procedures.len(), start, callees)).collect();
+    let mut is_at_fault = vec![false; procedures.len()];
+    for (index, caller) in procedures.iter().enumerate() {
+        let process = &module.definitions[caller.definition].function.sig.generics;
+        for call in caller.calls.iter().filter(|call| leads_to[call.callee][index]) {
+            if let Some(message) = refusal(process, caller, call, &procedures[call.callee]) {
+                errors.at(call.extent, message);
+                is_at_fault[index] = true;
+            }
+        }
+    }
+    for (index, procedure) in procedures.iter_mut().enumerate() {
+        let group: Vec<usize> = (0..leads_to.len())
+            .filter(|&other| leads_to[index][other] && leads_to[other][index])
+            .collect();
+        procedure.is_refused = group.iter().any(|&member| is_at_fault[member]);
+        if !procedure.is_refused {
+            procedure.group = group;
+        }
+    }
+}
+
+/// What is wrong with a recursive call.
+fn refusal(
+    process: &Generics,
+    caller: &Procedure,
+    call: &CallSite,
+    callee: &Procedure,
+) -> Option<String> {
+    let (from, to) = (&caller.name, &callee.name);
+    let mut given = call.generic_arguments.iter().zip(types::explicit(&callee.signature.generics));
+    Some(if !call.is_tail {
+        format!(
+            "this recursive call must be the last thing that `{from}` does: the check cannot count unfinished calls\n\
+             help: write `return {to}(..).await`, and pass what is left to do as an argument; or use a loop"
+        )
+    } else if callee.block < caller.block {
+        format!("`{from}` and `{to}` call each other, so declare them side by side in one block")
+    } else if types::words(&callee.signature.output).contains("impl") {
+        format!(
+            "a recursive procedure cannot return `impl Trait`\nhelp: name the type of `{to}`'s result"
+        )
+    } else if let Some(name) = undeclared(process, &caller.signature, &callee.signature) {
+        format!(
+            "`{from}` and `{to}` call each other, so they share their generic parameters\n\
+             help: declare `{name}` on `{from}` too, and use it as `{to}` does"
+        )
+    } else {
+        let (_, name) = given.find(|(argument, name)| *argument != "_" && name != argument)?;
+        format!(
+            "a recursive call runs as another round of a loop, so it cannot change `{name}`\n\
+             help: pass `{name}` on, and put what differs in an argument"
+        )
+    })
+}
+
+/// A generic parameter of `callee` that `caller` would have to name, and does not.
+fn undeclared(process: &Generics, caller: &Signature, callee: &Signature) -> Option<String> {
+    let known: BTreeSet<String> =
+        caller.generics.params.iter().chain(&process.params).map(types::parameter_name).collect();
+    let elides = (caller.inputs.iter())
+        .any(|input| matches!(input, FnArg::Typed(input) if types::made_static(&input.ty).1));
+    let mut names = callee.generics.params.iter().map(types::parameter_name);
+    names.find(|name| !known.contains(name) && (elides || !name.starts_with('\'')))
+}
