@@ -144,7 +144,7 @@ fn main() {
         let check =
             |user: &Crate, source: String, succeeds| user.cargo(&source, "check -q", succeeds).0;
         let [accepted, rejected, plain] = medians(
-            5,
+            3,
             [
                 &|| check(&ours, with_chorex(EXCHANGES, ""), true),
                 &|| check(&ours, with_chorex(EXCHANGES, "q.recv::<u64>();"), false),

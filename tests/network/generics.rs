@@ -79,7 +79,7 @@ async fn procedures_of_a_generic_process_need_not_repeat_its_parameters() {
             }
         }
     );
-    assert_eq!(both!(first(first::p('a'..'z', "x"), first::q())).q, "a x 2 4");
+    assert_eq!(both!(first(first::p('a'..='z', "x"), first::q())).q, "a x 2 4");
 }
 
 #[tokio::test]
