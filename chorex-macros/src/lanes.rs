@@ -12,7 +12,7 @@ use crate::errors::Errors;
 use crate::generate::Checked;
 use crate::module::Module;
 use crate::program::{Audience, Operation, Program, Talk};
-use crate::{text, types};
+use crate::{pace, text, types};
 
 #[derive(Default)]
 pub struct Lanes {
@@ -28,6 +28,8 @@ pub struct Lane {
     pub variants: Vec<Variant>,
     /// The capacity for each sending and receiving member.
     pub links: BTreeMap<(usize, usize), usize>,
+    /// Whether the sender soon waits for an answer. The first link stands for all.
+    pub is_answered: bool,
 }
 
 pub struct Variant {
@@ -170,7 +172,13 @@ impl Lanes {
                     variant_of.extend(ends.into_iter().map(|end| (end, index)));
                     Variant { signature, payload }
                 });
-            Lane { from, to, variants: variants.collect(), links: BTreeMap::new() }
+            Lane {
+                from,
+                to,
+                variants: variants.collect(),
+                links: BTreeMap::new(),
+                is_answered: false,
+            }
         });
         let mut lanes = Self { lanes: lanes.collect(), ends: Vec::new() };
         let typed = |&end: &usize| {
@@ -187,7 +195,11 @@ impl Lanes {
             let (from, to) =
                 (checked.model.members[link.from.index()], checked.model.members[link.to.index()]);
             let lane = self.between((from.0, to.0));
-            self.lanes[lane].links.insert((from.1, to.1), link.capacity);
+            let lane = &mut self.lanes[lane];
+            if lane.links.is_empty() {
+                lane.is_answered = pace::is_answered(&checked.model.network, link.from, link.to);
+            }
+            lane.links.insert((from.1, to.1), link.capacity);
         }
     }
 

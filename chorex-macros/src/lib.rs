@@ -16,6 +16,7 @@ mod lower;
 mod model;
 mod module;
 mod names;
+mod pace;
 mod program;
 mod report;
 #[cfg(test)]

@@ -35,6 +35,8 @@ pub struct LaneSpec {
     pub from: usize,
     /// The receiving definition.
     pub to: usize,
+    /// Whether the sender soon waits for an answer, and so never sends a long batch.
+    pub is_answered: bool,
     /// The pairs of members that communicate.
     pub links: &'static [LinkSpec],
 }

@@ -27,9 +27,19 @@ mod pool {
             rt::Definition { name: "log", replicas: None, service: true },
         ],
         lanes: &[
-            rt::LaneSpec { from: 0, to: 1, links: &[link(0, 0), link(0, 1), link(0, 2)] },
-            rt::LaneSpec { from: 1, to: 0, links: &[link(2, 0), link(1, 0), link(0, 0)] },
-            rt::LaneSpec { from: 1, to: 2, links: &[link(0, 0)] },
+            rt::LaneSpec {
+                from: 0,
+                to: 1,
+                is_answered: false,
+                links: &[link(0, 0), link(0, 1), link(0, 2)],
+            },
+            rt::LaneSpec {
+                from: 1,
+                to: 0,
+                is_answered: false,
+                links: &[link(2, 0), link(1, 0), link(0, 0)],
+            },
+            rt::LaneSpec { from: 1, to: 2, is_answered: false, links: &[link(0, 0)] },
         ],
         sites: &[
             site(rt::Operation::Send, 10),

@@ -24,9 +24,9 @@ pub fn protocol(
         let replicas = definition.replicas.map_or(quote!(None), |size| quote!(Some(#size)));
         quote!(__chorex::Definition { name: #name, replicas: ::core::option::Option::#replicas, service: #service })
     });
-    let specs = lanes.lanes.iter().map(|Lane { from, to, links, .. }| {
+    let specs = lanes.lanes.iter().map(|Lane { from, to, links, is_answered, .. }| {
         let links = links.iter().map(|((from, to), capacity)| quote!(__chorex::LinkSpec { from: #from, to: #to, capacity: #capacity }));
-        quote!(__chorex::LaneSpec { from: #from, to: #to, links: &[#(#links),*] })
+        quote!(__chorex::LaneSpec { from: #from, to: #to, is_answered: #is_answered, links: &[#(#links),*] })
     });
     let sites = program.talks().map(|(_, info, talk)| {
         let operation = match talk.operation {

@@ -3,6 +3,7 @@
 mod corpus;
 mod fingerprints;
 mod garbled;
+mod pace;
 
 use proc_macro2::TokenStream;
 use quote::quote;

@@ -18,6 +18,8 @@ use crate::wire::{WireReceiver, WireSender};
 const PREFERRED_CAPACITY: usize = 32;
 /// Between threads a wake-up costs more, so messages that own no memory get longer batches.
 const PREFERRED_FLAT_CAPACITY: usize = 256;
+/// Requests and answers make no batches, and a small ring is quicker to allocate.
+const PREFERRED_ANSWERED_CAPACITY: usize = 16;
 /// The capacity beyond what the check asks for is cut to keep a lane's rings near this size.
 const PREFERRED_LANE_BYTES: usize = 256 * 1024;
 
@@ -99,6 +101,7 @@ impl<M> Lane<M> {
             Placement::OneThread | Placement::OneTask => Sharing::Serial,
         };
         let preferred = match sharing {
+            _ if spec.is_answered => PREFERRED_ANSWERED_CAPACITY,
             Sharing::Parallel if !needs_drop::<M>() => PREFERRED_FLAT_CAPACITY,
             _ => PREFERRED_CAPACITY,
         };
