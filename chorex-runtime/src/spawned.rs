@@ -86,7 +86,8 @@ impl Spawned {
         let body = Body::new(future, &self.board, process);
         let task = Task { body, output: output.clone(), presence };
         if let Some(runtime) = &self.runtime {
-            runtime.spawn(task);
+            // Boxed, because tokio copies a future several times as it spawns and ends it.
+            runtime.spawn(Box::pin(task));
         }
         Member(output)
     }

@@ -39,12 +39,14 @@ struct Side<E> {
 }
 
 impl<E> Side<E> {
+    #[inline]
     fn line(&self, board: &Arc<Board>, owner: usize, peer: usize) -> Line {
         let (owner, peer) = (self.first_owner.member(owner), self.first_peer.member(peer));
         Line { board: board.clone(), owner, peer }
     }
 
     /// Takes the next end that belongs to `owner`, with its peer's member number.
+    #[inline]
     fn take(&mut self, owner: usize) -> Option<(usize, E)> {
         let is_behind =
             |(member, _, end): &(_, _, Option<E>)| (*member, end.is_some()) < (owner, true);
@@ -53,6 +55,7 @@ impl<E> Side<E> {
         end.take_if(|_| *member == owner).map(|end| (*peer, end))
     }
 
+    #[inline]
     fn take_one<P>(
         &mut self,
         board: &Arc<Board>,
@@ -78,6 +81,7 @@ impl<E> Side<E> {
 }
 
 impl<M> Lane<M> {
+    #[inline]
     fn empty(board: &Arc<Board>, spec: &LaneSpec) -> Self {
         let (from, to) = (board.protocol.first_of(spec.from), board.protocol.first_of(spec.to));
         Self {
@@ -141,11 +145,13 @@ impl<M> Lane<M> {
     }
 
     /// The end on which `member` sends to a plain process.
+    #[inline]
     pub fn sender(&mut self, member: usize) -> Sender<M> {
         self.outlets.take_one(&self.board, member, new_sender)
     }
 
     /// The end on which `member` receives from a plain process.
+    #[inline]
     pub fn receiver(&mut self, member: usize) -> Receiver<M> {
         self.inlets.take_one(&self.board, member, new_receiver)
     }
@@ -161,10 +167,12 @@ impl<M> Lane<M> {
     }
 }
 
+#[inline]
 fn new_sender<M>(line: Line, outlet: Option<Outlet<M>>) -> Sender<M> {
     Sender { line, outlet: outlet.unwrap_or(Outlet::Absent) }
 }
 
+#[inline]
 fn new_receiver<M>(line: Line, inlet: Option<Inlet<M>>) -> Receiver<M> {
     Receiver { line, inlet: inlet.unwrap_or(Inlet::Absent) }
 }

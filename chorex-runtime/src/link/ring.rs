@@ -134,6 +134,7 @@ impl<M> Drop for Ring<M> {
 }
 
 /// A queue whose producer is never blocked while it holds `capacity` messages or fewer.
+#[inline]
 pub(super) fn ring<M>(capacity: usize, sharing: Sharing) -> (Producer<M>, Consumer<M>) {
     let size = capacity.next_power_of_two() * 2;
     let ring = Arc::new(Ring {
