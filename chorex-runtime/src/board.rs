@@ -121,14 +121,10 @@ impl Board {
     }
 
     /// Records how to wake a process that has a task of its own.
-    #[inline]
     pub(crate) fn register(&self, process: ProcessId, waker: &Waker) {
-        let slot = &self.seat(process).waker;
-        if slot.get().is_none() {
-            slot.get_or_init(|| waker.clone());
-            // Pairs with the fences in `end` and `stop`: they see the waker, or we see their flag.
-            fence(SeqCst);
-        }
+        self.seat(process).waker.get_or_init(|| waker.clone());
+        // Pairs with the fences in `end` and `stop`: they see the waker, or we see their flag.
+        fence(SeqCst);
     }
 
     #[inline]

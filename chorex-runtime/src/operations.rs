@@ -94,22 +94,22 @@ impl<M> Offering<'_, M> {
 
 /// Receives a value. A message that `unwrap` refuses fails the run.
 #[inline]
-pub fn recv<M, T>(
+pub fn recv<M, T, U: Fn(M) -> Option<T>>(
     receiver: &mut Receiver<M>,
     site: u32,
-    unwrap: fn(M) -> Option<T>,
-) -> Receiving<'_, M, T> {
+    unwrap: U,
+) -> Receiving<'_, M, U> {
     Receiving { next: offer(receiver, site), unwrap }
 }
 
 /// The future of [`recv`].
 #[must_use]
-pub struct Receiving<'a, M, T> {
+pub struct Receiving<'a, M, U> {
     next: Offering<'a, M>,
-    unwrap: fn(M) -> Option<T>,
+    unwrap: U,
 }
 
-impl<M, T> Future for Receiving<'_, M, T> {
+impl<M, T, U: Fn(M) -> Option<T> + Unpin> Future for Receiving<'_, M, U> {
     type Output = T;
 
     #[cfg_attr(not(debug_assertions), inline(always))]

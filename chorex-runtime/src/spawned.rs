@@ -84,7 +84,7 @@ impl Spawned {
         let output = Arc::new(Mutex::new(None));
         let presence = Presence { board: self.board.clone(), process };
         let body = Body::new(future, &self.board, process);
-        let task = Task { body, output: output.clone(), presence };
+        let task = Task { body, has_started: false, output: output.clone(), presence };
         if let Some(runtime) = &self.runtime {
             // Boxed, because tokio copies a future several times as it spawns and ends it.
             runtime.spawn(Box::pin(task));
@@ -127,6 +127,7 @@ pin_project! {
     struct Task<F, T> {
         #[pin]
         body: Body<F>,
+        has_started: bool,
         output: Arc<Mutex<Option<T>>>,
         // Last, so that the caller resumes only after the process's variables are dropped.
         presence: Presence,
@@ -139,7 +140,9 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Task<F, T> {
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
         let this = self.project();
         let Presence { board, process, .. } = &*this.presence;
-        board.register(*process, cx.waker());
+        if !std::mem::replace(this.has_started, true) {
+            board.register(*process, cx.waker());
+        }
         if board.is_stopped() {
             return Poll::Ready(());
         }

@@ -19,14 +19,11 @@ pub(crate) struct Line {
 }
 
 impl Line {
-    /// Makes a task that is never blocked give way now and then. Within one task there is no
+    /// Makes a task that is never blocked give way now and then. On one thread there is no
     /// need: the peer cannot run meanwhile, so the ring soon fills or empties.
     #[inline]
     fn poll_budget(&self, handled: usize, cx: &mut Context<'_>) -> Poll<()> {
-        if handled.is_multiple_of(STRIDE)
-            && handled > 0
-            && self.board.placement != Placement::OneTask
-        {
+        if handled.is_multiple_of(STRIDE) && self.board.placement == Placement::OwnTasks {
             ready!(tokio::task::coop::poll_proceed(cx)).made_progress();
         }
         Poll::Ready(())

@@ -36,7 +36,8 @@ pub(super) enum Sharing {
     Serial,
 }
 
-/// An end looks at the other's count at least this often, so that its owner can give way there.
+/// An end that runs in parallel with the other looks at its count at least this often, so that its
+/// owner can give way there. Ends that take turns soon find the ring full or empty.
 pub(super) const STRIDE: usize = 16;
 
 /// Set in a published count while the end that reads it waits for it to change.
@@ -75,23 +76,20 @@ impl Published {
         previous & PARKED != 0
     }
 
-    /// Parks unless the count has moved on from `seen`. Returns whether it did.
+    /// The count. If that is still `seen`, this end is now parked.
     #[inline]
-    fn park(&self, seen: usize, sharing: Sharing) -> bool {
-        match sharing {
-            Sharing::Parallel => {
-                let result = self.word.compare_exchange(seen, seen | PARKED, AcqRel, Acquire);
-                let (Ok(word) | Err(word)) = result;
-                word & !PARKED == seen
-            }
-            Sharing::Serial => {
-                let unchanged = self.get() == seen;
-                if unchanged {
-                    self.word.store(seen | PARKED, Relaxed);
-                }
-                unchanged
-            }
+    fn get_or_park(&self, seen: usize, sharing: Sharing) -> usize {
+        let count = self.get();
+        if count != seen {
+            return count;
         }
+        if sharing == Sharing::Serial {
+            self.word.store(seen | PARKED, Relaxed);
+            return seen;
+        }
+        let (Ok(word) | Err(word)) =
+            self.word.compare_exchange(seen, seen | PARKED, AcqRel, Acquire);
+        word & !PARKED
     }
 }
 
@@ -113,6 +111,16 @@ impl<M> Ring<M> {
     #[inline]
     fn slot(&self, count: usize) -> &UnsafeCell<MaybeUninit<M>> {
         &self.slots[(count / STEP) & (self.slots.len() - 1)]
+    }
+
+    /// How far an end at `count` may go: up to `available`, and no further than the end of its stride.
+    #[inline]
+    fn limit(&self, count: usize, available: usize) -> usize {
+        if self.sharing == Sharing::Serial {
+            return available;
+        }
+        let left_in_stride = STRIDE * STEP - count % (STRIDE * STEP);
+        count.wrapping_add(available.wrapping_sub(count).min(left_in_stride))
     }
 
     /// How far the counts are apart when the ring is full.
@@ -144,15 +152,8 @@ pub(super) fn ring<M>(capacity: usize, sharing: Sharing) -> (Producer<M>, Consum
         finally_consumed: AtomicUsize::new(0),
         sharing,
     });
-    let producer = Producer { count: 0, limit: stride(0, ring.span()), ring: ring.clone() };
+    let producer = Producer { count: 0, limit: ring.limit(0, ring.span()), ring: ring.clone() };
     (producer, Consumer { count: 0, limit: 0, ring })
-}
-
-/// How far an end at `count` may go: up to `available`, and no further than the end of its stride.
-#[inline]
-fn stride(count: usize, available: usize) -> usize {
-    let left_in_stride = STRIDE * STEP - count % (STRIDE * STEP);
-    count.wrapping_add(available.wrapping_sub(count).min(left_in_stride))
 }
 
 pub(super) struct Producer<M> {
@@ -178,14 +179,10 @@ impl<M> Producer<M> {
     #[inline]
     pub(super) fn has_room_or_park(&mut self) -> bool {
         let ring = &*self.ring;
-        while self.count == self.limit {
-            let consumed = ring.consumed.get();
-            self.limit = stride(self.count, consumed.wrapping_add(ring.span()));
-            if self.count == self.limit && ring.consumed.park(consumed, ring.sharing) {
-                return false;
-            }
-        }
-        true
+        let when_full = self.count.wrapping_sub(ring.span());
+        let consumed = ring.consumed.get_or_park(when_full, ring.sharing);
+        self.limit = ring.limit(self.count, consumed.wrapping_add(ring.span()));
+        consumed != when_full
     }
 
     /// Adds a message where room was found. Returns whether the consumer must be woken.
@@ -213,12 +210,9 @@ impl<M> Consumer<M> {
         self.count / STEP
     }
 
-    /// Whether there is a message within this stride.
+    /// Whether there is known to be a message within this stride.
     #[inline]
-    pub(super) fn has_message_at_hand(&mut self) -> bool {
-        if self.count == self.limit && !self.handled().is_multiple_of(STRIDE) {
-            self.limit = stride(self.count, self.ring.produced.get());
-        }
+    pub(super) fn has_message_at_hand(&self) -> bool {
         self.count != self.limit
     }
 
@@ -226,12 +220,11 @@ impl<M> Consumer<M> {
     #[inline]
     pub(super) fn has_message_or_park(&mut self) -> bool {
         let ring = &*self.ring;
-        while self.count == self.limit {
-            self.limit = stride(self.count, ring.produced.get());
-            if self.count == self.limit && ring.produced.park(self.count, ring.sharing) {
-                return false;
-            }
+        let produced = ring.produced.get_or_park(self.count, ring.sharing);
+        if produced == self.count {
+            return false;
         }
+        self.limit = ring.limit(self.count, produced);
         true
     }
 
