@@ -43,6 +43,10 @@ pub(crate) struct Board {
     /// Processes that have neither finished nor been stranded.
     active: AtomicUsize,
     stopped: AtomicBool,
+    /// Whether anyone will ask where the processes wait. Most spawned runs are spared the upkeep.
+    tracks_waits: bool,
+    /// Until this is set, no seat needs a look to tell that its process has not ended.
+    any_ended: AtomicBool,
     failure: Mutex<Option<Error>>,
     first_ready: AtomicU32,
     last_ready: AtomicU32,
@@ -70,7 +74,11 @@ struct Seat {
 }
 
 impl Board {
-    pub(crate) fn new(protocol: &'static Protocol, placement: Placement) -> Arc<Self> {
+    pub(crate) fn new(
+        protocol: &'static Protocol,
+        placement: Placement,
+        has_deadline: bool,
+    ) -> Arc<Self> {
         let mut seats = Vec::with_capacity(protocol.process_count());
         for (index, definition) in protocol.definitions.iter().enumerate() {
             seats.extend((0..definition.members()).map(|member| Seat {
@@ -90,6 +98,8 @@ impl Board {
             census: Mutex::new(Census { tasks: seats.len(), caller: None }),
             seats,
             stopped: AtomicBool::new(false),
+            tracks_waits: has_deadline || placement == Placement::OneTask,
+            any_ended: AtomicBool::new(false),
             failure: Mutex::new(None),
             first_ready: AtomicU32::new(NOBODY),
             last_ready: AtomicU32::new(NOBODY),
@@ -162,12 +172,16 @@ impl Board {
 
     #[inline]
     pub(crate) fn set_waiting(&self, process: ProcessId, site: u32, peer: ProcessId) {
-        self.seat(process).waiting.store(u64::from(site) << 32 | u64::from(peer.0), Relaxed);
+        if self.tracks_waits {
+            self.seat(process).waiting.store(u64::from(site) << 32 | u64::from(peer.0), Relaxed);
+        }
     }
 
     #[inline]
     pub(crate) fn clear_waiting(&self, process: ProcessId) {
-        self.seat(process).waiting.store(NOT_WAITING, Relaxed);
+        if self.tracks_waits {
+            self.seat(process).waiting.store(NOT_WAITING, Relaxed);
+        }
     }
 
     #[inline]
@@ -177,16 +191,18 @@ impl Board {
 
     fn waiting(&self, process: ProcessId) -> Option<Waiting> {
         let word = self.seat(process).waiting.load(Relaxed);
-        (word != NOT_WAITING).then(|| {
-            let (site, peer) = ((word >> 32) as u32, ProcessId(word as u32));
-            Waiting::new(self.name(process), self.name(peer), self.protocol.site(site))
-        })
+        (word != NOT_WAITING)
+            .then(|| self.describe(process, (word >> 32) as u32, ProcessId(word as u32)))
+    }
+
+    fn describe(&self, process: ProcessId, site: u32, peer: ProcessId) -> Waiting {
+        Waiting::new(self.name(process), self.name(peer), self.protocol.site(site))
     }
 
     /// Whether `process` will never communicate again. If so, all that it sent is visible.
     #[inline]
     pub(crate) fn has_ended(&self, process: ProcessId) -> bool {
-        self.seat(process).ended.load(Acquire)
+        self.any_ended.load(Acquire) && self.seat(process).ended.load(Acquire)
     }
 
     /// Records that `process` will never communicate again, and tells those who may wait for it.
@@ -195,13 +211,14 @@ impl Board {
             return;
         }
         self.seat(process).ended.store(true, Release);
+        self.any_ended.store(true, Release);
         if self.active.fetch_sub(1, AcqRel) == 1 {
             return self.stop();
         }
         fence(SeqCst);
         self.protocol.for_each_link_of(self.locate(process), |neighbour| {
-            // A neighbour on another thread may be about to wait.
-            let may_wait = self.placement == Placement::OwnTasks || self.is_waiting(neighbour);
+            // A neighbour with a task of its own may wait untracked, or be about to.
+            let may_wait = self.placement != Placement::OneTask || self.is_waiting(neighbour);
             if may_wait && !self.has_ended(neighbour) {
                 self.wake(neighbour);
             }
@@ -211,14 +228,13 @@ impl Board {
     /// Records that `process` waits for something that will never come. That is how a service
     /// ends. The check rules it out for other processes, so for them it is an error, not a hang.
     #[cold]
-    pub(crate) fn strand(&self, process: ProcessId) {
-        match self.waiting(process) {
-            Some(waiting) if !(self.definition(process).service && waiting.is_for_input()) => {
-                let predicate = format_args!("left the protocol while {waiting}");
-                self.fail(Error::blame(ErrorKind::Protocol, waiting.peer.clone(), predicate));
-            }
-            _ => self.end(process),
+    pub(crate) fn strand(&self, process: ProcessId, site: u32, peer: ProcessId) {
+        let waiting = self.describe(process, site, peer);
+        if self.definition(process).service && waiting.is_for_input() {
+            return self.end(process);
         }
+        let predicate = format_args!("left the protocol while {waiting}");
+        self.fail(Error::blame(ErrorKind::Protocol, waiting.peer.clone(), predicate));
     }
 
     /// Stops the run. The first error given is its result.

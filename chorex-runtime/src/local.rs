@@ -34,7 +34,7 @@ pub struct Local {
 impl Local {
     /// Starts the clock of a run.
     pub fn new(protocol: &'static Protocol, options: Options) -> Self {
-        let board = Board::new(protocol, Placement::OneTask);
+        let board = Board::new(protocol, Placement::OneTask, options.deadline().is_some());
         board.processes().for_each(|process| board.wake(process));
         Self { board, deadline: options.start_deadline(), elsewhere: Vec::new() }
     }

@@ -66,7 +66,7 @@ pub struct Options(Arc<AtomicU64>);
 const NO_DEADLINE: u64 = u64::MAX;
 
 impl Options {
-    fn deadline(&self) -> Option<Duration> {
+    pub(crate) fn deadline(&self) -> Option<Duration> {
         Some(self.0.load(Relaxed)).filter(|&nanos| nanos != NO_DEADLINE).map(Duration::from_nanos)
     }
 

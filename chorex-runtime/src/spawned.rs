@@ -37,7 +37,7 @@ impl Spawned {
             Some(RuntimeFlavor::CurrentThread) => Placement::OneThread,
             _ => Placement::OwnTasks,
         };
-        let board = Board::new(protocol, placement);
+        let board = Board::new(protocol, placement, options.deadline().is_some());
         if runtime.is_none() {
             let message = "`run` needs a tokio runtime; `run_local` works on any executor";
             board.fail(Error::new(ErrorKind::Config, message));

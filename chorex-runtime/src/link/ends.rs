@@ -37,7 +37,7 @@ impl Line {
             Blocked::ForNow => self.board.set_waiting(self.owner, site, self.peer),
             Blocked::ForEver => {
                 self.board.set_waiting(self.owner, site, self.peer);
-                self.board.strand(self.owner);
+                self.board.strand(self.owner, site, self.peer);
             }
         }
     }
