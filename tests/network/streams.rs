@@ -8,7 +8,7 @@ async fn iterators_and_streams_reach_a_for_loop() {
         mod flow {
             async fn source(count: u32) {
                 sink.send_all((0..count).map(|number| number * 2));
-                sink.send_stream(futures::stream::iter(["a", "b"]));
+                sink.send_stream(futures_util::stream::iter(["a", "b"]));
                 sink.send_all::<u8>(0..3);
             }
 
