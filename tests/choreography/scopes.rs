@@ -85,7 +85,7 @@ async fn names_are_not_mistaken_for_variables_elsewhere() {
 
             p.{ let double = matches!(number, 4); }
             p.number -> q.number;
-            return p.double, q.(Some(number).map(double));
+            return p.double, q.(number.checked_add(0).map(double));
         }
     }
     let out = both!(names(names::p(4), names::q()));
