@@ -3,6 +3,8 @@
 use std::future::pending;
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::SeqCst;
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
@@ -124,4 +126,38 @@ fn a_run_that_outlives_its_runtime_is_cancelled() {
     assert!(runtime.block_on(async { run.as_mut().poll(cx) }).is_pending());
     drop(runtime);
     assert!(matches!(run.poll(cx), Poll::Ready(Err(e)) if e.kind() == ErrorKind::Cancelled));
+}
+
+chorex::network!(
+    mod slow {
+        async fn source() {
+            sink.send_all(0..3_000);
+        }
+
+        async fn sink(handled: Arc<AtomicU32>) {
+            for _ in source.recv_all::<u32>() {
+                std::thread::sleep(Duration::from_millis(1));
+                handled.fetch_add(1, SeqCst);
+            }
+        }
+    }
+);
+
+#[tokio::test]
+async fn a_deadline_stops_slow_processes_within_a_link_of_messages() {
+    let (handled, limit) = (Arc::new(AtomicU32::new(0)), Duration::from_millis(5));
+    let spawned = slow::run(slow::source(), slow::sink(handled.clone())).deadline(limit).await;
+    assert_eq!(spawned.unwrap_err().kind(), ErrorKind::Deadline);
+    assert!(handled.swap(0, SeqCst) <= 64);
+    let local = slow::run_local(slow::source(), slow::sink(handled.clone())).deadline(limit).await;
+    assert_eq!(local.unwrap_err().kind(), ErrorKind::Deadline);
+    assert!(handled.load(SeqCst) <= 64);
+}
+
+#[tokio::test]
+async fn slow_processes_in_one_task_let_timers_fire() {
+    let handled = Arc::new(AtomicU32::new(0));
+    tokio::spawn(slow::run_local(slow::source(), slow::sink(handled.clone())));
+    sleep(Duration::from_millis(5)).await;
+    assert!(handled.load(SeqCst) <= 128);
 }

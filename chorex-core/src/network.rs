@@ -102,6 +102,9 @@ pub struct Node {
     /// The check treats nodes with equal behaviour as one, unless their tags differ. A front end
     /// tags what only it can tell apart, such as two sends whose Rust types may differ.
     pub tag: Option<Symbol>,
+    /// Whether this step goes on with an operation that the one before it began, as in a gather
+    /// from several processes. Not even a service may be left waiting there.
+    pub is_midway: bool,
 }
 
 /// A named process.
@@ -139,7 +142,7 @@ impl Network {
 
     /// Adds a node. To close a loop, add a stand-in first and set its behaviour afterwards.
     pub fn add_node(&mut self, behaviour: Behaviour, site: Site) -> NodeId {
-        self.nodes.push(Node { behaviour, site, tag: None });
+        self.nodes.push(Node { behaviour, site, tag: None, is_midway: false });
         NodeId::new(self.nodes.len() - 1)
     }
 

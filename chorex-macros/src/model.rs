@@ -333,15 +333,20 @@ impl Builder<'_> {
             if let Some(later) = first.take() {
                 next = self.model.network.add_node(Behaviour::Fail, site);
                 self.set(next, later, site);
+                self.model.network.node_mut(next).is_midway = true;
             }
             let symbols = &mut self.model.network.symbols;
             first = Some(match talk.operation {
-                Operation::Send => Behaviour::Send {
-                    to: peer,
-                    expr: symbols.opaque(&talk.value_text),
-                    ty: None,
-                    next,
-                },
+                Operation::Send => {
+                    let member = self.model.members[peer.index()].1;
+                    let expr = match talk.audience {
+                        Audience::Scattered => {
+                            symbols.opaque(&format!("{}[{member}]", talk.value_text))
+                        }
+                        _ => symbols.opaque(&talk.value_text),
+                    };
+                    Behaviour::Send { to: peer, expr, ty: None, next }
+                }
                 Operation::Select => Behaviour::Select {
                     to: peer,
                     label: symbols.intern(&talk.labels[0].name),

@@ -203,10 +203,15 @@ impl Module {
         self.definitions.push(Definition { name, replicas, is_service, function });
     }
 
-    fn replicas(&self, attr: &Attribute, errors: &mut Errors) -> usize {
+    fn replicas(&mut self, attr: &Attribute, errors: &mut Errors) -> usize {
         let others: usize = self.definitions.iter().map(Definition::members).sum();
         let size = attr.parse_args::<Expr>().ok().filter(|size| !is_bool(size));
-        match size.and_then(|size| self.constant(&size)) {
+        let value = size.as_ref().and_then(|size| self.constant(size));
+        if let (Some(size), Some(_)) = (size, value) {
+            // A constant that only this names is not dead code.
+            self.items.push(syn::parse_quote!(const _: () = _ = #size;));
+        }
+        match value {
             Some(size @ 1..) if size <= MAX_PROCESSES.saturating_sub(others) as i128 => {
                 return size as usize;
             }

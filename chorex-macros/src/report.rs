@@ -9,7 +9,7 @@ use chorex_core::{ProcessId, Site};
 use crate::errors::Errors;
 use crate::model::{MAX_UNROLLED_ROUNDS, Model};
 use crate::module::{Module, Notation};
-use crate::program::{Audience, Mention, Operation, Program, SiteKind, Statement};
+use crate::program::{Mention, Operation, Program, SiteKind, Statement};
 
 struct RustSource<'a> {
     module: &'a Module,
@@ -34,14 +34,30 @@ pub fn explain(
             source.line(site)
         ));
     }
+    let fault = match &analysis.verdict {
+        Verdict::Rejected(faults) => faults.first(),
+        _ => None,
+    };
+    let stream_at = |site| program.site(site).talk().filter(|talk| talk.is_stream);
+    let is_unread = fault.is_some_and(|fault| fault.kind == FaultKind::NeverReceived);
+    let mut is_half_a_stream = fault.is_some_and(|fault| {
+        let streams =
+            fault.culprits.iter().filter_map(|at| stream_at(model.network.node(at.node).site));
+        matches!(
+            fault.kind,
+            FaultKind::ValueMeetsOffer | FaultKind::LabelMeetsReceive | FaultKind::LabelNotOffered
+        ) && streams.count() == 1
+    });
     for mut diagnostic in diagnostics {
-        let is_unread = matches!(&analysis.verdict, Verdict::Rejected(faults) if faults[0].kind == FaultKind::NeverReceived);
-        let is_streamed = program
-            .site(diagnostic.site)
-            .talk()
-            .is_some_and(|talk| talk.is_stream && talk.operation.is_outgoing());
+        let is_streamed =
+            stream_at(diagnostic.site).is_some_and(|talk| talk.operation.is_outgoing());
         if let Some(story) = diagnostic.story.as_mut().filter(|_| is_unread && is_streamed) {
             story.notes.push("a stream must be read to its end: a `recv_all` loop that is left early leaves the rest unread".to_owned());
+        }
+        if let Some(story) =
+            diagnostic.story.as_mut().filter(|_| std::mem::take(&mut is_half_a_stream))
+        {
+            story.notes.push("`send_all` and `recv_all` go together: they stand for a loop that selects `More` before each item, and `Done` at the end".to_owned());
         }
         errors.at(program.site(diagnostic.site).extent, diagnostic);
     }
@@ -102,10 +118,8 @@ impl Source for RustSource<'_> {
     }
 
     fn is_editable(&self, site: Site) -> bool {
-        let is_whole = self.program.site(site).talk().is_none_or(|talk| {
-            !talk.is_stream && matches!(talk.audience, Audience::Only | Audience::Member(_))
-        });
-        is_whole && self.module.notation == Notation::Network
+        self.program.site(site).talk().is_none_or(|talk| !talk.is_stream)
+            && self.module.notation == Notation::Network
     }
 
     fn family(&self, process: ProcessId) -> Option<(String, Range<usize>)> {

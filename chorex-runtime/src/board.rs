@@ -11,6 +11,7 @@ use std::time::Duration;
 use crate::error::{Error, ErrorKind, Waiting};
 use crate::outcome::Failure;
 use crate::protocol::{Definition, ProcessId, Protocol};
+use crate::run::Due;
 
 /// Locks a mutex whose data stays valid even if a holder panics.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -43,6 +44,7 @@ pub(crate) struct Board {
     /// Processes that have neither finished nor been stranded.
     active: AtomicUsize,
     stopped: AtomicBool,
+    due: Option<Due>,
     /// Whether anyone will ask where the processes wait. Most spawned runs are spared the upkeep.
     tracks_waits: bool,
     /// Until this is set, no seat needs a look to tell that its process has not ended.
@@ -77,7 +79,7 @@ impl Board {
     pub(crate) fn new(
         protocol: &'static Protocol,
         placement: Placement,
-        has_deadline: bool,
+        due: Option<Due>,
     ) -> Arc<Self> {
         let mut seats = Vec::with_capacity(protocol.process_count());
         for (index, definition) in protocol.definitions.iter().enumerate() {
@@ -98,7 +100,8 @@ impl Board {
             census: Mutex::new(Census { tasks: seats.len(), caller: None }),
             seats,
             stopped: AtomicBool::new(false),
-            tracks_waits: has_deadline || placement == Placement::OneTask,
+            due,
+            tracks_waits: due.is_some() || placement == Placement::OneTask,
             any_ended: AtomicBool::new(false),
             failure: Mutex::new(None),
             first_ready: AtomicU32::new(NOBODY),
@@ -179,8 +182,25 @@ impl Board {
 
     #[inline]
     pub(crate) fn clear_waiting(&self, process: ProcessId) {
+        self.seat(process).waiting.store(NOT_WAITING, Relaxed);
+    }
+
+    /// Comes before each poll of a process in memory. Tells whether the run goes on.
+    #[inline]
+    pub(crate) fn resume(&self, process: ProcessId) -> bool {
         if self.tracks_waits {
-            self.seat(process).waiting.store(NOT_WAITING, Relaxed);
+            self.clear_waiting(process);
+            if let Some(due) = self.due {
+                self.fail_if_overdue(due);
+            }
+        }
+        !self.is_stopped()
+    }
+
+    #[inline(never)]
+    fn fail_if_overdue(&self, due: Due) {
+        if let Some(limit) = due.passed().filter(|_| !self.is_stopped()) {
+            self.fail(self.overdue(limit, self.processes()));
         }
     }
 

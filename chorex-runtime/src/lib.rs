@@ -16,6 +16,7 @@ mod spawned;
 mod trace;
 #[cfg(feature = "wire")]
 pub mod transport;
+mod turn;
 #[cfg(feature = "wire")]
 mod wire;
 

@@ -4,6 +4,7 @@ use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Instant;
 
 use pin_project_lite::pin_project;
 
@@ -15,9 +16,11 @@ use crate::outcome::{Failure, Outcome};
 use crate::process::{Process, Role};
 use crate::protocol::{ProcessId, Protocol};
 use crate::run::{Deadline, Options};
+use crate::turn::{TURN, give_way};
 
 /// How many times processes are polled before other tasks get a turn.
 const POLLS_PER_TURN: usize = 128;
+const MOST_POLLS_PER_CLOCK_READING: usize = 32;
 
 type Step = Poll<Result<(), Failure>>;
 
@@ -34,9 +37,10 @@ pub struct Local {
 impl Local {
     /// Starts the clock of a run.
     pub fn new(protocol: &'static Protocol, options: Options) -> Self {
-        let board = Board::new(protocol, Placement::OneTask, options.deadline().is_some());
+        let deadline = options.start_deadline();
+        let board = Board::new(protocol, Placement::OneTask, deadline.due());
         board.processes().for_each(|process| board.wake(process));
-        Self { board, deadline: options.start_deadline(), elsewhere: Vec::new() }
+        Self { board, deadline, elsewhere: Vec::new() }
     }
 
     /// Makes the links of a lane.
@@ -95,10 +99,13 @@ impl Local {
             self.elsewhere.rotate_left(1);
             self.elsewhere.drain(..).for_each(|process| board.wake(process));
         }
-        let mut polls_left = POLLS_PER_TURN + board.processes().count();
+        let most_polls = POLLS_PER_TURN + board.processes().count();
+        let (start, mut polls, mut next_reading) = (Instant::now(), 0, 2);
         while let Some(process) = board.next_ready() {
+            if !board.resume(process) {
+                return Poll::Ready(board.take_result());
+            }
             let (definition, member) = board.locate(process);
-            board.clear_waiting(process);
             match poll(definition, member, cx) {
                 Poll::Pending if board.is_waiting(process) || board.has_ended(process) => {}
                 Poll::Pending => self.elsewhere.push(process),
@@ -108,10 +115,16 @@ impl Local {
             if board.is_stopped() {
                 return Poll::Ready(board.take_result());
             }
-            polls_left -= 1;
-            if polls_left == 0 {
-                cx.waker().wake_by_ref();
-                break;
+            polls += 1;
+            if polls == next_reading {
+                if start.elapsed() > TURN {
+                    give_way(cx);
+                    break;
+                } else if polls >= most_polls {
+                    cx.waker().wake_by_ref();
+                    break;
+                }
+                next_reading += polls.min(MOST_POLLS_PER_CLOCK_READING);
             }
         }
         self.deadline.poll(cx).map(|limit| Err(board.overdue(limit, board.processes())))

@@ -37,12 +37,13 @@ impl Spawned {
             Some(RuntimeFlavor::CurrentThread) => Placement::OneThread,
             _ => Placement::OwnTasks,
         };
-        let board = Board::new(protocol, placement, options.deadline().is_some());
+        let deadline = options.start_deadline();
+        let board = Board::new(protocol, placement, deadline.due());
         if runtime.is_none() {
             let message = "`run` needs a tokio runtime; `run_local` works on any executor";
             board.fail(Error::new(ErrorKind::Config, message));
         }
-        Self { board, deadline: options.start_deadline(), runtime }
+        Self { board, deadline, runtime }
     }
 
     /// Makes the links of a lane.
@@ -143,10 +144,9 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Task<F, T> {
         if !std::mem::replace(this.has_started, true) {
             board.register(*process, cx.waker());
         }
-        if board.is_stopped() {
+        if !board.resume(*process) {
             return Poll::Ready(());
         }
-        board.clear_waiting(*process);
         this.body.poll(cx).map(|outcome| match outcome {
             Ok(output) => {
                 *lock(this.output) = Some(output);

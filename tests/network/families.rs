@@ -216,3 +216,24 @@ async fn only_conditions_that_the_check_relies_on_are_held_to_its_values() {
     let out = both!(wrapping(wrapping::boss(), from_fn(|_| wrapping::worker())));
     assert_eq!((out.boss, out.worker), (9, [true, false]));
 }
+
+#[tokio::test]
+#[deny(dead_code)]
+async fn a_constant_may_be_used_for_the_size_alone() {
+    chorex::network!(
+        mod sized {
+            const WORKERS: usize = 2;
+
+            async fn boss(shares: [u8; 2]) {
+                worker.scatter(shares);
+            }
+
+            #[replicas(WORKERS)]
+            async fn worker() -> u8 {
+                boss.recv::<u8>()
+            }
+        }
+    );
+    assert_eq!(both!(sized(sized::boss([4, 5]), from_fn(|_| sized::worker()))).worker, [4, 5]);
+    assert!(sized::CHOREOGRAPHY.contains("shares[1]"), "{}", sized::CHOREOGRAPHY);
+}

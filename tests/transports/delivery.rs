@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use chorex::ErrorKind;
 use chorex::transport::{Limits, Streams};
-use futures_util::future::join_all;
+use futures_util::future::{FutureExt, join_all};
 use tokio::sync::oneshot;
 use tokio::time::sleep;
 
@@ -169,6 +169,39 @@ async fn heartbeats_cover_a_process_that_blocks_its_thread(medium: Medium) {
     };
     line::last(work).run_on(bed.end("last")).await.unwrap();
     assert_eq!(first.await.unwrap().unwrap(), 13);
+}
+
+chorex::network!(
+    mod plodding {
+        async fn source() {
+            sink.send_all(0..100);
+            sink.recv::<()>();
+        }
+
+        /// Gives how many items a timer had to wait for.
+        async fn sink() -> u64 {
+            let (handled, mut timer) = (Arc::new(AtomicU64::new(0)), None);
+            for _ in source.recv_all::<u8>() {
+                timer.get_or_insert_with(|| {
+                    let (alarm, handled) = (sleep(Duration::from_millis(1)), handled.clone());
+                    tokio::spawn(alarm.map(move |()| handled.load(SeqCst)))
+                });
+                std::thread::sleep(Duration::from_millis(3));
+                handled.fetch_add(1, SeqCst);
+            }
+            source.send(());
+            timer.ok_or("no item")?.await?
+        }
+    }
+);
+
+#[tokio::test(flavor = "current_thread")]
+async fn a_slow_stream_leaves_room_for_heartbeats() {
+    let bed = Bed::new(Medium::Tcp, &["source", "sink"]).await;
+    let sink = tokio::spawn(plodding::sink().run_on(bed.end("sink")));
+    plodding::source().run_on(bed.end("source")).await.unwrap();
+    let waited = sink.await.unwrap().unwrap();
+    assert!(waited < 20, "a timer waited for {waited} items");
 }
 
 #[derive(serde::Serialize, serde::Deserialize)]

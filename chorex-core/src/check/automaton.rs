@@ -96,6 +96,7 @@ pub(crate) struct Position {
     pub node: Option<NodeId>,
     /// Whether there are several ways to get here, so that two runs may meet.
     pub is_join: bool,
+    pub is_midway: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -125,7 +126,7 @@ impl Automaton {
     pub const ENDLESS: PositionId = PositionId(2);
 
     pub fn new(network: &Network) -> Self {
-        let ending = |action| Position { action, node: None, is_join: false };
+        let ending = |action| Position { action, node: None, is_join: false, is_midway: false };
         let processes = network.processes();
         let mut builder = Builder {
             network,
@@ -165,13 +166,13 @@ impl Automaton {
     }
 
     /// What equal nodes have in common: a behaviour with positions for continuations, and a tag.
-    fn key(&self, node: &Node) -> (Behaviour, Option<Symbol>) {
+    fn key(&self, node: &Node) -> (Behaviour, Option<Symbol>, bool) {
         let mut behaviour = node.behaviour.clone();
         behaviour.redirect(|next| NodeId(self.position_of(next).0));
         if let Behaviour::Offer { arms, .. } = &mut behaviour {
             arms.sort_unstable();
         }
-        (behaviour, node.tag)
+        (behaviour, node.tag, node.is_midway)
     }
 }
 
@@ -249,7 +250,9 @@ impl Builder<'_> {
     }
 
     fn reserve(&mut self, node: NodeId) -> PositionId {
-        let position = Position { action: Action::Stop, node: Some(node), is_join: false };
+        let is_midway = self.network.node(node).is_midway;
+        let position =
+            Position { action: Action::Stop, node: Some(node), is_join: false, is_midway };
         self.automaton.positions.push(position);
         self.entered.push(false);
         PositionId::new(self.entered.len() - 1)

@@ -115,7 +115,7 @@ impl Machine<'_> {
                 return peer;
             }
             (_, Status::Sends(link)) => Jam::unread(link),
-            _ if self.automaton.services[process.index()] => return Fate::Silent,
+            _ if self.may_be_left_waiting(process) => return Fate::Silent,
             (Fate::Finished, _) => {
                 Jam::new(FaultKind::PeerFinished, vec![Culprit::Process(process)])
             }
@@ -123,6 +123,11 @@ impl Machine<'_> {
         };
         jams.push(jam);
         Fate::Stuck(jams.len() - 1)
+    }
+
+    fn may_be_left_waiting(&self, process: ProcessId) -> bool {
+        self.automaton.services[process.index()]
+            && !self.automaton.positions[self.position(process).index()].is_midway
     }
 
     fn cycle_jam(&self, mut cycle: Vec<ProcessId>) -> Jam {

@@ -1,5 +1,7 @@
 //! The edits worth trying for a fault, the likeliest first.
 
+use rustc_hash::FxHashSet;
+
 use super::Test;
 use super::edit::{Addition, Edit, Place, Reaction, Whom};
 use super::words::Words;
@@ -29,12 +31,19 @@ pub(super) struct Candidates<'a> {
     cast: Vec<ProcessId>,
     /// Their steps, the latest first.
     visits: Vec<Visit>,
+    /// The labels that are selected anywhere.
+    selected: FxHashSet<Symbol>,
     /// Each is a list of edits to make together.
     found: Vec<Vec<Edit>>,
 }
 
 pub(super) fn near(words: &Words<'_>, landing: &[Option<NodeId>], fault: &Fault) -> Vec<Vec<Edit>> {
+    let selected = words.network.nodes().iter().filter_map(|node| match node.behaviour {
+        Behaviour::Select { label, .. } => Some(label),
+        _ => None,
+    });
     let mut all = Candidates {
+        selected: selected.collect(),
         words,
         landing,
         fault,
@@ -49,10 +58,12 @@ pub(super) fn near(words: &Words<'_>, landing: &[Option<NodeId>], fault: &Fault)
     all.arms();
     all.follows();
     all.mirrors();
+    // A label that the peer already has an arm for is better than a new exchange.
+    all.additions(|addition| matches!(addition, Addition::Select(_)));
     all.tells();
     all.peers();
     all.labels(false);
-    all.additions();
+    all.additions(|_| true);
     all.removals();
     all.found
 }
@@ -121,7 +132,7 @@ impl Candidates<'_> {
     }
 
     fn next(&self, node: NodeId) -> Option<NodeId> {
-        let behaviour = self.words.behaviour(node);
+        let behaviour = self.words.behaviour(self.words.last_step(node));
         let is_straight =
             behaviour.successor(1).is_none() && !matches!(behaviour, Behaviour::Offer { .. });
         self.landing[behaviour.successor(0).filter(|_| is_straight)?.index()]
@@ -294,7 +305,10 @@ impl Candidates<'_> {
                 Behaviour::Send { .. } => vec![Addition::Receive],
                 Behaviour::Select { label, .. } => vec![Addition::Expect(*label)],
                 Behaviour::Offer { arms, .. } => {
-                    arms.iter().map(|arm| Addition::Select(arm.0)).collect()
+                    let mut labels: Vec<Symbol> = arms.iter().map(|arm| arm.0).collect();
+                    // An arm that nothing selects yet is the likeliest to have been forgotten.
+                    labels.sort_by_key(|label| self.selected.contains(label));
+                    labels.into_iter().map(Addition::Select).collect()
                 }
                 _ => vec![Addition::Send],
             };
@@ -390,6 +404,12 @@ impl Candidates<'_> {
             self.cast.iter().copied().chain(others).filter(|&peer| self.is_single(peer)).collect();
         for Visit { at, .. } in self.visits.clone() {
             let Some(old) = self.words.behaviour(at.node).peer() else { continue };
+            let may_address_a_family = self.words.network.node(at.node).is_midway
+                || self.words.last_step(at.node) != at.node
+                || self.words.source.family(old).is_some_and(|(_, members)| members.len() == 1);
+            if may_address_a_family {
+                continue;
+            }
             for &peer in peers.iter().filter(|&&peer| peer != old && peer != at.process) {
                 self.propose(Edit::ChangePeer { at, peer });
             }
@@ -397,7 +417,7 @@ impl Candidates<'_> {
     }
 
     /// Any one communication with another process of the cast, at any place near the fault.
-    fn additions(&mut self) {
+    fn additions(&mut self, is_wanted: fn(Addition) -> bool) {
         let mut edits = Vec::new();
         for &Visit { at, went } in &self.visits {
             let behaviour = self.words.behaviour(at.node);
@@ -413,7 +433,7 @@ impl Candidates<'_> {
                         for additions in self
                             .counterparts(theirs.at)
                             .iter()
-                            .filter(|additions| additions.len() == 1)
+                            .filter(|additions| matches!(additions[..], [only] if is_wanted(only)))
                         {
                             edits.extend(
                                 self.add(at.process, place, peer, additions)

@@ -94,6 +94,17 @@ pub(super) enum Edit {
 }
 
 impl Words<'_> {
+    /// The steps of the operation at `node`, from there on. One on a whole family has several.
+    pub fn steps_from(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        std::iter::successors(Some(node), |&step| {
+            self.behaviour(step).successor(0).filter(|&next| self.network.node(next).is_midway)
+        })
+    }
+
+    pub fn last_step(&self, node: NodeId) -> NodeId {
+        self.steps_from(node).last().unwrap_or(node)
+    }
+
     pub fn members(&self, whom: Whom) -> Vec<ProcessId> {
         match whom {
             Whom::One(process) => vec![process],
@@ -153,15 +164,8 @@ impl<'a> Draft<'a> {
                 Some(())
             }),
             Edit::Relabel { at, from, to } => self.each_copy(at.node, |draft, node| {
-                let label = match draft.behaviour(node) {
-                    Behaviour::Select { label, .. } => label,
-                    Behaviour::Offer { arms, .. } if arms.iter().all(|arm| arm.0 != to) => {
-                        &mut arms.iter_mut().find(|arm| arm.0 == from)?.0
-                    }
-                    _ => return None,
-                };
-                *label = to;
-                Some(())
+                let words = draft.words;
+                words.steps_from(node).try_for_each(|step| draft.relabel(step, from, to))
             }),
             Edit::Tell { choice, listener, goes_on, otherwise } => {
                 let [then, other] = self.announce(choice, listener.process)?;
@@ -204,6 +208,19 @@ impl<'a> Draft<'a> {
         &mut self.network.node_mut(node).behaviour
     }
 
+    fn relabel(&mut self, node: NodeId, from: Symbol, to: Symbol) -> Option<()> {
+        let label = match self.behaviour(node) {
+            Behaviour::Select { label, .. } => label,
+            Behaviour::Offer { arms, .. } if arms.iter().all(|arm| arm.0 != to) => {
+                &mut arms.iter_mut().find(|arm| arm.0 == from)?.0
+            }
+            _ => return None,
+        };
+        *label = to;
+        Some(())
+    }
+
+    /// Edits the first step of each copy of the operation that `node` is part of.
     fn each_copy(
         &mut self,
         node: NodeId,
@@ -213,7 +230,9 @@ impl<'a> Draft<'a> {
         let kind = std::mem::discriminant(self.words.behaviour(node));
         let nodes = original.nodes().iter().enumerate();
         let mut copies = nodes.filter(|(_, other)| {
-            other.site == site && std::mem::discriminant(&other.behaviour) == kind
+            other.site == site
+                && !other.is_midway
+                && std::mem::discriminant(&other.behaviour) == kind
         });
         copies.try_for_each(|(index, _)| edit(self, NodeId::new(index)))
     }
@@ -221,12 +240,24 @@ impl<'a> Draft<'a> {
     /// Copies a node, so that its own id is free for what comes before it.
     fn set_aside(&mut self, node: NodeId) -> NodeId {
         let old = self.network.node(node).clone();
-        self.network.add_node(old.behaviour, old.site)
+        let copy = self.network.add_node(old.behaviour, old.site);
+        self.network.node_mut(copy).is_midway = old.is_midway;
+        copy
+    }
+
+    /// A copy of the operation that starts at `node`, which goes on at `next`.
+    fn copy_before(&mut self, node: NodeId, next: NodeId) -> NodeId {
+        let steps: Vec<NodeId> = self.words.steps_from(node).collect();
+        steps.into_iter().rev().fold(next, |next, step| {
+            let copy = self.set_aside(step);
+            self.behaviour(copy).redirect(|_| next);
+            copy
+        })
     }
 
     /// The node after a communication that has one continuation.
     fn sequel(&self, node: NodeId) -> Option<NodeId> {
-        match self.words.behaviour(node) {
+        match self.words.behaviour(self.words.last_step(node)) {
             Behaviour::Send { next, .. }
             | Behaviour::Receive { next, .. }
             | Behaviour::Select { next, .. } => Some(*next),
@@ -238,11 +269,13 @@ impl<'a> Draft<'a> {
         let second = self.landing[self.sequel(first)?.index()]
             .filter(|&second| self.words.site(second) == second_site)?;
         let mut moved = self.words.behaviour(second).clone();
-        moved.redirect(|next| {
-            let delayed = self.set_aside(first);
-            self.behaviour(delayed).redirect(|_| next);
-            delayed
-        });
+        match self.sequel(second) {
+            Some(rest) => {
+                let delayed = self.copy_before(first, rest);
+                moved = Behaviour::Jump { name: None, next: self.copy_before(second, delayed) };
+            }
+            None => moved.redirect(|next| self.copy_before(first, next)),
+        }
         *self.behaviour(first) = moved;
         Some(())
     }
@@ -262,6 +295,7 @@ impl<'a> Draft<'a> {
                         }
                     };
                     next = draft.network.add_node(behaviour, site);
+                    draft.network.node_mut(next).is_midway = peer != peers[0];
                 }
             }
             next
@@ -274,6 +308,7 @@ impl<'a> Draft<'a> {
                         Behaviour::Jump { name: None, next: chain(draft, old) };
                 }
                 Place::After(_, wanted) => {
+                    let node = draft.words.last_step(node);
                     let old = draft.behaviour(node).successor(wanted)?;
                     let (new, mut indices) = (chain(draft, old), 0..);
                     draft
@@ -302,12 +337,9 @@ impl<'a> Draft<'a> {
             Reaction::LikeArm(arm) => self.words.behaviour(node).successor(arm),
             Reaction::OfferAgain => Some(node),
             Reaction::GoTo(target) => {
-                let mut copies = 0;
-                self.each_copy(target, |_, _| {
-                    copies += 1;
-                    (copies == 1).then_some(())
-                })?;
-                Some(target)
+                let mut only = None;
+                self.each_copy(target, |_, copy| only.replace(copy).is_none().then_some(()))?;
+                only
             }
             Reaction::Skip(count) => {
                 (0..count).try_fold(node, |at, _| self.sequel(self.landing[at.index()]?))

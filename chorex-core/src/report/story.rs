@@ -97,13 +97,17 @@ impl Words<'_> {
         }
         let branches: Vec<&Event> =
             fault.run.iter().filter(|event| matches!(event, Event::Branch { .. })).collect();
+        let branches: Vec<&[&Event]> = branches.chunk_by(|one, next| one == next).collect();
         let steps: Vec<&Event> =
             fault.run.iter().filter(|event| !matches!(event, Event::Branch { .. })).collect();
         let mut run = elided(&steps, "steps", |event| self.event(event));
         run.extend(run.first().map(|_| "𝟏 (stuck)".to_owned()));
         Story {
             waits,
-            branches: elided(&branches, "branches", |event| self.event(event)),
+            branches: elided(&branches, "branches", |same| match same.len() {
+                1 => self.event(same[0]),
+                times => format!("{}, {times} times", self.event(same[0])),
+            }),
             run,
             notes: self.notes(fault),
             repairs: Vec::new(),
@@ -135,10 +139,26 @@ impl Words<'_> {
     fn notes(&self, fault: &Fault) -> Vec<String> {
         let mut notes = Vec::new();
         if !fault.behind.is_empty() {
-            let verb = if fault.behind.len() == 1 { "is" } else { "are" };
+            // An unread message holds its sender up only once the link is full.
+            let is_buffered =
+                fault.kind == FaultKind::NeverReceived && self.options.mode != Mode::Sync;
+            let verb = match fault.behind.len() {
+                _ if is_buffered => "may be",
+                1 => "is",
+                _ => "are",
+            };
             notes.push(format!(
                 "{} {verb} stuck behind this too",
                 self.names(fault.behind.iter().map(|at| at.process))
+            ));
+        }
+        let first = fault.culprits[0];
+        if matches!(fault.kind, FaultKind::PeerFinished | FaultKind::Starved)
+            && self.network.process(first.process).service
+        {
+            notes.push(format!(
+                "a service cannot be left waiting in the middle of {}: it would lose what it has taken",
+                self.operation(first.node)
             ));
         }
         if fault.kind == FaultKind::Overflow {

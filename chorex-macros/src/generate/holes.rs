@@ -41,12 +41,15 @@ pub fn warning_constants() -> TokenStream {
     quote! {
         #[deprecated = "no run of this network selects this label here"]
         #[allow(dead_code)]
+        #[doc(hidden)]
         const UNREACHED_ARM: () = ();
         #[deprecated = "no run of this network completes this communication"]
         #[allow(dead_code)]
+        #[doc(hidden)]
         const UNREACHED_COMMUNICATION: () = ();
         #[deprecated = "no run of this choreography gets here, so this is not compiled"]
         #[allow(dead_code)]
+        #[doc(hidden)]
         const UNREACHED_STEP: () = ();
     }
 }

@@ -39,6 +39,7 @@ pub fn protocol(
         quote!(__chorex::Site { operation: __chorex::Operation::#operation, file: #file, line: #line })
     });
     quote! {
+        #[doc(hidden)]
         static __PROTOCOL: __chorex::Protocol = __chorex::Protocol {
             name: #name,
             fingerprint: #fingerprint,

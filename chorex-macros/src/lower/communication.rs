@@ -362,6 +362,10 @@ impl Lowerer<'_> {
                 );
                 syn::Error::new_spanned(index, message)
             }),
+            (Some(_), None) if matches!(method, Method::SendAll | Method::SendStream | Method::RecvAll) => refuse(format!(
+                "`{name}` is a family, and a stream is between two processes\n\
+                 help: write `{name}[i].{verb}(..)` inside `for i in 0..{name}.len()`"
+            )),
             (Some(_), None) if !is_collective && method != Method::Select => refuse(format!(
                 "`{name}` is a family: say which member\n\
                  help: write `{name}[i].{verb}(..)`, or use `broadcast`, `scatter` or `gather` for all of them"

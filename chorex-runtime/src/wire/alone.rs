@@ -148,7 +148,7 @@ impl Remote {
                 capacities.entry(from).or_default().1 = capacity;
             }
         }
-        let board = Board::new(protocol, Placement::OneTask, options.deadline().is_some());
+        let board = Board::new(protocol, Placement::OneTask, None);
         let identity = Arc::new(Identity { protocol, name: board.name(me), limits });
         let limit = limits.max_message_bytes as usize;
         let (mut mailboxes, mut peers) = (BTreeMap::new(), Vec::new());

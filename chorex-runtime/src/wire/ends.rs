@@ -11,11 +11,10 @@ use super::flow::{Inbox, Outbox, Refill, Tally};
 use crate::board::lock;
 use crate::error::{Error, ErrorKind};
 use crate::link::{Blocked, Line};
+use crate::turn::{TURN, give_way};
 
-/// A process that is never blocked gives way after this long, so that its messages leave and its
-/// heartbeats go on however slow its own code is.
-const TURN: Duration = Duration::from_micros(500);
-const MOST_MESSAGES_PER_CLOCK_READING: u64 = 64;
+/// Also the most that are held back when a quick process turns slow.
+const MOST_MESSAGES_PER_CLOCK_READING: u64 = 16;
 
 /// The time that the process has had since it was last resumed. The clock starts at its first
 /// reading, so a process that soon waits again never pays for one.
@@ -61,7 +60,7 @@ impl Pace {
         } else if elapsed > 2 * TURN {
             self.gap = 1;
         }
-        cx.waker().wake_by_ref();
+        give_way(cx);
         Err(Blocked::Yielding)
     }
 }

@@ -6,6 +6,7 @@ chorex::network!(
             worker[0].gather::<u8>();
             let mine = worker.index();
             helper[0].send(3);
+            worker.send_all([4]);
         }
 
         #[replicas(3)]

@@ -1,0 +1,17 @@
+chorex::network!(
+    mod m {
+        async fn boss(agreed: bool) {
+            if agreed { worker.select(Commit) } else { worker.select(Abrot) }
+        }
+
+        #[replicas(3)]
+        async fn worker() {
+            match boss.offer() {
+                Commit => {}
+                Abort => {}
+            }
+        }
+    }
+);
+
+fn main() {}
