@@ -159,5 +159,5 @@ async fn slow_processes_in_one_task_let_timers_fire() {
     let handled = Arc::new(AtomicU32::new(0));
     tokio::spawn(slow::run_local(slow::source(), slow::sink(handled.clone())));
     sleep(Duration::from_millis(5)).await;
-    assert!(handled.load(SeqCst) <= 128);
+    assert!(handled.load(SeqCst) <= 256);
 }

@@ -15,7 +15,7 @@ use crate::wire::{WireReceiver, WireSender};
 
 /// A link holds this many messages even if the check asks for fewer, so that streams move in
 /// batches. Its ring has twice as many slots.
-const PREFERRED_CAPACITY: usize = 32;
+const PREFERRED_CAPACITY: usize = 64;
 /// Between threads a wake-up costs more, so messages that own no memory get longer batches.
 const PREFERRED_FLAT_CAPACITY: usize = 256;
 /// Requests and answers make no batches, and a small ring is quicker to allocate.
