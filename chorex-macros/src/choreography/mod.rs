@@ -3,6 +3,7 @@
 
 mod arrows;
 mod calls;
+mod choices;
 mod emit;
 mod parse;
 mod places;
