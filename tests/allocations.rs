@@ -8,6 +8,8 @@ use networks::{ping_pong, ring, stream};
 fn allocations(count: u64) -> u64 {
     let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
     let all = async {
+        // Tokio allocates for a task's first yield, and a run yields or not as the clock has it.
+        tokio::task::yield_now().await;
         let ping = || ping_pong::ping(count);
         let (source, first) = (|| stream::source(count), || ring::first(count));
         let sums = [

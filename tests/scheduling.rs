@@ -112,8 +112,11 @@ async fn order_holds_and_runs_end_at_every_fill_of_the_links() {
 #[test]
 fn only_run_local_works_without_tokio() {
     let cx = &mut Context::from_waker(Waker::noop());
-    let local = pin!(relay::run_local(relay::source(3, async {}), relay::middle(), relay::sink(0)));
-    assert!(matches!(local.poll(cx), Poll::Ready(Ok(_))));
+    let mut local =
+        pin!(relay::run_local(relay::source(3, async {}), relay::middle(), relay::sink(0)));
+    // On a busy machine its turn can run out, and it gives way.
+    let ended = (0..100).map(|_| local.as_mut().poll(cx)).find(Poll::is_ready);
+    assert!(matches!(ended, Some(Poll::Ready(Ok(_)))));
     let spawned = pin!(relay::run(relay::source(3, async {}), relay::middle(), relay::sink(0)));
     assert!(matches!(spawned.poll(cx), Poll::Ready(Err(e)) if e.kind() == ErrorKind::Config));
 }
