@@ -277,9 +277,9 @@ impl Resolver<'_> {
             }
             _ => {}
         }
-        if let Stmt::Expr(Expr::Macro(syn::ExprMacro { mac, .. }), _)
-        | Stmt::Macro(syn::StmtMacro { mac, .. }) = last
-            && crate::lower::is_panic(mac)
+        if let Stmt::Expr(Expr::Macro(syn::ExprMacro { attrs, mac }), _)
+        | Stmt::Macro(syn::StmtMacro { attrs, mac, .. }) = last
+            && crate::lower::is_panic(attrs, mac)
         {
             self.failures.insert(self.pieces.len());
         }

@@ -63,10 +63,12 @@ pub fn attributes(expr: &Expr) -> &[Attribute] {
     )
 }
 
-/// Whether it is named like one of the standard macros that always panic.
-pub fn is_panic(call: &Macro) -> bool {
+/// Whether it is named like one of the standard macros that always panic, and no attribute could
+/// remove it.
+pub fn is_panic(attrs: &[Attribute], call: &Macro) -> bool {
     let name = call.path.segments.last().map(|last| last.ident.to_string());
-    matches!(name.as_deref(), Some("panic" | "unreachable" | "todo" | "unimplemented"))
+    attrs.is_empty()
+        && matches!(name.as_deref(), Some("panic" | "unreachable" | "todo" | "unimplemented"))
 }
 
 /// Has rustc confirm that `expr` never comes back, as the check assumes.
@@ -138,7 +140,7 @@ impl Lowerer<'_> {
             *expr = self.program.add_hole(Hole::Poison);
             return;
         }
-        if is_panic(&call.mac) && call.attrs.is_empty() {
+        if is_panic(&call.attrs, &call.mac) {
             demand_divergence(expr);
             self.leave(Step::Fail);
         }
