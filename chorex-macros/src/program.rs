@@ -12,6 +12,7 @@ use syn::{
 };
 
 use crate::errors::Extent;
+use crate::graph::reachable;
 use crate::known::Known;
 
 #[derive(Default)]
@@ -257,6 +258,12 @@ pub struct Procedure {
     pub group: Vec<usize>,
     /// Whether it is recursive in a way that an error has been reported for.
     pub is_refused: bool,
+}
+
+/// The procedures that `start` calls, in one step or more.
+pub fn called_from(procedures: &[Procedure], start: usize) -> Vec<bool> {
+    let callees = |caller: usize| procedures[caller].calls.iter().map(|call| call.callee).collect();
+    reachable(procedures.len(), start, callees)
 }
 
 pub struct CallSite {

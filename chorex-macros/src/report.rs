@@ -40,7 +40,7 @@ pub fn explain(
     };
     let stream_at = |site| program.site(site).talk().filter(|talk| talk.is_stream);
     let is_unread = fault.is_some_and(|fault| fault.kind == FaultKind::NeverReceived);
-    let mut is_half_a_stream = fault.is_some_and(|fault| {
+    let is_half_a_stream = fault.is_some_and(|fault| {
         let streams =
             fault.culprits.iter().filter_map(|at| stream_at(model.network.node(at.node).site));
         matches!(
@@ -48,16 +48,16 @@ pub fn explain(
             FaultKind::ValueMeetsOffer | FaultKind::LabelMeetsReceive | FaultKind::LabelNotOffered
         ) && streams.count() == 1
     });
+    if is_half_a_stream
+        && let Some(story) = diagnostics.iter_mut().find_map(|first| first.story.as_mut())
+    {
+        story.notes.push("`send_all` and `recv_all` go together: they stand for a loop that selects `More` before each item, and `Done` at the end".to_owned());
+    }
     for mut diagnostic in diagnostics {
         let is_streamed =
             stream_at(diagnostic.site).is_some_and(|talk| talk.operation.is_outgoing());
         if let Some(story) = diagnostic.story.as_mut().filter(|_| is_unread && is_streamed) {
             story.notes.push("a stream must be read to its end: a `recv_all` loop that is left early leaves the rest unread".to_owned());
-        }
-        if let Some(story) =
-            diagnostic.story.as_mut().filter(|_| std::mem::take(&mut is_half_a_stream))
-        {
-            story.notes.push("`send_all` and `recv_all` go together: they stand for a loop that selects `More` before each item, and `Done` at the end".to_owned());
         }
         errors.at(program.site(diagnostic.site).extent, diagnostic);
     }

@@ -27,7 +27,6 @@ pub struct Filler<'a> {
     sizes: &'a [usize],
     /// The generic parameters of the process.
     pub generics: &'a Generics,
-
     /// Each communication's position in the protocol's table of sites.
     numbers: Vec<usize>,
     /// Whether an unreached arm explains every unreached communication of this process.

@@ -16,7 +16,7 @@ use syn::{
 use super::holes::Filler;
 use super::process::{finishing, opening, outward, result_type};
 use super::recursion::tail_call;
-use crate::graph::reachable;
+use crate::program::called_from;
 use crate::{names, types};
 
 impl Filler<'_> {
@@ -84,9 +84,7 @@ impl Filler<'_> {
     /// The lanes and variants that a call of `procedure` can send or receive.
     fn variants_of(&self, procedure: usize) -> HashSet<(usize, usize)> {
         let procedures = &self.program.procedures;
-        let callees =
-            |caller: usize| procedures[caller].calls.iter().map(|call| call.callee).collect();
-        let is_called = reachable(procedures.len(), procedure, callees);
+        let is_called = called_from(procedures, procedure);
         let sites = (0..procedures.len())
             .filter(|&other| other == procedure || is_called[other])
             .flat_map(|other| procedures[other].sites.clone().map(Site::new))

@@ -5,16 +5,14 @@ use std::collections::BTreeSet;
 use syn::{FnArg, Generics, Signature};
 
 use crate::errors::Errors;
-use crate::graph::reachable;
 use crate::module::Module;
-use crate::program::{CallSite, Procedure, Program};
+use crate::program::{CallSite, Procedure, Program, called_from};
 use crate::types;
 
 pub fn find_groups(module: &Module, program: &mut Program, errors: &mut Errors) {
     let procedures = &mut program.procedures;
-    let callees = |caller: usize| procedures[caller].calls.iter().map(|call| call.callee).collect();
     let leads_to: Vec<Vec<bool>> =
-        (0..procedures.len()).map(|start| reachable(procedures.len(), start, callees)).collect();
+        (0..procedures.len()).map(|start| called_from(procedures, start)).collect();
     let mut is_at_fault = vec![false; procedures.len()];
     for (index, caller) in procedures.iter().enumerate() {
         let process = &module.definitions[caller.definition].function.sig.generics;

@@ -35,10 +35,7 @@ impl Line {
         match blocked {
             Blocked::Yielding => {}
             Blocked::ForNow => self.board.set_waiting(self.owner, site, self.peer),
-            Blocked::ForEver => {
-                self.board.set_waiting(self.owner, site, self.peer);
-                self.board.strand(self.owner, site, self.peer);
-            }
+            Blocked::ForEver => self.board.strand(self.owner, site, self.peer),
         }
     }
 
