@@ -17,7 +17,11 @@ pub mod projection;
 pub mod report;
 #[cfg(feature = "notation")]
 pub mod semantics;
+#[doc(hidden)]
+pub mod sequences;
 pub mod symbols;
+#[doc(hidden)]
+pub mod template;
 
 pub use check::{Options, check};
 pub use diagram::sequence_diagram;

@@ -9,6 +9,8 @@ pub struct Protocol {
     pub name: &'static str,
     /// A hash of its communications, which local code does not affect.
     pub fingerprint: u64,
+    /// Whether some process can reach code that surely fails, such as `todo!()`.
+    pub has_sure_failure: bool,
     /// Its `async fn`s, in declaration order.
     pub definitions: &'static [Definition],
     /// Its links, grouped by the definitions that they join.

@@ -21,6 +21,7 @@ mod pool {
     static PROTOCOL: rt::Protocol = rt::Protocol {
         name: "pool",
         fingerprint: 0x1234,
+        has_sure_failure: false,
         definitions: &[
             rt::Definition { name: "boss", replicas: None, service: false },
             rt::Definition { name: "worker", replicas: Some(3), service: false },

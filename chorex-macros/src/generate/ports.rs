@@ -19,6 +19,9 @@ pub fn protocol(
 ) -> TokenStream {
     let name = name_of(&module.name);
     let fingerprint = checked.map_or(0, |checked| fingerprint(module, &checked.model, lanes));
+    let nodes = checked.map_or(&[][..], |checked| checked.model.network.nodes());
+    let has_sure_failure =
+        nodes.iter().any(|node| node.behaviour == chorex_core::network::Behaviour::Fail);
     let definitions = module.definitions.iter().map(|definition| {
         let (name, service) = (&definition.name, definition.is_service);
         let replicas = definition.replicas.map_or(quote!(None), |size| quote!(Some(#size)));
@@ -43,6 +46,7 @@ pub fn protocol(
         static __PROTOCOL: __chorex::Protocol = __chorex::Protocol {
             name: #name,
             fingerprint: #fingerprint,
+            has_sure_failure: #has_sure_failure,
             definitions: &[#(#definitions),*],
             lanes: &[#(#specs),*],
             sites: &[#(#sites),*],

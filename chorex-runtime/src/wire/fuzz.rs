@@ -12,8 +12,14 @@ use crate::error::ErrorKind;
 use crate::protocol::Protocol;
 use crate::transport::Limits;
 
-static PROTOCOL: Protocol =
-    Protocol { name: "p", fingerprint: 1, definitions: &[], lanes: &[], sites: &[] };
+static PROTOCOL: Protocol = Protocol {
+    name: "p",
+    fingerprint: 1,
+    has_sure_failure: false,
+    definitions: &[],
+    lanes: &[],
+    sites: &[],
+};
 
 struct Sample(Vec<(String, u64)>);
 

@@ -1,0 +1,1 @@
+//! The sequences of messages that a process can send and receive.

@@ -1,0 +1,1 @@
+//! The graph of a process before its loops are unrolled.
