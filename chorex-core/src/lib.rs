@@ -2,12 +2,12 @@
 
 pub mod check;
 pub mod choreography;
-mod components;
 mod diagram;
 #[cfg(feature = "notation")]
 pub mod equivalence;
 pub mod extraction;
-mod id_table;
+#[doc(hidden)]
+pub mod graph;
 mod ids;
 pub mod network;
 #[cfg(feature = "notation")]

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
-use crate::id_table::IdTable;
+use crate::graph::IdTable;
 use crate::print::spelling;
 use crate::{ExprId, Symbol};
 

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::id_table::IdTable;
+use crate::graph::IdTable;
 use crate::ids::id;
 use crate::network::{Behaviour, Network, Node};
 use crate::{NodeId, ProcessId, Symbol};

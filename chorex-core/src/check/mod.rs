@@ -7,7 +7,6 @@
 //! commute. One schedule therefore stands for all of them.
 
 pub(crate) mod automaton;
-pub(crate) mod bitset;
 mod explore;
 mod fault;
 pub(crate) mod machine;

@@ -1,9 +1,9 @@
 //! The one schedule that stands for all: it buffers only when it must, and branches last.
 
 use super::automaton::{LinkEnds, LinkId};
-use super::bitset::BitSet;
 use super::machine::{Machine, Move, Status};
 use crate::ProcessId;
+use crate::graph::BitSet;
 
 /// How far to follow waits in search of the conditional that holds the others up.
 const DEMAND_HOPS: usize = 32;

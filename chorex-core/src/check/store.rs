@@ -3,7 +3,7 @@
 //! The array is the leaves of a tree whose nodes are interned. A version is the id of its root,
 //! so equality is exact, and costs follow what changed rather than the length of the array.
 
-use crate::id_table::IdTable;
+use crate::graph::IdTable;
 use crate::ids::id;
 
 id! {

@@ -7,7 +7,7 @@ use super::terms::actors;
 use crate::ProcessId;
 use crate::check::machine::{Machine, Move};
 use crate::choreography::TermId;
-use crate::components::Components;
+use crate::graph::Components;
 
 /// How many terms [`Seg::is_fair`] may visit.
 const WORK: usize = 1 << 19;

@@ -2,9 +2,9 @@
 
 use crate::ProcessId;
 use crate::check::automaton::{Action, Automaton, LinkId, PositionId};
-use crate::check::bitset::ones;
 use crate::check::machine::{Machine, Status};
-use crate::components::Components;
+use crate::graph::Components;
+use crate::graph::ones;
 
 /// Peers are tracked in this many words at most. Past that, groups are only found by retiring.
 const MOST_WORDS: usize = 1 << 22;

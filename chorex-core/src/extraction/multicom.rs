@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use crate::ProcessId;
 use crate::check::automaton::{Action, LinkId, Message, PositionId};
 use crate::check::machine::Machine;
-use crate::components::Components;
+use crate::graph::Components;
 
 /// How many sends to look through for one multicom.
 const MOST_SENDS: usize = 8192;

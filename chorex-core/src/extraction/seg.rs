@@ -11,7 +11,7 @@ use crate::check::machine::{Machine, Move, Step};
 use crate::check::standstill::Culprit;
 use crate::check::store::Snapshot;
 use crate::choreography::{Choreography, Leftover, Term, TermId};
-use crate::components::Components;
+use crate::graph::Components;
 use crate::network::Network;
 use crate::{ProcessId, Site};
 

@@ -8,7 +8,7 @@ use super::SyntaxError;
 use super::lexer::{Parsed, Parser};
 use crate::check::automaton::Message as Kind;
 use crate::choreography::{Choreography, Interaction, Term, TermId};
-use crate::components::Components;
+use crate::graph::Components;
 use crate::semantics::events::{Queues, dequeue};
 use crate::{ProcessId, Site, Symbol};
 

@@ -1,7 +1,7 @@
 //! A set of small integers that finds its least member quickly.
 
 #[derive(Clone, Debug)]
-pub(super) struct BitSet {
+pub(crate) struct BitSet {
     words: Vec<u64>,
     /// One bit for each word that is not zero.
     occupied: Vec<u64>,
