@@ -134,10 +134,6 @@ impl Waiting {
     pub(crate) fn new(process: String, peer: String, site: &Site) -> Self {
         Self { process, peer, operation: site.operation, file: site.file, line: site.line }
     }
-
-    pub(crate) fn is_for_input(&self) -> bool {
-        matches!(self.operation, Operation::Receive | Operation::Offer)
-    }
 }
 
 impl fmt::Display for Waiting {

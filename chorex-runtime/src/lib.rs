@@ -1,29 +1,25 @@
 //! Links, runs and transports for the code that chorex generates.
 //!
 //! Depend on `chorex`, which re-exports everything here.
+#![cfg_attr(docsrs, feature(doc_cfg), doc(auto_cfg(hide(feature = "wire"))))]
 
-mod board;
-mod body;
+mod driver;
 mod error;
 mod link;
-mod local;
+mod lock;
 mod operations;
-mod outcome;
-mod process;
 mod protocol;
 mod run;
-mod spawned;
 mod trace;
 #[cfg(feature = "wire")]
+#[cfg_attr(docsrs, doc(cfg(any(feature = "tcp", feature = "nats"))))]
 pub mod transport;
-mod turn;
 #[cfg(feature = "wire")]
 mod wire;
 
+pub use driver::{Process, Run};
 pub use error::{Error, ErrorKind, Waiting};
-pub use process::Process;
 pub use protocol::Operation;
-pub use run::Run;
 
 /// What generated code calls. It may change in any release.
 #[doc(hidden)]
@@ -31,18 +27,17 @@ pub mod __private {
     pub use futures_core::Stream;
 
     pub use crate::__if_wire as if_wire;
+    #[cfg(feature = "wire")]
+    pub use crate::driver::{Bridge, Connect};
+    pub use crate::driver::{Local, Plain, Role, Service, Spawned, process, run};
     pub use crate::link::{Lane, Receiver, Receivers, Sender, Senders};
-    pub use crate::local::Local;
-    pub use crate::operations::{broadcast, gather, next, offer, recv, scatter, send};
-    pub use crate::outcome::{Done, Failure, Outcome, finish, unexpected};
-    pub use crate::process::{Plain, Role, Service, process};
+    pub use crate::operations::{broadcast, gather, next, offer, recv, scatter, send, stall};
     pub use crate::protocol::{Definition, LaneSpec, LinkSpec, Operation, Protocol, Site};
-    pub use crate::run::run;
-    pub use crate::spawned::Spawned;
+    pub use crate::run::{Done, Failure, Outcome, finish, unexpected};
     #[cfg(all(feature = "wire", fuzzing))]
     pub use crate::wire::feed_peer;
     #[cfg(feature = "wire")]
-    pub use crate::wire::{Bridge, Codec, Coded, Connect, Message, unknown_variant};
+    pub use crate::wire::{Codec, Coded, Message, unknown_variant};
 }
 
 /// Keeps its items only when a transport is compiled in.

@@ -79,6 +79,15 @@ pub enum Operation {
     Offer,
 }
 
+impl Operation {
+    pub(crate) fn is_input(self) -> bool {
+        match self {
+            Self::Receive | Self::Offer => true,
+            Self::Send | Self::Select => false,
+        }
+    }
+}
+
 impl fmt::Display for Operation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -137,7 +146,7 @@ impl Protocol {
         ProcessId(0).member(self.definitions[..definition].iter().map(Definition::members).sum())
     }
 
-    /// Visits the far end of each link of a definition's member.
+    /// Visits the far end of each link of a definition's member. It searches all links.
     pub(crate) fn for_each_link_of(
         &self,
         (definition, member): (usize, usize),
@@ -155,8 +164,17 @@ impl Protocol {
         }
     }
 
+    /// For each process, the far end of each of its links.
+    pub(crate) fn neighbours(&self) -> Vec<Vec<ProcessId>> {
+        let mut neighbours = vec![Vec::new(); self.process_count()];
+        for (from, to, _) in self.links() {
+            neighbours[from.index()].push(to);
+            neighbours[to.index()].push(from);
+        }
+        neighbours
+    }
+
     /// The sender, the receiver and the capacity of each link.
-    #[cfg(feature = "wire")]
     pub(crate) fn links(&self) -> impl Iterator<Item = (ProcessId, ProcessId, usize)> {
         self.lanes.iter().flat_map(|lane| {
             let (from, to) = (self.first_of(lane.from), self.first_of(lane.to));

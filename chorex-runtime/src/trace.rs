@@ -4,18 +4,18 @@ pub(crate) use imp::{Span, communication};
 
 #[cfg(feature = "tracing")]
 mod imp {
-    use crate::board::Board;
-    use crate::link::Line;
+    use crate::link::Endpoint;
     use crate::protocol::ProcessId;
+    use crate::run::RunState;
 
     #[derive(Debug)]
     pub(crate) struct Span(tracing::Span);
 
     impl Span {
-        pub(crate) fn new(board: &Board, process: ProcessId) -> Self {
-            let protocol = board.protocol.name;
+        pub(crate) fn new(run: &RunState, process: ProcessId) -> Self {
+            let protocol = run.protocol.name;
             Self(tracing::info_span!(
-                target: "chorex", "process", protocol, process = board.name(process)
+                target: "chorex", "process", protocol, process = run.name(process)
             ))
         }
 
@@ -26,18 +26,18 @@ mod imp {
     }
 
     #[inline]
-    pub(crate) fn communication(line: &Line, site: u32) {
+    pub(crate) fn communication(endpoint: &Endpoint, site: u32) {
         if tracing::level_filters::LevelFilter::current() >= tracing::Level::DEBUG {
-            record(line, site);
+            record(endpoint, site);
         }
     }
 
     #[cold]
-    fn record(line: &Line, site: u32) {
-        let site = line.board.protocol.site(site);
+    fn record(endpoint: &Endpoint, site: u32) {
+        let site = endpoint.run.protocol.site(site);
         tracing::debug!(
             target: "chorex",
-            peer = line.board.name(line.peer),
+            peer = endpoint.run.name(endpoint.peer),
             file = site.file,
             line = site.line,
             "{}",
@@ -48,15 +48,15 @@ mod imp {
 
 #[cfg(not(feature = "tracing"))]
 mod imp {
-    use crate::board::Board;
-    use crate::link::Line;
+    use crate::link::Endpoint;
     use crate::protocol::ProcessId;
+    use crate::run::RunState;
 
     #[derive(Debug)]
     pub(crate) struct Span;
 
     impl Span {
-        pub(crate) fn new(_: &Board, _: ProcessId) -> Self {
+        pub(crate) fn new(_: &RunState, _: ProcessId) -> Self {
             Self
         }
 
@@ -67,5 +67,5 @@ mod imp {
     }
 
     #[inline]
-    pub(crate) fn communication(_: &Line, _: u32) {}
+    pub(crate) fn communication(_: &Endpoint, _: u32) {}
 }

@@ -1,61 +1,65 @@
 //! The two ends of a link.
 
+use std::mem::needs_drop;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use super::ring::{Consumer, Producer, STRIDE};
-use crate::board::{Board, Placement};
-use crate::outcome::unexpected;
 use crate::protocol::ProcessId;
+use crate::run::panics::catch_drop;
+use crate::run::{Failure, Placement, RunState, unexpected};
 use crate::trace;
 #[cfg(feature = "wire")]
 use crate::wire::{WireReceiver, WireSender};
 
-/// Whose end of a link this is, and who is at the other.
-pub(crate) struct Line {
-    pub(crate) board: Arc<Board>,
+/// What each end of a link knows: its run, the process that owns it, and the one at the far end.
+pub(crate) struct Endpoint {
+    pub(crate) run: Arc<RunState>,
     pub(crate) owner: ProcessId,
     pub(crate) peer: ProcessId,
 }
 
-impl Line {
+impl Endpoint {
     /// Makes a task that is never blocked give way now and then. On one thread there is no
     /// need: the peer cannot run meanwhile, so the ring soon fills or empties.
     #[inline]
     fn poll_budget(&self, handled: usize, cx: &mut Context<'_>) -> Poll<()> {
-        if handled.is_multiple_of(STRIDE) && self.board.placement == Placement::OwnTasks {
+        if handled.is_multiple_of(STRIDE) && self.run.placement == Placement::OwnTasks {
             ready!(tokio::task::coop::poll_proceed(cx)).made_progress();
         }
         Poll::Ready(())
     }
 
-    /// Notes where the owner waits, and whether it does so in vain.
+    /// Records that the owner is blocked at `site`.
     #[inline]
     pub(crate) fn wait(&self, site: u32, blocked: Blocked) {
         match blocked {
             Blocked::Yielding => {}
-            Blocked::ForNow => self.board.set_waiting(self.owner, site, self.peer),
-            Blocked::ForEver => self.board.strand(self.owner, site, self.peer),
+            Blocked::ForNow => self.run.set_waiting(self.owner, site, self.peer),
+            Blocked::ForEver => self.run.wait_for_ever(self.owner, site, self.peer),
         }
     }
 
-    /// Fails the run because the message at `site` is of the wrong kind.
-    #[cold]
-    pub(crate) fn refuse(&self, site: u32) {
-        self.board.fail_process(self.owner, unexpected(site));
+    /// Runs `drop`, which drops this end. The second end of a ring to go drops its unread messages,
+    /// and a panic there is a failure of their `receiver`.
+    fn drop_end(&self, receiver: ProcessId, drop: impl FnOnce()) {
+        if let Some(panic) = catch_drop(drop) {
+            self.run.fail_process(receiver, Failure::panicked(panic));
+        }
     }
 
     #[inline]
     fn wake_peer(&self) {
-        self.board.wake(self.peer);
+        self.run.wake(self.peer);
     }
 
-    /// Runs `is_ready`, which parks when it fails, and tells why it did.
+    /// Asks `is_ready` whether the ring has room or a message, and works out why if it has not.
+    /// `is_ready` must park this end when it returns false.
     #[inline]
     fn attempt(&self, mut is_ready: impl FnMut() -> bool) -> Result<(), Blocked> {
         if is_ready() {
             Ok(())
-        } else if !self.board.has_ended(self.peer) {
+        } else if !self.run.has_ended(self.peer) {
             Err(Blocked::ForNow)
         } else if is_ready() {
             // The peer acted once more before it ended.
@@ -79,7 +83,7 @@ pub(crate) enum Blocked {
 
 /// The sending end of a link.
 pub struct Sender<M> {
-    pub(crate) line: Line,
+    pub(crate) endpoint: Endpoint,
     pub(super) outlet: Outlet<M>,
 }
 
@@ -91,6 +95,15 @@ pub(super) enum Outlet<M> {
     Absent,
 }
 
+impl<M> Drop for Sender<M> {
+    #[inline]
+    fn drop(&mut self) {
+        if needs_drop::<M>() {
+            self.endpoint.drop_end(self.endpoint.peer, || self.outlet = Outlet::Absent);
+        }
+    }
+}
+
 impl<M> Sender<M> {
     /// Sends `message` if that takes no more than a few instructions, or else returns it.
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -98,9 +111,9 @@ impl<M> Sender<M> {
         match &mut self.outlet {
             Outlet::Ring(ring) if ring.has_room_at_hand() => {
                 if ring.push(message) {
-                    self.line.wake_peer();
+                    self.endpoint.wake_peer();
                 }
-                trace::communication(&self.line, site);
+                trace::communication(&self.endpoint, site);
                 None
             }
             _ => Some(message),
@@ -115,29 +128,29 @@ impl<M> Sender<M> {
         site: u32,
         cx: &mut Context<'_>,
     ) -> Result<(), Blocked> {
-        let line = &self.line;
+        let endpoint = &self.endpoint;
         match &mut self.outlet {
             Outlet::Ring(ring) => {
-                if line.poll_budget(ring.handled(), cx).is_pending() {
+                if endpoint.poll_budget(ring.handled(), cx).is_pending() {
                     return Err(Blocked::Yielding);
                 }
-                line.attempt(|| ring.has_room_or_park())?;
+                endpoint.attempt(|| ring.has_room_or_park())?;
                 if message.take().is_some_and(|message| ring.push(message)) {
-                    line.wake_peer();
+                    endpoint.wake_peer();
                 }
             }
             #[cfg(feature = "wire")]
-            Outlet::Wire(wire) => wire.try_send(message, line, site, cx)?,
+            Outlet::Wire(wire) => wire.try_send(message, endpoint, site, cx)?,
             Outlet::Absent => return Err(Blocked::ForEver),
         }
-        trace::communication(line, site);
+        trace::communication(endpoint, site);
         Ok(())
     }
 }
 
 /// The receiving end of a link.
 pub struct Receiver<M> {
-    pub(crate) line: Line,
+    pub(crate) endpoint: Endpoint,
     pub(super) inlet: Inlet<M>,
 }
 
@@ -149,7 +162,24 @@ pub(super) enum Inlet<M> {
     Absent,
 }
 
+impl<M> Drop for Receiver<M> {
+    #[inline]
+    fn drop(&mut self) {
+        if needs_drop::<M>() {
+            self.endpoint.drop_end(self.endpoint.owner, || self.inlet = Inlet::Absent);
+        }
+    }
+}
+
 impl<M> Receiver<M> {
+    /// Reports that the message at `site` is of the wrong kind, and takes no further messages.
+    #[cold]
+    pub(crate) fn refuse(&mut self, site: u32) {
+        let Self { endpoint, inlet } = self;
+        endpoint.run.fail_process(endpoint.owner, unexpected(site));
+        endpoint.drop_end(endpoint.owner, || *inlet = Inlet::Absent);
+    }
+
     /// Takes a message if that takes no more than a few instructions.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn receive_quickly(&mut self, site: u32) -> Option<M> {
@@ -160,38 +190,38 @@ impl<M> Receiver<M> {
                 }
                 let (message, must_wake) = ring.pop();
                 if must_wake {
-                    self.line.wake_peer();
+                    self.endpoint.wake_peer();
                 }
                 message
             }
             #[cfg(feature = "wire")]
-            Inlet::Wire(wire) => wire.receive_quickly(&self.line, site)?,
+            Inlet::Wire(wire) => wire.receive_quickly(&self.endpoint, site)?,
             Inlet::Absent => return None,
         };
-        trace::communication(&self.line, site);
+        trace::communication(&self.endpoint, site);
         Some(message)
     }
 
     #[inline]
     pub(crate) fn try_receive(&mut self, site: u32, cx: &mut Context<'_>) -> Result<M, Blocked> {
-        let line = &self.line;
+        let endpoint = &self.endpoint;
         let message = match &mut self.inlet {
             Inlet::Ring(ring) => {
-                if line.poll_budget(ring.handled(), cx).is_pending() {
+                if endpoint.poll_budget(ring.handled(), cx).is_pending() {
                     return Err(Blocked::Yielding);
                 }
-                line.attempt(|| ring.has_message_or_park())?;
+                endpoint.attempt(|| ring.has_message_or_park())?;
                 let (message, must_wake) = ring.pop();
                 if must_wake {
-                    line.wake_peer();
+                    endpoint.wake_peer();
                 }
                 message
             }
             #[cfg(feature = "wire")]
-            Inlet::Wire(wire) => wire.try_receive(line, site, cx)?,
+            Inlet::Wire(wire) => wire.try_receive(endpoint, site, cx)?,
             Inlet::Absent => return Err(Blocked::ForEver),
         };
-        trace::communication(line, site);
+        trace::communication(endpoint, site);
         Ok(message)
     }
 }

@@ -2,10 +2,12 @@
 
 mod ends;
 mod lane;
+mod ports;
 mod ring;
 
 #[cfg(feature = "wire")]
 pub(crate) use ends::Blocked;
-pub(crate) use ends::Line;
+pub(crate) use ends::Endpoint;
 pub use ends::{Receiver, Sender};
-pub use lane::{Lane, Receivers, Senders};
+pub use lane::Lane;
+pub use ports::{Port, Receivers, Senders};

@@ -24,9 +24,11 @@
 #![allow(unsafe_code)]
 
 use std::mem::MaybeUninit;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use self::sync::{Arc, AtomicUsize, UnsafeCell};
+use crate::run::panics::drop_quietly;
 
 /// Whether the two ends can run at the same time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,7 +115,7 @@ impl<M> Ring<M> {
         &self.slots[(count / STEP) & (self.slots.len() - 1)]
     }
 
-    /// How far an end at `count` may go: up to `available`, and no further than the end of its stride.
+    /// How far an end at `count` may go: up to `available`, and not beyond its stride.
     #[inline]
     fn limit(&self, count: usize, available: usize) -> usize {
         if self.sharing == Sharing::Serial {
@@ -131,12 +133,21 @@ impl<M> Ring<M> {
 }
 
 impl<M> Drop for Ring<M> {
+    /// Drops every unread message, even if some of their destructors panic.
     fn drop(&mut self) {
-        let mut count = self.finally_consumed.load(Relaxed);
+        let (mut count, mut first_panic) = (self.finally_consumed.load(Relaxed), None);
         while count != self.produced.get() {
             // SAFETY: both ends are gone, and this message was written and never read.
-            self.slot(count).with_mut(|slot| unsafe { (*slot).assume_init_drop() });
+            let message = self.slot(count).with_mut(|slot| unsafe { (*slot).assume_init_read() });
+            if first_panic.is_some() {
+                drop_quietly(message);
+            } else {
+                first_panic = catch_unwind(AssertUnwindSafe(|| drop(message))).err();
+            }
             count = count.wrapping_add(STEP);
+        }
+        if let Some(payload) = first_panic {
+            resume_unwind(payload);
         }
     }
 }

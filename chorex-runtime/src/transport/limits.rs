@@ -1,4 +1,4 @@
-//! The timeouts and the size limit of a process that runs alone.
+//! The timeouts and the size limit of `run_on`.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! What the TCP and NATS transports share in finding a peer: run ids, and the pace of retries.
+//! What the TCP and NATS transports share in finding a peer: run ids, and pauses between retries.
 
 use std::io;
 use std::time::Duration;
@@ -9,7 +9,7 @@ pub(super) const MAX_RUN_ID_BYTES: usize = 128;
 
 /// Fresh random bits.
 pub(super) fn nonce() -> u64 {
-    // The standard library's hash maps make the same demand of the system.
+    // The standard library's hash maps also panic without one.
     getrandom::u64().expect("the operating system has a source of randomness")
 }
 

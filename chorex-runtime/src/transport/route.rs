@@ -5,18 +5,19 @@ use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use crate::board::{Board, lock};
 use crate::error::{Error, ErrorKind};
+use crate::lock::lock;
 use crate::protocol::ProcessId;
+use crate::run::RunState;
 
 /// The two processes that a [`Transport`](super::Transport) is asked to connect.
 pub struct Route {
-    board: Arc<Board>,
+    run: Arc<RunState>,
     #[cfg_attr(not(feature = "nats"), expect(dead_code))]
     ids: (ProcessId, ProcessId),
     process: String,
     peer: String,
-    obstacle: Mutex<Option<String>>,
+    last_reason: Mutex<Option<String>>,
 }
 
 impl Route {
@@ -37,27 +38,23 @@ impl Route {
 
     /// Says why there is no connection yet. If time runs out, the error quotes the last reason.
     pub fn still_trying(&self, reason: impl Display) {
-        *lock(&self.obstacle) = Some(reason.to_string());
+        *lock(&self.last_reason) = Some(reason.to_string());
     }
 
-    pub(crate) fn new(board: &Arc<Board>, process: ProcessId, peer: ProcessId) -> Self {
-        let (ids, obstacle) = ((process, peer), Mutex::new(None));
-        let (process, peer) = (board.name(process), board.name(peer));
-        Self { board: board.clone(), ids, process, peer, obstacle }
+    pub(crate) fn new(run: &Arc<RunState>, process: ProcessId, peer: ProcessId) -> Self {
+        let (ids, last_reason) = ((process, peer), Mutex::new(None));
+        let (process, peer) = (run.name(process), run.name(peer));
+        Self { run: run.clone(), ids, process, peer, last_reason }
     }
 
     /// Whether this process is the peer's parent in the breadth-first tree from `root`. Every
     /// process works out the same tree.
     #[cfg(feature = "nats")]
     pub(crate) fn is_parent_from(&self, root: &str) -> bool {
-        let mut neighbours = vec![Vec::new(); self.board.processes().count()];
-        for (from, to, _) in self.board.protocol.links() {
-            neighbours[from.index()].push(to);
-            neighbours[to.index()].push(from);
-        }
-        let root = self.board.processes().find(|&process| self.board.name(process) == root);
+        let neighbours = self.run.protocol.neighbours();
+        let root = self.run.processes().find(|&process| self.run.name(process) == root);
         let mut queue = std::collections::VecDeque::from_iter(root);
-        let mut is_reached: Vec<_> = self.board.processes().map(|id| Some(id) == root).collect();
+        let mut is_reached: Vec<_> = self.run.processes().map(|id| Some(id) == root).collect();
         while let Some(parent) = queue.pop_front() {
             for &child in &neighbours[parent.index()] {
                 if !std::mem::replace(&mut is_reached[child.index()], true) {
@@ -93,7 +90,7 @@ impl Route {
 
     pub(crate) fn overdue(&self, limit: Duration, is_connected: bool) -> Error {
         let Self { process, peer, .. } = self;
-        let (protocol, why) = (self.board.protocol.name, self.why(is_connected));
+        let (protocol, why) = (self.run.protocol.name, self.why(is_connected));
         let message = format!(
             "`{protocol}` passed its deadline of {limit:?}\n  \
              `{process}` was waiting to connect with `{peer}`{why}"
@@ -102,7 +99,7 @@ impl Route {
     }
 
     fn why(&self, is_connected: bool) -> String {
-        match &*lock(&self.obstacle) {
+        match &*lock(&self.last_reason) {
             _ if is_connected => ": there is a connection, but no hello came".to_owned(),
             Some(reason) => format!(": {reason}"),
             None => String::new(),

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::{fmt, io};
 
 use super::{Connection, Route, Transport, misconfigured};
-use crate::board::lock;
+use crate::lock::lock;
 
 /// A transport for one run over connections that you have made: Unix sockets, a child process's
 /// pipes, or [`tokio::io::duplex`] in a test.

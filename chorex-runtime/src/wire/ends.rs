@@ -1,46 +1,50 @@
-//! The ends of a link whose peer is elsewhere.
+//! The ends of a link whose peer is in another program.
 //!
-//! They wake nobody: the task that polls the process also serves its connections.
+//! They need no waker, because the task that polls the process also serves its connections.
 
 use std::sync::{Arc, Mutex};
 use std::task::Context;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::codec::{self, Buffer, Coded, HEADER, Message, announced_length};
 use super::flow::{Inbox, Outbox, Refill, Tally};
-use crate::board::lock;
 use crate::error::{Error, ErrorKind};
-use crate::link::{Blocked, Line};
-use crate::turn::{TURN, give_way};
+use crate::link::{Blocked, Endpoint};
+use crate::lock::lock;
+use crate::run::clock::{Stopwatch, TURN, give_way};
 
-/// Also the most that are held back when a quick process turns slow.
+/// An end reads the clock at least this often. If a quick process turns slow, this many of its
+/// messages may be held back before it gives way.
 const MOST_MESSAGES_PER_CLOCK_READING: u64 = 16;
 
-/// The time that the process has had since it was last resumed. The clock starts at its first
-/// reading, so a process that soon waits again never pays for one.
+/// Measures how long the process has run since it was last resumed. The stopwatch starts when it
+/// is first read, so a process that soon waits again never reads the clock.
 #[derive(Debug, Default)]
-pub(super) struct Turn(Mutex<Option<Instant>>);
+pub(crate) struct Turn(Mutex<Option<Stopwatch>>);
 
 impl Turn {
-    pub(super) fn begin(&self) {
+    pub(crate) fn begin(&self) {
         *lock(&self.0) = None;
     }
 
     fn elapsed(&self) -> Duration {
-        let now = Instant::now();
-        now - *lock(&self.0).get_or_insert(now)
+        let mut stopwatch = lock(&self.0);
+        let elapsed = stopwatch.map_or(Duration::ZERO, Stopwatch::elapsed);
+        stopwatch.get_or_insert_with(Stopwatch::start);
+        elapsed
     }
 }
 
-/// Makes one end look at the clock: often while its messages come slowly, and seldom otherwise.
-struct Pace {
+/// Makes a process give way when its turn is over. Reading the clock costs as much as a message, so
+/// an end does so after every message only while they are slow.
+struct TurnCheck {
     turn: Arc<Turn>,
-    /// The count of messages at which to look next.
+    /// The count of messages at which to read the clock next.
     next: u64,
     gap: u64,
 }
 
-impl Pace {
+impl TurnCheck {
     fn new(turn: Arc<Turn>) -> Self {
         Self { turn, next: 0, gap: 1 }
     }
@@ -51,7 +55,7 @@ impl Pace {
     }
 
     #[inline(never)]
-    fn look(&mut self, cx: &mut Context<'_>) -> Result<(), Blocked> {
+    fn give_way_if_over(&mut self, cx: &mut Context<'_>) -> Result<(), Blocked> {
         let elapsed = self.turn.elapsed();
         if elapsed <= TURN {
             self.next += self.gap;
@@ -68,28 +72,28 @@ impl Pace {
 pub(crate) struct WireSender<M> {
     outbox: Arc<Mutex<Outbox>>,
     encode: fn(&M, &mut Buffer) -> Coded<usize>,
-    pace: Pace,
+    turn_check: TurnCheck,
     sent: u64,
 }
 
 impl<M> WireSender<M> {
-    pub(super) fn new(outbox: Arc<Mutex<Outbox>>, turn: Arc<Turn>) -> Self
+    pub(crate) fn new(outbox: Arc<Mutex<Outbox>>, turn: Arc<Turn>) -> Self
     where
         M: Message<Buffer>,
     {
-        Self { outbox, encode: codec::encode, pace: Pace::new(turn), sent: 0 }
+        Self { outbox, encode: codec::encode, turn_check: TurnCheck::new(turn), sent: 0 }
     }
 
     #[inline]
     pub(crate) fn try_send(
         &mut self,
         slot: &mut Option<M>,
-        line: &Line,
+        endpoint: &Endpoint,
         site: u32,
         cx: &mut Context<'_>,
     ) -> Result<(), Blocked> {
-        if self.pace.is_due(self.sent) {
-            self.pace.look(cx)?;
+        if self.turn_check.is_due(self.sent) {
+            self.turn_check.give_way_if_over(cx)?;
         }
         let Some(message) = slot else { return Ok(()) };
         let mut outbox = lock(&self.outbox);
@@ -100,7 +104,7 @@ impl<M> WireSender<M> {
         }
         match (self.encode)(message, &mut outbox.buffer) {
             Ok(length) if length <= outbox.limit => outbox.commit(length),
-            refused => return Err(cannot_send(line, site, refused, outbox.limit)),
+            refused => return Err(cannot_send(endpoint, site, refused, outbox.limit)),
         }
         drop(outbox);
         *slot = None;
@@ -110,19 +114,19 @@ impl<M> WireSender<M> {
 }
 
 #[cold]
-fn cannot_send(line: &Line, site: u32, encoded: Coded<usize>, limit: usize) -> Blocked {
+fn cannot_send(endpoint: &Endpoint, site: u32, encoded: Coded<usize>, limit: usize) -> Blocked {
     let (kind, why) = match encoded {
         Ok(length) => (ErrorKind::TooLarge, too_large(length, limit)),
         Err(error) => (ErrorKind::Encoding, error.to_string()),
     };
-    let board = &line.board;
-    let (peer, site) = (board.name(line.peer), board.protocol.site(site));
+    let run = &endpoint.run;
+    let (peer, site) = (run.name(endpoint.peer), run.protocol.site(site));
     let predicate = format_args!("cannot send its message to `{peer}` at {site}: {why}");
-    board.fail(Error::blame(kind, board.name(line.owner), predicate));
+    run.fail(Error::blame(kind, run.name(endpoint.owner), predicate));
     Blocked::Yielding
 }
 
-pub(super) fn too_large(length: usize, limit: usize) -> String {
+pub(crate) fn too_large(length: usize, limit: usize) -> String {
     format!(
         "it takes {length} bytes and the limit is {limit} \
          (raise `Limits::max_message_bytes` at both ends)"
@@ -130,12 +134,12 @@ pub(super) fn too_large(length: usize, limit: usize) -> String {
 }
 
 pub(crate) struct WireReceiver<M> {
-    intake: Intake,
-    take: fn(&mut Intake, &Line, u32) -> Option<M>,
-    pace: Pace,
+    decoder: Decoder,
+    take: fn(&mut Decoder, &Endpoint, u32) -> Option<M>,
+    turn_check: TurnCheck,
 }
 
-struct Intake {
+struct Decoder {
     inbox: Arc<Inbox>,
     batch: Buffer,
     taken: Tally,
@@ -144,70 +148,70 @@ struct Intake {
 }
 
 impl<M> WireReceiver<M> {
-    pub(super) fn new(inbox: Arc<Inbox>, turn: Arc<Turn>) -> Self
+    pub(crate) fn new(inbox: Arc<Inbox>, turn: Arc<Turn>) -> Self
     where
         M: Message<Buffer>,
     {
         let (batch, taken, is_broken) = Default::default();
         Self {
-            intake: Intake { inbox, batch, taken, is_broken },
-            take: Intake::take,
-            pace: Pace::new(turn),
+            decoder: Decoder { inbox, batch, taken, is_broken },
+            take: Decoder::take,
+            turn_check: TurnCheck::new(turn),
         }
     }
 
-    /// The next message of the batch, unless it is time to look at the clock.
+    /// The next message of the batch, unless it is time to read the clock.
     #[inline]
-    pub(crate) fn receive_quickly(&mut self, line: &Line, site: u32) -> Option<M> {
-        if self.pace.is_due(self.intake.taken.messages) {
+    pub(crate) fn receive_quickly(&mut self, endpoint: &Endpoint, site: u32) -> Option<M> {
+        if self.turn_check.is_due(self.decoder.taken.messages) {
             return None;
         }
-        (self.take)(&mut self.intake, line, site)
+        (self.take)(&mut self.decoder, endpoint, site)
     }
 
     #[inline(never)]
     pub(crate) fn try_receive(
         &mut self,
-        line: &Line,
+        endpoint: &Endpoint,
         site: u32,
         cx: &mut Context<'_>,
     ) -> Result<M, Blocked> {
-        let intake = &mut self.intake;
-        if intake.is_broken {
+        let decoder = &mut self.decoder;
+        if decoder.is_broken {
             return Err(Blocked::Yielding);
-        } else if self.pace.is_due(intake.taken.messages) {
-            self.pace.look(cx)?;
+        } else if self.turn_check.is_due(decoder.taken.messages) {
+            self.turn_check.give_way_if_over(cx)?;
         }
-        if intake.batch.end == intake.batch.bytes.len() {
-            match intake.inbox.refill(&mut intake.batch) {
+        if decoder.batch.end == decoder.batch.bytes.len() {
+            match decoder.inbox.refill(&mut decoder.batch) {
                 Refill::Messages => {}
                 Refill::NoneYet => return Err(Blocked::ForNow),
                 Refill::NoneEver => return Err(Blocked::ForEver),
             }
         }
-        (self.take)(intake, line, site).ok_or(Blocked::Yielding)
+        (self.take)(decoder, endpoint, site).ok_or(Blocked::Yielding)
     }
 }
 
-impl Intake {
+impl Decoder {
     /// Decodes the next message of the batch, if there is one. A bad one fails the run.
-    fn take<M: Message<Buffer>>(&mut self, line: &Line, site: u32) -> Option<M> {
+    fn take<M: Message<Buffer>>(&mut self, endpoint: &Endpoint, site: u32) -> Option<M> {
         let batch = &mut self.batch;
         let length = announced_length(&batch.bytes[batch.end..])?;
         batch.position = batch.end + HEADER;
         batch.end = batch.position + length;
         self.taken.add(length);
         self.inbox.set_taken(self.taken);
-        codec::decode(batch).map_err(|error| self.refuse(line, site, &error)).ok()
+        codec::decode(batch).map_err(|error| self.refuse(endpoint, site, &error)).ok()
     }
 
     #[cold]
-    fn refuse(&mut self, line: &Line, site: u32, why: &codec::CodecError) {
+    fn refuse(&mut self, endpoint: &Endpoint, site: u32, why: &codec::CodecError) {
         (self.batch, self.is_broken) = (Buffer::default(), true);
-        let board = &line.board;
-        let (owner, site) = (board.name(line.owner), board.protocol.site(site));
+        let run = &endpoint.run;
+        let (owner, site) = (run.name(endpoint.owner), run.protocol.site(site));
         let predicate =
             format_args!("sent a message that `{owner}` cannot decode at {site}: {why}");
-        board.fail(Error::blame(ErrorKind::Encoding, board.name(line.peer), predicate));
+        run.fail(Error::blame(ErrorKind::Encoding, run.name(endpoint.peer), predicate));
     }
 }

@@ -11,23 +11,23 @@ use std::sync::atomic::Ordering::Relaxed;
 use serde::{Deserialize, Serialize};
 
 use super::codec::{Buffer, HEADER, announced_length};
-use crate::board::lock;
+use crate::lock::lock;
 
-pub(super) const WINDOW: u64 = 256 * 1024;
+pub(crate) const WINDOW: u64 = 256 * 1024;
 
 /// A buffer that has grown beyond this for one large message is freed once it is empty.
 const KEPT_BYTES: usize = 4 * WINDOW as usize;
 
 /// A count of messages since the start of a link, and of their bytes with headers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Tally {
-    pub(super) messages: u64,
-    pub(super) bytes: u64,
+pub(crate) struct Tally {
+    pub(crate) messages: u64,
+    pub(crate) bytes: u64,
 }
 
 impl Tally {
     #[inline]
-    pub(super) fn add(&mut self, length: usize) {
+    pub(crate) fn add(&mut self, length: usize) {
         self.messages += 1;
         self.bytes += (HEADER + length) as u64;
     }
@@ -63,39 +63,39 @@ fn empty(bytes: &mut Vec<u8>) {
 
 /// Messages that a process has sent and its connection has not yet taken.
 #[derive(Debug)]
-pub(super) struct Outbox {
+pub(crate) struct Outbox {
     /// Whole messages lie between its positions.
-    pub(super) buffer: Buffer,
+    pub(crate) buffer: Buffer,
     account: Account,
     /// The longest message that both ends accept.
-    pub(super) limit: usize,
+    pub(crate) limit: usize,
     /// Whether the peer has finished.
-    pub(super) closed: bool,
+    pub(crate) closed: bool,
 }
 
 impl Outbox {
-    pub(super) fn new(capacity: usize, limit: usize) -> Self {
+    pub(crate) fn new(capacity: usize, limit: usize) -> Self {
         Self { buffer: Buffer::default(), account: Account::new(capacity), limit, closed: false }
     }
 
     #[inline]
-    pub(super) fn has_room(&self) -> bool {
+    pub(crate) fn has_room(&self) -> bool {
         self.account.has_room()
     }
 
     /// Releases the message that was just encoded.
     #[inline]
-    pub(super) fn commit(&mut self, length: usize) {
+    pub(crate) fn commit(&mut self, length: usize) {
         self.buffer.end = self.buffer.bytes.len();
         self.account.entered.add(length);
     }
 
-    pub(super) fn sent(&self) -> u64 {
+    pub(crate) fn sent(&self) -> u64 {
         self.account.entered.messages
     }
 
     /// Passes up to `most` bytes to `send`. Returns whether any are left.
-    pub(super) fn drain(&mut self, most: usize, send: impl FnOnce(&[u8])) -> bool {
+    pub(crate) fn drain(&mut self, most: usize, send: impl FnOnce(&[u8])) -> bool {
         let Buffer { bytes, position, end } = &mut self.buffer;
         let count = most.min(*end - *position);
         if count == 0 {
@@ -115,7 +115,7 @@ impl Outbox {
     }
 
     /// Accepts the receiver's count of what it has taken, if that count is possible.
-    pub(super) fn credit(&mut self, taken: Tally) -> bool {
+    pub(crate) fn credit(&mut self, taken: Tally) -> bool {
         let Account { entered, credited, .. } = &mut self.account;
         let is_possible = (credited.messages..=entered.messages).contains(&taken.messages)
             && (credited.bytes..=entered.bytes).contains(&taken.bytes);
@@ -128,9 +128,9 @@ impl Outbox {
 
 /// Messages that have arrived and that the process has not yet taken.
 #[derive(Debug)]
-pub(super) struct Inbox {
+pub(crate) struct Inbox {
     arrivals: Mutex<Arrivals>,
-    /// The process's own tally. It takes messages from a batch, without the lock.
+    /// What the process has taken. It works through a batch without the lock.
     taken_messages: AtomicU64,
     taken_bytes: AtomicU64,
 }
@@ -149,29 +149,29 @@ struct Arrivals {
 
 /// How a peer broke the rules of a link.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Breach {
+pub(crate) enum Breach {
     TooLarge { length: usize, limit: usize },
     NoCredit,
 }
 
 /// What a receiver whose batch has run out finds.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Refill {
+pub(crate) enum Refill {
     Messages,
     NoneYet,
     NoneEver,
 }
 
 impl Inbox {
-    pub(super) fn new(capacity: usize, limit: usize) -> Self {
+    pub(crate) fn new(capacity: usize, limit: usize) -> Self {
         let account = Account::new(capacity);
         let arrivals =
             Arrivals { bytes: Vec::new(), whole: 0, next_header: 0, account, limit, closed: false };
         Self { arrivals: Mutex::new(arrivals), taken_messages: 0.into(), taken_bytes: 0.into() }
     }
 
-    /// Adds the next bytes of the link. A message is judged by its header, before it is stored.
-    pub(super) fn arrive(&self, chunk: &[u8]) -> Result<(), Breach> {
+    /// Adds the next bytes of the link. A message is checked by its header, before it is stored.
+    pub(crate) fn arrive(&self, chunk: &[u8]) -> Result<(), Breach> {
         let Arrivals { bytes, whole, next_header, account, limit, .. } = &mut *lock(&self.arrivals);
         bytes.extend_from_slice(chunk);
         while let Some(rest) = bytes.get(*next_header..) {
@@ -189,14 +189,14 @@ impl Inbox {
     }
 
     /// Notes that nothing more will arrive. Returns whether the last message was whole.
-    pub(super) fn close(&self) -> bool {
+    pub(crate) fn close(&self) -> bool {
         let mut arrivals = lock(&self.arrivals);
         arrivals.closed = arrivals.whole == arrivals.bytes.len();
         arrivals.closed
     }
 
-    /// Swaps a spent batch for all whole messages.
-    pub(super) fn refill(&self, batch: &mut Buffer) -> Refill {
+    /// Replaces a batch that was read to its end with all whole messages that have arrived.
+    pub(crate) fn refill(&self, batch: &mut Buffer) -> Refill {
         empty(&mut batch.bytes);
         (batch.position, batch.end) = (0, 0);
         let Arrivals { bytes, whole, next_header, closed, .. } = &mut *lock(&self.arrivals);
@@ -211,17 +211,17 @@ impl Inbox {
     }
 
     #[inline]
-    pub(super) fn set_taken(&self, taken: Tally) {
+    pub(crate) fn set_taken(&self, taken: Tally) {
         self.taken_messages.store(taken.messages, Relaxed);
         self.taken_bytes.store(taken.bytes, Relaxed);
     }
 
-    pub(super) fn taken(&self) -> Tally {
+    pub(crate) fn taken(&self) -> Tally {
         Tally { messages: self.taken_messages.load(Relaxed), bytes: self.taken_bytes.load(Relaxed) }
     }
 
     /// The credit to send, if there is new credit and the sender may soon need it.
-    pub(super) fn due_credit(&self) -> Option<Tally> {
+    pub(crate) fn due_credit(&self) -> Option<Tally> {
         let account = &mut lock(&self.arrivals).account;
         let taken = self.taken();
         let is_due = taken != account.credited

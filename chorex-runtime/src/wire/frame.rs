@@ -9,7 +9,7 @@ use crate::error::ErrorKind;
 const MAGIC: &[u8; 6] = b"chorex";
 pub(super) const VERSION: u16 = 1;
 
-/// The most data in one frame. Longer messages are cut, so that an abort can pass them.
+/// The most data in one frame. Longer messages are split, so that an abort need not wait for them.
 pub(super) const MAX_CHUNK: usize = 64 * 1024;
 pub(super) const MAX_FRAME: usize = MAX_CHUNK + 64;
 /// The most bytes of a peer's text that are passed on or shown.
@@ -74,7 +74,7 @@ pub(super) fn numbered_kind(number: u8) -> ErrorKind {
     *KINDS.get(usize::from(number)).unwrap_or(&ErrorKind::Failed)
 }
 
-/// Text for or from a peer: of bounded length, and unable to steer a terminal.
+/// Makes text for or from a peer safe to show: it is cut short, and has no control characters.
 pub(crate) fn printable(text: &str) -> String {
     let kept = &text[..text.floor_char_boundary(MAX_TEXT)];
     let mut shown = kept.replace(|c: char| c.is_control() && c != '\n', " ");

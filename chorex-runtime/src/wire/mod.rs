@@ -1,10 +1,9 @@
-//! Running one process, with its peers at the far ends of byte streams.
+//! The links of one process whose peers are at the far ends of byte streams.
 //!
 //! From the process outwards: `ends` turns messages into bytes with `codec`, `flow` queues them
-//! under credit, `peer` speaks the frames of `frame` over one connection through `framed`,
-//! `session` keeps all of a process's peers together, and `alone` drives it all.
+//! under credit, `peer` speaks the frames of `frame` over one connection through `framed`, and
+//! `session` holds all of a process's peers. `driver::remote` polls the process and its session.
 
-mod alone;
 mod codec;
 mod ends;
 mod flow;
@@ -15,11 +14,13 @@ mod fuzz;
 mod peer;
 mod session;
 
-pub(crate) use alone::Settings;
-pub use alone::{Bridge, Connect};
+pub(crate) use codec::Buffer;
 pub use codec::{Codec, Coded, Message, unknown_variant};
-pub(crate) use ends::{WireReceiver, WireSender};
+pub(crate) use ends::{Turn, WireReceiver, WireSender};
+pub(crate) use flow::{Inbox, Outbox};
 #[cfg(feature = "tcp")]
 pub(crate) use frame::printable;
 #[cfg(fuzzing)]
 pub use fuzz::feed_peer;
+pub(crate) use peer::{Identity, Peer};
+pub(crate) use session::Session;

@@ -1,4 +1,4 @@
-//! One connection's life: the greeting, data under credit, heartbeats, and the ways to end.
+//! The protocol on one connection: the hellos, data under credit, heartbeats, and how it closes.
 
 use std::fmt::Display;
 use std::io;
@@ -10,8 +10,8 @@ use super::ends::too_large;
 use super::flow::{Breach, Inbox, Outbox};
 use super::frame::{self, Frame, Hello, MAX_CHUNK, MAX_FRAME, Malformed, VERSION, printable};
 use super::framed::Framed;
-use crate::board::lock;
 use crate::error::{Error, ErrorKind};
+use crate::lock::lock;
 use crate::protocol::Protocol;
 use crate::transport::{Connection, Limits};
 
@@ -20,23 +20,23 @@ const ROUNDS: usize = 16;
 
 /// This process, as its peers see it.
 #[derive(Debug)]
-pub(super) struct Identity {
-    pub(super) protocol: &'static Protocol,
-    pub(super) name: String,
-    pub(super) limits: Limits,
+pub(crate) struct Identity {
+    pub(crate) protocol: &'static Protocol,
+    pub(crate) name: String,
+    pub(crate) limits: Limits,
 }
 
-/// A failure, and the account of it that is passed from peer to peer.
+/// A failure, with the text about it that is sent to peers.
 #[derive(Debug)]
-pub(super) struct Fault {
-    pub(super) error: Error,
+pub(crate) struct Fault {
+    pub(crate) error: Error,
     culprit: String,
     message: String,
 }
 
 impl Fault {
-    /// A failure that this process, `witness`, saw for itself.
-    pub(super) fn seen(error: Error, witness: &str) -> Self {
+    /// A failure that this process, named `witness`, detected itself.
+    pub(crate) fn seen(error: Error, witness: &str) -> Self {
         let (culprit, message) = match error.process() {
             Some(culprit) => (culprit.to_owned(), error.to_string()),
             None => (witness.to_owned(), format!("process `{witness}` gave up: {error}")),
@@ -56,14 +56,14 @@ impl Fault {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
-    /// The peer's hello has not come, and perhaps no connection either.
+    /// The peer's hello has not come. There may be no connection yet.
     Greeting,
     Open,
     /// The process has ended, and `Finish` follows its last data.
     Finishing,
-    /// `Finish` is queued, and nothing more may be.
+    /// `Finish` is queued, and no frame may follow it.
     AwaitingFarewell,
-    /// All is said. The last frames are being flushed.
+    /// Both sides are done. The last frames are being flushed.
     Closing,
     /// `Abort` is queued. Input is discarded until the peer closes, because closing a socket with
     /// unread input resets it, and the abort could be lost.
@@ -72,7 +72,7 @@ enum Phase {
 }
 
 /// A neighbour of this process, with the link to it and the link from it.
-pub(super) struct Peer {
+pub(crate) struct Peer {
     framed: Option<Framed>,
     state: State,
 }
@@ -84,42 +84,59 @@ struct State {
     inbox: Arc<Inbox>,
     phase: Phase,
     /// How long the peer lets this process be silent.
-    patience: Duration,
+    allowed_silence: Duration,
     /// How long nothing has come from the peer.
     quiet: Duration,
-    /// A failed write is not reported: what can still be read tells the cause better.
+    /// False after a failed write, which is not reported: an abort that can still be read, or the
+    /// error of the next read, gives a better cause.
     can_write: bool,
+    /// What the peer did wrong, if a sure failure elsewhere may explain it.
+    symptom: Option<Error>,
 }
 
 impl Peer {
-    pub(super) fn new(
+    pub(crate) fn new(
         me: Arc<Identity>,
         name: String,
         outbox: Arc<Mutex<Outbox>>,
         inbox: Arc<Inbox>,
     ) -> Self {
-        let (phase, patience, quiet) = (Phase::Greeting, Duration::MAX, Duration::ZERO);
-        let state = State { me, name, outbox, inbox, phase, patience, quiet, can_write: true };
+        let (phase, allowed_silence, quiet) = (Phase::Greeting, Duration::MAX, Duration::ZERO);
+        let state = State {
+            me,
+            name,
+            outbox,
+            inbox,
+            phase,
+            allowed_silence,
+            quiet,
+            can_write: true,
+            symptom: None,
+        };
         Self { framed: None, state }
     }
 
-    pub(super) fn is_connected(&self) -> bool {
+    pub(crate) fn is_connected(&self) -> bool {
         self.framed.is_some()
     }
 
-    pub(super) fn has_greeted(&self) -> bool {
+    pub(crate) fn has_greeted(&self) -> bool {
         self.state.phase != Phase::Greeting
     }
 
-    pub(super) fn is_closed(&self) -> bool {
+    pub(crate) fn is_closed(&self) -> bool {
         self.state.phase == Phase::Closed
     }
 
-    pub(super) fn patience(&self) -> Duration {
-        self.state.patience
+    pub(crate) fn allowed_silence(&self) -> Duration {
+        self.state.allowed_silence
     }
 
-    pub(super) fn attach(&mut self, connection: Box<dyn Connection>) {
+    pub(crate) fn take_symptom(&mut self) -> Option<Error> {
+        self.state.symptom.take()
+    }
+
+    pub(crate) fn attach(&mut self, connection: Box<dyn Connection>) {
         let Identity { protocol, name, limits } = &*self.state.me;
         self.framed.insert(Framed::new(connection)).queue(Frame::Hello(Hello {
             protocol: protocol.name,
@@ -131,13 +148,13 @@ impl Peer {
         }));
     }
 
-    pub(super) fn close(&mut self) {
+    pub(crate) fn close(&mut self) {
         self.framed = None;
         self.state.phase = Phase::Closed;
     }
 
     /// Takes in all that has arrived.
-    pub(super) fn read(&mut self, cx: &mut Context<'_>) -> Result<(), Fault> {
+    pub(crate) fn read(&mut self, cx: &mut Context<'_>) -> Result<(), Fault> {
         let state = &mut self.state;
         let Some(framed) = &mut self.framed else { return Ok(()) };
         for _ in 0..ROUNDS {
@@ -180,7 +197,7 @@ impl Peer {
     }
 
     /// Sends all that is due. Only one frame of data is queued at a time.
-    pub(super) fn write(&mut self, cx: &mut Context<'_>) {
+    pub(crate) fn write(&mut self, cx: &mut Context<'_>) {
         let state = &mut self.state;
         let Some(framed) = &mut self.framed else { return };
         match state.phase {
@@ -208,11 +225,11 @@ impl Peer {
         cx.waker().wake_by_ref();
     }
 
-    /// Counts `period` as silence unless the peer is heard, and shows that this process lives.
+    /// Queues a heartbeat, and adds `period` to the time for which the peer has been silent.
     ///
     /// Silence is counted in periods, not read off a clock, so that a pause of this whole program
     /// is not blamed on its peers.
-    pub(super) fn tick(&mut self, period: Duration) -> Result<(), Fault> {
+    pub(crate) fn tick(&mut self, period: Duration) -> Result<(), Fault> {
         let state = &mut self.state;
         let Some(framed) = &mut self.framed else { return Ok(()) };
         match state.phase {
@@ -236,15 +253,15 @@ impl Peer {
         result
     }
 
-    /// The process has ended.
-    pub(super) fn finish(&mut self) {
+    /// Has `Finish` sent after the last data, because the process has ended.
+    pub(crate) fn finish(&mut self) {
         if self.state.phase == Phase::Open {
             self.state.phase = Phase::Finishing;
         }
     }
 
-    /// The run has failed. Data that is not yet in a frame is never sent.
-    pub(super) fn abort(&mut self, fault: &Fault) {
+    /// Tells the peer that the run has failed. Data that is not yet in a frame is never sent.
+    pub(crate) fn abort(&mut self, fault: &Fault) {
         match (self.state.phase, &mut self.framed) {
             (Phase::Closing | Phase::Aborting, _) => {}
             (Phase::Greeting | Phase::Open | Phase::Finishing, Some(framed)) => {
@@ -275,7 +292,7 @@ impl State {
             (_, Frame::Credit(_)) => return Err(self.violation("it gave impossible credit")),
             (_, Frame::Heartbeat) => {}
             (phase, Frame::Finish { taken }) => {
-                self.see_off(taken)?;
+                self.accept_finish(taken)?;
                 // When two `Finish` frames cross, each serves as the other's `Farewell`.
                 return Ok((phase != Phase::AwaitingFarewell).then_some(Frame::Farewell));
             }
@@ -302,18 +319,24 @@ impl State {
         }
         let mut outbox = lock(&self.outbox);
         outbox.limit = outbox.limit.min(hello.max_message_bytes as usize);
-        self.patience = Duration::from_millis(hello.silence_millis);
+        self.allowed_silence = Duration::from_millis(hello.silence_millis);
         self.phase = Phase::Open;
         Ok(())
     }
 
     /// The peer has ended, having taken `taken` messages.
-    fn see_off(&mut self, taken: u64) -> Result<(), Fault> {
+    fn accept_finish(&mut self, taken: u64) -> Result<(), Fault> {
         let mut outbox = lock(&self.outbox);
         if taken != outbox.sent() {
             let sent = outbox.sent();
-            return Err(self.violation(format_args!("it ended after {taken} of {sent} messages")));
-        } else if !self.inbox.close() {
+            let fault = self.violation(format_args!("it ended after {taken} of {sent} messages"));
+            // The check does not follow a run beyond a sure failure, so messages may be left over.
+            if !self.me.protocol.has_sure_failure {
+                return Err(fault);
+            }
+            self.symptom = Some(fault.error);
+        }
+        if !self.inbox.close() {
             return Err(self.violation("it ended in the middle of a message"));
         }
         outbox.closed = true;

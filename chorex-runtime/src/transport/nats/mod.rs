@@ -88,8 +88,8 @@ impl Nats {
         published.await.map_err(io::Error::other)
     }
 
-    /// The starter of the run, if this process is the one that must find the peer a server.
-    /// Were two neighbours to do so, they might pick different copies.
+    /// The process that started the run, if this process has to invite a server for the peer.
+    /// Only one neighbour does so, because two might pick different copies of the server.
     fn duty_to_invite(&self, route: &Route) -> Option<&str> {
         let starter = self.starter.as_ref()?.get_or_init(|| route.process().to_owned());
         route.is_parent_from(starter).then_some(starter)

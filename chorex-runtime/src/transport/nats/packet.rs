@@ -11,7 +11,7 @@ pub(super) const MAX_HEADER: usize = 32;
 /// The header of a packet. Only `Data` is followed by anything.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Packet<'a> {
-    /// To the servers of a process: one of you is needed.
+    /// To all servers of a process: asks which of them can take a run.
     Invite,
     /// From a server: this copy can take a run.
     Offer,

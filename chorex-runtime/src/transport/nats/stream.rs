@@ -37,7 +37,7 @@ pub(super) struct NatsStream {
     /// Counts of our data packets: sent, and reported read.
     sent: u64,
     delivered: u64,
-    /// How the incoming direction ended. It shows once all before it has been read.
+    /// How the incoming direction ended. A read reports it after all the data before it.
     end: Option<Result<(), String>>,
     shutdown: Shutdown,
 }
@@ -83,7 +83,7 @@ impl NatsStream {
         cx.waker().wake_by_ref();
     }
 
-    /// Anything that is not of this stream is left over from the meeting, or a stranger's.
+    /// Ignores packets of other streams, and those left over from connecting.
     fn take(&mut self, message: Message) {
         match packet::decode(&message) {
             Some((Packet::Data { stream, number, read }, data)) if stream == self.id => {
@@ -180,7 +180,7 @@ impl AsyncWrite for NatsStream {
         if this.sent - this.delivered == WINDOW {
             let before = (this.arrived, this.end.is_some());
             this.collect(cx);
-            // Reading and writing share a task, and the reader has not seen what just came.
+            // This write took packets from the subscription, so the task must read again.
             if (this.arrived, this.end.is_some()) != before {
                 cx.waker().wake_by_ref();
             }
@@ -229,7 +229,7 @@ impl AsyncWrite for NatsStream {
 impl Drop for NatsStream {
     fn drop(&mut self) {
         if matches!(self.shutdown, Shutdown::NotBegun) {
-            // If this is lost, the peer finds out from the silence.
+            // If this packet is lost, the peer's silence timeout ends its run.
             let _ = self.poll_close(&mut Context::from_waker(Waker::noop()));
         }
     }

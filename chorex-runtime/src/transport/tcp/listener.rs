@@ -1,4 +1,4 @@
-//! Accepts TCP connections, finds out whom each is for, and turns strangers away.
+//! Accepts TCP connections, finds out whom each is for, and refuses those of other programs.
 
 use std::future::poll_fn;
 use std::io;
@@ -13,14 +13,14 @@ use tokio::time::{sleep, timeout};
 
 use super::Security;
 use super::call::{self, Answer, Call};
-use super::switchboard::{Rejection, Switchboard};
-use crate::board::lock;
+use super::dispatcher::{Dispatcher, Rejection};
+use crate::lock::lock;
 use crate::transport::Connection;
 
 /// How long a caller has for TLS and for saying who it is. A real peer that is cut off calls again.
-const INTRODUCTION: Duration = Duration::from_secs(3);
+const IDENTIFY_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long a call waits for its run before the caller must call again.
-const HOLD: Duration = Duration::from_secs(10);
+const RUN_TIMEOUT: Duration = Duration::from_secs(10);
 /// How many connections may be open without belonging to a run. More wait in the system's queue.
 const MAX_CALLERS: usize = 4096;
 /// The pause after `accept` fails, which it does when descriptors run out.
@@ -35,11 +35,11 @@ pub(super) struct Listener {
 impl Listener {
     pub(super) fn start(
         socket: TcpListener,
-        switchboard: Arc<Switchboard>,
+        dispatcher: Arc<Dispatcher>,
         security: Security,
     ) -> Self {
         let socket = Arc::new(Mutex::new(Some(socket)));
-        let task = tokio::spawn(accept_all(socket.clone(), switchboard, security)).abort_handle();
+        let task = tokio::spawn(accept_all(socket.clone(), dispatcher, security)).abort_handle();
         Self { socket, task }
     }
 }
@@ -71,7 +71,7 @@ pub(super) async fn bind(address: &str) -> io::Result<TcpListener> {
 
 async fn accept_all(
     socket: Arc<Mutex<Option<TcpListener>>>,
-    switchboard: Arc<Switchboard>,
+    dispatcher: Arc<Dispatcher>,
     security: Security,
 ) {
     let mut callers = JoinSet::new();
@@ -84,7 +84,7 @@ async fn accept_all(
             Some(_) = callers.join_next() => {}
             accepted = accepted, if callers.len() < MAX_CALLERS => match accepted {
                 Ok((stream, _)) => {
-                    callers.spawn(attend(stream, switchboard.clone(), security.clone()));
+                    callers.spawn(handle_call(stream, dispatcher.clone(), security.clone()));
                 }
                 Err(_) => sleep(ACCEPT_PAUSE).await,
             },
@@ -92,34 +92,35 @@ async fn accept_all(
     }
 }
 
-async fn attend(stream: TcpStream, switchboard: Arc<Switchboard>, security: Security) {
-    let Ok(Ok((mut connection, call))) = timeout(INTRODUCTION, introduce(stream, &security)).await
+async fn handle_call(stream: TcpStream, dispatcher: Arc<Dispatcher>, security: Security) {
+    let Ok(Ok((mut connection, call))) =
+        timeout(IDENTIFY_TIMEOUT, identify_caller(stream, &security)).await
     else {
         return;
     };
     let outcome = tokio::select! {
-        outcome = switchboard.put_through(&call) => outcome,
-        // A caller says nothing more until it is answered, so this one has hung up or misbehaved.
+        outcome = dispatcher.find_run(&call) => outcome,
+        // A caller says nothing more until it is answered, so this one has closed or is faulty.
         _ = connection.read_u8() => return,
-        () = sleep(HOLD) => return,
+        () = sleep(RUN_TIMEOUT) => return,
     };
     match outcome {
         Ok(run) => drop(run.send(connection)),
         Err(Rejection::TryAgain) => {}
         Err(Rejection::Refused(reason)) => {
-            let _ = timeout(INTRODUCTION, refuse(&mut *connection, reason)).await;
+            let _ = timeout(IDENTIFY_TIMEOUT, refuse(&mut *connection, reason)).await;
         }
     }
 }
 
-async fn introduce(
+async fn identify_caller(
     stream: TcpStream,
     security: &Security,
 ) -> io::Result<(Box<dyn Connection>, Call)> {
     stream.set_nodelay(true)?;
     let (mut connection, credentials) = security.accept(stream).await?;
     let call = call::read::<Call>(&mut *connection).await;
-    match call.and_then(|call| credentials.vouch_for(&call.from).map(|()| call)) {
+    match call.and_then(|call| credentials.check_name(&call.from).map(|()| call)) {
         Ok(call) => Ok((connection, call)),
         Err(error) => {
             refuse(&mut *connection, &error.to_string()).await?;

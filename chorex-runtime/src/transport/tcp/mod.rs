@@ -2,9 +2,9 @@
 
 mod addresses;
 mod call;
+mod dispatcher;
 mod listener;
 mod security;
-mod switchboard;
 #[cfg(feature = "tls")]
 mod tls;
 
@@ -18,15 +18,15 @@ use tokio::sync::{Mutex, mpsc};
 
 pub use self::addresses::Addresses;
 use self::call::{Answer, Call};
+use self::dispatcher::{Claim, Dispatcher, ServedRun};
 use self::listener::Listener;
 use self::security::Security;
-use self::switchboard::{Claim, Switchboard, Ticket};
 #[cfg(feature = "tls")]
 pub use self::tls::Tls;
 use super::rendezvous::{Backoff, check_run_id, fresh_run_id};
 use super::{Connection, Route, Transport, misconfigured};
-use crate::board::lock;
 use crate::error::{Error, ErrorKind};
+use crate::lock::lock;
 use crate::wire::printable;
 
 /// A transport with one TCP connection between each two neighbours.
@@ -43,7 +43,7 @@ pub struct Tcp {
     node: Arc<Node>,
     run: Arc<str>,
     /// Held for a run that a server accepted. Its callers are refused once it is dropped.
-    _ticket: Option<Arc<Ticket>>,
+    _served: Option<Arc<ServedRun>>,
 }
 
 struct Node {
@@ -51,7 +51,7 @@ struct Node {
     security: Security,
     /// The user's own socket, until it is first needed. With one, no other is opened.
     given: Option<Arc<std::sync::Mutex<Option<TcpListener>>>>,
-    switchboard: Arc<Switchboard>,
+    dispatcher: Arc<Dispatcher>,
     /// By address; the user's own socket has none.
     listeners: Mutex<HashMap<Option<String>, Listener>>,
 }
@@ -59,9 +59,9 @@ struct Node {
 impl Tcp {
     /// A transport for processes at `addresses`. It opens no socket until it is used.
     pub fn new(addresses: Addresses) -> Self {
-        let (security, given, switchboard, listeners) = Default::default();
-        let node = Node { addresses, security, given, switchboard, listeners };
-        Self { node: Arc::new(node), run: "".into(), _ticket: None }
+        let (security, given, dispatcher, listeners) = Default::default();
+        let node = Node { addresses, security, given, dispatcher, listeners };
+        Self { node: Arc::new(node), run: "".into(), _served: None }
     }
 
     /// Takes calls on `listener` instead of binding the process's own address. Use it to listen on
@@ -76,12 +76,13 @@ impl Tcp {
         self.reconfigure(|node| node.security = Security::Tls(tls))
     }
 
-    /// Shares no open listener with earlier clones, whose callers passed other checks.
+    /// A copy with other settings. It shares no open listener with earlier clones, because those
+    /// check their callers by the old settings.
     fn reconfigure(self, change: impl FnOnce(&mut Node)) -> Self {
         let Node { addresses, security, given, .. } = &*self.node;
         let (addresses, security, given) = (addresses.clone(), security.clone(), given.clone());
-        let (switchboard, listeners) = Default::default();
-        let mut node = Node { addresses, security, given, switchboard, listeners };
+        let (dispatcher, listeners) = Default::default();
+        let mut node = Node { addresses, security, given, dispatcher, listeners };
         change(&mut node);
         Self { node: Arc::new(node), ..self }
     }
@@ -94,7 +95,7 @@ impl Tcp {
 
     /// This transport for the run that all its processes call `id`: any text of up to 128 bytes.
     pub fn join_run(&self, id: &str) -> Self {
-        Self { node: self.node.clone(), run: id.into(), _ticket: None }
+        Self { node: self.node.clone(), run: id.into(), _served: None }
     }
 
     /// The id of the run, which is empty unless one was started, joined or accepted.
@@ -112,10 +113,10 @@ impl Tcp {
         let refuse = |why: &dyn fmt::Display| {
             Error::blame(ErrorKind::Config, process.to_owned(), format_args!("cannot serve: {why}"))
         };
-        let tickets = self.node.switchboard.serve(process);
-        let tickets = tickets.ok_or_else(|| refuse(&"it is being served already"))?;
+        let new_runs = self.node.dispatcher.serve(process);
+        let new_runs = new_runs.ok_or_else(|| refuse(&"it is being served already"))?;
         match self.node.prepare(process).await {
-            Ok(true) => Ok(TcpServer { node: self.node.clone(), tickets }),
+            Ok(true) => Ok(TcpServer { node: self.node.clone(), new_runs }),
             Ok(false) => Err(refuse(&"it has no address")),
             Err(error) => Err(refuse(&error).with_source(error)),
         }
@@ -160,12 +161,12 @@ impl Tcp {
 
 impl Transport for Tcp {
     // Either end may be a server that learns of the run only by being called, so both call if they
-    // can. The leader's call is kept.
+    // can. The call of the end for which `Route::leads` is true is kept.
     async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
         let node = &self.node;
         check_run_id(&self.run)?;
         let address = node.addresses.get(route.peer()).map_err(misconfigured)?;
-        let claim = node.switchboard.claim(&self.run, route.process(), route.peer())?;
+        let claim = node.dispatcher.claim(&self.run, route.process(), route.peer())?;
         let is_listening = node.prepare(route.process()).await?;
         match address {
             Some(address) => {
@@ -217,7 +218,7 @@ impl Node {
                 None => (self.given.as_ref().and_then(|given| lock(given).take()))
                     .ok_or_else(|| misconfigured("its listener is in use with other settings"))?,
             };
-            let listener = Listener::start(socket, self.switchboard.clone(), self.security.clone());
+            let listener = Listener::start(socket, self.dispatcher.clone(), self.security.clone());
             place.insert(listener);
         }
         Ok(true)
@@ -236,7 +237,7 @@ impl fmt::Debug for Tcp {
 /// The runs that others start with one process, from [`Tcp::serve`].
 pub struct TcpServer {
     node: Arc<Node>,
-    tickets: mpsc::Receiver<Ticket>,
+    new_runs: mpsc::Receiver<ServedRun>,
 }
 
 impl TcpServer {
@@ -251,10 +252,10 @@ impl TcpServer {
     ///
     /// No run is lost if the future is dropped.
     pub async fn accept(&mut self) -> Result<Tcp, Error> {
-        let ticket = self.tickets.recv().await;
-        let ticket = ticket.ok_or_else(|| Error::new(ErrorKind::Config, "the listener is gone"))?;
-        let run = ticket.run().into();
-        Ok(Tcp { node: self.node.clone(), run, _ticket: Some(Arc::new(ticket)) })
+        let served = self.new_runs.recv().await;
+        let served = served.ok_or_else(|| Error::new(ErrorKind::Config, "the listener is gone"))?;
+        let run = served.run().into();
+        Ok(Tcp { node: self.node.clone(), run, _served: Some(Arc::new(served)) })
     }
 }
 

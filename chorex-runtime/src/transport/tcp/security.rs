@@ -16,7 +16,7 @@ pub(super) enum Security {
 
 /// What a caller has proved about itself.
 pub(super) enum Credentials {
-    /// Nothing, and nothing is asked.
+    /// Plain TCP: the caller may claim to be any process.
     Trusted,
     #[cfg(feature = "tls")]
     Certificate(super::tls::Certificate),
@@ -62,7 +62,7 @@ impl Security {
 
 #[cfg_attr(not(feature = "tls"), expect(unused_variables))]
 impl Credentials {
-    pub(super) fn vouch_for(&self, process: &str) -> io::Result<()> {
+    pub(super) fn check_name(&self, process: &str) -> io::Result<()> {
         match self {
             Self::Trusted => Ok(()),
             #[cfg(feature = "tls")]

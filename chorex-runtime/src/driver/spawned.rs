@@ -9,14 +9,16 @@ use std::time::Duration;
 use pin_project_lite::pin_project;
 use tokio::runtime::{Handle, RuntimeFlavor};
 
-use crate::board::{Board, Placement, lock};
-use crate::body::Body;
+use super::body::Body;
+use super::future::Options;
+use super::process::{Process, Role};
 use crate::error::{Error, ErrorKind};
 use crate::link::Lane;
-use crate::outcome::Outcome;
-use crate::process::{Process, Role};
+use crate::lock::lock;
 use crate::protocol::{ProcessId, Protocol};
-use crate::run::{Deadline, Options};
+use crate::run::clock::{Deadline, timeout};
+use crate::run::panics::{self, QuietDrop};
+use crate::run::{Outcome, Placement, RunState};
 
 /// How long an overdue run waits for its processes to be dropped. One may be blocking its thread.
 const GRACE: Duration = Duration::from_millis(100);
@@ -24,7 +26,7 @@ const GRACE: Duration = Duration::from_millis(100);
 /// Spawns the processes of a network and waits for them. Dropping it stops them.
 #[derive(Debug)]
 pub struct Spawned {
-    board: Arc<Board>,
+    run: Arc<RunState>,
     deadline: Deadline,
     runtime: Option<Handle>,
 }
@@ -37,18 +39,21 @@ impl Spawned {
             Some(RuntimeFlavor::CurrentThread) => Placement::OneThread,
             _ => Placement::OwnTasks,
         };
+        if placement == Placement::OwnTasks {
+            panics::note_beginnings();
+        }
         let deadline = options.start_deadline();
-        let board = Board::new(protocol, placement, deadline.due());
+        let run = RunState::new(protocol, placement, deadline.due());
         if runtime.is_none() {
             let message = "`run` needs a tokio runtime; `run_local` works on any executor";
-            board.fail(Error::new(ErrorKind::Config, message));
+            run.fail(Error::new(ErrorKind::Config, message));
         }
-        Self { board, deadline, runtime }
+        Self { run, deadline, runtime }
     }
 
     /// Makes the links of a lane.
     pub fn lane<M>(&mut self, lane: usize) -> Lane<M> {
-        Lane::in_memory(&self.board, lane)
+        Lane::in_memory(&self.run, lane)
     }
 
     /// Spawns a plain process.
@@ -57,7 +62,7 @@ impl Spawned {
         F: Future<Output = Outcome<T>> + Send + 'static,
         T: Send + 'static,
     {
-        self.spawn(self.board.protocol.first_of(P::DEFINITION), process.start(ports))
+        self.spawn(self.run.protocol.first_of(P::DEFINITION), process.start(ports))
     }
 
     /// Spawns the members of a family.
@@ -70,7 +75,7 @@ impl Spawned {
         F: Future<Output = Outcome<T>> + Send + 'static,
         T: Send + 'static,
     {
-        let first = self.board.protocol.first_of(P::DEFINITION);
+        let first = self.run.protocol.first_of(P::DEFINITION);
         let members = processes.into_iter().enumerate().map(|(member, process)| {
             self.spawn(first.member(member), process.start(ports(member)))
         });
@@ -82,10 +87,10 @@ impl Spawned {
         F: Future<Output = Outcome<T>> + Send + 'static,
         T: Send + 'static,
     {
-        let output = Arc::new(Mutex::new(None));
-        let presence = Presence { board: self.board.clone(), process };
-        let body = Body::new(future, &self.board, process);
-        let task = Task { body, has_started: false, output: output.clone(), presence };
+        let output = Arc::new(Mutex::new(QuietDrop(None)));
+        let guard = TaskGuard { run: self.run.clone(), process };
+        let body = Body::new(future, &self.run, process);
+        let task = Task { body, has_started: false, output: output.clone(), guard };
         if let Some(runtime) = &self.runtime {
             // Boxed, because tokio copies a future several times as it spawns and ends it.
             runtime.spawn(Box::pin(task));
@@ -95,32 +100,23 @@ impl Spawned {
 
     /// Waits until every process has ended and been dropped.
     pub async fn finish(mut self) -> Result<(), Error> {
-        let overdue = poll_fn(|cx| match self.poll_gone(cx) {
+        let overdue = poll_fn(|cx| match self.run.poll_no_tasks(cx) {
             Poll::Ready(()) => Poll::Ready(None),
             Poll::Pending => self.deadline.poll(cx).map(Some),
         });
         if let Some(limit) = overdue.await {
-            self.board.fail(self.board.overdue(limit, self.board.processes()));
-            let gone = poll_fn(|cx| self.poll_gone(cx));
+            self.run.fail_overdue(limit, self.run.processes());
+            let gone = poll_fn(|cx| self.run.poll_no_tasks(cx));
             // Boxed, so that every run does not carry a timer.
-            let _ = Box::pin(tokio::time::timeout(GRACE, gone)).await;
+            let _ = Box::pin(timeout(GRACE, gone)).await;
         }
-        self.board.take_result()
-    }
-
-    fn poll_gone(&self, cx: &mut Context<'_>) -> Poll<()> {
-        let mut census = lock(&self.board.census);
-        if census.tasks == 0 {
-            return Poll::Ready(());
-        }
-        census.caller = Some(cx.waker().clone());
-        Poll::Pending
+        self.run.take_result()
     }
 }
 
 impl Drop for Spawned {
     fn drop(&mut self) {
-        self.board.stop();
+        self.run.stop();
     }
 }
 
@@ -129,9 +125,19 @@ pin_project! {
         #[pin]
         body: Body<F>,
         has_started: bool,
-        output: Arc<Mutex<Option<T>>>,
-        // Last, so that the caller resumes only after the process's variables are dropped.
-        presence: Presence,
+        output: Arc<Mutex<QuietDrop<T>>>,
+        // Last, so that the caller resumes only after the rest of the task is dropped.
+        guard: TaskGuard,
+    }
+
+    impl<F, T> PinnedDrop for Task<F, T> {
+        fn drop(this: Pin<&mut Self>) {
+            let this = this.project();
+            this.guard.fail_if_cancelled();
+            if let Err(failure) = this.body.stop() {
+                this.guard.run.fail_process(this.guard.process, failure);
+            }
+        }
     }
 }
 
@@ -140,49 +146,48 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Task<F, T> {
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
         let this = self.project();
-        let Presence { board, process, .. } = &*this.presence;
+        let TaskGuard { run, process } = &*this.guard;
         if !std::mem::replace(this.has_started, true) {
-            board.register(*process, cx.waker());
+            run.register(*process, cx.waker());
         }
-        if !board.resume(*process) {
+        if !run.resume(*process) {
             return Poll::Ready(());
         }
         this.body.poll(cx).map(|outcome| match outcome {
             Ok(output) => {
-                *lock(this.output) = Some(output);
-                board.end(*process);
+                lock(this.output).0 = Some(output);
+                run.end(*process);
             }
-            Err(failure) => board.fail_process(*process, failure),
+            Err(failure) => run.fail_process(*process, failure),
         })
     }
 }
 
-/// Counts a task until it is dropped.
-struct Presence {
-    board: Arc<Board>,
+/// Tells the run when its task is dropped.
+struct TaskGuard {
+    run: Arc<RunState>,
     process: ProcessId,
 }
 
-impl Drop for Presence {
+impl TaskGuard {
+    /// A task whose process has not ended, in a run that goes on, is dropped only by its runtime.
+    fn fail_if_cancelled(&self) {
+        if !self.run.has_ended(self.process) && !self.run.is_stopped() {
+            let name = self.run.name(self.process);
+            self.run.fail(Error::blame(ErrorKind::Cancelled, name, "lost its tokio runtime"));
+        }
+    }
+}
+
+impl Drop for TaskGuard {
     fn drop(&mut self) {
-        if !self.board.has_ended(self.process) && !self.board.is_stopped() {
-            let name = self.board.name(self.process);
-            self.board.fail(Error::blame(ErrorKind::Cancelled, name, "lost its tokio runtime"));
-        }
-        let mut census = lock(&self.board.census);
-        census.tasks -= 1;
-        if census.tasks == 0
-            && let Some(caller) = census.caller.take()
-        {
-            drop(census);
-            caller.wake();
-        }
+        self.run.remove_task();
     }
 }
 
 /// Where a spawned process leaves its result.
 #[derive(Debug)]
-pub struct Member<T>(Arc<Mutex<Option<T>>>);
+pub struct Member<T>(Arc<Mutex<QuietDrop<T>>>);
 
 impl<T> Member<T> {
     /// Its result, after a run that succeeded.
@@ -192,7 +197,7 @@ impl<T> Member<T> {
 
     /// Its result, unless it was left waiting.
     pub fn service_output(self) -> Option<T> {
-        lock(&self.0).take()
+        lock(&self.0).0.take()
     }
 }
 

@@ -1,4 +1,4 @@
-//! The future of a run, and its deadline.
+//! The future that `run`, `run_local` and `run_on` return, and its options.
 
 use std::fmt;
 use std::pin::Pin;
@@ -9,7 +9,8 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use pin_project_lite::pin_project;
-use tokio::time::{Instant, Sleep};
+
+use crate::run::clock::Deadline;
 
 pin_project! {
     /// A run of a network, or of one of its processes. It starts when it is first polled.
@@ -71,43 +72,6 @@ impl Options {
     }
 
     pub(crate) fn start_deadline(self) -> Deadline {
-        Deadline(self.deadline().map(|limit| {
-            let timer = Box::pin(tokio::time::sleep(limit));
-            (Due { limit, at: timer.deadline() }, timer)
-        }))
-    }
-}
-
-/// When a run must have ended.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Due {
-    limit: Duration,
-    at: Instant,
-}
-
-impl Due {
-    /// The limit, if it has passed. A timer cannot tell that while busy tasks hold up its runtime.
-    pub(crate) fn passed(self) -> Option<Duration> {
-        (Instant::now() > self.at).then_some(self.limit)
-    }
-}
-
-/// The clock of a run, if it has one.
-#[derive(Debug)]
-pub(crate) struct Deadline(Option<(Due, Pin<Box<Sleep>>)>);
-
-impl Deadline {
-    pub(crate) fn due(&self) -> Option<Due> {
-        self.0.as_ref().map(|(due, _)| *due)
-    }
-
-    /// Yields the limit once it has passed.
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Duration> {
-        let Some((due, timer)) = &mut self.0 else { return Poll::Pending };
-        if let Some(limit) = due.passed() {
-            return Poll::Ready(limit);
-        }
-        // A busy process in the same task could otherwise use up tokio's budget on every poll.
-        Pin::new(&mut tokio::task::coop::unconstrained(timer)).poll(cx).map(|()| due.limit)
+        Deadline::start(self.deadline())
     }
 }

@@ -1,4 +1,4 @@
-//! `run_on`: one process here, its peers elsewhere.
+//! `run_on`: one process in this program, with its peers in others.
 
 use std::collections::BTreeMap;
 use std::future::poll_fn;
@@ -12,24 +12,22 @@ use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
 use tokio::runtime::Handle;
 
-use super::codec::{Buffer, Message};
-use super::ends::{Turn, WireReceiver, WireSender};
-use super::flow::{Inbox, Outbox};
-use super::peer::{Identity, Peer};
-use super::session::Session;
-use crate::board::{Board, Placement};
-use crate::body::Body;
+use super::body::Body;
+use super::future::{Options, Run, run};
+use super::process::{Kind, Process, Role};
 use crate::error::{Error, ErrorKind};
 use crate::link::Lane;
-use crate::outcome::{Failure, Outcome};
-use crate::process::{Kind, Process, Role};
 use crate::protocol::{ProcessId, Protocol};
-use crate::run::{Deadline, Options, Run, run};
+use crate::run::clock::{Deadline, sleep};
+use crate::run::{Failure, Outcome, Placement, RunState, panics};
 use crate::transport::{Connection, Limits, Route, Transport};
+use crate::wire::{
+    Buffer, Identity, Inbox, Message, Outbox, Peer, Session, Turn, WireReceiver, WireSender,
+};
 
-/// What a process needs to know only when it runs alone.
+/// The settings of a process that only `run_on` uses.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Settings {
+pub(super) struct Settings {
     member: Option<usize>,
     limits: Limits,
 }
@@ -46,6 +44,7 @@ pub trait Bridge<M> {
     fn lane(&mut self, lane: usize) -> Lane<M>;
 }
 
+#[cfg_attr(docsrs, doc(cfg(any(feature = "tcp", feature = "nats"))))]
 impl<P: Role, A, F> Process<P, A, F> {
     /// Says which member of a family this is, counting from 0, for [`run_on`](Self::run_on).
     ///
@@ -90,39 +89,45 @@ impl<P: Role, A, F> Process<P, A, F> {
     {
         run(move |options| async move {
             let mut remote = Remote::new(P::PROTOCOL, P::DEFINITION, self.settings, options)?;
-            let member = remote.board.locate(remote.me).1;
+            let member = remote.run.locate(remote.me).1;
             let ports = P::connect(&mut remote, member);
             let mut returned = None;
-            if remote.meet_peers(&transport).await {
-                let mut body = pin!(Body::new(self.start(ports), &remote.board, remote.me));
+            if remote.connect_to_peers(&transport).await {
+                let mut body = pin!(Body::new(self.start(ports), &remote.run, remote.me));
                 let mut poll = |cx: &mut Context<'_>| {
                     body.as_mut().poll(cx).map_ok(|output| returned = Some(output))
                 };
                 poll_fn(|cx| remote.poll_process(&mut poll, cx)).await;
+                if let Err(failure) = body.stop() {
+                    remote.run.fail_process(remote.me, failure);
+                    remote.pass_on_failure();
+                }
             }
-            remote.take_leave().await?;
+            remote.close().await?;
             Ok(P::Kind::output(returned).expect("only a service ends well without returning"))
         })
     }
 }
 
-/// The surroundings of a process that runs alone.
+/// Polls one process, and serves its connections in the same task.
 pub struct Remote {
-    board: Arc<Board>,
+    run: Arc<RunState>,
     me: ProcessId,
     limits: Limits,
     /// In the order of the session's peers.
-    mailboxes: BTreeMap<ProcessId, (Arc<Mutex<Outbox>>, Arc<Inbox>)>,
+    queues: BTreeMap<ProcessId, (Arc<Mutex<Outbox>>, Arc<Inbox>)>,
     turn: Arc<Turn>,
     session: Session,
     deadline: Deadline,
+    /// The first symptom, and how long to wait for news of the failure behind it.
+    symptom: Option<(Error, Deadline)>,
 }
 
 impl<M: Message<Buffer>> Bridge<M> for Remote {
     fn lane(&mut self, lane: usize) -> Lane<M> {
-        let sender = |peer| WireSender::new(self.mailboxes[&peer].0.clone(), self.turn.clone());
-        let receiver = |peer| WireReceiver::new(self.mailboxes[&peer].1.clone(), self.turn.clone());
-        Lane::on_wire(&self.board, lane, self.me, sender, receiver)
+        let sender = |peer| WireSender::new(self.queues[&peer].0.clone(), self.turn.clone());
+        let receiver = |peer| WireReceiver::new(self.queues[&peer].1.clone(), self.turn.clone());
+        Lane::on_wire(&self.run, lane, self.me, sender, receiver)
     }
 }
 
@@ -140,6 +145,8 @@ impl Remote {
         let runtime = Handle::try_current()
             .map_err(|_| Error::new(ErrorKind::Config, "`run_on` needs a tokio runtime"))?;
 
+        panics::note_beginnings();
+
         let mut capacities = BTreeMap::<ProcessId, (usize, usize)>::new();
         for (from, to, capacity) in protocol.links() {
             if from == me {
@@ -148,30 +155,25 @@ impl Remote {
                 capacities.entry(from).or_default().1 = capacity;
             }
         }
-        let board = Board::new(protocol, Placement::OneTask, None);
-        let identity = Arc::new(Identity { protocol, name: board.name(me), limits });
+        let run = RunState::new(protocol, Placement::OneTask, None);
+        let identity = Arc::new(Identity { protocol, name: run.name(me), limits });
         let limit = limits.max_message_bytes as usize;
-        let (mut mailboxes, mut peers) = (BTreeMap::new(), Vec::new());
+        let (mut queues, mut peers) = (BTreeMap::new(), Vec::new());
         for (peer, (outgoing, incoming)) in capacities {
             let outbox = Arc::new(Mutex::new(Outbox::new(outgoing, limit)));
             let inbox = Arc::new(Inbox::new(incoming, limit));
-            peers.push(Peer::new(
-                identity.clone(),
-                board.name(peer),
-                outbox.clone(),
-                inbox.clone(),
-            ));
-            mailboxes.insert(peer, (outbox, inbox));
+            peers.push(Peer::new(identity.clone(), run.name(peer), outbox.clone(), inbox.clone()));
+            queues.insert(peer, (outbox, inbox));
         }
         let session = Session::start(identity, peers, &runtime);
         let (turn, deadline) = (Arc::default(), options.start_deadline());
-        Ok(Self { board, me, limits, mailboxes, turn, session, deadline })
+        Ok(Self { run, me, limits, queues, turn, session, deadline, symptom: None })
     }
 
     /// Connects to every neighbour and exchanges hellos. Returns whether the process may start.
-    async fn meet_peers(&mut self, transport: &impl Transport) -> bool {
-        let peers = self.mailboxes.keys();
-        let routes: Vec<_> = peers.map(|&peer| Route::new(&self.board, self.me, peer)).collect();
+    async fn connect_to_peers(&mut self, transport: &impl Transport) -> bool {
+        let peers = self.queues.keys();
+        let routes: Vec<_> = peers.map(|&peer| Route::new(&self.run, self.me, peer)).collect();
         let connecting = FuturesUnordered::<Connecting<'_>>::new();
         for (index, route) in routes.iter().enumerate() {
             connecting.push(Box::pin(async move { (index, transport.connect(route).await) }));
@@ -185,7 +187,7 @@ impl Remote {
         mut connecting: FuturesUnordered<Connecting<'_>>,
     ) -> bool {
         let Self { session, deadline, limits, .. } = self;
-        let mut too_late = pin!(tokio::time::sleep(limits.connect_timeout));
+        let mut too_late = pin!(sleep(limits.connect_timeout));
         poll_fn(|cx| {
             while let Poll::Ready(Some((index, connected))) = connecting.poll_next_unpin(cx) {
                 let mut peers = session.peers();
@@ -222,42 +224,68 @@ impl Remote {
         poll: &mut dyn FnMut(&mut Context<'_>) -> Poll<Result<(), Failure>>,
         cx: &mut Context<'_>,
     ) -> Poll<()> {
-        let Self { board, me, session, .. } = self;
-        if !session.read(cx) {
+        if !self.session.read(cx) || !self.run.resume(self.me) {
             return Poll::Ready(());
         }
-        board.clear_waiting(*me);
         self.turn.begin();
         match poll(cx) {
-            Poll::Ready(Ok(())) => return Poll::Ready(()),
-            Poll::Ready(Err(failure)) => board.fail_process(*me, failure),
-            Poll::Pending if board.has_ended(*me) => return Poll::Ready(()),
-            Poll::Pending => {
-                if let Poll::Ready(limit) = self.deadline.poll(cx) {
-                    board.fail(board.overdue(limit, std::iter::once(*me)));
-                }
-            }
+            Poll::Ready(Ok(())) => self.run.end(self.me),
+            Poll::Ready(Err(failure)) => self.run.fail_process(self.me, failure),
+            Poll::Pending => {}
         }
-        if board.is_stopped()
-            && let Err(error) = board.take_result()
-        {
-            session.peers().fail(error);
+        if self.pass_on_failure() {
+            return Poll::Ready(());
+        } else if self.has_symptom() {
+            return self.poll_symptom(cx);
+        } else if self.run.has_ended(self.me) {
+            return Poll::Ready(());
+        } else if let Poll::Ready(limit) = self.deadline.poll(cx) {
+            self.run.fail_overdue(limit, std::iter::once(self.me));
+            self.pass_on_failure();
             return Poll::Ready(());
         }
-        session.write(cx);
+        self.session.write(cx);
         Poll::Pending
     }
 
+    /// If the process has failed, tells its peers and returns true.
+    fn pass_on_failure(&self) -> bool {
+        let failure = self.run.is_stopped().then(|| self.run.take_failure()).flatten();
+        failure.map(|(moment, error)| self.session.peers().fail_at(moment, error)).is_some()
+    }
+
+    /// Whether the process or a connection has met a symptom. The first one starts a timer.
+    fn has_symptom(&mut self) -> bool {
+        if self.run.protocol.has_sure_failure && self.symptom.is_none() {
+            let symptom = self.run.take_symptom().or_else(|| self.session.peers().take_symptom());
+            let timer = || Deadline::start(Some(self.limits.silence_timeout));
+            self.symptom = symptom.map(|symptom| (symptom, timer()));
+        }
+        self.symptom.is_some()
+    }
+
+    /// Waits for news of the failure behind the symptom. A faulty peer can cause a symptom too, so
+    /// the symptom fails the run when time is up, or when nobody is left to bring such news.
+    fn poll_symptom(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let is_hopeless = self.session.write(cx) && self.run.has_ended(self.me);
+        let overdue = self.symptom.take_if(|(_, timer)| {
+            is_hopeless || timer.poll(cx).is_ready() || self.deadline.poll(cx).is_ready()
+        });
+        let Some((symptom, _)) = overdue else { return Poll::Pending };
+        self.session.peers().fail(symptom);
+        Poll::Ready(())
+    }
+
     /// Waits until each peer has confirmed the last messages, or has been told of the failure.
-    async fn take_leave(self) -> Result<(), Error> {
-        let Self { board, me, session, mut deadline, .. } = self;
+    async fn close(self) -> Result<(), Error> {
+        let Self { run, me, session, mut deadline, .. } = self;
         session.peers().all.iter_mut().for_each(Peer::finish);
         poll_fn(|cx| {
             if !session.read(cx) || session.write(cx) {
                 return Poll::Ready(());
             }
             deadline.poll(cx).map(|limit| {
-                let (protocol, me) = (board.protocol.name, board.name(me));
+                let (protocol, me) = (run.protocol.name, run.name(me));
                 let message = format!(
                     "`{protocol}` passed its deadline of {limit:?}\n  \
                      `{me}` had ended, and was waiting for its peers to confirm its last messages"
@@ -266,6 +294,10 @@ impl Remote {
             })
         })
         .await;
+        let symptom = session.peers().take_symptom();
+        if let Some(symptom) = symptom {
+            session.peers().fail(symptom);
+        }
         session.close().await
     }
 }

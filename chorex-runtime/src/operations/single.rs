@@ -1,15 +1,12 @@
-//! The communications, as futures.
+//! The communications with one peer.
 //!
-//! The three basic ones are written by hand: a body may hold thousands, and each `async fn` would
-//! cost the user's build a state machine.
+//! Their futures are written by hand: a body may hold thousands, and each `async fn` would cost
+//! the user's build a state machine.
 
-use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
-use futures_core::Stream;
-
-use crate::link::{Receiver, Receivers, Sender, Senders};
+use crate::link::{Receiver, Sender};
 
 /// Sends a value or a label. It may do so before it is awaited, which keeps the message in
 /// registers and out of the process's future.
@@ -45,7 +42,7 @@ impl<M> Sending<'_, M> {
         match sender.try_send(message, *site, cx) {
             Ok(()) => Poll::Ready(()),
             Err(blocked) => {
-                sender.line.wait(*site, blocked);
+                sender.endpoint.wait(*site, blocked);
                 Poll::Pending
             }
         }
@@ -85,14 +82,14 @@ impl<M> Offering<'_, M> {
         match receiver.try_receive(*site, cx) {
             Ok(message) => Poll::Ready(message),
             Err(blocked) => {
-                receiver.line.wait(*site, blocked);
+                receiver.endpoint.wait(*site, blocked);
                 Poll::Pending
             }
         }
     }
 }
 
-/// Receives a value. A message that `unwrap` refuses fails the run.
+/// Receives a value. If `unwrap` refuses the message, the future stays pending for good.
 #[inline]
 pub fn recv<M, T, U: Fn(M) -> Option<T>>(
     receiver: &mut Receiver<M>,
@@ -118,71 +115,9 @@ impl<M, T, U: Fn(M) -> Option<T> + Unpin> Future for Receiving<'_, M, U> {
         match unwrap(ready!(Pin::new(&mut *next).poll(cx))) {
             Some(value) => Poll::Ready(value),
             None => {
-                next.receiver.line.refuse(next.site);
+                next.receiver.refuse(next.site);
                 Poll::Pending
             }
         }
     }
-}
-
-/// Sends `value` to each member of a family in turn. A member does not send to itself.
-pub async fn broadcast<M, T: Clone>(
-    value: T,
-    wrap: fn(T) -> M,
-    senders: &mut Senders<M>,
-    site: u32,
-) {
-    let mut members = senders.others();
-    let Some(last) = members.next_back() else { return };
-    for member in members {
-        let message = wrap(value.clone());
-        send(message, &mut senders[member], site).await;
-    }
-    send(wrap(value), &mut senders[last], site).await;
-}
-
-/// Sends each member of a family its own value, in turn.
-pub async fn scatter<M, T, const N: usize>(
-    values: [T; N],
-    wrap: fn(T) -> M,
-    senders: &mut Senders<M>,
-    site: u32,
-) {
-    for (member, value) in values.into_iter().enumerate() {
-        send(wrap(value), &mut senders[member], site).await;
-    }
-}
-
-/// Receives a value from each member of a family, in whatever order they come.
-pub async fn gather<M, T, const N: usize>(
-    receivers: &mut Receivers<M>,
-    site: u32,
-    unwrap: fn(M) -> Option<T>,
-) -> [T; N] {
-    let mut values = [const { None }; N];
-    poll_fn(|cx| {
-        let mut first_missing = None;
-        for (member, value) in values.iter_mut().enumerate().filter(|(_, value)| value.is_none()) {
-            let receiver = &mut receivers[member];
-            match receiver.try_receive(site, cx).map(unwrap) {
-                Ok(Some(received)) => *value = Some(received),
-                Ok(None) => {
-                    receiver.line.refuse(site);
-                    return Poll::Pending;
-                }
-                Err(blocked) => first_missing = first_missing.or(Some((member, blocked))),
-            }
-        }
-        // The check sees one receive after another, so only the first can leave a service waiting.
-        let Some((member, blocked)) = first_missing else { return Poll::Ready(()) };
-        receivers[member].line.wait(site, blocked);
-        Poll::Pending
-    })
-    .await;
-    values.map(|value| value.expect("no member is missing"))
-}
-
-/// The next item of a stream.
-pub fn next<S: Stream + ?Sized>(mut stream: Pin<&mut S>) -> impl Future<Output = Option<S::Item>> {
-    poll_fn(move |cx| stream.as_mut().poll_next(cx))
 }

@@ -1,4 +1,5 @@
-//! Brings incoming calls together with the runs that wait for them, in whichever order they come.
+//! Passes each incoming connection (a *call*) to the run that it is for. The call and the run may
+//! come in either order.
 
 use std::collections::HashMap;
 use std::io;
@@ -8,65 +9,65 @@ use std::sync::{Arc, Mutex, Weak};
 use tokio::sync::{Notify, mpsc, oneshot};
 
 use super::call::Call;
-use crate::board::lock;
+use crate::lock::lock;
 use crate::transport::{Connection, misconfigured};
 
 /// How many runs may wait for a server to accept them. Further callers try again.
 const BACKLOG: usize = 1024;
 
 /// A run id and the name of a process in this program.
-type RoomKey = (String, String);
+type QueueKey = (String, String);
 
 #[derive(Default)]
-pub(super) struct Switchboard {
-    rooms: Mutex<HashMap<RoomKey, Weak<Room>>>,
-    servers: Mutex<HashMap<String, mpsc::Sender<Ticket>>>,
+pub(super) struct Dispatcher {
+    queues: Mutex<HashMap<QueueKey, Weak<CallQueue>>>,
+    servers: Mutex<HashMap<String, mpsc::Sender<ServedRun>>>,
 }
 
 /// Where the calls for one process in one run wait. It lasts while a caller or the run needs it.
-pub(super) struct Room {
-    switchboard: Arc<Switchboard>,
-    key: RoomKey,
-    state: Mutex<RoomState>,
+pub(super) struct CallQueue {
+    dispatcher: Arc<Dispatcher>,
+    key: QueueKey,
+    state: Mutex<QueueState>,
     changed: Notify,
 }
 
 #[derive(Default)]
-struct RoomState {
-    host: Host,
+struct QueueState {
+    owner: Owner,
     /// The peers that the run is connecting to. It holds a sender while it waits for their call.
     claims: HashMap<String, Option<oneshot::Sender<Box<dyn Connection>>>>,
 }
 
-/// Who looks after the calls in a room.
+/// What takes the calls of a `CallQueue`.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Host {
+enum Owner {
     #[default]
     Nobody,
     /// A run that this program started by itself.
     Run,
-    /// A server, which has been given a ticket.
+    /// A server, which has been given a `ServedRun`.
     Server,
-    /// The server has dropped its ticket.
+    /// The server has dropped its `ServedRun`.
     Gone,
 }
 
-/// Why a call was not put through.
+/// Why a call was not passed to a run.
 pub(super) enum Rejection {
     TryAgain,
     Refused(&'static str),
 }
 
-impl Switchboard {
-    fn room(self: &Arc<Self>, run: &str, process: &str) -> Arc<Room> {
+impl Dispatcher {
+    fn queue(self: &Arc<Self>, run: &str, process: &str) -> Arc<CallQueue> {
         let key = (run.to_owned(), process.to_owned());
-        let mut rooms = lock(&self.rooms);
-        rooms.get(&key).and_then(Weak::upgrade).unwrap_or_else(|| {
+        let mut queues = lock(&self.queues);
+        queues.get(&key).and_then(Weak::upgrade).unwrap_or_else(|| {
             let (state, changed) = Default::default();
-            let room =
-                Arc::new(Room { switchboard: self.clone(), key: key.clone(), state, changed });
-            rooms.insert(key, Arc::downgrade(&room));
-            room
+            let queue =
+                Arc::new(CallQueue { dispatcher: self.clone(), key: key.clone(), state, changed });
+            queues.insert(key, Arc::downgrade(&queue));
+            queue
         })
     }
 
@@ -77,43 +78,43 @@ impl Switchboard {
         process: &str,
         peer: &str,
     ) -> io::Result<Claim> {
-        let room = self.room(run, process);
-        let mut state = lock(&room.state);
+        let queue = self.queue(run, process);
+        let mut state = lock(&queue.state);
         if state.claims.contains_key(peer) {
             return Err(misconfigured(format!("it is already connecting in run {run:?}")));
         }
         state.claims.insert(peer.to_owned(), None);
-        if state.host == Host::Nobody {
-            state.host = Host::Run;
+        if state.owner == Owner::Nobody {
+            state.owner = Owner::Run;
         }
         drop(state);
-        Ok(Claim { room, peer: peer.to_owned() })
+        Ok(Claim { queue, peer: peer.to_owned() })
     }
 
     /// The runs that callers start with `process`, unless something else already serves it.
-    pub(super) fn serve(&self, process: &str) -> Option<mpsc::Receiver<Ticket>> {
+    pub(super) fn serve(&self, process: &str) -> Option<mpsc::Receiver<ServedRun>> {
         let mut servers = lock(&self.servers);
         if servers.get(process).is_some_and(|server| !server.is_closed()) {
             return None;
         }
-        let (sender, tickets) = mpsc::channel(BACKLOG);
+        let (sender, new_runs) = mpsc::channel(BACKLOG);
         servers.insert(process.to_owned(), sender);
         drop(servers);
-        let rooms: Vec<_> = lock(&self.rooms).values().filter_map(Weak::upgrade).collect();
-        rooms.iter().for_each(|room| room.changed.notify_waiters());
-        Some(tickets)
+        let queues: Vec<_> = lock(&self.queues).values().filter_map(Weak::upgrade).collect();
+        queues.iter().for_each(|queue| queue.changed.notify_waiters());
+        Some(new_runs)
     }
 
     /// Waits until a run wants this call, and returns where to send its connection.
-    pub(super) async fn put_through(
+    pub(super) async fn find_run(
         self: &Arc<Self>,
         call: &Call,
     ) -> Result<oneshot::Sender<Box<dyn Connection>>, Rejection> {
-        let room = self.room(&call.run, &call.to);
+        let queue = self.queue(&call.run, &call.to);
         loop {
-            let mut changed = pin!(room.changed.notified());
+            let mut changed = pin!(queue.changed.notified());
             changed.as_mut().enable();
-            if let Some(run) = room.admit(call)? {
+            if let Some(run) = queue.admit(call)? {
                 return Ok(run);
             }
             changed.await;
@@ -121,17 +122,19 @@ impl Switchboard {
     }
 }
 
-impl Room {
+impl CallQueue {
     fn admit(
         self: &Arc<Self>,
         call: &Call,
     ) -> Result<Option<oneshot::Sender<Box<dyn Connection>>>, Rejection> {
         let mut state = lock(&self.state);
-        match state.host {
-            Host::Run | Host::Server => Ok(state.claims.get_mut(&call.from).and_then(Option::take)),
-            Host::Gone => Err(Rejection::Refused("the server has dropped this run")),
-            Host::Nobody => {
-                let server = lock(&self.switchboard.servers).get(&call.to).cloned();
+        match state.owner {
+            Owner::Run | Owner::Server => {
+                Ok(state.claims.get_mut(&call.from).and_then(Option::take))
+            }
+            Owner::Gone => Err(Rejection::Refused("the server has dropped this run")),
+            Owner::Nobody => {
+                let server = lock(&self.dispatcher.servers).get(&call.to).cloned();
                 let Some(server) = server.filter(|server| !server.is_closed()) else {
                     return Ok(None);
                 };
@@ -139,45 +142,45 @@ impl Room {
                     return Err(Rejection::Refused("it is a server: call it with `start_run`"));
                 }
                 let place = server.try_reserve().map_err(|_| Rejection::TryAgain)?;
-                state.host = Host::Server;
-                // A ticket that cannot be delivered is dropped, which takes the lock.
+                state.owner = Owner::Server;
+                // If the server has gone, `send` drops the `ServedRun`, and that takes the lock.
                 drop(state);
-                place.send(Ticket(self.clone()));
+                place.send(ServedRun(self.clone()));
                 Ok(None)
             }
         }
     }
 }
 
-impl Drop for Room {
+impl Drop for CallQueue {
     fn drop(&mut self) {
-        let mut rooms = lock(&self.switchboard.rooms);
-        // A new room may have taken the key already.
-        if rooms.get(&self.key).is_some_and(|room| room.strong_count() == 0) {
-            rooms.remove(&self.key);
+        let mut queues = lock(&self.dispatcher.queues);
+        // A new queue may have taken the key already.
+        if queues.get(&self.key).is_some_and(|queue| queue.strong_count() == 0) {
+            queues.remove(&self.key);
         }
     }
 }
 
-/// A server's hold on a run that a caller has started.
-pub(super) struct Ticket(Arc<Room>);
+/// A run that a caller has started with a server. Dropping it refuses the run's further calls.
+pub(super) struct ServedRun(Arc<CallQueue>);
 
-impl Ticket {
+impl ServedRun {
     pub(super) fn run(&self) -> &str {
         &self.0.key.0
     }
 }
 
-impl Drop for Ticket {
+impl Drop for ServedRun {
     fn drop(&mut self) {
-        lock(&self.0.state).host = Host::Gone;
+        lock(&self.0.state).owner = Owner::Gone;
         self.0.changed.notify_waiters();
     }
 }
 
-/// A run's hold on the calls from one peer.
+/// Lets a run take the calls from one peer, for as long as it exists.
 pub(super) struct Claim {
-    room: Arc<Room>,
+    queue: Arc<CallQueue>,
     peer: String,
 }
 
@@ -185,8 +188,8 @@ impl Claim {
     pub(super) async fn next_call(&self) -> Box<dyn Connection> {
         loop {
             let (sender, call) = oneshot::channel();
-            lock(&self.room.state).claims.insert(self.peer.clone(), Some(sender));
-            self.room.changed.notify_waiters();
+            lock(&self.queue.state).claims.insert(self.peer.clone(), Some(sender));
+            self.queue.changed.notify_waiters();
             if let Ok(connection) = call.await {
                 return connection;
             }
@@ -196,6 +199,6 @@ impl Claim {
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        lock(&self.room.state).claims.remove(&self.peer);
+        lock(&self.queue.state).claims.remove(&self.peer);
     }
 }

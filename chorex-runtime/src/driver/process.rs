@@ -3,33 +3,34 @@
 use std::fmt;
 
 use crate::protocol::Protocol;
+use crate::run::panics::QuietDrop;
 
 /// A process of a network, with its arguments. It does nothing until it is run.
 ///
 /// Pass it to its module's `run` or `run_local` along with the other processes. With a
-/// transport feature, `run_on` runs it alone, its peers elsewhere.
+/// transport feature, `run_on` runs just this process, with its peers in other programs.
 #[must_use = "a process does nothing until it is run"]
 pub struct Process<P, A, F> {
-    arguments: A,
+    arguments: QuietDrop<A>,
     call: fn(A, P) -> F,
     #[cfg(feature = "wire")]
-    pub(crate) settings: crate::wire::Settings,
+    pub(super) settings: super::remote::Settings,
 }
 
 /// The process whose body is `body`, to be called with its ports.
 #[inline]
 pub fn process<P, A: FnOnce(P) -> F, F>(body: A) -> Process<P, A, F> {
     Process {
-        arguments: body,
+        arguments: QuietDrop(Some(body)),
         call: |body, ports| body(ports),
         #[cfg(feature = "wire")]
-        settings: crate::wire::Settings::default(),
+        settings: super::remote::Settings::default(),
     }
 }
 
 impl<P, A, F> Process<P, A, F> {
-    pub(crate) fn start(self, ports: P) -> F {
-        (self.call)(self.arguments, ports)
+    pub(super) fn start(mut self, ports: P) -> F {
+        (self.call)(self.arguments.0.take().expect("a process starts once"), ports)
     }
 }
 
@@ -49,7 +50,7 @@ pub trait Role {
     type Kind: Kind;
 }
 
-/// Decides the type of the result of a process that runs alone.
+/// Decides the type of the result of `run_on`.
 pub trait Kind {
     /// The result of a process whose body returns `T`.
     type Output<T>;

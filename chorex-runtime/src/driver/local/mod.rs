@@ -1,0 +1,221 @@
+//! A run within the calling task.
+
+mod wakers;
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use pin_project_lite::pin_project;
+use tokio::task::coop::has_budget_remaining;
+
+use self::wakers::Wakers;
+use super::body::Body;
+use super::future::Options;
+use super::process::{Process, Role};
+use crate::error::Error;
+use crate::link::Lane;
+use crate::protocol::{ProcessId, Protocol};
+use crate::run::clock::{Deadline, Stopwatch, TURN, give_way};
+use crate::run::panics::QuietDrop;
+use crate::run::{Failure, Outcome, Placement, RunState};
+
+/// How many times processes are polled before other tasks get a turn.
+const POLLS_PER_TURN: usize = 128;
+const MOST_POLLS_PER_CLOCK_READING: usize = 32;
+
+/// What the driver asks of a process. Generated code passes it on to the right one.
+#[derive(Debug)]
+pub enum Request<'a, 'w> {
+    /// Go on, until the next wait.
+    Poll(&'a mut Context<'w>),
+    /// The run has stopped: drop the process's variables.
+    Stop,
+}
+
+/// Polls the processes of a network as they become ready, all in one task.
+#[derive(Debug)]
+pub struct Local {
+    run: Arc<RunState>,
+    deadline: Deadline,
+    wakers: Wakers,
+}
+
+impl Local {
+    /// Starts the clock of a run.
+    pub fn new(protocol: &'static Protocol, options: Options) -> Self {
+        let deadline = options.start_deadline();
+        let run = RunState::new(protocol, Placement::OneTask, deadline.due());
+        run.processes().for_each(|process| run.wake(process));
+        Self { run, deadline, wakers: Wakers::default() }
+    }
+
+    /// Makes the links of a lane.
+    pub fn lane<M>(&mut self, lane: usize) -> Lane<M> {
+        Lane::in_memory(&self.run, lane)
+    }
+
+    /// Gives a plain process its ports.
+    pub fn start<P: Role, A, F, T>(&mut self, process: Process<P, A, F>, ports: P) -> Member<F, T>
+    where
+        F: Future<Output = Outcome<T>>,
+    {
+        self.member(self.run.protocol.first_of(P::DEFINITION), process.start(ports))
+    }
+
+    /// Gives each member of a family its ports.
+    pub fn start_family<P: Role, A, F, T, const N: usize>(
+        &mut self,
+        processes: [Process<P, A, F>; N],
+        mut ports: impl FnMut(usize) -> P,
+    ) -> Family<F, T, N>
+    where
+        F: Future<Output = Outcome<T>>,
+    {
+        let first = self.run.protocol.first_of(P::DEFINITION);
+        let members = processes.into_iter().enumerate().map(|(member, process)| {
+            Box::pin(self.member(first.member(member), process.start(ports(member))))
+        });
+        Family(members.collect())
+    }
+
+    fn member<T, F: Future<Output = Outcome<T>>>(
+        &self,
+        process: ProcessId,
+        future: F,
+    ) -> Member<F, T> {
+        Member { body: Body::new(future, &self.run, process), output: QuietDrop(None) }
+    }
+
+    /// Runs the network. `ask` passes a request to the given member of the given definition.
+    pub async fn drive(
+        mut self,
+        mut ask: impl FnMut(usize, usize, Request<'_, '_>) -> Poll<Result<(), Failure>>,
+    ) -> Result<(), Error> {
+        poll_fn(|cx| self.turn(&mut ask, cx)).await;
+        // The last definition goes first, as local variables do.
+        for (index, definition) in self.run.protocol.definitions.iter().enumerate().rev() {
+            let first = self.run.protocol.first_of(index);
+            for member in 0..definition.members() {
+                if self.run.may_have_future(first.member(member))
+                    && let Poll::Ready(Err(failure)) = ask(index, member, Request::Stop)
+                {
+                    self.run.fail_process(first.member(member), failure);
+                }
+            }
+        }
+        self.run.take_result()
+    }
+
+    /// Polls the processes that are ready, for one turn. Ready once the run has stopped.
+    fn turn(
+        &mut self,
+        ask: &mut impl FnMut(usize, usize, Request<'_, '_>) -> Poll<Result<(), Failure>>,
+        cx: &mut Context<'_>,
+    ) -> Poll<()> {
+        let run = &*self.run;
+        self.wakers.queue_woken(run, cx.waker());
+        let most_polls = POLLS_PER_TURN + run.processes().len();
+        let (stopwatch, mut polls, mut next_reading) = (Stopwatch::start(), 0, 2);
+        while let Some(process) = run.next_ready() {
+            if !run.resume(process) {
+                return Poll::Ready(());
+            }
+            let (definition, member) = run.locate(process);
+            let own_cx = &mut Context::from_waker(self.wakers.of(process).unwrap_or(cx.waker()));
+            let mut is_budget_spent = false;
+            match ask(definition, member, Request::Poll(own_cx)) {
+                Poll::Pending if run.is_waiting(process) || run.has_ended(process) => {}
+                Poll::Pending => {
+                    self.wakers.note_local_wait(process);
+                    is_budget_spent = !has_budget_remaining();
+                }
+                Poll::Ready(Ok(())) => run.end(process),
+                Poll::Ready(Err(failure)) => run.fail_process(process, failure),
+            }
+            if run.is_stopped() {
+                return Poll::Ready(());
+            } else if is_budget_spent {
+                // Tokio's timers and channels would refuse the others too. They keep their places
+                // in the queue, so the process that spent the budget cannot starve them.
+                give_way(cx);
+                break;
+            }
+            polls += 1;
+            if polls == next_reading {
+                if stopwatch.elapsed() > TURN {
+                    give_way(cx);
+                    break;
+                } else if polls >= most_polls {
+                    cx.waker().wake_by_ref();
+                    break;
+                }
+                next_reading += polls.min(MOST_POLLS_PER_CLOCK_READING);
+            }
+        }
+        self.deadline.poll(cx).map(|limit| run.fail_overdue(limit, run.processes()))
+    }
+}
+
+pin_project! {
+    /// A started process, and then its result.
+    #[derive(Debug)]
+    pub struct Member<F, T> {
+        #[pin]
+        body: Body<F>,
+        output: QuietDrop<T>,
+    }
+}
+
+impl<T, F: Future<Output = Outcome<T>>> Member<F, T> {
+    /// Polls the process, or drops it.
+    #[inline]
+    pub fn poll_member(
+        self: Pin<&mut Self>,
+        _member: usize,
+        request: Request<'_, '_>,
+    ) -> Poll<Result<(), Failure>> {
+        let this = self.project();
+        match request {
+            Request::Poll(cx) => this.body.poll(cx).map_ok(|output| this.output.0 = Some(output)),
+            Request::Stop => Poll::Ready(this.body.stop()),
+        }
+    }
+
+    /// Its result, after a run that succeeded.
+    pub fn output(self: Pin<&mut Self>) -> T {
+        self.service_output().expect("a run succeeds only when all but its services have finished")
+    }
+
+    /// Its result, unless it was left waiting.
+    pub fn service_output(self: Pin<&mut Self>) -> Option<T> {
+        self.project().output.0.take()
+    }
+}
+
+/// The started members of a family. They are boxed, since hundreds could overflow the stack.
+#[derive(Debug)]
+pub struct Family<F, T, const N: usize>(Vec<Pin<Box<Member<F, T>>>>);
+
+impl<T, F: Future<Output = Outcome<T>>, const N: usize> Family<F, T, N> {
+    /// Polls one member, or drops it.
+    #[inline]
+    pub fn poll_member(
+        mut self: Pin<&mut Self>,
+        member: usize,
+        request: Request<'_, '_>,
+    ) -> Poll<Result<(), Failure>> {
+        self.0[member].as_mut().poll_member(member, request)
+    }
+
+    /// Their results, after a run that succeeded.
+    pub fn outputs(mut self: Pin<&mut Self>) -> [T; N] {
+        std::array::from_fn(|member| self.0[member].as_mut().output())
+    }
+
+    /// The results of those that were not left waiting.
+    pub fn service_outputs(mut self: Pin<&mut Self>) -> [Option<T>; N] {
+        std::array::from_fn(|member| self.0[member].as_mut().service_output())
+    }
+}

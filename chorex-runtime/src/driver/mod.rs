@@ -1,0 +1,20 @@
+//! The three ways to run processes: `spawned` for `run`, `local` for `run_local`, and `remote` for
+//! `run_on`.
+//!
+//! A driver makes the run state and the links, polls each process through a `Body` when the
+//! scheduler says so, and drops every process before it takes the result.
+
+mod body;
+mod future;
+mod local;
+mod process;
+#[cfg(feature = "wire")]
+mod remote;
+mod spawned;
+
+pub use future::{Run, run};
+pub use local::Local;
+pub use process::{Plain, Process, Role, Service, process};
+#[cfg(feature = "wire")]
+pub use remote::{Bridge, Connect};
+pub use spawned::Spawned;

@@ -1,0 +1,81 @@
+//! Which error is the result of a run.
+//!
+//! The failure that *happened* first wins, which need not be the first to be reported. A failing
+//! process drops its variables before its driver hears of the failure, and meanwhile that can make
+//! a process on another thread fail. So each failure carries its [`Moment`].
+//!
+//! A *symptom* is something that the check rules out, such as a message of the wrong kind. But the
+//! check stops where a process surely fails, as at a `todo!()`, and in a real run that process's
+//! peers can get further before it does. So if the protocol has such a failure, a symptom only
+//! parks its process, and is the result only if no failure follows.
+
+use std::sync::Mutex;
+
+use super::panics::drop_quietly;
+use super::{Failure, Moment, RunState};
+use crate::error::Error;
+use crate::lock::lock;
+use crate::protocol::ProcessId;
+
+#[derive(Debug, Default)]
+pub(super) struct Failures(Mutex<Reported>);
+
+#[derive(Debug, Default)]
+struct Reported {
+    earliest: Option<(Moment, Error)>,
+    first_symptom: Option<Error>,
+}
+
+impl RunState {
+    /// Stops the run because of `error`, which has just happened.
+    #[cold]
+    pub(crate) fn fail(&self, error: Error) {
+        self.fail_at(Moment::now(), error);
+    }
+
+    fn fail_at(&self, moment: Moment, error: Error) {
+        let later = match &mut lock(&self.failures.0).earliest {
+            Some((earliest, _)) if *earliest < moment => Some(error),
+            earliest => earliest.replace((moment, error)).map(|(_, error)| error),
+        };
+        self.stop();
+        drop_quietly(later);
+    }
+
+    /// Records how `process` failed.
+    #[cold]
+    pub(crate) fn fail_process(&self, process: ProcessId, failure: Failure) {
+        let (moment, is_symptom) = (failure.moment(), failure.is_symptom());
+        let error = failure.into_error(self.protocol, self.name(process));
+        if is_symptom { self.report_symptom(process, error) } else { self.fail_at(moment, error) }
+    }
+
+    /// Records a symptom that `process` met. The caller must keep the process from going on.
+    #[cold]
+    pub(super) fn report_symptom(&self, process: ProcessId, symptom: Error) {
+        if !self.protocol.has_sure_failure {
+            return self.fail(symptom);
+        }
+        lock(&self.failures.0).first_symptom.get_or_insert(symptom);
+        self.end(process);
+    }
+
+    #[cfg(feature = "wire")]
+    pub(crate) fn take_failure(&self) -> Option<(Moment, Error)> {
+        lock(&self.failures.0).earliest.take()
+    }
+
+    #[cfg(feature = "wire")]
+    pub(crate) fn take_symptom(&self) -> Option<Error> {
+        lock(&self.failures.0).first_symptom.take()
+    }
+
+    /// The result of a run that has stopped and whose processes were dropped.
+    pub(crate) fn take_result(&self) -> Result<(), Error> {
+        let mut reported = lock(&self.failures.0);
+        match reported.earliest.take() {
+            Some((_, error)) => Err(error),
+            None => reported.first_symptom.take().map_or(Ok(()), Err),
+        }
+    }
+}

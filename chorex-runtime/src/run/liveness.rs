@@ -1,0 +1,168 @@
+//! Which processes have ended, and whether the run has stopped.
+//!
+//! A process has *ended* when it will never communicate again: it has returned, or it is parked
+//! for good. A waiting service is parked, and so is a process that met a symptom (see `failure`).
+//! A parked process keeps its variables until the run *stops*, which happens when all processes
+//! have ended, when one fails, or when the run is dropped.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
+use std::sync::{Mutex, OnceLock};
+use std::task::{Context, Poll, Waker};
+
+use super::{Placement, RunState};
+use crate::error::{Error, ErrorKind};
+use crate::lock::lock;
+use crate::protocol::ProcessId;
+
+/// Up to this many processes, searching all links for a process's neighbours beats an index.
+const MOST_PROCESSES_WITHOUT_INDEX: usize = 8;
+
+#[derive(Debug)]
+pub(super) struct Liveness {
+    /// How many processes have not ended.
+    active: AtomicUsize,
+    /// While this is unset, `has_ended` can answer without looking up the process.
+    any_ended: AtomicBool,
+    is_stopped: AtomicBool,
+    /// The neighbours of each process, worked out when the first process of a large run ends.
+    neighbours: OnceLock<Vec<Vec<ProcessId>>>,
+    tasks: Mutex<Tasks>,
+}
+
+/// How many tasks of a spawned run still exist, and who waits for there to be none.
+#[derive(Debug)]
+struct Tasks {
+    count: usize,
+    caller: Option<Waker>,
+}
+
+impl Liveness {
+    pub(super) fn new(processes: usize) -> Self {
+        Self {
+            active: AtomicUsize::new(processes),
+            any_ended: AtomicBool::new(false),
+            is_stopped: AtomicBool::new(false),
+            neighbours: OnceLock::new(),
+            tasks: Mutex::new(Tasks { count: processes, caller: None }),
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Entry {
+    has_ended: AtomicBool,
+}
+
+impl RunState {
+    /// Whether `process` will never communicate again. If so, all that it sent is visible.
+    #[inline]
+    pub(crate) fn has_ended(&self, process: ProcessId) -> bool {
+        self.liveness.any_ended.load(Acquire)
+            && self.process(process).liveness.has_ended.load(Acquire)
+    }
+
+    /// Records that `process` will never communicate again, and wakes those who may wait for it.
+    pub(crate) fn end(&self, process: ProcessId) {
+        if self.has_ended(process) {
+            return;
+        }
+        self.process(process).liveness.has_ended.store(true, Release);
+        self.liveness.any_ended.store(true, Release);
+        if self.liveness.active.fetch_sub(1, AcqRel) == 1 {
+            return self.stop();
+        }
+        fence(SeqCst);
+        self.for_each_neighbour(process, |neighbour| {
+            // In a task of its own, a neighbour may wait without a record, or be about to wait.
+            let may_wait = self.placement != Placement::OneTask || self.is_waiting(neighbour);
+            if may_wait && !self.has_ended(neighbour) {
+                self.wake(neighbour);
+            }
+        });
+    }
+
+    fn for_each_neighbour(&self, process: ProcessId, visit: impl FnMut(ProcessId)) {
+        if self.processes.len() <= MOST_PROCESSES_WITHOUT_INDEX {
+            return self.protocol.for_each_link_of(self.locate(process), visit);
+        }
+        let neighbours = self.liveness.neighbours.get_or_init(|| self.protocol.neighbours());
+        neighbours[process.index()].iter().copied().for_each(visit);
+    }
+
+    /// Records that `process` waits at `site` for something that `peer` will never do.
+    #[cold]
+    pub(crate) fn wait_for_ever(&self, process: ProcessId, site: u32, peer: ProcessId) {
+        if self.may_be_left_waiting(process, site) {
+            return self.end(process);
+        }
+        let waiting = self.describe_wait(process, site, peer);
+        let predicate = format_args!("left the protocol while {waiting}");
+        self.report_symptom(process, Error::blame(ErrorKind::Protocol, self.name(peer), predicate));
+    }
+
+    /// Records that `process` has got to a communication that no checked run completes.
+    #[cold]
+    pub(crate) fn stall(&self, process: ProcessId, site: u32) {
+        if self.may_be_left_waiting(process, site) {
+            return self.end(process);
+        }
+        let (name, site) = (self.name(process), self.protocol.site(site));
+        let predicate = format_args!("got to {site}, which no run that was checked gets past");
+        self.report_symptom(process, Error::blame(ErrorKind::Protocol, name, predicate));
+    }
+
+    /// A service ends well by waiting for input that never comes.
+    fn may_be_left_waiting(&self, process: ProcessId, site: u32) -> bool {
+        self.definition(process).service && self.protocol.site(site).operation.is_input()
+    }
+
+    /// Whether the future of `process` may still exist, so that a stopped run has to drop it.
+    #[inline]
+    pub(crate) fn may_have_future(&self, process: ProcessId) -> bool {
+        !self.has_ended(process)
+            || self.definition(process).service
+            || self.protocol.has_sure_failure
+    }
+
+    /// Asks every process to stop.
+    pub(crate) fn stop(&self) {
+        if !self.is_stopped()
+            && !self.liveness.is_stopped.swap(true, AcqRel)
+            && self.placement != Placement::OneTask
+        {
+            fence(SeqCst);
+            let with_task = self.processes().filter(|&process| self.may_have_future(process));
+            with_task.for_each(|process| self.wake(process));
+        }
+    }
+
+    /// Whether the run has failed, was dropped, or has no process left that can act.
+    #[inline]
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.liveness.is_stopped.load(Acquire)
+    }
+
+    /// Records that a task of a spawned run was dropped.
+    #[inline]
+    pub(crate) fn remove_task(&self) {
+        let mut tasks = lock(&self.liveness.tasks);
+        tasks.count -= 1;
+        if tasks.count == 0
+            && let Some(caller) = tasks.caller.take()
+        {
+            drop(tasks);
+            caller.wake();
+        }
+    }
+
+    /// Ready once every task of a spawned run was dropped.
+    pub(crate) fn poll_no_tasks(&self, cx: &mut Context<'_>) -> Poll<()> {
+        let mut tasks = lock(&self.liveness.tasks);
+        if tasks.count == 0 {
+            return Poll::Ready(());
+        }
+        tasks.caller = Some(cx.waker().clone());
+        Poll::Pending
+    }
+}

@@ -1,0 +1,43 @@
+//! The error for a missed deadline.
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use super::RunState;
+use super::clock::Due;
+use crate::error::{Error, ErrorKind};
+use crate::protocol::ProcessId;
+
+/// How many processes the text of the error lists.
+const LISTED_PROCESSES: usize = 16;
+
+impl RunState {
+    #[inline(never)]
+    pub(super) fn fail_if_overdue(&self, due: Due) {
+        if let Some(limit) = due.passed().filter(|_| !self.is_stopped()) {
+            self.fail_overdue(limit, self.processes());
+        }
+    }
+
+    /// Fails the run for passing its deadline, and says where each of `processes` was.
+    #[cold]
+    pub(crate) fn fail_overdue(&self, limit: Duration, processes: impl Iterator<Item = ProcessId>) {
+        let (mut lines, mut all_waiting) = (Vec::new(), Vec::new());
+        for process in processes.filter(|&process| !self.has_ended(process)) {
+            match self.waiting(process) {
+                Some(waiting) => all_waiting.push(waiting),
+                None => lines.push(format!("`{}` was in its own code", self.name(process))),
+            }
+        }
+        // Processes in their own code hold up the others, so they are listed first.
+        lines.extend(all_waiting.iter().map(ToString::to_string));
+        let mut message = format!("`{}` passed its deadline of {limit:?}", self.protocol.name);
+        for line in lines.iter().take(LISTED_PROCESSES) {
+            let _ = write!(message, "\n  {line}");
+        }
+        if lines.len() > LISTED_PROCESSES {
+            let _ = write!(message, "\n  and {} more", lines.len() - LISTED_PROCESSES);
+        }
+        self.fail(Error::new(ErrorKind::Deadline, message).with_waiting(all_waiting));
+    }
+}
