@@ -40,12 +40,6 @@ pub fn surely_err<T, E>(result: Result<T, E>) -> Result<T, E> {
     result
 }
 
-/// Keeps a stream over a literal range from being unrolled like a `for` over one.
-#[inline(always)]
-pub fn unknown_length<I: IntoIterator>(items: I) -> I {
-    items
-}
-
 /// Stands where the check has shown that no run gets.
 #[track_caller]
 pub fn unreached<T>(_operands: impl Sized) -> T {

@@ -1,28 +1,25 @@
 //! The procedural macros of chorex. Use them through the `chorex` crate.
 //!
-//! A row of passes: parse, `lower` to the per-process form, build the `model`, extract and check
-//! it in `chorex-core`, type the `lanes`, then `report` and `generate`.
+//! Each folder below is a pass, and uses only those before it. `expand` runs them in order.
+//!
+//! | Folder | Job |
+//! |---|---|
+//! | `tokens` | helpers for Rust syntax, and the list of errors |
+//! | `parse` | reads the module: its options, constants and processes |
+//! | `choreography` | gives each process of a `choreography!` the body that `network!` takes |
+//! | `lower` | turns each body into a control-flow graph |
+//! | `analysis` | checks the network, and finds the type and the capacity of each link |
+//! | `generate` | writes the module |
 
+mod analysis;
 mod choreography;
-mod errors;
 mod expand;
-mod fingerprint;
 mod generate;
-mod graph;
-mod grouping;
-mod known;
-mod lanes;
 mod lower;
-mod model;
-mod module;
-mod names;
-mod pace;
-mod program;
-mod report;
+mod parse;
 #[cfg(test)]
 mod tests;
-mod text;
-mod types;
+mod tokens;
 
 use proc_macro::TokenStream;
 
@@ -30,12 +27,12 @@ use proc_macro::TokenStream;
 #[doc(hidden)]
 #[proc_macro]
 pub fn network(input: TokenStream) -> TokenStream {
-    expand::network(input.into()).unwrap_or_else(syn::Error::into_compile_error).into()
+    expand::expand(input.into(), expand::parse_network).into()
 }
 
 /// `chorex::choreography!`, after the path of the `chorex` crate and a semicolon.
 #[doc(hidden)]
 #[proc_macro]
 pub fn choreography(input: TokenStream) -> TokenStream {
-    expand::choreography(input.into()).unwrap_or_else(syn::Error::into_compile_error).into()
+    expand::expand(input.into(), expand::parse_choreography).into()
 }

@@ -7,9 +7,8 @@ use quote::{quote, quote_spanned};
 use syn::{Expr, Ident, Type};
 
 use super::resolve::Resolver;
-use super::syntax::{Binding, Interaction, Spread, Value};
-use crate::errors::Extent;
-use crate::{names, text};
+use super::syntax::{Interaction, PlacedExpr, PlacedPattern, Spread};
+use crate::tokens::{Extent, names, text};
 
 /// The two halves of interactions. In a multicom, all the sends come first.
 #[derive(Default)]
@@ -31,8 +30,9 @@ impl Resolver<'_> {
             for hearer in hearers {
                 if heard.contains(&hearer) {
                     let message = format!(
-                        "`{hearer}` already receives in this step, and the receivers of one step must differ\n\
-                         help: move this message to a step of its own, or send both values as one tuple"
+                        "`{hearer}` already receives in this step, and the receivers of one step \
+                         must differ\nhelp: move this message to a step of its own, or send both \
+                         values as one tuple"
                     );
                     self.errors.at(hearer.span(), message);
                 }
@@ -79,9 +79,9 @@ impl Resolver<'_> {
     /// The type that is written, or else the one that a variable being sent was declared with.
     fn message_type(
         &mut self,
-        value: &Value,
+        value: &PlacedExpr,
         written: Option<&Type>,
-        receiver: &Binding,
+        receiver: &PlacedPattern,
     ) -> Option<Type> {
         let ty = written.cloned().or_else(|| {
             self.declared_type(value).filter(|_| !matches!(receiver.spread, Spread::Each))
@@ -100,7 +100,7 @@ impl Resolver<'_> {
         ty
     }
 
-    fn gathers(&self, value: &Value, receiver: &Binding) -> bool {
+    fn gathers(&self, value: &PlacedExpr, receiver: &PlacedPattern) -> bool {
         self.is_family(&value.process)
             && value.member.is_none()
             && !self.is_family(&receiver.process)
@@ -108,8 +108,8 @@ impl Resolver<'_> {
 
     pub(super) fn communication(
         &mut self,
-        value: &Value,
-        receivers: &[Binding],
+        value: &PlacedExpr,
+        receivers: &[PlacedPattern],
         ty: Option<&Type>,
         halves: &mut Halves,
     ) {
@@ -149,8 +149,8 @@ impl Resolver<'_> {
     /// The methods that the sender and the receiver call.
     fn verbs(
         &mut self,
-        value: &Value,
-        receiver: &Binding,
+        value: &PlacedExpr,
+        receiver: &PlacedPattern,
         ty: Option<&Type>,
     ) -> Option<(TokenStream, TokenStream)> {
         let (from, to) = (&value.process, &receiver.process);

@@ -3,14 +3,14 @@
 use std::collections::HashSet;
 
 use chorex_core::ProcessId;
+use chorex_core::graph::CallGraph;
 use chorex_core::projection::structured::{Action, Program, Statement as Global};
 use quote::{ToTokens, quote};
 use syn::{Ident, ReturnType, Type};
 
 use super::resolve::Resolver;
-use super::syntax::{Spread, Value};
-use crate::errors::Extent;
-use crate::graph::reachable;
+use super::syntax::{PlacedExpr, Spread};
+use crate::tokens::Extent;
 
 #[derive(Default)]
 pub struct Calls {
@@ -93,7 +93,7 @@ impl Resolver<'_> {
     }
 
     /// The process of a value that stays where it is.
-    fn stationary(&mut self, value: &Value) -> Option<usize> {
+    fn stationary(&mut self, value: &PlacedExpr) -> Option<usize> {
         let at = self.process(&value.process)?;
         if let Some(member) = &value.member {
             self.errors.on(
@@ -105,12 +105,17 @@ impl Resolver<'_> {
         Some(at)
     }
 
-    pub(super) fn call(&mut self, name: &Ident, values: &[Value], is_tail: bool) -> Option<Global> {
+    pub(super) fn call(
+        &mut self,
+        name: &Ident,
+        values: &[PlacedExpr],
+        is_tail: bool,
+    ) -> Option<Global> {
         let procedures = self.procedures;
         let Some(callee) = procedures.iter().position(|procedure| procedure.name == *name) else {
             let message = format!(
-                "there is no procedure named `{name}`\n\
-                 help: declare it with `def {name}(..) {{ .. }}`, or call a Rust function at a process: `p.{{ {name}(..); }}`"
+                "there is no procedure named `{name}`\nhelp: declare it with `def {name}(..) {{ \
+                 .. }}`, or call a Rust function at a process: `p.{{ {name}(..); }}`"
             );
             self.errors.at(name.span(), message);
             return None;
@@ -135,8 +140,8 @@ impl Resolver<'_> {
             if at != home {
                 let (there, here) = (&value.process, &parameter.process);
                 let message = format!(
-                    "this argument is at `{there}`, but its parameter is at `{here}`\n\
-                     help: send it first, with `{there}.(..) -> {here}.x: T;`"
+                    "this argument is at `{there}`, but its parameter is at `{here}`\nhelp: send \
+                     it first, with `{there}.(..) -> {here}.x: T;`"
                 );
                 self.errors.at(value.extent, message);
             }
@@ -160,15 +165,27 @@ impl Resolver<'_> {
         matches!(block.last(), Some(Global::Call { is_tail: true, .. }))
     }
 
-    pub(super) fn results(&mut self, at: Extent, values: &[Value]) -> Global {
+    pub(super) fn results(&mut self, at: Extent, values: &[PlacedExpr]) -> Global {
         let mut results: Vec<(ProcessId, Action)> = Vec::new();
         for value in values {
             let Some(process) = self.stationary(value) else { continue };
             let name = &value.process;
             if results.iter().any(|result| result.0.index() == process) {
-                self.errors.at(value.extent, format!("`{name}` already has a result here\nhelp: return one tuple, `{name}.(a, b)`"));
+                self.errors.at(
+                    value.extent,
+                    format!(
+                        "`{name}` already has a result here\nhelp: return one tuple, `{name}.(a, \
+                         b)`"
+                    ),
+                );
             } else if !has_result(&self.module.definitions[process].function.sig) {
-                self.errors.at(value.extent, format!("`{name}` is declared without a result\nhelp: write `async fn {name}(..) -> T;`"));
+                self.errors.at(
+                    value.extent,
+                    format!(
+                        "`{name}` is declared without a result\nhelp: write `async fn {name}(..) \
+                         -> T;`"
+                    ),
+                );
             }
             results
                 .push((ProcessId::new(process), self.action(value.expr.to_token_stream(), false)));
@@ -178,19 +195,20 @@ impl Resolver<'_> {
         Global::Return(results)
     }
 
+    /// The graph of those calls between procedures that are `wanted`.
+    fn call_graph(&self, wanted: fn(&Call) -> bool) -> CallGraph {
+        let calls = self.calls.sites.iter().filter(|call| wanted(call));
+        CallGraph::new(
+            self.procedures.len(),
+            calls.filter_map(|call| Some((call.caller?, call.callee))),
+        )
+    }
+
     /// Gives the procedures that end the whole choreography with its results.
     pub(super) fn check_calls_and_results(&mut self, program: &Program) -> Vec<bool> {
         let (count, calls) = (self.procedures.len(), &self.calls);
-        let callees = |caller| {
-            calls
-                .sites
-                .iter()
-                .filter(|call| call.caller == Some(caller))
-                .map(|call| call.callee)
-                .collect()
-        };
-        let leads_to: Vec<Vec<bool>> =
-            (0..count).map(|start| reachable(count, start, callees)).collect();
+        let graph = self.call_graph(|_| true);
+        let leads_to: Vec<Vec<bool>> = (0..count).map(|start| graph.reached_from(start)).collect();
         let gives_results = |procedure| {
             calls
                 .returns
@@ -211,15 +229,15 @@ impl Resolver<'_> {
         self.unreached.extend(uncalled.map(|procedure| self.procedures[procedure].name.span()));
         for Call { caller, callee, name, .. } in calls.sites.iter().filter(|call| !call.is_tail) {
             let reason = match caller {
-                Some(caller) if leads_to[*callee][*caller] => {
+                Some(caller) if graph.is_recursive(*caller, *callee) => {
                     "is recursive, and the check cannot count unfinished calls"
                 }
                 _ if is_final[*callee] => "returns the results of the whole choreography",
                 _ => continue,
             };
             let message = format!(
-                "nothing may follow this call: `{name}` {reason}\n\
-                 help: make it the last step, or put `return;` after it, and pass what is left to do as arguments"
+                "nothing may follow this call: `{name}` {reason}\nhelp: make it the last step, or \
+                 put `return;` after it, and pass what is left to do as arguments"
             );
             self.errors.at(name.span(), message);
         }
@@ -231,15 +249,7 @@ impl Resolver<'_> {
 
     /// Whether a call of `procedure` can come to an end.
     fn may_return(&self, program: &Program, procedure: usize) -> bool {
-        let tail_calls = |caller| {
-            self.calls
-                .sites
-                .iter()
-                .filter(|call| call.is_tail && call.caller == Some(caller))
-                .map(|call| call.callee)
-                .collect()
-        };
-        let reached = reachable(self.procedures.len(), procedure, tail_calls);
+        let reached = self.call_graph(|call| call.is_tail).reached_from(procedure);
         (0..reached.len()).filter(|&other| other == procedure || reached[other]).any(|other| {
             falls_through(&program.procedures[other], &mut Vec::new(), &self.failures)
                 || self.calls.returns.iter().any(|exit| exit.within == Some(other))
@@ -261,8 +271,8 @@ impl Resolver<'_> {
                 (expecting.first(), self.may_return(program, call.callee))
             {
                 let message = format!(
-                    "the choreography ends when this call does, without a result for `{0}`\n\
-                     help: add `return {0}.(..);` after the call, or inside `{1}`",
+                    "the choreography ends when this call does, without a result for `{0}`\nhelp: \
+                     add `return {0}.(..);` after the call, or inside `{1}`",
                     first.name, call.name
                 );
                 self.errors.at(call.name.span(), message);
@@ -273,7 +283,13 @@ impl Resolver<'_> {
                 expecting.iter().find(|(process, _)| !exit.given.contains(process))
             {
                 let name = &definition.name;
-                self.errors.at(exit.at, format!("this `return` gives `{name}` no result\nhelp: add `{name}.(..)` to it, after a comma"));
+                self.errors.at(
+                    exit.at,
+                    format!(
+                        "this `return` gives `{name}` no result\nhelp: add `{name}.(..)` to it, \
+                         after a comma"
+                    ),
+                );
             }
         }
         let bodies =

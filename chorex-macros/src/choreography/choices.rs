@@ -7,15 +7,13 @@ use quote::{ToTokens, quote};
 use syn::{Expr, Pat};
 
 use super::arrows::Halves;
-use super::resolve::{Form, Piece, Resolver, Test};
-use super::syntax::{Arm, Binding, Condition, LoopHead, Spread, Statement, Value};
-use crate::errors::Extent;
-use crate::module::name_of;
-use crate::{names, text};
+use super::resolve::{Decision, Form, Piece, Resolver};
+use super::syntax::{Arm, Condition, LoopHead, PlacedExpr, PlacedPattern, Spread, Statement};
+use crate::tokens::{Extent, name_of, names, text, types};
 
 impl Resolver<'_> {
     /// The process at which `value` decides something.
-    fn decider(&mut self, value: &Value) -> Option<usize> {
+    fn decider(&mut self, value: &PlacedExpr) -> Option<usize> {
         let at = self.chooser(&value.process)?;
         if let Some(member) = &value.member {
             self.errors
@@ -63,15 +61,15 @@ impl Resolver<'_> {
     /// receives it.
     fn fetch(
         &mut self,
-        own: &Value,
-        other: &Value,
+        own: &PlacedExpr,
+        other: &PlacedExpr,
         extent: Extent,
         out: &mut Vec<Global>,
     ) -> Option<TokenStream> {
         let Some(ty) = self.declared_type(other).or_else(|| self.declared_type(own)) else {
             let message = format!(
-                "nothing states the type of the value that this comparison sends\n\
-                 help: declare one side with its type, or send it first: `{}.(..) -> {}.theirs: T;`",
+                "nothing states the type of the value that this comparison sends\nhelp: declare \
+                 one side with its type, or send it first: `{}.(..) -> {}.theirs: T;`",
                 other.process, own.process
             );
             self.errors.at(extent, message);
@@ -81,7 +79,7 @@ impl Resolver<'_> {
         let mut halves = Halves::default();
         self.communication(
             other,
-            &[Binding { process: own.process.clone(), spread: Spread::Plain, pattern }],
+            &[PlacedPattern { process: own.process.clone(), spread: Spread::Plain, pattern }],
             Some(&ty),
             &mut halves,
         );
@@ -94,17 +92,17 @@ impl Resolver<'_> {
         &mut self,
         test: Option<(usize, Extent, Form)>,
         branches: [(&str, Vec<Global>); N],
-        places: [&str; N],
+        branch_starts: [&str; N],
     ) -> Option<Global> {
         let branches = branches.map(|(name, body)| (name.to_owned(), body));
-        Some(self.choice_of(test?, branches.into(), places.map(str::to_owned).into()))
+        Some(self.choice_of(test?, branches.into(), branch_starts.map(str::to_owned).into()))
     }
 
     fn choice_of(
         &mut self,
         (at, extent, form): (usize, Extent, Form),
         branches: Vec<(String, Vec<Global>)>,
-        places: Vec<String>,
+        branch_starts: Vec<String>,
     ) -> Global {
         let key = text::full(&match &form {
             Form::If(test) => quote!(#at if #test),
@@ -114,19 +112,23 @@ impl Resolver<'_> {
         let at = ProcessId::new(at);
         Global::Choice(Choice {
             at,
-            test: self.piece(&key, Piece::Test(Test { at, extent, places, form }), false),
+            test: self.piece(
+                &key,
+                Piece::Test(Decision { at, extent, branch_starts, form }),
+                false,
+            ),
             branches,
         })
     }
 
     pub(super) fn matching(
         &mut self,
-        scrutinee: &Value,
+        scrutinee: &PlacedExpr,
         arms: &[Arm],
         is_tail: bool,
     ) -> Option<Global> {
         let at = self.decider(scrutinee)?;
-        let (mut patterns, mut branches, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut patterns, mut branches, mut branch_starts) = (Vec::new(), Vec::new(), Vec::new());
         for (index, Arm { pattern, guard, body }) in arms.iter().enumerate() {
             let body = self.scoped(|this| {
                 this.visitor(at).declare(pattern, None);
@@ -137,22 +139,25 @@ impl Resolver<'_> {
             patterns.push(quote!(#pattern #(if #guard)*));
             branches
                 .push((variant_name(pattern).unwrap_or_else(|| format!("Arm{}", index + 1)), body));
-            places.push(format!("at the start of the arm for `{}`", text::brief(pattern)));
+            branch_starts.push(format!("at the start of the arm for `{}`", text::brief(pattern)));
         }
         Some(self.choice_of(
             (at, scrutinee.extent, Form::Match(operand(&scrutinee.expr), patterns)),
             branches,
-            places,
+            branch_starts,
         ))
     }
 
     pub(super) fn repetition(&mut self, head: &LoopHead, body: &[Statement]) -> Global {
         let mut steps = Vec::new();
         let test = match head {
-            LoopHead::Forever => return Global::Loop { count: None, body: self.block(body, false) },
+            LoopHead::Forever => {
+                return Global::Loop { count: None, body: self.block(body, false) };
+            }
             LoopHead::Count(pattern, range) => {
                 self.check_count(pattern, range);
-                (0..self.module.definitions.len()).for_each(|process| self.visitor(process).declare(pattern, None));
+                (0..self.module.definitions.len())
+                    .for_each(|process| self.visitor(process).declare(pattern, None));
                 let variable = match &**pattern {
                     Pat::Ident(variable) => Some(variable.ident.clone()),
                     _ => None,
@@ -165,7 +170,11 @@ impl Resolver<'_> {
             LoopHead::While(condition) => self.condition(condition, &mut steps),
             LoopHead::For(variable, items) => self.decider(items).map(|at| {
                 if self.process(&variable.process).is_some_and(|home| home != at) {
-                    let message = format!("the items are at `{0}`, so the variable must be too\nhelp: write `{0}.` here, and send it inside the loop", items.process);
+                    let message = format!(
+                        "the items are at `{0}`, so the variable must be too\nhelp: write `{0}.` \
+                         here, and send it inside the loop",
+                        items.process
+                    );
                     self.errors.at(variable.process.span(), message);
                 }
                 self.declare(&variable.process, &variable.pattern, None);
@@ -184,7 +193,7 @@ impl Resolver<'_> {
 
     /// A loop with no place needs a length that every process knows.
     fn check_count(&mut self, pattern: &Pat, range: &Expr) {
-        let words = crate::types::words(range);
+        let words = types::words(range);
         let is_everywhere = |word: &String| {
             (0..self.module.definitions.len())
                 .all(|process| self.variables.at(process, word).is_some())
@@ -197,8 +206,8 @@ impl Resolver<'_> {
         };
         if !text::full(range).contains("..") || words.iter().any(is_local) {
             let message = format!(
-                "this loop has no place, so every process must know its length from a constant range\n\
-                 help: to let one process decide, write `for p.{} in p.(..)`",
+                "this loop has no place, so every process must know its length from a constant \
+                 range\nhelp: to let one process decide, write `for p.{} in p.(..)`",
                 text::brief(pattern)
             );
             self.errors.on(range, message);

@@ -9,19 +9,21 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;
 use syn::{Lifetime, Signature};
 
-use super::Mark;
 use super::calls::has_result;
 use super::resolve::{Form, Piece, Resolved};
-use crate::names;
+use crate::parse::{LoopKind, Projection};
+use crate::tokens::{names, types};
 
 pub fn body(
     resolved: &Resolved<'_>,
     process: usize,
     signature: &Signature,
     local: &Local,
-) -> TokenStream {
+) -> (TokenStream, Projection) {
+    let kinds = RefCell::default();
     let emitter = |is_final: bool| Emitter {
         loops: RefCell::default(),
+        kinds: &kinds,
         resolved,
         gives_result: is_final && has_result(signature),
     };
@@ -37,24 +39,30 @@ pub fn body(
             .collect();
         let output = resolved.is_final[index].then_some(&signature.output);
         let signature = quote!((#(#parameters),*) #output);
-        let generics = crate::types::needed(&procedure.generics, &signature);
-        let (attrs, name, mark, body) = (
-            &procedure.attrs,
-            &procedure.name,
-            Mark::Procedure,
-            emitter(resolved.is_final[index]).code(code),
-        );
-        quote!(#(#attrs)* #mark async fn #name #generics #signature { #body })
+        let generics = types::needed(&procedure.generics, &signature);
+        let (attrs, name) = (&procedure.attrs, &procedure.name);
+        let body = emitter(resolved.is_final[index]).code(code);
+        quote!(#(#attrs)* async fn #name #generics #signature { #body })
     });
     let main = emitter(true).code(&local.main);
-    let unreached = resolved.unreached.iter().filter(|_| process == 0);
-    let warnings = unreached.map(|&span| crate::generate::warning(span, "UNREACHED_STEP"));
-    quote!(#(#warnings)* #(#procedures)* #main)
+    let body = quote!(#(#procedures)* #main);
+    let procedures = local.procedures.keys().map(|&index| resolved.procedures[index].name.clone());
+    let kinds = kinds.into_inner().into_iter().enumerate();
+    let loops = kinds.filter_map(|(number, kind)| Some((labels(number).1, kind?)));
+    (body, Projection { procedures: procedures.collect(), loops: loops.collect() })
+}
+
+/// The labels of a loop for `break` and for `continue`. They differ because a `for` has steps
+/// after its last round, which a `break` skips.
+fn labels(number: usize) -> (Lifetime, Lifetime) {
+    (names::label(&format!("leave{number}")), names::label(&format!("repeat{number}")))
 }
 
 struct Emitter<'a> {
-    /// The depths of the loops around the step being written. One may stand twice.
-    loops: RefCell<Vec<usize>>,
+    /// The depth and the number of each loop around the step being written.
+    loops: RefCell<Vec<(usize, usize)>>,
+    /// For each loop so far, by its number, its kind if it is a `for`.
+    kinds: &'a RefCell<Vec<Option<LoopKind>>>,
     resolved: &'a Resolved<'a>,
     gives_result: bool,
 }
@@ -118,19 +126,19 @@ impl Emitter<'_> {
                 let body = self.code(body);
                 quote!({ #body })
             }
-            Step::Once { depth, body } => self.inside(*depth, |leave, _| {
-                let body = self.code(body);
+            Step::Once { depth, body } => self.inside(*depth, |number| {
+                let (leave, body) = (labels(number).0, self.code(body));
                 quote!(#leave: { #body })
             }),
             Step::Loop { depth, count, body } => {
-                self.inside(*depth, |leave, repeat| self.repetition(leave, repeat, *count, body))
+                self.inside(*depth, |number| self.repetition(number, *count, body))
             }
             Step::Break(depth) => {
-                let leave = self.labels(*depth).0;
+                let leave = labels(self.loop_at(*depth)).0;
                 quote!(break #leave;)
             }
             Step::Continue(depth) => {
-                let repeat = self.labels(*depth).1;
+                let repeat = labels(self.loop_at(*depth)).1;
                 quote!(continue #repeat;)
             }
             Step::Call { procedure, arguments, is_tail } => {
@@ -159,36 +167,29 @@ impl Emitter<'_> {
         }
     }
 
-    /// The labels for `break` and for `continue`, which only a `for` needs to tell apart.
-    fn labels(&self, depth: usize) -> (Lifetime, Lifetime) {
-        let nesting = self.loops.borrow().iter().rposition(|&open| open == depth).unwrap_or(0);
-        (names::label(&format!("leave{nesting}")), names::label(&format!("repeat{nesting}")))
+    /// The number of the innermost loop around this step that has `depth`.
+    fn loop_at(&self, depth: usize) -> usize {
+        self.loops.borrow().iter().rfind(|open| open.0 == depth).map_or(0, |open| open.1)
     }
 
-    fn inside(
-        &self,
-        depth: usize,
-        write: impl FnOnce(Lifetime, Lifetime) -> TokenStream,
-    ) -> TokenStream {
-        self.loops.borrow_mut().push(depth);
-        let (leave, repeat) = self.labels(depth);
-        let written = write(leave, repeat);
+    /// Writes a loop, given its number.
+    fn inside(&self, depth: usize, write: impl FnOnce(usize) -> TokenStream) -> TokenStream {
+        let number = self.kinds.borrow().len();
+        self.kinds.borrow_mut().push(None);
+        self.loops.borrow_mut().push((depth, number));
+        let written = write(number);
         self.loops.borrow_mut().pop();
         written
     }
 
-    fn repetition(
-        &self,
-        leave: Lifetime,
-        repeat: Lifetime,
-        count: Option<Action>,
-        body: &Code,
-    ) -> TokenStream {
+    fn repetition(&self, number: usize, count: Option<Action>, body: &Code) -> TokenStream {
+        let (leave, repeat) = labels(number);
         if let Some(Step::Choose { test, branches }) = body.front()
             && let Form::For(head) = &self.resolved.test(test.id).form
         {
-            let (mark, round, end) = (Mark::Told, self.code(&branches[0]), self.code(&branches[1]));
-            return quote!(#leave: { #mark #repeat: for #head { #round } #end });
+            self.kinds.borrow_mut()[number] = Some(LoopKind::Told);
+            let (round, end) = (self.code(&branches[0]), self.code(&branches[1]));
+            return quote!(#leave: { #repeat: for #head { #round } #end });
         }
         let body = self.code(body);
         let Some(count) = count else {
@@ -197,8 +198,9 @@ impl Emitter<'_> {
         let Piece::Count { head, variable } = &self.resolved.pieces[count.id] else {
             unreachable!("a count has the id of its loop's head")
         };
-        // The variable may be there for another process.
-        let (mark, variable) = (Mark::Counted, variable.iter());
-        quote!(#leave: { #mark #repeat: for #head { #(let _ = #variable;)* #body } })
+        self.kinds.borrow_mut()[number] = Some(LoopKind::Counted);
+        // Perhaps only another process uses the variable, so it is mentioned to avoid a warning.
+        let variable = variable.iter();
+        quote!(#leave: { #repeat: for #head { #(let _ = #variable;)* #body } })
     }
 }

@@ -1,56 +1,30 @@
-//! `choreography!`: parse, `resolve` names and places, project in `chorex-core`, and `emit` a body
-//! for each process. From there on it is a `network!`.
+//! Gives each process of a `choreography!` the body that it would have in a `network!`.
+//!
+//! `parse` reads the steps, `resolve` checks their names and hands them to the projection in
+//! `chorex-core`, and `emit` writes each process's share as Rust.
+//!
+//! - Assumes: a module in the syntax of `choreography!`.
+//! - Ensures: each process has a body, in which it is told of every choice that it depends on.
+//! - Reports: code with no process, a variable used at another process, a missing result, and
+//!   recursion outside tail position.
 
 mod arrows;
 mod calls;
 mod choices;
 mod emit;
 mod parse;
-mod places;
 mod resolve;
 mod syntax;
+mod variables;
 
 use chorex_core::projection::structured::{self, Insertion};
 use quote::quote;
 
-use crate::errors::Errors;
-use crate::module::{Module, Notation};
+use crate::parse::{Module, Notation};
+use crate::tokens::Errors;
 pub use parse::source;
 use resolve::Resolved;
 pub use syntax::Source;
-
-/// An attribute by which the projection tells the lowering what it means.
-#[derive(Clone, Copy)]
-pub enum Mark {
-    /// This `async fn` is a procedure, whatever it contains.
-    Procedure,
-    /// This `for` tells the others of each round, so unrolling it would gain nothing.
-    Told,
-    /// Every process counts this `for` for itself, so it must be unrolled.
-    Counted,
-}
-
-impl Mark {
-    fn name(self) -> &'static str {
-        match self {
-            Self::Procedure => "__procedure",
-            Self::Told => "__told",
-            Self::Counted => "__counted",
-        }
-    }
-
-    /// Tells whether `attrs` had this mark.
-    pub fn take_from(self, attrs: &mut Vec<syn::Attribute>) -> bool {
-        attrs.extract_if(.., |attr| attr.path().is_ident(self.name())).count() > 0
-    }
-}
-
-impl quote::ToTokens for Mark {
-    fn to_tokens(&self, tokens: &mut proc_macro2::TokenStream) {
-        let name = quote::format_ident!("{}", self.name());
-        tokens.extend(quote!(#[#name]));
-    }
-}
 
 /// The module that a `network!` with the same behaviour would be.
 pub fn project(source: Source, errors: &mut Errors) -> Module {
@@ -60,8 +34,13 @@ pub fn project(source: Source, errors: &mut Errors) -> Module {
     for (index, definition) in module.definitions.iter_mut().enumerate() {
         let function = &mut definition.function;
         let body = match &locals {
-            Some(locals) => emit::body(&resolved, index, &function.sig, &locals[index]),
-            None => errors.poison(),
+            Some(locals) => {
+                let body;
+                (body, definition.projection) =
+                    emit::body(&resolved, index, &function.sig, &locals[index]);
+                body
+            }
+            None => errors.stand_in(),
         };
         match syn::parse2(quote!({ #body })) {
             Ok(block) => {
@@ -73,6 +52,7 @@ pub fn project(source: Source, errors: &mut Errors) -> Module {
             .attrs
             .push(syn::parse_quote!(#[allow(unreachable_code, clippy::needless_continue)]));
     }
+    module.unreached_steps = resolved.unreached;
     module
 }
 
@@ -85,8 +65,9 @@ fn locals(
     let (locals, insertions) = structured::project(&resolved.program)
         .map_err(|hopeless| {
             let message = format!(
-                "`{}` needs to know of this choice, and no selection at the start of its branches tells it\n\
-                 help: move the choice out of its loop, or start each branch with a selection of your own",
+                "`{}` needs to know of this choice, and no selection at the start of its branches \
+                 tells it\nhelp: move the choice out of its loop, or start each branch with a \
+                 selection of your own",
                 name(hopeless.process)
             );
             errors.at(resolved.test(hopeless.choice).extent, message);
@@ -113,7 +94,7 @@ fn locals(
                     "\nhelp: add `{} -> {} [{label}];` {}",
                     name(*from),
                     hearers.join(", "),
-                    test.places[*branch]
+                    test.branch_starts[*branch]
                 )
             });
         let message = format!(

@@ -11,9 +11,10 @@ use syn::{
 };
 
 use super::syntax::{
-    Arm, Binding, Condition, Interaction, LoopHead, Procedure, Source, Spread, Statement, Value,
+    Arm, Condition, Def, Interaction, LoopHead, PlacedExpr, PlacedPattern, Source, Spread,
+    Statement,
 };
-use crate::errors::Extent;
+use crate::tokens::{Extent, names};
 
 mod keyword {
     syn::custom_keyword!(def);
@@ -21,8 +22,8 @@ mod keyword {
     syn::custom_keyword!(macro_rules);
 }
 
-const NO_PLACE: &str = "this has no place: say which process computes it\n\
-                        help: write `p.x` for a variable of `p`, `p.(..)` for an expression, or `p.{ .. }` for statements";
+const NO_PLACE: &str = "this has no place: say which process computes it\nhelp: write `p.x` for a \
+                        variable of `p`, `p.(..)` for an expression, or `p.{ .. }` for statements";
 
 pub fn source(input: ParseStream<'_>) -> Result<Source> {
     let (mut attrs, vis, mod_token, ident) =
@@ -42,7 +43,10 @@ pub fn source(input: ParseStream<'_>) -> Result<Source> {
         } else if is_public || starts_item(&ahead) {
             items.push(content.parse()?);
         } else if has_attrs {
-            return Err(content.error("a step of a choreography takes no attribute or doc comment: use `//`, or put it inside `p.{ .. }`"));
+            return Err(content.error(
+                "a step of a choreography takes no attribute or doc comment: use `//`, or put it \
+                 inside `p.{ .. }`",
+            ));
         } else if content.parse::<Option<Token![;]>>()?.is_none() {
             main.push(terminated(&content)?);
         }
@@ -73,17 +77,18 @@ fn process(input: ParseStream<'_>) -> Result<ItemFn> {
     let signature: syn::Signature = input.parse()?;
     if !input.peek(Token![;]) {
         let message = format!(
-            "here a process is only declared: end this with `;`, and write its code below as `{}.{{ .. }}`",
+            "here a process is only declared: end this with `;`, and write its code below as \
+             `{}.{{ .. }}`",
             signature.ident
         );
         return Err(input.error(message));
     }
     input.parse::<Token![;]>()?;
-    let body = quote::quote_spanned!(crate::names::near(signature.ident.span())=> {});
+    let body = quote::quote_spanned!(names::near(signature.ident.span())=> {});
     syn::parse2(quote!(#(#attrs)* #vis #signature #body))
 }
 
-fn procedure(input: ParseStream<'_>) -> Result<Procedure> {
+fn procedure(input: ParseStream<'_>) -> Result<Def> {
     let attrs = input.call(Attribute::parse_outer)?;
     input.parse::<keyword::def>()?;
     let (name, generics, content): (_, _, syn::parse::ParseBuffer<'_>);
@@ -95,7 +100,7 @@ fn procedure(input: ParseStream<'_>) -> Result<Procedure> {
         Ok((binding, input.parse()?))
     };
     let parameters = content.parse_terminated(parameter, Token![,])?.into_iter().collect();
-    Ok(Procedure { attrs, name, generics, parameters, body: block(input)? })
+    Ok(Def { attrs, name, generics, parameters, body: block(input)? })
 }
 
 fn block(input: ParseStream<'_>) -> Result<Vec<Statement>> {
@@ -200,7 +205,8 @@ fn local_or_interaction(input: ParseStream<'_>) -> Result<Statement> {
         (_, Some(member)) => Err(Error::new_spanned(
             member,
             format!(
-                "code runs at every member of a family\nhelp: write `{0}.{{ if {0}.index() == .. {{ .. }} }}`",
+                "code runs at every member of a family\nhelp: write `{0}.{{ if {0}.index() == .. \
+                 {{ .. }} }}`",
                 value.process
             ),
         )),
@@ -250,9 +256,9 @@ fn interaction(input: ParseStream<'_>) -> Result<Interaction> {
     Ok(Interaction::Selection { from, to, label })
 }
 
-fn communication(input: ParseStream<'_>, value: Value) -> Result<Interaction> {
+fn communication(input: ParseStream<'_>, value: PlacedExpr) -> Result<Interaction> {
     input.parse::<Token![->]>()?;
-    let receivers: Vec<Binding> = if input.peek(Bracket) {
+    let receivers: Vec<PlacedPattern> = if input.peek(Bracket) {
         let content;
         let brackets = bracketed!(content in input);
         if content.is_empty() {
@@ -283,7 +289,7 @@ fn misplaced(input: ParseStream<'_>) -> Error {
     if tokens.is_empty() { input.error(NO_PLACE) } else { Error::new_spanned(tokens, NO_PLACE) }
 }
 
-fn value(input: ParseStream<'_>) -> Result<Value> {
+fn value(input: ParseStream<'_>) -> Result<PlacedExpr> {
     let is_dot = |input: ParseStream<'_>| input.peek2(Token![.]) && !input.peek2(Token![..]);
     if !input.peek(Ident) || !(is_dot(input) || input.peek2(Bracket) && input.peek3(Token![.])) {
         return Err(misplaced(input));
@@ -310,7 +316,7 @@ fn value(input: ParseStream<'_>) -> Result<Value> {
         Expr::Paren(inner) => inner.expr,
         expr => Box::new(expr),
     };
-    Ok(Value { process, member, expr, extent })
+    Ok(PlacedExpr { process, member, expr, extent })
 }
 
 /// The token inside the invisible brackets of a `macro_rules!` argument, if it is just one.
@@ -341,7 +347,7 @@ fn postfix(input: ParseStream<'_>) -> Result<Option<TokenStream>> {
     Ok(Some(tokens?).filter(|_| count > 0))
 }
 
-fn binding(input: ParseStream<'_>) -> Result<Binding> {
+fn binding(input: ParseStream<'_>) -> Result<PlacedPattern> {
     let is_each =
         input.peek(keyword::each) && input.peek2(Ident) && input.parse::<keyword::each>().is_ok();
     if !input.peek(Ident) || !(input.peek2(Token![.]) || input.peek2(Bracket)) {
@@ -356,9 +362,9 @@ fn binding(input: ParseStream<'_>) -> Result<Binding> {
         let is_forward = content.peek(Token![+]);
         if !is_forward && !content.peek(Token![-]) {
             return Err(content.error(format!(
-                "all members of a family have the same variables, so one cannot receive alone\n\
-                 help: write `{process}.x` for the same value at each, `each {process}.x` for the elements of an \
-                 array, or `{process}[+1].x` to pass values round the ring"
+                "all members of a family have the same variables, so one cannot receive \
+                 alone\nhelp: write `{process}.x` for the same value at each, `each {process}.x` \
+                 for the elements of an array, or `{process}[+1].x` to pass values round the ring"
             )));
         }
         content.parse::<TokenTree>()?;
@@ -375,7 +381,7 @@ fn binding(input: ParseStream<'_>) -> Result<Binding> {
         Pat::Paren(inner) => inner.pat,
         pattern => Box::new(pattern),
     };
-    Ok(Binding { process, spread, pattern })
+    Ok(PlacedPattern { process, spread, pattern })
 }
 
 fn condition(input: ParseStream<'_>) -> Result<Box<Condition>> {

@@ -14,17 +14,17 @@ use syn::visit_mut::VisitMut;
 use syn::{Expr, FnArg, Ident, Lifetime, Pat, Stmt, Type};
 
 use super::calls::{Calls, falls_through};
-use super::places::{Variables, Visitor};
-use super::syntax::{Procedure, Statement, Value};
-use crate::errors::{Errors, Extent};
-use crate::module::{Module, name_of};
-use crate::text;
+use super::syntax::{Def, PlacedExpr, Statement};
+use super::variables::{Variables, Visitor};
+use crate::parse::Module;
+use crate::tokens::expressions::is_panic;
+use crate::tokens::{Errors, Extent, name_of, text, types};
 
 pub struct Resolved<'a> {
     pub program: Program,
     /// What each [`Action`] stands for.
     pub pieces: Vec<Piece>,
-    pub procedures: &'a [Procedure],
+    pub procedures: &'a [Def],
     /// The procedures whose `return` gives the results of the whole choreography.
     pub is_final: Vec<bool>,
     pub processes: Vec<Ident>,
@@ -42,14 +42,14 @@ pub enum Piece {
         head: TokenStream,
         variable: Option<Ident>,
     },
-    Test(Test),
+    Test(Decision),
 }
 
-pub struct Test {
+pub struct Decision {
     pub at: ProcessId,
     pub extent: Extent,
-    /// For each branch, the words for its start.
-    pub places: Vec<String>,
+    /// For each branch, how a message names its start: "at the start of the `else` branch".
+    pub branch_starts: Vec<String>,
     pub form: Form,
 }
 
@@ -62,7 +62,7 @@ pub enum Form {
 }
 
 impl Resolved<'_> {
-    pub fn test(&self, id: usize) -> &Test {
+    pub fn test(&self, id: usize) -> &Decision {
         match &self.pieces[id] {
             Piece::Test(test) => test,
             _ => unreachable!("a choice has the id of its test"),
@@ -73,7 +73,7 @@ impl Resolved<'_> {
 pub struct Resolver<'a> {
     pub module: &'a Module,
     pub errors: &'a mut Errors,
-    pub procedures: &'a [Procedure],
+    pub procedures: &'a [Def],
     pub calls: Calls,
     pub variables: Variables,
     /// The pieces that end in a panic.
@@ -87,7 +87,7 @@ pub struct Resolver<'a> {
 
 pub fn resolve<'a>(
     module: &Module,
-    procedures: &'a [Procedure],
+    procedures: &'a [Def],
     main: &[Statement],
     errors: &mut Errors,
 ) -> Resolved<'a> {
@@ -133,11 +133,13 @@ impl Resolver<'_> {
                 Some(variable) => {
                     let home = &self.module.definitions[variable.process].name;
                     format!(
-                        "`{name}` is a variable of `{home}`, and needs its place\nhelp: write `{home}.{name}` or `{home}.(..)`"
+                        "`{name}` is a variable of `{home}`, and needs its place\nhelp: write \
+                         `{home}.{name}` or `{home}.(..)`"
                     )
                 }
                 None => format!(
-                    "there is no process named `{name}`\nhelp: declare it with `async fn {name}();`"
+                    "there is no process named `{name}`\nhelp: declare it with `async fn \
+                     {name}();`"
                 ),
             };
             self.errors.at(name.span(), message);
@@ -153,9 +155,9 @@ impl Resolver<'_> {
     pub(super) fn chooser(&mut self, name: &Ident) -> Option<usize> {
         if self.is_family(name) {
             let message = format!(
-                "a family cannot choose, for its members may disagree\n\
-                 help: gather what they know at a single process, and choose there; a choice that only a \
-                 member needs goes inside `{name}.{{ .. }}`"
+                "a family cannot choose, for its members may disagree\nhelp: gather what they \
+                 know at a single process, and choose there; a choice that only a member needs \
+                 goes inside `{name}.{{ .. }}`"
             );
             self.errors.at(name.span(), message);
             return None;
@@ -179,18 +181,18 @@ impl Resolver<'_> {
     }
 
     /// The type of `value`, if it is a variable that was declared with one.
-    pub(super) fn declared_type(&self, value: &Value) -> Option<Type> {
+    pub(super) fn declared_type(&self, value: &PlacedExpr) -> Option<Type> {
         let Expr::Path(path) = &*value.expr else { return None };
         let variable = self
             .variables
             .at(self.module.find(&name_of(&value.process))?, &name_of(path.path.get_ident()?))?;
-        variable.ty.clone().filter(|ty| !crate::types::has_gaps(ty))
+        variable.ty.clone().filter(|ty| !types::has_gaps(ty))
     }
 
     pub(super) fn piece(&mut self, key: &str, piece: Piece, declares: bool) -> Action {
         let id = self.pieces.len();
         self.pieces.push(piece);
-        // Code that asks where it stands differs from its every copy.
+        // Two steps that call `line!()` mean different things, even if they read the same.
         let key = match key.contains("line!(") || key.contains("column!(") {
             true => self.keys.intern(&format!("{id} {key}")),
             false => self.keys.intern(key),
@@ -241,9 +243,9 @@ impl Resolver<'_> {
                 let (test, then) =
                     self.scoped(|this| (this.condition(condition, out), this.block(then, is_tail)));
                 let otherwise = self.block(otherwise, is_tail);
-                let places =
+                let branch_starts =
                     ["at the start of the first branch", "at the start of the `else` branch"];
-                out.extend(self.choice(test, [("Then", then), ("Else", otherwise)], places));
+                out.extend(self.choice(test, [("Then", then), ("Else", otherwise)], branch_starts));
             }
             Statement::Match(scrutinee, arms) => {
                 out.extend(self.matching(scrutinee, arms, is_tail))
@@ -279,7 +281,7 @@ impl Resolver<'_> {
         }
         if let Stmt::Expr(Expr::Macro(syn::ExprMacro { attrs, mac }), _)
         | Stmt::Macro(syn::StmtMacro { attrs, mac, .. }) = last
-            && crate::lower::is_panic(attrs, mac)
+            && is_panic(attrs, mac)
         {
             self.failures.insert(self.pieces.len());
         }

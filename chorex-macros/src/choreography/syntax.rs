@@ -3,26 +3,26 @@
 use proc_macro2::Span;
 use syn::{Attribute, Block, Expr, Generics, Ident, ItemMod, Lifetime, Pat, Type};
 
-use crate::errors::Extent;
+use crate::tokens::Extent;
 
 pub struct Source {
     /// The items, and an `async fn` with an empty body for each process.
     pub module: ItemMod,
-    pub procedures: Vec<Procedure>,
+    pub procedures: Vec<Def>,
     pub main: Vec<Statement>,
 }
 
 /// `def name(p.x: T) { .. }`.
-pub struct Procedure {
+pub struct Def {
     pub attrs: Vec<Attribute>,
     pub name: Ident,
     pub generics: Generics,
-    pub parameters: Vec<(Binding, Type)>,
+    pub parameters: Vec<(PlacedPattern, Type)>,
     pub body: Vec<Statement>,
 }
 
 /// `p.e`, or `worker[i].e`.
-pub struct Value {
+pub struct PlacedExpr {
     pub process: Ident,
     pub member: Option<Box<Expr>>,
     pub expr: Box<Expr>,
@@ -30,7 +30,7 @@ pub struct Value {
 }
 
 /// `q.x`, `q.mut x` or `q.(pattern)`.
-pub struct Binding {
+pub struct PlacedPattern {
     pub process: Ident,
     pub spread: Spread,
     pub pattern: Box<Pat>,
@@ -47,15 +47,15 @@ pub enum Spread {
 }
 
 pub enum Interaction {
-    Value { value: Value, receivers: Vec<Binding>, ty: Option<Box<Type>> },
+    Value { value: PlacedExpr, receivers: Vec<PlacedPattern>, ty: Option<Box<Type>> },
     Selection { from: Ident, to: Vec<Ident>, label: Ident },
 }
 
 pub enum Condition {
     /// `p.(e)`, or with a pattern `let pattern = p.(e)`.
-    Local(Option<Box<Pat>>, Value),
+    Local(Option<Box<Pat>>, PlacedExpr),
     /// `p.x == q.y`, or with `!=`.
-    Compare(Value, syn::BinOp, Value),
+    Compare(PlacedExpr, syn::BinOp, PlacedExpr),
 }
 
 pub struct Arm {
@@ -68,7 +68,7 @@ pub enum LoopHead {
     Forever,
     While(Box<Condition>),
     /// `for p.x in p.(e)`.
-    For(Binding, Value),
+    For(PlacedPattern, PlacedExpr),
     /// `for i in 0..3`, which every process counts for itself.
     Count(Box<Pat>, Box<Expr>),
 }
@@ -80,12 +80,12 @@ pub enum Statement {
     Local(Ident, Block),
     Block(Vec<Statement>),
     If(Box<Condition>, Vec<Statement>, Vec<Statement>),
-    Match(Value, Vec<Arm>),
+    Match(PlacedExpr, Vec<Arm>),
     Loop(Option<Lifetime>, LoopHead, Vec<Statement>),
     Break(Extent, Option<Lifetime>),
     Continue(Extent, Option<Lifetime>),
-    Call(Ident, Vec<Value>),
-    Return(Extent, Vec<Value>),
+    Call(Ident, Vec<PlacedExpr>),
+    Return(Extent, Vec<PlacedExpr>),
 }
 
 impl Statement {

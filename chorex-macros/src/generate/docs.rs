@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::Checked;
+use crate::analysis::Accepted;
 
 /// How much of a long choreography, or of a long table, the documentation shows.
 const MAX_LINES: usize = 120;
@@ -16,9 +16,9 @@ pub struct Docs {
     pub constants: TokenStream,
 }
 
-pub fn docs(checked: Option<&Checked>) -> Docs {
-    let text = checked.map(|checked| checked.extraction.to_string()).unwrap_or_default();
-    let choreography = checked.and_then(|checked| checked.extraction.choreography.as_ref());
+pub fn docs(accepted: Option<&Accepted>) -> Docs {
+    let text = accepted.map(|accepted| accepted.extraction.to_string()).unwrap_or_default();
+    let choreography = accepted.and_then(|accepted| accepted.extraction.choreography.as_ref());
     let diagram =
         choreography.map_or_else(|| "sequenceDiagram\n".to_owned(), chorex_core::sequence_diagram);
     let constants = quote! {
@@ -29,8 +29,8 @@ pub fn docs(checked: Option<&Checked>) -> Docs {
         #[allow(dead_code)]
         pub const DIAGRAM: &::core::primitive::str = #diagram;
     };
-    let markdown = checked
-        .map(|checked| format!("\n# Choreography\n\n{}\n{}", fenced(&text), capacities(checked)));
+    let markdown = accepted
+        .map(|accepted| format!("\n# Choreography\n\n{}\n{}", fenced(&text), capacities(accepted)));
     // Doc comments start with a space, and rustdoc strips the indentation that all lines share.
     let attribute = markdown.unwrap_or_default().lines().map(|line| format!("\n {line}")).collect();
     Docs { attribute, constants }
@@ -50,15 +50,15 @@ fn fenced(text: &str) -> String {
 }
 
 /// A row for each pair of definitions, with the most that any of its links needs.
-fn capacities(checked: &Checked) -> String {
-    let (network, mut rows) = (&checked.model.network, BTreeMap::new());
-    for link in &checked.extraction.analysis.links {
+fn capacities(accepted: &Accepted) -> String {
+    let (network, mut rows) = (&accepted.model.network, BTreeMap::new());
+    for link in &accepted.extraction.analysis.links {
         let [from, to] = [link.from, link.to].map(|process| {
             let name = network.name(process);
             let name = name
                 .split_once('[')
                 .map_or_else(|| name.to_owned(), |(family, _)| format!("{family}[..]"));
-            (checked.model.members[process.index()].0, name)
+            (accepted.model.members[process.index()].0, name)
         });
         let most = rows.entry((from, to)).or_insert(0);
         *most = link.capacity.max(*most);
@@ -71,8 +71,8 @@ fn capacities(checked: &Checked) -> String {
         .take(MAX_LINES)
         .map(|(((_, from), (_, to)), capacity)| format!("| `{from}` | `{to}` | {capacity} |\n"));
     format!(
-        "# Links\n\nThe capacity is how many messages a link must hold. With 0, no send has to run ahead of its receive.\n\n\
-         | From | To | Capacity |\n|---|---|---|\n{}",
+        "# Links\n\nThe capacity is how many messages a link must hold. With 0, no send has to \
+         run ahead of its receive.\n\n| From | To | Capacity |\n|---|---|---|\n{}",
         rows.collect::<String>()
     )
 }

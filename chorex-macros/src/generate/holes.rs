@@ -1,20 +1,24 @@
 //! Fills the holes that lowering left in the users' code.
 
 use chorex_core::Site;
+use chorex_core::template::Audience;
 use proc_macro2::{Literal, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, Expr, Generics, Item, Stmt};
 
-use crate::errors::Extent;
-use crate::lanes::{Lanes, Payload, direction};
-use crate::module::Notation;
-use crate::names;
-use crate::program::{Audience, Hole, Operation, Program, hole_index};
+use super::formulas;
+use super::warnings::Warning;
+use crate::analysis::{Lanes, Payload};
+use crate::lower::program::{Hole, Operation, Program, hole_index};
+use crate::parse::Notation;
+use crate::tokens::expressions::bare;
+use crate::tokens::{Extent, names, text};
 
+/// What is the same for every process of the module.
 pub struct Context<'a> {
     pub lanes: &'a Lanes,
-    pub poison: &'a TokenStream,
+    pub stand_in: &'a TokenStream,
     /// Whether to warn of code that no run reaches.
     pub warns: bool,
     pub notation: Notation,
@@ -35,30 +39,6 @@ pub struct Filler<'a> {
     pub is_in_unreached_code: bool,
 }
 
-/// What generated code mentions to make rustc warn. On stable Rust only a deprecation can.
-pub fn warning_constants() -> TokenStream {
-    quote! {
-        #[deprecated = "no run of this network selects this label here"]
-        #[allow(dead_code)]
-        #[doc(hidden)]
-        const UNREACHED_ARM: () = ();
-        #[deprecated = "no run of this network completes this communication"]
-        #[allow(dead_code)]
-        #[doc(hidden)]
-        const UNREACHED_COMMUNICATION: () = ();
-        #[deprecated = "no run of this choreography gets here, so this is not compiled"]
-        #[allow(dead_code)]
-        #[doc(hidden)]
-        const UNREACHED_STEP: () = ();
-    }
-}
-
-/// A statement that mentions one of the [`warning_constants`] at `span`.
-pub fn warning(span: Span, constant: &str) -> TokenStream {
-    let constant = proc_macro2::Ident::new(constant, span);
-    quote!(let () = #constant;)
-}
-
 impl<'a> Filler<'a> {
     pub fn new(
         program: &'a mut Program,
@@ -67,8 +47,8 @@ impl<'a> Filler<'a> {
         definition: usize,
         generics: &'a Generics,
     ) -> Self {
-        let mut offers = program.talks().filter(|(_, info, talk)| {
-            info.definition == definition && talk.operation == Operation::Offer
+        let mut offers = program.communications().filter(|(_, info, communication)| {
+            info.definition == definition && communication.operation == Operation::Offer
         });
         let has_unreached_arm = offers.any(|(site, ..)| {
             let ends = context.lanes.ends(site);
@@ -77,7 +57,7 @@ impl<'a> Filler<'a> {
         drop(offers);
         let mut count = 0;
         let numbers = program.sites.iter().map(|site| {
-            count += usize::from(site.talk().is_some());
+            count += usize::from(site.communication().is_some());
             count.saturating_sub(1)
         });
         let numbers = numbers.collect();
@@ -93,7 +73,7 @@ impl<'a> Filler<'a> {
     }
 
     pub fn lane(&self, site: Site) -> usize {
-        self.context.lanes.between(direction(self.program, site))
+        self.context.lanes.between(self.program.direction(site))
     }
 
     /// The number of a site for the runtime.
@@ -107,9 +87,9 @@ impl<'a> Filler<'a> {
             self.visit_expr_mut(&mut member);
             quote!([#member])
         });
-        let (info, talk, lane) =
-            (self.program.site(site), self.program.talk(site), self.lane(site));
-        let field = if talk.operation.is_outgoing() {
+        let (info, communication, lane) =
+            (self.program.site(site), self.program.communication(site), self.lane(site));
+        let field = if communication.operation.is_outgoing() {
             names::sending_port(lane)
         } else {
             names::receiving_port(lane)
@@ -121,15 +101,15 @@ impl<'a> Filler<'a> {
             && is_first
             && self.context.warns
             && !self.has_unreached_arm
-            && !talk.is_stream
+            && !communication.is_stream
         {
-            let warning = warning(info.extent.first, "UNREACHED_COMMUNICATION");
+            let warning = Warning::UnreachedCommunication.at(info.extent.first);
             return quote!(&mut #ports.#field #member, { #warning #number });
         }
         quote!(&mut #ports.#field #member, #number)
     }
 
-    fn talk(
+    fn communication(
         &mut self,
         site: Site,
         attrs: &[Attribute],
@@ -138,7 +118,8 @@ impl<'a> Filler<'a> {
     ) -> TokenStream {
         value.iter_mut().for_each(|value| self.visit_expr_mut(value));
         let at = self.port_and_site(site, member);
-        let (talk, lanes, lane) = (self.program.talk(site), self.context.lanes, self.lane(site));
+        let (communication, lanes, lane) =
+            (self.program.communication(site), self.context.lanes, self.lane(site));
         let span = names::near(self.program.site(site).extent.first);
         let Some(variant) = lanes.ends(site)[0].variant else {
             let result = if value.is_some() { quote!(()) } else { quote!(_) };
@@ -146,27 +127,28 @@ impl<'a> Filler<'a> {
         };
         let payload = &lanes.lanes[lane].variants[variant].payload;
         if matches!(payload, Payload::Unknown) {
-            let (poison, sent) = (
-                self.context.poison,
-                value.filter(|_| talk.labels.iter().all(|label| label.needs_value)),
+            let (stand_in, sent) = (
+                self.context.stand_in,
+                value.filter(|_| communication.labels.iter().all(|label| label.needs_value)),
             );
-            return quote!((#poison, #sent).0);
+            return quote!((#stand_in, #sent).0);
         }
         let (mut lane_type, mut tag) = (names::lane_type(lane), names::variant(variant));
-        // With the user's own span on the variant, a type error has no word of this macro.
+        // With the user's own span on the variant, rustc's type errors do not mention the macro.
         let peer = self.program.site(site).extent.first;
         [&mut lane_type, &mut tag].into_iter().for_each(|name| name.set_span(peer));
         let Some(value) = value else {
-            let (unwrapper, size) = (names::unwrapper(variant), self.sizes[talk.peer]);
+            let (unwrapper, size) =
+                (names::unwrapper(variant), self.sizes[communication.peers.definition]);
             let awaited = quote_spanned!(names::near(self.program.site(site).extent.last)=> .await);
-            let (received, ty) = match talk.audience {
+            let (received, ty) = match communication.peers.audience {
                 Audience::All => (
                     quote_spanned!(span=> __chorex::gather::<_, _, #size>(#at, #lane_type::#unwrapper) #awaited),
-                    talk.annotation.as_ref().map(|ty| quote!([#ty; #size])),
+                    communication.annotation.as_ref().map(|ty| quote!([#ty; #size])),
                 ),
                 _ => (
                     quote_spanned!(span=> __chorex::recv(#at, #lane_type::#unwrapper) #awaited),
-                    talk.annotation.as_ref().map(ToTokens::to_token_stream),
+                    communication.annotation.as_ref().map(ToTokens::to_token_stream),
                 ),
             };
             return match ty.filter(|_| !self.is_own_type(site, variant)) {
@@ -178,18 +160,20 @@ impl<'a> Filler<'a> {
             (Payload::None, _) => None,
             // A bare label that the other end knows as a variant.
             (Payload::Fixed(ty) | Payload::Generic { sender: ty, .. }, Expr::Path(label))
-                if talk.operation == Operation::Select && label.path.get_ident().is_some() =>
+                if communication.operation == Operation::Select
+                    && label.path.get_ident().is_some() =>
             {
                 Some(quote!(<#ty>::#label))
             }
             _ => Some(value.to_token_stream()),
         };
-        let size = self.sizes[talk.peer];
+        let size = self.sizes[communication.peers.definition];
         let at_value = || names::near(Extent::of(&value).first);
-        if let (Some(ty), Some(untyped)) =
-            (talk.annotation.as_ref().filter(|_| !self.is_own_type(site, variant)), &message)
-        {
-            let ty = if matches!(talk.audience, Audience::Scattered) {
+        if let (Some(ty), Some(untyped)) = (
+            communication.annotation.as_ref().filter(|_| !self.is_own_type(site, variant)),
+            &message,
+        ) {
+            let ty = if matches!(communication.peers.audience, Audience::Scattered) {
                 quote!([#ty; #size])
             } else {
                 quote!(#ty)
@@ -197,7 +181,7 @@ impl<'a> Filler<'a> {
             message = Some(quote_spanned!(at_value()=> __chorex::typed::<#ty>(#untyped)));
         }
         let wrap = quote_spanned!(peer=> #lane_type::#tag);
-        let send = match (&talk.audience, message) {
+        let send = match (&communication.peers.audience, message) {
             (Audience::All, None) => {
                 quote_spanned!(span=> __chorex::broadcast((), |()| #wrap, #at))
             }
@@ -223,25 +207,31 @@ impl<'a> Filler<'a> {
     /// Whether the annotation at `site` is the variant's type to the letter, and so needs no check.
     fn is_own_type(&self, site: Site, variant: usize) -> bool {
         let variant = &self.context.lanes.lanes[self.lane(site)].variants[variant];
-        let annotation = self.program.talk(site).annotation.as_ref().map(crate::text::full);
+        let annotation = self.program.communication(site).annotation.as_ref().map(text::full);
         matches!(variant.payload, Payload::Fixed(_))
             && annotation.is_some_and(|ty| variant.signature.ends_with(&format!("({ty})")))
     }
 
     fn fill(&mut self, hole: usize) -> Expr {
         Expr::Verbatim(match std::mem::take(&mut self.program.holes[hole]) {
-            Hole::Talk { site, attrs, member, value } => self.talk(site, &attrs, member, value),
+            Hole::Communication { site, attrs, member, value } => {
+                self.communication(site, &attrs, member, value)
+            }
             Hole::Offer(offer) => return self.offer(*offer),
             Hole::Call { callee, caller, path, args } => self.call(callee, caller, path, args),
             Hole::Decided { mut value, expected } => {
                 self.visit_expr_mut(&mut value);
                 let Some(expected) = expected else { return *value };
                 // As an argument, the user's own parentheses would be warned of.
-                let value = crate::lower::bare(&value);
+                let (value, expected) = (bare(&value), formulas::to_rust(&expected));
                 quote_spanned!(Extent::of(value).first=> __chorex::as_checked(#value, #expected))
             }
+            Hole::Lowered(mut code) => {
+                self.visit_expr_mut(&mut code);
+                return *code;
+            }
             Hole::Procedure(procedure) => self.procedure(procedure),
-            Hole::Poison => self.context.poison.clone(),
+            Hole::Refused => self.context.stand_in.clone(),
         })
     }
 }
@@ -275,10 +265,10 @@ impl VisitMut for Filler<'_> {
                 *stmt = Stmt::Item(Item::Verbatim(std::mem::take(item)))
             }
             // A refused `match` or loop may have had no semicolon, and its stand-in must not need one.
-            Stmt::Expr(Expr::Verbatim(poison), None)
-                if was_block_like && !self.context.poison.is_empty() =>
+            Stmt::Expr(Expr::Verbatim(stand_in), None)
+                if was_block_like && !self.context.stand_in.is_empty() =>
             {
-                *poison = quote!({ #poison });
+                *stand_in = quote!({ #stand_in });
             }
             _ => {}
         }

@@ -1,56 +1,54 @@
-//! Writes the module. The code is thin: the logic lives in `chorex-runtime`.
+//! Writes the module. It does so after errors too, so that callers still type-check.
 //!
-//! It reaches everything through full paths or `__chorex`, so it does not mind what users shadow.
+//! The code is thin, as the logic lives in `chorex-runtime`. It names everything by a full path or
+//! through `__chorex`, so it works whatever the user's module shadows.
+//!
+//! - Assumes: a lowered program, and the findings of its analysis.
+//! - Ensures: every hole is filled. After an error, refused code is a stand-in and no run starts.
+//! - Reports: nothing itself. It has rustc warn of code that no run reaches.
 
 mod docs;
+mod formulas;
 mod holes;
 mod offer;
 mod ports;
 mod procedures;
 mod process;
+mod protocol;
 mod recursion;
 mod run;
+mod warnings;
 
-use chorex_core::Extraction;
-use chorex_core::check::Traffic;
 use proc_macro2::{TokenStream, TokenTree};
 use quote::quote;
 use syn::AttrStyle;
 
-use crate::errors::Errors;
-use crate::lanes::Lanes;
-use crate::model::Model;
-use crate::module::{Module, Notation};
-use crate::program::Program;
+use crate::analysis::Findings;
+use crate::lower::program::Program;
+use crate::parse::{Module, Notation};
+use crate::tokens::Errors;
+use warnings::Warning;
 
-pub use holes::warning;
-
-/// What the check found.
-pub struct Checked {
-    pub model: Model,
-    pub extraction: Extraction,
-    pub traffic: Traffic,
-}
-
-/// `checked` is `None` after any error. Then the items have their types, and no run can start.
 pub fn generate(
     chorex: &TokenTree,
     mut module: Module,
-    program: &mut Program,
-    lanes: &Lanes,
-    checked: Option<&Checked>,
+    mut program: Program,
+    findings: &Findings,
     errors: &Errors,
 ) -> TokenStream {
-    let poison = errors.poison();
-    let protocol = ports::protocol(&module, program, lanes, checked);
-    let plumbing = ports::plumbing(&module, lanes);
-    let warnings = holes::warning_constants();
+    let (lanes, accepted) = (&findings.lanes, findings.accepted.as_ref());
+    let stand_in = errors.stand_in();
+    let protocol = protocol::protocol(&module, &program, findings);
+    let link_types = ports::link_types(&module, lanes);
+    let warnings = warnings::constants();
+    let unreached = module.unreached_steps.iter().filter(|_| errors.is_empty());
+    let unreached: Vec<_> = unreached.map(|&span| Warning::UnreachedStep.at(span)).collect();
     let runs = run::runs(chorex, &module, lanes);
-    let docs::Docs { attribute, constants } = docs::docs(checked);
+    let docs::Docs { attribute, constants } = docs::docs(accepted);
     let context = holes::Context {
         lanes,
-        poison: &poison,
-        warns: checked.is_some() && module.notation == Notation::Network,
+        stand_in: &stand_in,
+        warns: accepted.is_some() && module.notation == Notation::Network,
         notation: module.notation,
     };
     let sizes: Vec<usize> =
@@ -58,7 +56,7 @@ pub fn generate(
     let definitions = std::mem::take(&mut module.definitions).into_iter().enumerate();
     let processes: Vec<TokenStream> = definitions
         .map(|(index, definition)| {
-            process::process(chorex, index, definition, program, &context, &sizes)
+            process::process(chorex, index, definition, &mut program, &context, &sizes)
         })
         .collect();
 
@@ -85,8 +83,9 @@ pub fn generate(
             #runs
             #constants
             #warnings
+            const _: () = { #(#unreached)* };
             #protocol
-            #plumbing
+            #link_types
         }
     }
 }

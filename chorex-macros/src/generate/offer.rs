@@ -8,18 +8,19 @@ use quote::{quote, quote_spanned};
 use syn::visit_mut::VisitMut;
 use syn::{Expr, Member, Pat, parse_quote};
 
-use super::holes::{Filler, warning};
-use crate::lanes::{Payload, TypedEnd};
-use crate::lower::payload_fields;
-use crate::names;
-use crate::program::{Alternative, OfferHole};
+use super::holes::Filler;
+use super::warnings::Warning;
+use crate::analysis::{Payload, TypedEnd};
+use crate::lower::program::{Alternative, OfferHole};
+use crate::tokens::names;
+use crate::tokens::patterns::payload_fields;
 
 impl Filler<'_> {
     pub(super) fn offer(&mut self, hole: OfferHole) -> Expr {
         let OfferHole { site, member, mut matching, arms, covered } = hole;
         let at = self.port_and_site(site, member);
         let (lanes, lane, is_stream) =
-            (self.context.lanes, self.lane(site), self.program.talk(site).is_stream);
+            (self.context.lanes, self.lane(site), self.program.communication(site).is_stream);
         let is_reached = lanes.ends(site).iter().any(|end| end.is_used);
         let payload = |end: &TypedEnd| {
             end.variant.map(|variant| &lanes.lanes[lane].variants[variant].payload)
@@ -92,7 +93,7 @@ impl Filler<'_> {
                 && !is_wild
                 && !ends.iter().any(|(end, _)| end.is_used)
             {
-                let (warning, body) = (warning(alternatives[0].span, "UNREACHED_ARM"), &arm.body);
+                let (warning, body) = (Warning::UnreachedArm.at(alternatives[0].span), &arm.body);
                 *arm.body = Expr::Verbatim(quote!({ #warning #body }));
             }
             arm.comma.get_or_insert_default();
@@ -100,7 +101,7 @@ impl Filler<'_> {
         let (span, number) = (names::near(self.program.site(site).extent.first), self.number(site));
         let offer = quote_spanned!(span=> __chorex::offer(#at).await);
         *matching.expr =
-            Expr::Verbatim(if is_untyped { self.context.poison.clone() } else { offer });
+            Expr::Verbatim(if is_untyped { self.context.stand_in.clone() } else { offer });
         matching.arms.push(syn::Arm {
             attrs: vec![parse_quote!(#[allow(unreachable_patterns)])],
             pat: Pat::Verbatim(quote!(_)),

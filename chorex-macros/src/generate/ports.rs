@@ -1,58 +1,12 @@
-//! The static description of the protocol, the enum of each lane, and the ports of each process.
+//! The enum of each lane, and the ports of each process: its ends of its links.
 
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 use syn::spanned::Spanned;
 
-use super::Checked;
-use crate::fingerprint::fingerprint;
-use crate::lanes::{Lane, Lanes, Payload};
-use crate::module::{Module, name_of};
-use crate::names;
-use crate::program::{Operation, Program};
-
-pub fn protocol(
-    module: &Module,
-    program: &Program,
-    lanes: &Lanes,
-    checked: Option<&Checked>,
-) -> TokenStream {
-    let name = name_of(&module.name);
-    let fingerprint = checked.map_or(0, |checked| fingerprint(module, &checked.model, lanes));
-    let nodes = checked.map_or(&[][..], |checked| checked.model.network.nodes());
-    let has_sure_failure =
-        nodes.iter().any(|node| node.behaviour == chorex_core::network::Behaviour::Fail);
-    let definitions = module.definitions.iter().map(|definition| {
-        let (name, service) = (&definition.name, definition.is_service);
-        let replicas = definition.replicas.map_or(quote!(None), |size| quote!(Some(#size)));
-        quote!(__chorex::Definition { name: #name, replicas: ::core::option::Option::#replicas, service: #service })
-    });
-    let specs = lanes.lanes.iter().map(|Lane { from, to, links, is_answered, .. }| {
-        let links = links.iter().map(|((from, to), capacity)| quote!(__chorex::LinkSpec { from: #from, to: #to, capacity: #capacity }));
-        quote!(__chorex::LaneSpec { from: #from, to: #to, is_answered: #is_answered, links: &[#(#links),*] })
-    });
-    let sites = program.talks().map(|(_, info, talk)| {
-        let operation = match talk.operation {
-            Operation::Send => quote!(Send),
-            Operation::Receive => quote!(Receive),
-            Operation::Select => quote!(Select),
-            Operation::Offer => quote!(Offer),
-        };
-        let (file, line) = (info.extent.file(), info.extent.line() as u32);
-        quote!(__chorex::Site { operation: __chorex::Operation::#operation, file: #file, line: #line })
-    });
-    quote! {
-        #[doc(hidden)]
-        static __PROTOCOL: __chorex::Protocol = __chorex::Protocol {
-            name: #name,
-            fingerprint: #fingerprint,
-            has_sure_failure: #has_sure_failure,
-            definitions: &[#(#definitions),*],
-            lanes: &[#(#specs),*],
-            sites: &[#(#sites),*],
-        };
-    }
-}
+use crate::analysis::{Lane, Lanes, Payload};
+use crate::parse::Module;
+use crate::tokens::names;
 
 /// The type parameter that stands for a generic variant's payload.
 fn parameter(lane: usize, variant: usize) -> Ident {
@@ -110,7 +64,7 @@ impl Lanes {
     }
 }
 
-pub fn plumbing(module: &Module, lanes: &Lanes) -> TokenStream {
+pub fn link_types(module: &Module, lanes: &Lanes) -> TokenStream {
     let enums = (0..lanes.lanes.len()).map(|lane| lane_enum(lanes, lane));
     let ports = (0..module.definitions.len()).map(|definition| ports(module, lanes, definition));
     enums.chain(ports).collect()
@@ -172,7 +126,9 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
                 }
             }
         });
-        encoders.push(quote!(Self::#tag(ref #value) => __chorex::Codec::<#payload>::put(#codec, #number, #value)));
+        encoders.push(quote! {
+            Self::#tag(ref #value) => __chorex::Codec::<#payload>::put(#codec, #number, #value)
+        });
         decoders.push(quote!(#number => __chorex::Codec::<#payload>::take(#codec).map(Self::#tag)));
         bounds.push(payload);
     }
@@ -187,12 +143,17 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
 
         __chorex::if_wire! {
             #allow
-            impl<_Codec: #(__chorex::Codec<#bounds> +)*, #(#parameters),*> __chorex::Message<_Codec> for #ty {
+            impl<_Codec: #(__chorex::Codec<#bounds> +)*, #(#parameters),*>
+                __chorex::Message<_Codec> for #ty
+            {
                 fn encode(&self, #codec: &mut _Codec) -> __chorex::Coded<()> {
                     match *self { #(#encoders),* }
                 }
 
-                fn decode(#variant: ::core::primitive::u32, #codec: &mut _Codec) -> __chorex::Coded<Self> {
+                fn decode(
+                    #variant: ::core::primitive::u32,
+                    #codec: &mut _Codec,
+                ) -> __chorex::Coded<Self> {
                     match #variant { #(#decoders,)* _ => __chorex::unknown_variant(#variant) }
                 }
             }

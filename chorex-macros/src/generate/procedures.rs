@@ -16,8 +16,7 @@ use syn::{
 use super::holes::Filler;
 use super::process::{finishing, opening, outward, result_type};
 use super::recursion::tail_call;
-use crate::program::called_from;
-use crate::{names, types};
+use crate::tokens::{names, types};
 
 impl Filler<'_> {
     pub(super) fn call(
@@ -30,7 +29,7 @@ impl Filler<'_> {
         args.iter_mut().for_each(|arg| self.visit_expr_mut(arg));
         let procedure = &self.program.procedures[callee];
         if procedure.is_refused {
-            return self.context.poison.clone();
+            return self.context.stand_in.clone();
         }
         let name = &mut path.path.segments[0];
         let span = names::near(name.ident.span());
@@ -84,11 +83,11 @@ impl Filler<'_> {
     /// The lanes and variants that a call of `procedure` can send or receive.
     fn variants_of(&self, procedure: usize) -> HashSet<(usize, usize)> {
         let procedures = &self.program.procedures;
-        let is_called = called_from(procedures, procedure);
+        let is_called = self.program.call_graph().reached_from(procedure);
         let sites = (0..procedures.len())
             .filter(|&other| other == procedure || is_called[other])
             .flat_map(|other| procedures[other].sites.clone().map(Site::new))
-            .filter(|&site| self.program.site(site).talk().is_some());
+            .filter(|&site| self.program.site(site).communication().is_some());
         let variants = sites.flat_map(|site| {
             let ends = self.context.lanes.ends(site).iter();
             ends.filter_map(move |end| Some((self.lane(site), end.variant?)))
@@ -139,7 +138,9 @@ impl Filler<'_> {
         quote! {
             #[allow(clippy::too_many_arguments)]
             #(#attrs)*
-            async fn #ident #generics(#(#inputs,)* #ports) -> __chorex::Outcome<#result> #where_clause {
+            async fn #ident #generics(#(#inputs,)* #ports) -> __chorex::Outcome<#result>
+            #where_clause
+            {
                 #opening
                 #body
             }

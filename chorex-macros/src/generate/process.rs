@@ -6,9 +6,9 @@ use syn::visit_mut::VisitMut;
 use syn::{AttrStyle, Attribute, Block, FnArg, Pat, ReturnType, Signature, Type};
 
 use super::holes::{Context, Filler};
-use crate::module::Definition;
-use crate::program::Program;
-use crate::{names, types};
+use crate::lower::program::Program;
+use crate::parse::Definition;
+use crate::tokens::{name_of, names, types};
 
 pub fn result_type(signature: &Signature) -> TokenStream {
     match &signature.output {
@@ -31,7 +31,8 @@ pub fn finishing(signature: &Signature, block: &Block) -> TokenStream {
         proc_macro2::Group::new(proc_macro2::Delimiter::Brace, quote!(let () = (); #(#stmts)*));
     body.set_span(block.brace_token.span.join());
     quote! {
-        #[allow(clippy::diverging_sub_expression, clippy::let_unit_value, clippy::items_after_statements)]
+        #[allow(clippy::diverging_sub_expression, clippy::let_unit_value)]
+        #[allow(clippy::items_after_statements)]
         let #result: #ty = #body;
         #[allow(unreachable_code, clippy::needless_return)]
         return __chorex::finish(#result);
@@ -81,10 +82,9 @@ pub fn process(
         .filter_map(|(position, input)| {
             let FnArg::Typed(input) = input else { return None };
             let name = match &*input.pat {
-                Pat::Ident(name) => syn::Ident::new_raw(
-                    &crate::module::name_of(&name.ident),
-                    proc_macro2::Span::mixed_site(),
-                ),
+                Pat::Ident(name) => {
+                    syn::Ident::new_raw(&name_of(&name.ident), proc_macro2::Span::mixed_site())
+                }
                 _ => names::argument(position),
             };
             let ty = &input.ty;
@@ -112,7 +112,9 @@ pub fn process(
         > #where_clause {
             #(#code_attrs)*
             #[allow(clippy::too_many_arguments, clippy::unused_async)]
-            async fn __process #generics(mut #ports: #ports_type, #inputs) -> __chorex::Outcome<#result> #where_clause {
+            async fn __process #generics(mut #ports: #ports_type, #inputs)
+                -> __chorex::Outcome<#result> #where_clause
+            {
                 let #ports = &mut #ports;
                 #opening
                 #body

@@ -13,7 +13,7 @@ use syn::{
 use super::holes::Filler;
 use super::procedures::add_parameter;
 use super::process::{finishing, is_about_the_item, opening, outward, result_type};
-use crate::{names, text, types};
+use crate::tokens::{names, text, types};
 
 fn calls_enum(group: &[usize]) -> Ident {
     format_ident!("__Calls{}", group[0])
@@ -167,7 +167,9 @@ impl Filler<'_> {
             #(#entrances)*
 
             #[allow(dead_code, clippy::never_loop, clippy::unused_async)]
-            async fn #function #with_ports(mut #call: #calls #arguments, #ports) -> __chorex::Outcome<#result> #all_bounds {
+            async fn #function #with_ports(mut #call: #calls #arguments, #ports)
+                -> __chorex::Outcome<#result> #all_bounds
+            {
                 #opening
                 let #stand_in = || __chorex::unreached::<#result>(());
                 loop {

@@ -6,20 +6,20 @@ use syn::ReturnType;
 
 use super::ports::lane_variable;
 use super::process::result_type;
-use crate::lanes::Lanes;
-use crate::module::{Definition, Module};
-use crate::{names, types};
+use crate::analysis::Lanes;
+use crate::parse::{Definition, Module};
+use crate::tokens::{names, types};
 
 #[derive(Clone, Copy, PartialEq)]
-enum Placement {
+enum Driver {
     Spawned,
     Local,
 }
 
 pub fn runs(chorex: &TokenTree, module: &Module, lanes: &Lanes) -> TokenStream {
     let outputs = outputs(module);
-    let spawned = run(chorex, module, lanes, Placement::Spawned);
-    let local = run(chorex, module, lanes, Placement::Local);
+    let spawned = run(chorex, module, lanes, Driver::Spawned);
+    let local = run(chorex, module, lanes, Driver::Local);
     quote! {
         #outputs
 
@@ -89,17 +89,17 @@ fn outputs(module: &Module) -> TokenStream {
     quote! {
         /// What the processes returned.
         #[derive(::core::fmt::Debug, ::core::clone::Clone, ::core::cmp::PartialEq, ::core::cmp::Eq)]
-        #[allow(dead_code, non_snake_case, private_interfaces, unreachable_pub, clippy::type_complexity)]
+        #[allow(dead_code, non_snake_case, private_interfaces, unreachable_pub)]
+        #[allow(clippy::type_complexity)]
         pub struct Outputs<#(#parameters),*> { #(#fields),* }
     }
 }
 
-fn run(chorex: &TokenTree, module: &Module, lanes: &Lanes, placement: Placement) -> TokenStream {
+fn run(chorex: &TokenTree, module: &Module, lanes: &Lanes, driver: Driver) -> TokenStream {
     let (run, options, context) =
         (names::local("run"), names::local("options"), names::local("context"));
     let (member, number) = (names::member(), names::local("definition"));
-    let shareable =
-        (placement == Placement::Spawned).then(|| quote!(::core::marker::Send + 'static));
+    let shareable = (driver == Driver::Spawned).then(|| quote!(::core::marker::Send + 'static));
     let mut generics: Vec<TokenStream> = (0..lanes.lanes.len())
         .flat_map(|lane| lanes.parameters(lane))
         .map(|name| quote!(#name))
@@ -111,9 +111,10 @@ fn run(chorex: &TokenTree, module: &Module, lanes: &Lanes, placement: Placement)
         let (arguments, future, result) =
             (format_ident!("_A{index}"), format_ident!("_F{index}"), result_parameter(index));
         let (ports, parameters) = (names::ports_type(index), lanes.ports_parameters(index));
+        let outcome = quote!(__chorex::Outcome<#result>);
         generics.extend([
             quote!(#arguments),
-            quote!(#future: ::core::future::Future<Output = __chorex::Outcome<#result>> + #shareable),
+            quote!(#future: ::core::future::Future<Output = #outcome> + #shareable),
             quote!(#result: #shareable),
         ]);
         let process = quote!(#chorex::Process<#ports<#(#parameters),*>, #arguments, #future>);
@@ -133,9 +134,9 @@ fn run(chorex: &TokenTree, module: &Module, lanes: &Lanes, placement: Placement)
         inputs.push(quote!(#name: #input));
         result_types.push(result);
         polls.push(quote!(#index => #task.as_mut().poll_member(#member, #context)));
-        let (start, result) = match placement {
-            Placement::Spawned => (quote!(let #task = #start;), quote!(#name: #task.#getter())),
-            Placement::Local => (
+        let (start, result) = match driver {
+            Driver::Spawned => (quote!(let #task = #start;), quote!(#name: #task.#getter())),
+            Driver::Local => (
                 quote!(let mut #task = ::core::pin::pin!(#start);),
                 quote!(#name: #task.as_mut().#getter()),
             ),
@@ -148,18 +149,25 @@ fn run(chorex: &TokenTree, module: &Module, lanes: &Lanes, placement: Placement)
         let ty = lanes.lane_type(lane);
         quote!(let mut #variable = #run.lane::<#ty>(#lane);)
     });
-    let (name, runner, wait) = match placement {
-        Placement::Spawned => (quote!(run), quote!(Spawned), quote!(finish())),
-        Placement::Local => (
+    let (name, runner, wait) = match driver {
+        Driver::Spawned => (quote!(run), quote!(Spawned), quote!(finish())),
+        Driver::Local => (
             quote!(run_local),
             quote!(Local),
-            quote!(drive(|#number, #member, #context| match #number { #(#polls,)* _ => ::core::unreachable!() })),
+            quote! {
+                drive(|#number, #member, #context| match #number {
+                    #(#polls,)*
+                    _ => ::core::unreachable!(),
+                })
+            },
         ),
     };
+    let result = quote!(::core::result::Result<Outputs<#(#result_types),*>, #chorex::Error>);
     quote! {
-        #[allow(dead_code, non_snake_case, unreachable_pub, unused_mut, clippy::all, clippy::pedantic, clippy::nursery)]
+        #[allow(dead_code, non_snake_case, unreachable_pub, unused_mut)]
+        #[allow(clippy::all, clippy::pedantic, clippy::nursery)]
         pub fn #name<#(#generics),*>(#(#inputs),*) -> #chorex::Run<
-            impl ::core::future::Future<Output = ::core::result::Result<Outputs<#(#result_types),*>, #chorex::Error>>,
+            impl ::core::future::Future<Output = #result>,
         > {
             __chorex::run(move |#options| async move {
                 let mut #run = __chorex::#runner::new(&__PROTOCOL, #options);

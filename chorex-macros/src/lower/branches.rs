@@ -1,80 +1,49 @@
 //! `if`, `match`, `&&` and `||`.
 
 use chorex_core::Site;
+use chorex_core::template::{Formula, Instruction, InstructionId, Operator};
 use quote::quote;
-use syn::visit_mut::{self, VisitMut};
+use syn::visit_mut::VisitMut;
 use syn::{
     BinOp, Expr, ExprBinary, ExprIf, ExprLit, ExprMatch, ExprTry, Lit, Pat, RangeLimits, UnOp,
 };
 
-use super::{Lowerer, bare, call, hidden, take};
-use crate::errors::Extent;
-use crate::known::Known;
-use crate::program::{PointId, SiteKind, Step};
-use crate::text;
-
-pub fn is_compound_assignment(operator: BinOp) -> bool {
-    use BinOp::*;
-    matches!(
-        operator,
-        AddAssign(_)
-            | SubAssign(_)
-            | MulAssign(_)
-            | DivAssign(_)
-            | RemAssign(_)
-            | BitXorAssign(_)
-            | BitAndAssign(_)
-            | BitOrAssign(_)
-            | ShlAssign(_)
-            | ShrAssign(_)
-    )
-}
-
-/// An arm's pattern and its guard.
-pub fn split_guard(pattern: &mut Pat) -> (&mut Pat, Option<&mut Expr>) {
-    match pattern {
-        Pat::Guard(guarded) => (&mut guarded.pat, Some(&mut guarded.guard)),
-        _ => (pattern, None),
-    }
-}
-
-/// Whether a value could match `pattern` in two ways, and so run its guard twice.
-pub fn has_alternatives(pattern: &mut Pat) -> bool {
-    struct Finder(bool);
-    impl VisitMut for Finder {
-        fn visit_pat_mut(&mut self, pattern: &mut Pat) {
-            self.0 |= matches!(pattern, Pat::Or(_) | Pat::Macro(_));
-            visit_mut::visit_pat_mut(self, pattern);
-        }
-    }
-    let mut finder = Finder(false);
-    finder.visit_pat_mut(pattern);
-    finder.0
-}
+use super::Lowerer;
+use super::opaque::Barrier;
+use super::program::SiteKind;
+use crate::parse::arithmetic;
+use crate::tokens::expressions::{bare, call, take};
+use crate::tokens::patterns::{has_alternatives, split_guard};
+use crate::tokens::{Extent, attributes, text};
 
 impl Lowerer<'_> {
     pub(super) fn conditional(&mut self, branch: &mut ExprIf, is_tail: bool) {
-        let (then, otherwise, end) = (self.point(), self.point(), self.point());
+        let (then, otherwise, end) = (self.blank(), self.blank(), self.blank());
         self.scoped(|this| {
             this.condition(&mut branch.cond, then, otherwise);
             this.block(&mut branch.then_branch, is_tail);
         });
-        self.step(Step::Goto(end), otherwise);
+        self.emit(Instruction::Goto(end), otherwise);
         if let Some((_, other)) = &mut branch.else_branch {
             self.expr(other, is_tail);
         }
-        self.step(Step::Goto(end), end);
+        self.emit(Instruction::Goto(end), end);
     }
 
     /// Evaluates `test` and goes to `then` or `otherwise`. Leaves the cursor at `then`.
-    pub(super) fn condition(&mut self, test: &mut Expr, then: PointId, otherwise: PointId) {
+    pub(super) fn condition(
+        &mut self,
+        test: &mut Expr,
+        then: InstructionId,
+        otherwise: InstructionId,
+    ) {
         let splits = self.is_worth_splitting(test);
         match test {
             Expr::Paren(inner) if splits => self.condition(&mut inner.expr, then, otherwise),
             Expr::Group(inner) if splits => self.condition(&mut inner.expr, then, otherwise),
             Expr::Unary(not) if splits => self.condition(&mut not.expr, otherwise, then),
             Expr::Binary(both) if splits => {
-                let second = self.point();
+                let second = self.blank();
                 match both.op {
                     BinOp::And(_) => self.condition(&mut both.left, second, otherwise),
                     _ => self.condition(&mut both.left, then, second),
@@ -89,12 +58,12 @@ impl Lowerer<'_> {
                     }
                     _ => self.site(Extent::of(test), text::brief(test), SiteKind::Test),
                 };
-                let known = self.known(test).filter(Known::is_structural);
+                let known = self.known(test).filter(Formula::is_structural);
                 self.visit_expr_mut(test);
                 if let Some(known) = &known {
                     self.hold_to(test, known);
                 }
-                self.step(Step::Branch { site, known, then, otherwise }, then);
+                self.emit(Instruction::Branch { site, test: known, then, otherwise }, then);
             }
         }
         self.body.cursor = then;
@@ -102,7 +71,7 @@ impl Lowerer<'_> {
 
     /// Whether `test` is built with `&&` or `||` from parts that the check must tell apart.
     fn is_worth_splitting(&mut self, test: &mut Expr) -> bool {
-        if !hidden::attributes(test).is_empty() {
+        if !attributes::of(test).is_empty() {
             return false;
         }
         match test {
@@ -127,7 +96,7 @@ impl Lowerer<'_> {
     /// `&&` or `||` for its value.
     pub(super) fn short_circuit(&mut self, expr: &mut Expr) {
         let Expr::Binary(both) = expr else { return };
-        let (second, end) = (self.point(), self.point());
+        let (second, end) = (self.blank(), self.blank());
         self.unless_local(|this| {
             match both.op {
                 BinOp::And(_) => this.condition(&mut both.left, second, end),
@@ -135,18 +104,18 @@ impl Lowerer<'_> {
             }
             this.body.cursor = second;
             this.visit_expr_mut(&mut both.right);
-            this.step(Step::Goto(end), end);
+            this.emit(Instruction::Goto(end), end);
         });
     }
 
     pub(super) fn compound_assignment(&mut self, assignment: &mut ExprBinary) {
-        let right = self.watch(|this| this.visit_expr_mut(&mut assignment.right));
-        let left = self.watch(|this| this.visit_expr_mut(&mut assignment.left));
+        let right = self.has_effect(|this| this.visit_expr_mut(&mut assignment.right));
+        let left = self.has_effect(|this| this.visit_expr_mut(&mut assignment.left));
         if left && right {
             self.errors.on(
                 &assignment.op,
-                "both sides of this assignment communicate or jump, and which runs first depends on their types\n\
-                 help: bind one side with `let` first",
+                "both sides of this assignment communicate or jump, and which runs first depends \
+                 on their types\nhelp: bind one side with `let` first",
             );
         }
     }
@@ -159,7 +128,7 @@ impl Lowerer<'_> {
             && path.path.segments.last().is_some_and(|last| last.ident == "Err")
         {
             *question.expr = call(quote!(__chorex::surely_err), [take(&mut question.expr)]);
-            self.leave(Step::Fail);
+            self.leave(Instruction::Fail);
         }
     }
 
@@ -174,10 +143,8 @@ impl Lowerer<'_> {
             return self.offer(expr, is_tail);
         }
         let value = text::brief(&matching.expr);
-        let has_fixed_arms = matching
-            .arms
-            .iter()
-            .all(|arm| crate::module::conditional_attribute(&arm.attrs).is_none());
+        let has_fixed_arms =
+            matching.arms.iter().all(|arm| attributes::conditional(&arm.attrs).is_none());
         let known =
             self.known(&matching.expr).filter(|known| known.is_structural() && has_fixed_arms);
         self.visit_expr_mut(&mut matching.expr);
@@ -193,19 +160,22 @@ impl Lowerer<'_> {
         &mut self,
         matching: &mut ExprMatch,
         value: &str,
-        known: Option<&Known>,
+        known: Option<&Formula>,
         is_tail: bool,
     ) {
-        let end = self.point();
+        let end = self.blank();
         for arm in &mut matching.arms {
-            let (matched, next) = (self.point(), self.point());
+            let (matched, next) = (self.blank(), self.blank());
             let (pattern, guard) = split_guard(&mut arm.pat);
             let (site, is_guarded) = (self.pattern_site(pattern, value), guard.is_some());
             let known = match (&*pattern, known) {
-                (Pat::Wild(_), _) if arm.attrs.is_empty() => Some(Known::Constant(1)),
+                (Pat::Wild(_), _) if arm.attrs.is_empty() => Some(Formula::Constant(1)),
                 (_, known) => known.and_then(|value| matches_known(value, pattern)),
             };
-            self.step(Step::Branch { site, known, then: matched, otherwise: next }, matched);
+            self.emit(
+                Instruction::Branch { site, test: known, then: matched, otherwise: next },
+                matched,
+            );
             self.scoped(|this| {
                 this.under(arm.attrs.clone(), |this| {
                     this.visit_pat_mut(pattern);
@@ -216,24 +186,24 @@ impl Lowerer<'_> {
                 });
                 // An arm under `#[cfg]` is left out of the graph, but its guard may still fail.
                 if is_guarded && this.body.cursor == matched {
-                    let body = this.point();
-                    this.step(
-                        Step::Branch { site, known: None, then: body, otherwise: next },
+                    let body = this.blank();
+                    this.emit(
+                        Instruction::Branch { site, test: None, then: body, otherwise: next },
                         body,
                     );
                 }
             });
-            self.step(Step::Goto(end), next);
+            self.emit(Instruction::Goto(end), next);
         }
-        self.step(Step::Fail, end);
+        self.emit(Instruction::Fail, end);
     }
 
     /// Leaves the cursor where the guard has held.
-    pub(super) fn guard(&mut self, guard: &mut Expr, may_repeat: bool, otherwise: PointId) {
-        let then = self.point();
+    pub(super) fn guard(&mut self, guard: &mut Expr, may_repeat: bool, otherwise: InstructionId) {
+        let then = self.blank();
         if may_repeat {
             let site = self.shared_guard(guard);
-            self.step(Step::Branch { site, known: None, then, otherwise }, then);
+            self.emit(Instruction::Branch { site, test: None, then, otherwise }, then);
         } else {
             self.condition(guard, then, otherwise);
         }
@@ -242,37 +212,38 @@ impl Lowerer<'_> {
     /// A guard that serves several patterns, and so must be plain code.
     pub(super) fn shared_guard(&mut self, guard: &mut Expr) -> Site {
         let site = self.site(Extent::of(guard), text::brief(guard), SiteKind::Test);
-        self.sealed(hidden::Seal::SharedGuard, |this| this.visit_expr_mut(guard));
+        self.behind(Barrier::SharedGuard, |this| this.visit_expr_mut(guard));
         site
     }
 }
 
 /// Whether `value` matches `pattern`, if that is made of literals.
-fn matches_known(value: &Known, pattern: &Pat) -> Option<Known> {
-    let compare =
-        |operator, bound: &Expr| value.clone().combine(operator, Known::parse(bound, &|_| None)?);
+fn matches_known(value: &Formula, pattern: &Pat) -> Option<Formula> {
+    let compare = |operator, bound: &Expr| {
+        value.clone().combine(operator, arithmetic::read(bound, &|_| None)?)
+    };
     match pattern {
-        Pat::Wild(_) => Some(Known::Constant(1)),
+        Pat::Wild(_) => Some(Formula::Constant(1)),
         Pat::Paren(inner) => matches_known(value, &inner.pat),
         Pat::Lit(ExprLit { lit: Lit::Bool(truth), .. }) => {
-            let truth = Known::Constant(truth.value.into());
-            value.clone().combine(BinOp::Eq(Default::default()), truth)
+            let truth = Formula::Constant(truth.value.into());
+            value.clone().combine(Operator::Equal, truth)
         }
-        Pat::Lit(literal) => compare(BinOp::Eq(Default::default()), &Expr::Lit(literal.clone())),
-        Pat::Or(cases) => cases.cases.iter().try_fold(Known::Constant(0), |earlier, case| {
-            earlier.combine(BinOp::Or(Default::default()), matches_known(value, case)?)
+        Pat::Lit(literal) => compare(Operator::Equal, &Expr::Lit(literal.clone())),
+        Pat::Or(cases) => cases.cases.iter().try_fold(Formula::Constant(0), |earlier, case| {
+            earlier.combine(Operator::Or, matches_known(value, case)?)
         }),
         Pat::Range(range) => {
             let below = match range.limits {
-                RangeLimits::HalfOpen(_) => BinOp::Lt(Default::default()),
-                RangeLimits::Closed(_) => BinOp::Le(Default::default()),
+                RangeLimits::HalfOpen(_) => Operator::Less,
+                RangeLimits::Closed(_) => Operator::LessOrEqual,
             };
             let within = |operator, bound: &Option<Box<Expr>>| match bound {
                 Some(bound) => compare(operator, bound),
-                None => Some(Known::Constant(1)),
+                None => Some(Formula::Constant(1)),
             };
-            let above = within(BinOp::Ge(Default::default()), &range.start)?;
-            above.combine(BinOp::And(Default::default()), within(below, &range.end)?)
+            let above = within(Operator::GreaterOrEqual, &range.start)?;
+            above.combine(Operator::And, within(below, &range.end)?)
         }
         _ => None,
     }

@@ -1,20 +1,16 @@
 //! Sends, receives and selections.
 
+use chorex_core::template::{Audience, Formula, Instruction, Peers};
 use proc_macro2::{Literal, Span, TokenStream};
 use quote::ToTokens;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, ExprMethodCall, GenericArgument, Path, Type, TypePath};
 
-use super::hidden::Seal;
-use super::{Lowerer, Peer, bare, bare_mut, plain_name, take};
-use crate::errors::Extent;
-use crate::known::Known;
-use crate::module::name_of;
-use crate::program::{Audience, Hole, Label, Operation, SiteKind, Step, Talk, hole_index};
-use crate::{names, text};
-
-/// Marks the operations that `send_all` and `recv_all` are expanded to.
-pub const STREAM_PREFIX: &str = "__stream_";
+use super::opaque::Barrier;
+use super::program::{Communication, Hole, Label, Operation, SiteKind, hole_index};
+use super::{Lowerer, Peer};
+use crate::tokens::expressions::{bare, bare_mut, plain_name, take};
+use crate::tokens::{Extent, name_of, names, text};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Method {
@@ -32,7 +28,7 @@ pub enum Method {
 
 impl Method {
     pub fn named(name: &str) -> Option<Self> {
-        Some(match name.strip_prefix(STREAM_PREFIX).unwrap_or(name) {
+        Some(match name {
             "send" => Self::Send,
             "recv" => Self::Recv,
             "select" => Self::Select,
@@ -59,9 +55,9 @@ impl Method {
     }
 }
 
-pub fn fact_to_rust(fact: &Known) -> TokenStream {
+pub fn fact_to_rust(fact: &Formula) -> TokenStream {
     match fact {
-        Known::Size(size) => Literal::usize_suffixed(*size).into_token_stream(),
+        Formula::Size(size) => Literal::usize_suffixed(*size).into_token_stream(),
         _ => names::member().into_token_stream(),
     }
 }
@@ -102,8 +98,8 @@ fn selected_label(choice: &Expr) -> Option<Label> {
 }
 
 /// A communication whose form has been checked, before its operands are lowered.
-pub struct Opening {
-    pub talk: Talk,
+pub struct ParsedCall {
+    pub communication: Communication,
     pub extent: Extent,
     pub text: String,
     pub member: Option<Box<Expr>>,
@@ -130,12 +126,13 @@ impl Lowerer<'_> {
 
     /// Takes the type in `let x: T = p.recv()` as that of the message.
     pub(super) fn annotate_last_receive(&mut self, lowered: &Expr, ty: &Type) {
-        if let Some(&Hole::Talk { site, .. }) =
+        if let Some(&Hole::Communication { site, .. }) =
             hole_index(lowered).map(|hole| &self.program.holes[hole])
-            && let SiteKind::Talk(talk) = &mut self.program.sites[site.index()].kind
-            && talk.annotation.is_none()
+            && let SiteKind::Communication(communication) =
+                &mut self.program.sites[site.index()].kind
+            && communication.annotation.is_none()
         {
-            talk.annotation = match (&talk.audience, ty) {
+            communication.annotation = match (&communication.peers.audience, ty) {
                 (Audience::All, Type::Array(array)) => Some((*array.elem).clone()),
                 (Audience::All, _) => None,
                 _ => Some(ty.clone()),
@@ -151,10 +148,10 @@ impl Lowerer<'_> {
         };
         match fact {
             None => return false,
-            Some(Known::Member) if matches!(self.seal, Some(Seal::Item)) => self.refuse(
+            Some(Formula::Member) if matches!(self.barrier, Some(Barrier::Item)) => self.refuse(
                 expr,
-                "a function that does not communicate has no member's number of its own\n\
-                 help: pass the number to it as an argument",
+                "a function that does not communicate has no member's number of its own\nhelp: \
+                 pass the number to it as an argument",
             ),
             Some(fact) => *expr = Expr::Verbatim(fact_to_rust(&fact)),
         }
@@ -173,15 +170,17 @@ impl Lowerer<'_> {
             (None, _) => visit_mut::visit_expr_mut(self, expr),
             (Some(peer), None) => {
                 let message = match (call.method.to_string().as_str(), peer.replicas) {
-                    ("index", Some(_)) => format!("`{name}.index()` is a member's own number, so only `{name}` has one"),
+                    ("index", Some(_)) => format!(
+                        "`{name}.index()` is a member's own number, so only `{name}` has one"
+                    ),
                     (_, Some(_)) => format!(
-                        "a family has no `{}`: there are `broadcast`, `scatter`, `gather`, `select`, `len` and \
-                         `index`, and `{name}[i]` is one member",
+                        "a family has no `{}`: there are `broadcast`, `scatter`, `gather`, \
+                         `select`, `len` and `index`, and `{name}[i]` is one member",
                         call.method
                     ),
                     (_, None) => format!(
-                        "a process has no `{}`: there are `send`, `recv`, `select`, `offer`, `send_all`, \
-                         `send_stream` and `recv_all`",
+                        "a process has no `{}`: there are `send`, `recv`, `select`, `offer`, \
+                         `send_all`, `send_stream` and `recv_all`",
                         call.method
                     ),
                 };
@@ -189,13 +188,21 @@ impl Lowerer<'_> {
             }
             (Some(_), Some(Method::Offer)) => self.refuse(
                 expr,
-                format!("an offer must be matched on at once\nhelp: write `match {name}.offer() {{ Label => .., .. }}`"),
+                format!(
+                    "an offer must be matched on at once\nhelp: write `match {name}.offer() {{ \
+                     Label => .., .. }}`"
+                ),
             ),
             (Some(_), Some(Method::RecvAll)) => self.refuse(
                 expr,
-                format!("a stream must be looped over at once\nhelp: write `for item in {name}.recv_all::<T>() {{ .. }}`"),
+                format!(
+                    "a stream must be looped over at once\nhelp: write `for item in \
+                     {name}.recv_all::<T>() {{ .. }}`"
+                ),
             ),
-            (Some(_), Some(method @ (Method::SendAll | Method::SendStream))) => self.send_all(expr, method),
+            (Some(_), Some(method @ (Method::SendAll | Method::SendStream))) => {
+                self.send_all(expr, method)
+            }
             (Some(_), Some(_)) => self.communication(expr),
         }
     }
@@ -226,55 +233,74 @@ impl Lowerer<'_> {
             root,
             format!("there is no process or variable named `{}`\nhelp: {help}", text::full(root)),
         );
-        *expr = self.program.add_hole(Hole::Poison);
+        *expr = self.program.add_hole(Hole::Refused);
     }
 
     fn communication(&mut self, expr: &mut Expr) {
-        let Some(Opening { mut talk, extent, text, member }) = self.open(expr) else { return };
+        let Some(parsed) = self.open(expr) else { return };
         let Expr::MethodCall(mut call) = take(expr) else { return };
-        let mut value = call.args.pop().map(Box::new);
+        *expr = self.communicate(parsed, call.attrs, call.args.pop());
+    }
+
+    /// Lowers a send, a receive or a selection, after its `value`. Gives the marker of its hole.
+    pub(super) fn communicate(
+        &mut self,
+        ParsedCall { mut communication, extent, text, member }: ParsedCall,
+        attrs: Vec<syn::Attribute>,
+        value: Option<Expr>,
+    ) -> Expr {
+        let mut value = value.map(Box::new);
         if let Some(value) = &mut value {
-            if talk.operation == Operation::Select {
-                talk.labels.extend(selected_label(value));
+            if communication.operation == Operation::Select {
+                communication.labels.extend(selected_label(value));
             }
             self.visit_expr_mut(value);
         }
-        let site = self.site(extent, text, SiteKind::Talk(Box::new(talk)));
-        let next = self.point();
-        self.step(Step::Talk { site, next }, next);
+        let (peers, is_outgoing) = (communication.peers.clone(), value.is_some());
+        let label = communication.labels.first().map(|label| label.name.clone());
+        let site = self.site(extent, text, SiteKind::Communication(Box::new(communication)));
+        let next = self.blank();
+        let instruction = match label {
+            Some(label) => Instruction::Select { site, to: peers, label, next },
+            None if is_outgoing => Instruction::Send { site, to: peers, next },
+            None => Instruction::Receive { site, from: peers, next },
+        };
+        self.emit(instruction, next);
         self.body.effects += 1;
-        *expr = self.program.add_hole(Hole::Talk { site, attrs: call.attrs, member, value });
+        self.program.add_hole(Hole::Communication { site, attrs, member, value })
     }
 
-    /// Checks the form of a call on a process. If it is wrong, reports that and poisons `expr`.
-    pub(super) fn open(&mut self, expr: &mut Expr) -> Option<Opening> {
+    /// Reads a call on a process. If its form is wrong, reports that and replaces `expr`.
+    pub(super) fn open(&mut self, expr: &mut Expr) -> Option<ParsedCall> {
         let Expr::MethodCall(call) = bare_mut(expr) else { return None };
-        let (talk, extent, text) = match self.read_call(call) {
-            Ok(parts) => parts,
+        match self.read_call(call) {
+            Ok(parsed) => Some(self.with_member(parsed, &call.receiver)),
             Err(error) => {
                 self.errors.push(error);
-                *expr = self.program.add_hole(Hole::Poison);
-                return None;
+                *expr = self.program.add_hole(Hole::Refused);
+                None
             }
-        };
-        let member = match (&talk.audience, bare_mut(&mut call.receiver)) {
-            (Audience::Member(known), Expr::Index(indexed)) => {
-                self.visit_expr_mut(&mut indexed.index);
-                self.hold_to(&mut indexed.index, known);
-                Some(Box::new(take(&mut indexed.index)))
-            }
-            _ => None,
-        };
-        Some(Opening { talk, extent, text, member })
+        }
     }
 
-    pub(super) fn read_call(&self, call: &ExprMethodCall) -> syn::Result<(Talk, Extent, String)> {
-        let written = call.method.to_string();
-        let (Some(peer), Some(method)) = (self.addressee(call), Method::named(&written)) else {
+    /// Lowers the `i` of a `receiver` such as `worker[i]`.
+    pub(super) fn with_member(&mut self, mut parsed: ParsedCall, receiver: &Expr) -> ParsedCall {
+        if let (Audience::Member(known), Expr::Index(indexed)) =
+            (&parsed.communication.peers.audience, bare(receiver))
+        {
+            let index = parsed.member.insert(indexed.index.clone());
+            self.visit_expr_mut(index);
+            self.hold_to(index, known);
+        }
+        parsed
+    }
+
+    pub(super) fn read_call(&self, call: &ExprMethodCall) -> syn::Result<ParsedCall> {
+        let verb = call.method.to_string();
+        let (Some(peer), Some(method)) = (self.addressee(call), Method::named(&verb)) else {
             return Err(syn::Error::new_spanned(call, "this is not a communication"));
         };
         let operation = method.operation();
-        let verb = written.trim_start_matches(STREAM_PREFIX);
         let receiver = text::full(&call.receiver);
         if call.args.len() != usize::from(operation.is_outgoing()) {
             let message = match operation {
@@ -291,10 +317,9 @@ impl Lowerer<'_> {
         if operation == Operation::Select && selected_label(&call.args[0]).is_none() {
             return Err(syn::Error::new_spanned(
                 &call.args[0],
-                "the check must see which label this is: a capitalised name such as `Done`, or a variant \
-                 such as `Reply::Found(value)`\n\
-                 help: `match` on the value and select in each arm, or `send` it if the receiver's next \
-                 communications do not depend on it",
+                "the check must see which label this is: a capitalised name such as `Done`, or a \
+                 variant such as `Reply::Found(value)`\nhelp: `match` on the value and select in \
+                 each arm, or `send` it if the receiver's next communications do not depend on it",
             ));
         }
         let annotation = match call
@@ -313,28 +338,21 @@ impl Lowerer<'_> {
             }
         };
         let value_text = call.args.first().map(text::brief).unwrap_or_default();
-        let is_stream = verb.len() < written.len();
-        let (verb, arguments) = match (is_stream, operation.is_outgoing()) {
-            (true, true) => ("send_all", ".."),
-            (true, false) => ("recv_all", ""),
-            (false, _) => (verb, value_text.as_str()),
-        };
         let method_text = format!("{receiver}.{verb}");
-        let text = format!("{method_text}({arguments})");
+        let text = format!("{method_text}({value_text})");
         let audience = self.audience(call, peer, method)?;
         let extent = Extent { first: first_span(call), last: call.paren_token.span.close() };
-        let talk = Talk {
+        let communication = Communication {
             operation,
-            peer: peer.index,
-            audience,
+            peers: Peers { definition: peer.index, audience },
             annotation,
             labels: Vec::new(),
             method_text,
             value_text,
-            is_stream,
-            statement: None,
+            is_stream: false,
+            movable: None,
         };
-        Ok((talk, extent, text))
+        Ok(ParsedCall { communication, extent, text, member: None })
     }
 
     fn audience(&self, call: &ExprMethodCall, peer: Peer, method: Method) -> syn::Result<Audience> {
@@ -347,32 +365,42 @@ impl Lowerer<'_> {
         };
         match (peer.replicas, index) {
             (None, _) if peer.index == self.definition => refuse(format!(
-                "`{name}` cannot communicate with itself\nhelp: name another process, or keep the value in a variable"
+                "`{name}` cannot communicate with itself\nhelp: name another process, or keep the \
+                 value in a variable"
             )),
             (None, None) if !is_collective => Ok(Audience::Only),
             (None, _) => refuse(format!(
-                "`{name}` is a single process, not a family\nhelp: use `{name}.send(..)` and `{name}.recv()`, or give it `#[replicas(N)]`"
+                "`{name}` is a single process, not a family\nhelp: use `{name}.send(..)` and \
+                 `{name}.recv()`, or give it `#[replicas(N)]`"
             )),
-            (Some(_), Some(_)) if is_collective => refuse(format!("`{verb}` is for the whole family: write `{name}.{verb}(..)`")),
+            (Some(_), Some(_)) if is_collective => {
+                refuse(format!("`{verb}` is for the whole family: write `{name}.{verb}(..)`"))
+            }
             (Some(_), Some(index)) => self.known(index).map(Audience::Member).ok_or_else(|| {
                 let message = format!(
-                    "this index must be known at compile time\n\
-                     help: build it from literals, `{name}.len()`, a member's own `.index()`, and variables of loops \
-                     such as `for i in 0..{name}.len()`; to choose at run time, write `if i == choice` in such a loop"
+                    "this index must be known at compile time\nhelp: build it from literals, \
+                     `{name}.len()`, a member's own `.index()`, and variables of loops such as \
+                     `for i in 0..{name}.len()`; to choose at run time, write `if i == choice` in \
+                     such a loop"
                 );
                 syn::Error::new_spanned(index, message)
             }),
-            (Some(_), None) if matches!(method, Method::SendAll | Method::SendStream | Method::RecvAll) => refuse(format!(
-                "`{name}` is a family, and a stream is between two processes\n\
-                 help: write `{name}[i].{verb}(..)` inside `for i in 0..{name}.len()`"
-            )),
+            (Some(_), None)
+                if matches!(method, Method::SendAll | Method::SendStream | Method::RecvAll) =>
+            {
+                refuse(format!(
+                    "`{name}` is a family, and a stream is between two processes\nhelp: write \
+                     `{name}[i].{verb}(..)` inside `for i in 0..{name}.len()`"
+                ))
+            }
             (Some(_), None) if !is_collective && method != Method::Select => refuse(format!(
-                "`{name}` is a family: say which member\n\
-                 help: write `{name}[i].{verb}(..)`, or use `broadcast`, `scatter` or `gather` for all of them"
+                "`{name}` is a family: say which member\nhelp: write `{name}[i].{verb}(..)`, or \
+                 use `broadcast`, `scatter` or `gather` for all of them"
             )),
             (Some(_), None) if peer.index == self.definition => refuse(format!(
-                "the whole family includes this member, which cannot communicate with itself\n\
-                 help: write `for i in 0..{name}.len() {{ if i != {name}.index() {{ .. }} }}`"
+                "the whole family includes this member, which cannot communicate with \
+                 itself\nhelp: write `for i in 0..{name}.len() {{ if i != {name}.index() {{ .. }} \
+                 }}`"
             )),
             (Some(_), None) if method == Method::Scatter => Ok(Audience::Scattered),
             (Some(_), None) => Ok(Audience::All),
@@ -385,23 +413,4 @@ fn first_span(call: &ExprMethodCall) -> Span {
         Expr::Path(path) => path.path.segments[0].ident.span(),
         _ => call.method.span(),
     }
-}
-
-/// One operation of the loop that the stream `call` stands for.
-pub fn call_like(
-    call: &ExprMethodCall,
-    verb: &str,
-    with_type: bool,
-    argument: TokenStream,
-) -> Expr {
-    let mut like = ExprMethodCall {
-        attrs: Vec::new(),
-        method: syn::Ident::new(&format!("{STREAM_PREFIX}{verb}"), call.method.span()),
-        turbofish: call.turbofish.clone().filter(|_| with_type),
-        args: Default::default(),
-        receiver: call.receiver.clone(),
-        ..*call
-    };
-    like.args.extend(syn::parse2::<Expr>(argument));
-    Expr::MethodCall(like)
 }

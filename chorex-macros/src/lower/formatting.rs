@@ -11,8 +11,9 @@ use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
 use syn::{Expr, Macro, Token};
 
-use super::{Lowerer, take};
-use crate::names;
+use super::Lowerer;
+use crate::tokens::expressions::take;
+use crate::tokens::names;
 
 /// The arguments of such a macro, and the positions of those that it always evaluates.
 pub fn arguments(call: &Macro) -> Option<(Punctuated<Expr, Token![,]>, Range<usize>)> {

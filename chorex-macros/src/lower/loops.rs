@@ -3,6 +3,7 @@
 //! In a loop that communicates, the body is wrapped in a labelled block and the loop's label is
 //! replaced by a hygienic one. A jump that a macro hides then does not compile.
 
+use chorex_core::template::{CountedRange, Formula, Instruction, InstructionId};
 use proc_macro2::Span;
 use syn::visit_mut::VisitMut;
 use syn::{
@@ -10,29 +11,29 @@ use syn::{
     Lifetime, Lit, LitBool, RangeLimits, Stmt, parse_quote,
 };
 
-use super::scope::{Binding, immutable_variable};
-use super::{Lowerer, bare, bare_mut, hidden};
-use crate::choreography::Mark;
-use crate::errors::Extent;
-use crate::known::Known;
-use crate::module::name_of;
-use crate::program::{CountedRange, PointId, SiteKind, Step};
-use crate::{names, text};
+use super::program::SiteKind;
+use super::scope::Binding;
+use super::{Lowerer, opaque};
+use crate::parse::LoopKind;
+use crate::tokens::expressions::{bare, bare_mut};
+use crate::tokens::patterns::immutable_variable;
+use crate::tokens::{Extent, name_of, names, text};
 
 /// Something that `break` can leave.
 pub struct Target {
     name: Option<String>,
     /// The label that replaces the user's, if it communicates.
     pub guarded_as: Option<Lifetime>,
-    pub exit: PointId,
+    pub exit: InstructionId,
     /// Where `continue` goes, if it is a loop.
-    pub again: Option<PointId>,
+    pub again: Option<InstructionId>,
     pub is_left: bool,
 }
 
+/// The start of code that a `break` inside a macro could leave early.
 struct Skippable {
-    entry: PointId,
-    start: PointId,
+    entry: InstructionId,
+    start: InstructionId,
     macro_calls: usize,
 }
 
@@ -40,7 +41,8 @@ fn label(name: Lifetime) -> Label {
     Label { name, colon_token: Default::default() }
 }
 
-fn guard_body(body: &mut Block, depth: usize) {
+/// Wraps a loop's body in a labelled block, through which an unlabelled jump does not compile.
+pub fn guard_body(body: &mut Block, depth: usize) {
     let inner =
         std::mem::replace(body, Block { brace_token: Default::default(), stmts: Vec::new() });
     let guard = ExprBlock {
@@ -53,11 +55,11 @@ fn guard_body(body: &mut Block, depth: usize) {
 
 impl Lowerer<'_> {
     /// Runs `lower` inside a new target, and tells whether a `break` left it.
-    fn within(
+    pub(super) fn within(
         &mut self,
         user_label: &mut Option<Label>,
         communicates: bool,
-        (exit, again): (PointId, Option<PointId>),
+        (exit, again): (InstructionId, Option<InstructionId>),
         lower: impl FnOnce(&mut Self),
     ) -> bool {
         let name = user_label.as_ref().map(|label| label.name.to_string());
@@ -72,28 +74,28 @@ impl Lowerer<'_> {
     }
 
     /// Starts a loop at the cursor. Gives its head, and leaves the cursor just inside.
-    fn loop_head(&mut self) -> PointId {
-        let (head, inside) = (self.point(), self.point());
-        self.step(Step::Goto(head), head);
-        self.step(Step::Head(inside), inside);
+    pub(super) fn loop_head(&mut self) -> InstructionId {
+        let (head, inside) = (self.blank(), self.blank());
+        self.emit(Instruction::Goto(head), head);
+        self.emit(Instruction::LoopHead(inside), inside);
         head
     }
 
     /// Lets control skip the code since `mark`, if a macro in it could hide a `break`. That code
     /// does not communicate, so where in it the `break` is makes no difference.
-    fn allow_skip(&mut self, mark: Skippable, exit: PointId, keyword: Span) {
+    fn allow_skip(&mut self, mark: Skippable, exit: InstructionId, keyword: Span) {
         if self.macro_calls > mark.macro_calls {
             let site =
                 self.site(keyword.into(), "no macro leaves this early".to_owned(), SiteKind::Test);
-            self.program.points[mark.entry.0].step =
-                Step::Branch { site, known: None, then: mark.start, otherwise: exit };
+            let skip = Instruction::Branch { site, test: None, then: mark.start, otherwise: exit };
+            self.program.template.set(mark.entry, skip);
         }
     }
 
     /// Moves the cursor on by an empty step, which [`allow_skip`](Self::allow_skip) may replace.
     fn skippable(&mut self) -> Skippable {
-        let (entry, start) = (self.body.cursor, self.point());
-        self.step(Step::Goto(start), start);
+        let (entry, start) = (self.body.cursor, self.blank());
+        self.emit(Instruction::Goto(start), start);
         Skippable { entry, start, macro_calls: self.macro_calls }
     }
 
@@ -103,11 +105,11 @@ impl Lowerer<'_> {
         let mut is_left = false;
         self.unless_local(|this| {
             let mark = this.skippable();
-            let (head, exit) = (this.loop_head(), this.point());
+            let (head, exit) = (this.loop_head(), this.blank());
             is_left = this.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
                 this.block(&mut repeat.body, false);
             });
-            this.step(Step::Goto(head), exit);
+            this.emit(Instruction::Goto(head), exit);
             match (communicates, is_left) {
                 (true, _) => guard_body(&mut repeat.body, this.body.targets.len()),
                 (false, true) => this.allow_skip(mark, exit, repeat.loop_token.span),
@@ -115,26 +117,26 @@ impl Lowerer<'_> {
             }
         });
         if !communicates && !is_left {
-            hidden::demand_divergence(expr);
+            opaque::demand_divergence(expr);
         }
     }
 
     pub(super) fn while_loop(&mut self, repeat: &mut ExprWhile) {
         let communicates = self.communicates(|scan| scan.visit_expr_while_mut(repeat));
         let mark = self.skippable();
-        let (head, body, exit) = (self.loop_head(), self.point(), self.point());
+        let (head, body, exit) = (self.loop_head(), self.blank(), self.blank());
         self.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
             match bare(&repeat.cond) {
                 Expr::Lit(ExprLit { lit: Lit::Bool(LitBool { value: true, .. }), .. })
                     if communicates =>
                 {
-                    this.step(Step::Goto(body), body)
+                    this.emit(Instruction::Goto(body), body)
                 }
                 _ => this.condition(&mut repeat.cond, body, exit),
             }
             this.block(&mut repeat.body, false);
         });
-        self.step(Step::Goto(head), exit);
+        self.emit(Instruction::Goto(head), exit);
         if communicates {
             guard_body(&mut repeat.body, self.body.targets.len());
         } else {
@@ -143,21 +145,23 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn for_loop(&mut self, expr: &mut Expr) {
-        if self.expand_recv_all(expr) {
-            return self.plain_loop(expr);
-        }
         let Expr::ForLoop(repeat) = expr else { return };
+        if self.peer_method(&repeat.expr) == Some(super::communication::Method::RecvAll) {
+            return self.recv_all(expr);
+        }
         let communicates = self.communicates(|scan| scan.visit_block_mut(&mut repeat.body));
         let text = format!("{} in {}", text::brief(&repeat.pat), text::brief(&repeat.expr));
         let extent = Extent { first: repeat.for_token.span, ..Extent::of(&repeat.expr) };
-        let must_unroll = Mark::Counted.take_from(&mut repeat.attrs);
-        let may_unroll = !Mark::Told.take_from(&mut repeat.attrs) && (communicates || must_unroll);
+        let kind = repeat.label.as_ref().and_then(|label| self.projection.loops.get(&label.name));
+        let must_unroll = kind == Some(&LoopKind::Counted);
+        let may_unroll = must_unroll || (communicates && kind != Some(&LoopKind::Told));
         let range = if may_unroll { self.counted_range(&mut repeat.expr) } else { None };
         if range.is_none() && must_unroll {
             self.errors.on(
                 &repeat.expr,
-                "a loop with no place needs a range that the macro can work out\n\
-                 help: use literals, a family's `.len()` and constants of this module, or let one process decide: `for p.i in p.(..)`",
+                "a loop with no place needs a range that the macro can work out\nhelp: use \
+                 literals, a family's `.len()` and constants of this module, or let one process \
+                 decide: `for p.i in p.(..)`",
             );
         } else if range.is_none() {
             self.visit_expr_mut(&mut repeat.expr);
@@ -166,16 +170,19 @@ impl Lowerer<'_> {
         self.unless_local(|this| match range {
             Some(range) => this.counted_loop(repeat, range, site),
             None => {
-                let (head, body, exit) = (this.loop_head(), this.point(), this.point());
+                let (head, body, exit) = (this.loop_head(), this.blank(), this.blank());
                 let is_endless = communicates
                     && matches!(bare(&repeat.expr), Expr::Range(range) if range.end.is_none());
-                let known = is_endless.then_some(Known::Constant(1));
-                this.step(Step::Branch { site, known, then: body, otherwise: exit }, body);
+                let known = is_endless.then_some(Formula::Constant(1));
+                this.emit(
+                    Instruction::Branch { site, test: known, then: body, otherwise: exit },
+                    body,
+                );
                 this.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
                     this.visit_pat_mut(&mut repeat.pat);
                     this.block(&mut repeat.body, false);
                 });
-                this.step(Step::Goto(head), exit);
+                this.emit(Instruction::Goto(head), exit);
                 if communicates {
                     guard_body(&mut repeat.body, this.body.targets.len());
                 }
@@ -192,8 +199,8 @@ impl Lowerer<'_> {
             }
             Expr::Range(range) => {
                 let (first, last) = (range.start.as_mut()?, range.end.as_mut()?);
-                let start = self.known_from(first, Known::is_structural)?;
-                let end = self.known_from(last, Known::is_structural)?;
+                let start = self.known_from(first, Formula::is_structural)?;
+                let end = self.known_from(last, Formula::is_structural)?;
                 for (bound, known) in [(first, &start), (last, &end)] {
                     self.visit_expr_mut(bound);
                     self.hold_to(bound, known);
@@ -211,24 +218,24 @@ impl Lowerer<'_> {
         range: CountedRange,
         site: chorex_core::Site,
     ) {
-        let (exit, depth) = (self.point(), self.body.counters.len());
+        let (exit, depth) = (self.blank(), self.body.counters.len());
         self.body.counters.push(false);
-        let (round, body, advance) = (self.point(), self.point(), self.point());
-        self.step(Step::Count { range, round }, round);
-        self.step(Step::Round { site, body, exit }, body);
+        let (round, body, advance) = (self.blank(), self.blank(), self.blank());
+        self.emit(Instruction::Count { range, round }, round);
+        self.emit(Instruction::Round { site, body, exit }, body);
         let variable = immutable_variable(&repeat.pat).cloned();
         self.within(&mut repeat.label, true, (exit, Some(advance)), |this| {
             this.visit_pat_mut(&mut repeat.pat);
             if let Some(variable) = &variable {
                 this.scope.bind(
                     name_of(variable),
-                    Binding::Variable(Known::Counter(depth), this.body.procedure),
+                    Binding::Variable(Formula::Counter(depth), this.body.procedure),
                 );
             }
             this.block(&mut repeat.body, false);
         });
-        self.step(Step::Goto(advance), advance);
-        self.step(Step::Advance(round), exit);
+        self.emit(Instruction::Goto(advance), advance);
+        self.emit(Instruction::Advance(round), exit);
         guard_body(&mut repeat.body, self.body.targets.len());
         if self.body.counters.pop() == Some(true) {
             let counter = names::counter(depth);
@@ -243,11 +250,11 @@ impl Lowerer<'_> {
         let communicates = self.communicates(|scan| scan.visit_block_mut(&mut block.block));
         let mut is_unused = false;
         let matters = self.unless_local(|this| {
-            let (mark, exit) = (this.skippable(), this.point());
+            let (mark, exit) = (this.skippable(), this.blank());
             let is_left = this.within(&mut block.label, communicates, (exit, None), |this| {
                 this.block(&mut block.block, is_tail)
             });
-            this.step(Step::Goto(exit), exit);
+            this.emit(Instruction::Goto(exit), exit);
             match (communicates, is_left) {
                 (true, _) => {}
                 (false, true) => this.allow_skip(mark, exit, keyword),
@@ -272,14 +279,14 @@ impl Lowerer<'_> {
     fn jump(
         &mut self,
         label: &mut Option<Lifetime>,
-        destination: impl FnOnce(&mut Target) -> Option<PointId>,
+        destination: impl FnOnce(&mut Target) -> Option<InstructionId>,
     ) {
         let name = label.as_ref().map(Lifetime::to_string);
         let destination = self.target(name.as_deref()).and_then(|target| {
             *label = target.guarded_as.clone().or(label.take());
             destination(target)
         });
-        self.leave(destination.map_or(Step::Fail, Step::Goto));
+        self.leave(destination.map_or(Instruction::Fail, Instruction::Goto));
     }
 
     pub(super) fn break_to(&mut self, jump: &mut ExprBreak) {

@@ -1,15 +1,17 @@
 //! `match p.offer() { .. }`.
 
 use chorex_core::Site;
+use chorex_core::template::{Instruction, InstructionId};
 use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
-use syn::{Arm, Expr, Member, Pat};
+use syn::{Arm, Expr, ExprMatch, Pat};
 
-use super::branches::{has_alternatives, split_guard};
-use super::communication::{Method, Opening, label_of};
-use super::{Lowerer, bare, take};
-use crate::module::conditional_attribute;
-use crate::program::{Alternative, Hole, Label, OfferHole, PointId, SiteKind, Step};
+use super::Lowerer;
+use super::communication::{Method, ParsedCall, label_of};
+use super::program::{Alternative, Hole, Label, OfferHole, SiteKind};
+use crate::tokens::attributes;
+use crate::tokens::expressions::{bare, take};
+use crate::tokens::patterns::{always_matches, has_alternatives, payload_fields, split_guard};
 
 /// How one arm is entered.
 struct Entrance {
@@ -17,47 +19,9 @@ struct Entrance {
     labels: Vec<(Option<String>, Option<Site>)>,
     /// A guard that is tested separately for each label.
     shared_guard: Option<Site>,
-    start: PointId,
+    start: InstructionId,
     /// Where an unshared guard goes when it fails.
-    refused: Option<PointId>,
-}
-
-/// The patterns for the fields of a variant. `None` if a `..` hides their positions.
-pub fn payload_fields(pattern: &Pat) -> Option<Vec<(Member, &Pat)>> {
-    match pattern {
-        Pat::Ident(binding) => {
-            binding.subpat.as_ref().map_or(Some(Vec::new()), |(_, inner)| payload_fields(inner))
-        }
-        Pat::Struct(record) => {
-            Some(record.fields.iter().map(|field| (field.member.clone(), &*field.pat)).collect())
-        }
-        Pat::TupleStruct(tuple) => {
-            let is_rest = |field: &&Pat| matches!(field, Pat::Rest(_));
-            let leading: Vec<&Pat> =
-                tuple.elems.iter().take_while(|field| !is_rest(field)).collect();
-            let is_placed = tuple.elems.iter().skip(leading.len()).all(always_matches);
-            is_placed.then(|| {
-                leading
-                    .into_iter()
-                    .enumerate()
-                    .map(|(index, field)| (index.into(), field))
-                    .collect()
-            })
-        }
-        _ => Some(Vec::new()),
-    }
-}
-
-/// A constant with a lower-case name would fool this. Then the run fails: it does not stick.
-fn always_matches(pattern: &Pat) -> bool {
-    match pattern {
-        Pat::Wild(_) | Pat::Rest(_) => true,
-        Pat::Ident(name) => {
-            name.subpat.is_none() && !name.ident.to_string().starts_with(char::is_uppercase)
-        }
-        Pat::Tuple(tuple) => tuple.elems.iter().all(always_matches),
-        _ => false,
-    }
+    refused: Option<InstructionId>,
 }
 
 fn read_alternatives(pattern: &Pat, found: &mut Vec<(Option<Label>, Pat)>) -> syn::Result<()> {
@@ -86,8 +50,8 @@ fn read_alternatives(pattern: &Pat, found: &mut Vec<(Option<Label>, Pat)>) -> sy
             ));
         }
         _ => {
-            let message = "an arm of an offer names a label: a capitalised name such as `Done`, a variant such as \
-                           `Reply::Found(value)`, or `_` for all the others";
+            let message = "an arm of an offer names a label: a capitalised name such as `Done`, a \
+                           variant such as `Reply::Found(value)`, or `_` for all the others";
             let label = label(pattern).ok_or_else(|| syn::Error::new_spanned(pattern, message))?;
             found.push((Some(label), pattern.clone()));
         }
@@ -106,28 +70,34 @@ impl Lowerer<'_> {
 
     pub(super) fn offer(&mut self, expr: &mut Expr, is_tail: bool) {
         let Expr::Match(mut matching) = take(expr) else { return };
-        let hole = self.offer_hole(&mut matching, is_tail);
-        // Left as they are, the labels of a refused offer would be warned of as variables.
-        *expr =
-            self.program.add_hole(hole.map_or(Hole::Poison, |(site, member, arms, covered)| {
-                Hole::Offer(Box::new(OfferHole { site, member, matching, arms, covered }))
-            }));
+        let parsed = match self.peer_method(&matching.expr) {
+            Some(_) => self.open(&mut matching.expr),
+            None => {
+                self.visit_expr_mut(&mut matching.expr);
+                None
+            }
+        };
+        *expr = self.offer_with(parsed, matching, is_tail);
     }
 
-    #[expect(
-        clippy::type_complexity,
-        reason = "the fields of `OfferHole` but for the `match` itself"
-    )]
+    /// Lowers the arms of an offer, and gives the marker of its hole.
+    pub(super) fn offer_with(
+        &mut self,
+        parsed: Option<ParsedCall>,
+        matching: ExprMatch,
+        is_tail: bool,
+    ) -> Expr {
+        // A refused offer goes as a whole, or rustc would take its labels for unused variables.
+        let hole = parsed.and_then(|parsed| self.offer_hole(parsed, matching, is_tail));
+        self.program.add_hole(hole.map_or(Hole::Refused, |hole| Hole::Offer(Box::new(hole))))
+    }
+
     fn offer_hole(
         &mut self,
-        matching: &mut syn::ExprMatch,
+        ParsedCall { mut communication, extent, text, member }: ParsedCall,
+        mut matching: ExprMatch,
         is_tail: bool,
-    ) -> Option<(Site, Option<Box<Expr>>, Vec<Vec<Alternative>>, Vec<String>)> {
-        if self.peer_method(&matching.expr).is_none() {
-            self.visit_expr_mut(&mut matching.expr);
-            return None;
-        }
-        let Opening { mut talk, extent, text, member } = self.open(&mut matching.expr)?;
+    ) -> Option<OfferHole> {
         let mut arms = Vec::new();
         for arm in &mut matching.arms {
             let mut found = Vec::new();
@@ -136,7 +106,7 @@ impl Lowerer<'_> {
                 .ok()?;
             arms.push(Vec::from_iter(found.into_iter().map(|(label, pattern)| {
                 let name = label.as_ref().map(|label| label.name.clone());
-                talk.labels.extend(label);
+                communication.labels.extend(label);
                 Alternative { label: name, span: pattern.span(), pattern }
             })));
         }
@@ -148,15 +118,17 @@ impl Lowerer<'_> {
             return None;
         }
         let mut labels: Vec<String> = Vec::new();
-        for label in &talk.labels {
+        for label in &communication.labels {
             if !labels.contains(&label.name) {
                 labels.push(label.name.clone());
             }
         }
-        let site = self.site(extent, text.clone(), SiteKind::Talk(Box::new(talk)));
+        let from = communication.peers.clone();
+        let site =
+            self.site(extent, text.clone(), SiteKind::Communication(Box::new(communication)));
         self.body.effects += 1;
 
-        let (offer, end) = (self.body.cursor, self.point());
+        let (offer, end) = (self.body.cursor, self.blank());
         let entrances = matching.arms.iter_mut().zip(&arms);
         let entrances: Vec<Entrance> = entrances
             .map(|(arm, alternatives)| self.offer_arm(arm, alternatives, &text, end, is_tail))
@@ -169,12 +141,17 @@ impl Lowerer<'_> {
         }
         let (others, has_wildcard) = self.dispatch(None, &entrances);
         self.body.cursor = offer;
-        self.step(
-            Step::Offer { site, arms: branches, others: has_wildcard.then_some(others) },
+        self.emit(
+            Instruction::Offer {
+                site,
+                from,
+                arms: branches,
+                others: has_wildcard.then_some(others),
+            },
             end,
         );
-        self.refuse_guarded_only(matching, &arms, &covered, has_wildcard);
-        Some((site, member, arms, covered))
+        self.refuse_guarded_only(&matching, &arms, &covered, has_wildcard);
+        Some(OfferHole { site, member, matching, arms, covered })
     }
 
     fn offer_arm(
@@ -182,14 +159,14 @@ impl Lowerer<'_> {
         arm: &mut Arm,
         alternatives: &[Alternative],
         offer: &str,
-        end: PointId,
+        end: InstructionId,
         is_tail: bool,
     ) -> Entrance {
-        if let Some(attr) = conditional_attribute(&arm.attrs) {
+        if let Some(attr) = attributes::conditional(&arm.attrs) {
             self.errors.on(
                 attr,
-                "the check cannot tell whether `#[cfg]` keeps this arm\n\
-                 help: always offer the label, and put `if cfg!(..)` inside the arm",
+                "the check cannot tell whether `#[cfg]` keeps this arm\nhelp: always offer the \
+                 label, and put `if cfg!(..)` inside the arm",
             );
         }
         let labels = alternatives.iter().map(|alternative| {
@@ -203,7 +180,7 @@ impl Lowerer<'_> {
         let mut entrance = Entrance {
             labels: labels.collect(),
             shared_guard: None,
-            start: self.point(),
+            start: self.blank(),
             refused: None,
         };
         self.body.cursor = entrance.start;
@@ -215,21 +192,25 @@ impl Lowerer<'_> {
                     entrance.shared_guard = Some(this.shared_guard(guard));
                 }
                 Some(guard) => {
-                    let refused = *entrance.refused.insert(this.point());
+                    let refused = *entrance.refused.insert(this.blank());
                     this.guard(guard, false, refused);
                 }
                 None => {}
             }
             this.expr(&mut arm.body, is_tail);
         });
-        self.leave(Step::Goto(end));
+        self.leave(Instruction::Goto(end));
         entrance
     }
 
     /// Tries the arms in order for `label`, or for one that no arm names. Gives the start of that
     /// chain, and whether some arm is sure to end it.
-    fn dispatch(&mut self, label: Option<&String>, entrances: &[Entrance]) -> (PointId, bool) {
-        let start = self.point();
+    fn dispatch(
+        &mut self,
+        label: Option<&String>,
+        entrances: &[Entrance],
+    ) -> (InstructionId, bool) {
+        let start = self.blank();
         self.body.cursor = start;
         for entrance in entrances {
             let takes = |(name, _): &&(Option<String>, Option<Site>)| {
@@ -240,12 +221,12 @@ impl Lowerer<'_> {
             else {
                 continue;
             };
-            let otherwise = entrance.refused.unwrap_or_else(|| self.point());
+            let otherwise = entrance.refused.unwrap_or_else(|| self.blank());
             for site in payload_test.into_iter().chain(entrance.shared_guard) {
-                let then = self.point();
-                self.step(Step::Branch { site, known: None, then, otherwise }, then);
+                let then = self.blank();
+                self.emit(Instruction::Branch { site, test: None, then, otherwise }, then);
             }
-            self.step(Step::Goto(entrance.start), otherwise);
+            self.emit(Instruction::Goto(entrance.start), otherwise);
             if payload_test.is_none()
                 && entrance.shared_guard.is_none()
                 && entrance.refused.is_none()
@@ -256,7 +237,7 @@ impl Lowerer<'_> {
         (start, false)
     }
 
-    /// rustc checks the labels that have payload patterns, in generated code. These are the rest.
+    /// Refuses a label whose only arms have guards. Generated code has rustc check payloads.
     fn refuse_guarded_only(
         &mut self,
         matching: &syn::ExprMatch,
@@ -280,7 +261,13 @@ impl Lowerer<'_> {
                 })
             {
                 let label = alternative.label.as_deref().unwrap_or("_");
-                self.errors.on(&arm.pat, format!("no arm takes `{label}` when this guard is false\nhelp: add one without a guard"));
+                self.errors.on(
+                    &arm.pat,
+                    format!(
+                        "no arm takes `{label}` when this guard is false\nhelp: add one without a \
+                         guard"
+                    ),
+                );
             }
         }
     }

@@ -1,15 +1,16 @@
 //! Nested `async fn`s that communicate, and calls of them.
 
+use chorex_core::graph::CallGraph;
+use chorex_core::template::Instruction;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, GenericArgument, Item, PathArguments, Stmt};
 
+use super::Lowerer;
+use super::program::{CallSite, Hole, Procedure};
 use super::scope::Binding;
-use super::{Lowerer, bare, bare_mut, take};
-use crate::choreography::Mark;
-use crate::errors::Extent;
-use crate::graph::reachable;
-use crate::module::{check_signature, name_of};
-use crate::program::{CallSite, Hole, Point, PointId, Procedure, Step};
+use crate::parse::check_signature;
+use crate::tokens::expressions::{bare, bare_mut, take};
+use crate::tokens::{Extent, name_of, text};
 
 /// The `name` of `name(..).await`.
 pub fn awaited_name(expr: &Expr) -> Option<String> {
@@ -49,7 +50,7 @@ impl Lowerer<'_> {
             candidates.iter().map(|function| name_of(&function.sig.ident)).collect();
         let scans: Vec<(bool, Vec<usize>)> = (candidates.iter_mut())
             .map(|function| {
-                let is_projected = Mark::Procedure.take_from(&mut function.attrs);
+                let is_projected = self.projection.procedures.contains(&function.sig.ident);
                 let scan = self.scan(|scan| scan.visit_block_mut(&mut function.block));
                 (
                     scan.communicates || is_projected,
@@ -59,23 +60,22 @@ impl Lowerer<'_> {
                 )
             })
             .collect();
-        let leads_to: Vec<Vec<bool>> = (0..names.len())
-            .map(|start| reachable(names.len(), start, |at| scans[at].1.clone()))
-            .collect();
+        let calls = (scans.iter().enumerate())
+            .flat_map(|(caller, scan)| scan.1.iter().map(move |&callee| (caller, callee)));
+        let calls = CallGraph::new(names.len(), calls);
         let block = self.program.procedures.len();
         for (index, name) in names.into_iter().enumerate() {
-            let mut reached =
-                (0..scans.len()).filter(|&other| other == index || leads_to[index][other]);
-            if reached.any(|other| scans[other].0 || leads_to[other][other]) {
-                self.program.points.push(Point { step: Step::Fail, counters: 0 });
-                let entry = PointId(self.program.points.len() - 1);
+            let is_called = calls.reached_from(index);
+            let mut reached = (0..scans.len()).filter(|&other| other == index || is_called[other]);
+            if reached.any(|other| scans[other].0 || calls.is_recursive(other, other)) {
+                let entry = self.program.template.add_blank(self.definition, 0);
+                self.program.template.procedures.push(entry);
                 self.scope.bind(name.clone(), Binding::Procedure(self.program.procedures.len()));
                 self.program.procedures.push(Procedure {
                     name,
                     signature: candidates[index].sig.clone(),
                     definition: self.definition,
                     sites: 0..0,
-                    entry,
                     function: None,
                     block,
                     calls: Vec::new(),
@@ -103,7 +103,11 @@ impl Lowerer<'_> {
         if let Stmt::Item(Item::Fn(mut function)) = std::mem::replace(stmt, marker) {
             check_signature(&mut function, self.errors);
             let first_site = self.program.sites.len();
-            self.function(&mut function, self.program.procedures[procedure].entry, Some(procedure));
+            self.function(
+                &mut function,
+                self.program.template.procedures[procedure],
+                Some(procedure),
+            );
             let lowered = &mut self.program.procedures[procedure];
             lowered.signature = function.sig.clone();
             lowered.sites = first_site..self.program.sites.len();
@@ -119,7 +123,7 @@ impl Lowerer<'_> {
                 Extent { first: awaited.dot_token.span, last: awaited.await_token.span },
                 "communications are awaited for you\nhelp: remove this `.await`",
             );
-            *expr = self.program.add_hole(Hole::Poison);
+            *expr = self.program.add_hole(Hole::Refused);
             return;
         }
         let (Some(Binding::Procedure(callee)), Expr::Call(call)) =
@@ -140,13 +144,13 @@ impl Lowerer<'_> {
             };
             let generic_arguments = (given.into_iter().flatten())
                 .filter(|argument| !matches!(argument, GenericArgument::Lifetime(_)))
-                .map(crate::text::full)
+                .map(text::full)
                 .collect();
             let call = CallSite { callee, is_tail, extent, generic_arguments };
             self.program.procedures[caller].calls.push(call);
         }
-        let next = self.point();
-        self.step(Step::Call { procedure: callee, is_tail, next }, next);
+        let next = self.blank();
+        self.emit(Instruction::Call { procedure: callee, is_tail, next }, next);
         self.body.effects += 1;
         *expr = self.program.add_hole(Hole::Call { callee, caller, path, args });
     }

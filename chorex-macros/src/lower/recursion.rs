@@ -4,19 +4,17 @@ use std::collections::BTreeSet;
 
 use syn::{FnArg, Generics, Signature};
 
-use crate::errors::Errors;
-use crate::module::Module;
-use crate::program::{CallSite, Procedure, Program, called_from};
-use crate::types;
+use super::program::{CallSite, Procedure, Program};
+use crate::parse::Module;
+use crate::tokens::{Errors, types};
 
 pub fn find_groups(module: &Module, program: &mut Program, errors: &mut Errors) {
+    let calls = program.call_graph();
     let procedures = &mut program.procedures;
-    let leads_to: Vec<Vec<bool>> =
-        (0..procedures.len()).map(|start| called_from(procedures, start)).collect();
     let mut is_at_fault = vec![false; procedures.len()];
     for (index, caller) in procedures.iter().enumerate() {
         let process = &module.definitions[caller.definition].function.sig.generics;
-        for call in caller.calls.iter().filter(|call| leads_to[call.callee][index]) {
+        for call in caller.calls.iter().filter(|call| calls.is_recursive(index, call.callee)) {
             if let Some(message) = refusal(process, caller, call, &procedures[call.callee]) {
                 errors.at(call.extent, message);
                 is_at_fault[index] = true;
@@ -24,9 +22,7 @@ pub fn find_groups(module: &Module, program: &mut Program, errors: &mut Errors) 
         }
     }
     for (index, procedure) in procedures.iter_mut().enumerate() {
-        let group: Vec<usize> = (0..leads_to.len())
-            .filter(|&other| leads_to[index][other] && leads_to[other][index])
-            .collect();
+        let group = calls.group(index);
         procedure.is_refused = group.iter().any(|&member| is_at_fault[member]);
         if !procedure.is_refused {
             procedure.group = group;
@@ -45,25 +41,27 @@ fn refusal(
     let mut given = call.generic_arguments.iter().zip(types::explicit(&callee.signature.generics));
     Some(if !call.is_tail {
         format!(
-            "this recursive call must be the last thing that `{from}` does: the check cannot count unfinished calls\n\
-             help: write `return {to}(..).await`, and pass what is left to do as an argument; or use a loop"
+            "this recursive call must be the last thing that `{from}` does: the check cannot \
+             count unfinished calls\nhelp: write `return {to}(..).await`, and pass what is left \
+             to do as an argument; or use a loop"
         )
     } else if callee.block < caller.block {
         format!("`{from}` and `{to}` call each other, so declare them side by side in one block")
     } else if types::words(&callee.signature.output).contains("impl") {
         format!(
-            "a recursive procedure cannot return `impl Trait`\nhelp: name the type of `{to}`'s result"
+            "a recursive procedure cannot return `impl Trait`\nhelp: name the type of `{to}`'s \
+             result"
         )
     } else if let Some(name) = undeclared(process, &caller.signature, &callee.signature) {
         format!(
-            "`{from}` and `{to}` call each other, so they share their generic parameters\n\
-             help: declare `{name}` on `{from}` too, and use it as `{to}` does"
+            "`{from}` and `{to}` call each other, so they share their generic parameters\nhelp: \
+             declare `{name}` on `{from}` too, and use it as `{to}` does"
         )
     } else {
         let (_, name) = given.find(|(argument, name)| *argument != "_" && name != argument)?;
         format!(
-            "a recursive call runs as another round of a loop, so it cannot change `{name}`\n\
-             help: pass `{name}` on, and put what differs in an argument"
+            "a recursive call runs as another round of a loop, so it cannot change \
+             `{name}`\nhelp: pass `{name}` on, and put what differs in an argument"
         )
     })
 }

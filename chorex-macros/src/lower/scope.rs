@@ -2,22 +2,25 @@
 
 use std::collections::HashMap;
 
+use chorex_core::template::{Formula, Instruction};
 use syn::visit_mut::VisitMut;
 use syn::{Expr, Ident, Local, Pat};
 
-use super::{Lowerer, Peer, bare, plain_name};
-use crate::known::Known;
-use crate::module::name_of;
-use crate::program::{Mention, Step};
+use super::program::Mention;
+use super::{Lowerer, Peer};
+use crate::parse::arithmetic;
+use crate::tokens::expressions::{bare, plain_name};
+use crate::tokens::patterns::immutable_variable;
+use crate::tokens::{name_of, text};
 
 #[derive(Clone)]
 pub enum Binding {
     Unknown,
     /// A function, constant or static that is plain Rust.
     Item,
-    Constant(Known),
+    Constant(Formula),
     /// A variable of this procedure, or of the process itself, whose value is known.
-    Variable(Known, Option<usize>),
+    Variable(Formula, Option<usize>),
     Procedure(usize),
 }
 
@@ -27,7 +30,7 @@ pub struct Scope {
 }
 
 impl Scope {
-    pub fn new(constants: &HashMap<String, Known>) -> Self {
+    pub fn new(constants: &HashMap<String, Formula>) -> Self {
         let constants = constants
             .iter()
             .map(|(name, value)| (name.clone(), vec![Binding::Constant(value.clone())]));
@@ -53,24 +56,11 @@ impl Scope {
     }
 }
 
-/// The variable, if `pattern` binds the whole value to one that never changes.
-pub fn immutable_variable(pattern: &Pat) -> Option<&Ident> {
-    match pattern {
-        Pat::Type(typed) => immutable_variable(&typed.pat),
-        Pat::Ident(name)
-            if name.by_ref.is_none() && name.mutability.is_none() && name.subpat.is_none() =>
-        {
-            Some(&name.ident)
-        }
-        _ => None,
-    }
-}
-
 pub fn not_a_value(process: &str) -> String {
     format!(
-        "`{process}` is a process, not a value: it cannot be stored, passed or called\n\
-         help: talk to it directly, as in `{process}.send(..)`; to share that code, put it in an \
-         `async fn` inside this process"
+        "`{process}` is a process, not a value: it cannot be stored, passed or called\nhelp: talk \
+         to it directly, as in `{process}.send(..)`; to share that code, put it in an `async fn` \
+         inside this process"
     )
 }
 
@@ -95,7 +85,8 @@ impl Lowerer<'_> {
             .is_some_and(|peer| peer.index != self.definition || peer.replicas.is_some())
         {
             let message = format!(
-                "this name hides the process `{name}`\nhelp: choose another name, such as `{name}_value`"
+                "this name hides the process `{name}`\nhelp: choose another name, such as \
+                 `{name}_value`"
             );
             self.errors.at(ident.span(), message);
         }
@@ -117,13 +108,13 @@ impl Lowerer<'_> {
             (_, Some(Binding::Procedure(_))) => self.refuse(
                 expr,
                 format!(
-                    "`{name}` communicates, so the check must see exactly when it runs\n\
-                     help: call it as `{name}(..).await`, outside any closure or `async` block"
+                    "`{name}` communicates, so the check must see exactly when it runs\nhelp: \
+                     call it as `{name}(..).await`, outside any closure or `async` block"
                 ),
             ),
             (_, Some(binding)) => {
-                let is_harmless = matches!(binding, Binding::Variable(..) | Binding::Constant(_));
-                self.program.mentions.push(Mention { name, is_harmless });
+                let is_constant = matches!(binding, Binding::Variable(..) | Binding::Constant(_));
+                self.program.mentions.push(Mention { name, is_constant });
             }
             _ if self.macro_words.contains(&name) => self.program.mentions.push(name.into()),
             _ => {}
@@ -131,13 +122,17 @@ impl Lowerer<'_> {
     }
 
     /// The value of `expr`, if the macro can work it out.
-    pub(super) fn known(&self, expr: &Expr) -> Option<Known> {
+    pub(super) fn known(&self, expr: &Expr) -> Option<Formula> {
         self.known_from(expr, |_| true)
     }
 
     /// As [`known`](Self::known), with only the variables whose values `trusts` accepts.
-    pub(super) fn known_from(&self, expr: &Expr, trusts: impl Fn(&Known) -> bool) -> Option<Known> {
-        Known::parse(expr, &|atom| match atom {
+    pub(super) fn known_from(
+        &self,
+        expr: &Expr,
+        trusts: impl Fn(&Formula) -> bool,
+    ) -> Option<Formula> {
+        arithmetic::read(expr, &|atom| match atom {
             Expr::MethodCall(call) if call.args.is_empty() => {
                 self.family_fact(&plain_name(&call.receiver)?, &call.method.to_string())
             }
@@ -154,11 +149,11 @@ impl Lowerer<'_> {
     }
 
     /// `family.len()`, or `family.index()` inside that family.
-    pub(super) fn family_fact(&self, family: &str, method: &str) -> Option<Known> {
+    pub(super) fn family_fact(&self, family: &str, method: &str) -> Option<Formula> {
         let peer = self.peer(family)?;
         match (method, peer.replicas?) {
-            ("len", size) => Some(Known::Size(size)),
-            ("index", _) if peer.index == self.definition => Some(Known::Member),
+            ("len", size) => Some(Formula::Size(size)),
+            ("index", _) if peer.index == self.definition => Some(Formula::Member),
             _ => None,
         }
     }
@@ -166,10 +161,8 @@ impl Lowerer<'_> {
     pub(super) fn local(&mut self, local: &mut Local) {
         let Some(init) = &mut local.init else { return self.visit_pat_mut(&mut local.pat) };
         let known = self.known_variables(&local.pat, &init.expr);
-        let test = init
-            .diverge
-            .is_some()
-            .then(|| self.pattern_site(&local.pat, &crate::text::brief(&init.expr)));
+        let test =
+            init.diverge.is_some().then(|| self.pattern_site(&local.pat, &text::brief(&init.expr)));
         let is_receive = self.receives(bare(&init.expr));
         self.visit_expr_mut(&mut init.expr);
         if let (true, Pat::Type(typed)) = (is_receive, &local.pat) {
@@ -177,11 +170,14 @@ impl Lowerer<'_> {
         }
         if let (Some(site), Some((_, otherwise))) = (test, &mut init.diverge) {
             self.unless_local(|this| {
-                let (then, mismatch) = (this.point(), this.point());
-                this.step(Step::Branch { site, known: None, then, otherwise: mismatch }, mismatch);
+                let (then, mismatch) = (this.blank(), this.blank());
+                this.emit(
+                    Instruction::Branch { site, test: None, then, otherwise: mismatch },
+                    mismatch,
+                );
                 this.visit_expr_mut(otherwise);
                 // rustc sees to it that the `else` of a `let` does not come back.
-                this.step(Step::Fail, then);
+                this.emit(Instruction::Fail, then);
             });
         }
         self.visit_pat_mut(&mut local.pat);
@@ -191,7 +187,7 @@ impl Lowerer<'_> {
     }
 
     /// The variables to which `let pattern = value` gives known values.
-    fn known_variables(&self, pattern: &Pat, value: &Expr) -> Vec<(String, Known)> {
+    fn known_variables(&self, pattern: &Pat, value: &Expr) -> Vec<(String, Formula)> {
         match (pattern, bare(value)) {
             (Pat::Type(typed), _) => self.known_variables(&typed.pat, value),
             (Pat::Tuple(names), Expr::Tuple(values)) if names.elems.len() == values.elems.len() => {

@@ -3,8 +3,8 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::expand;
-use crate::expand::network;
+use super::findings;
+use crate::expand::parse_network;
 
 #[derive(Debug, PartialEq)]
 enum Safe {
@@ -16,17 +16,13 @@ enum Safe {
 #[track_caller]
 fn verdict(expected: Safe, processes: TokenStream) {
     let is_accepted = |options| {
-        let expansion = expand(network, quote!(#options mod m { #processes }));
-        let is_stuck = ["waits", "wait for", "never receives", "does not offer", "ahead of"]
-            .iter()
-            .any(|words| {
-                expansion
-                    .split("compile_error")
-                    .skip(1)
-                    .any(|error| error.split('}').next().is_some_and(|text| text.contains(words)))
-            });
-        assert_eq!(expansion.contains("compile_error"), is_stuck, "{expansion}");
-        !is_stuck
+        let Err(errors) = findings(parse_network, quote!(#options mod m { #processes })) else {
+            return true;
+        };
+        let faults = ["waits", "wait for", "never receives", "does not offer", "ahead of"];
+        let is_stuck = |error: &String| faults.iter().any(|fault| error.contains(fault));
+        assert!(errors.iter().any(is_stuck), "{errors:?}");
+        false
     };
     let found = match (is_accepted(quote!()), is_accepted(quote!(#[chorex(sync)]))) {
         (true, true) => Safe::Always,
@@ -48,7 +44,9 @@ macro_rules! networks {
 
 networks! {
     auth: Always {
-        async fn c() { loop { a.send(pwd); match a.offer() { Ok => { s.recv::<V>(); break } Ko => {} } } }
+        async fn c() {
+            loop { a.send(pwd); match a.offer() { Ok => { s.recv::<V>(); break } Ko => {} } }
+        }
         async fn a() {
             loop {
                 let mine: V = c.recv();
@@ -70,7 +68,9 @@ networks! {
         async fn s() { r.recv::<V>(); }
     }
     left_sending: Never {
-        async fn p() { q.send(v); loop { q.send(v); match q.offer() { L => q.send(v), R => break } } }
+        async fn p() {
+            q.send(v); loop { q.send(v); match q.offer() { L => q.send(v), R => break } }
+        }
         async fn q() {
             loop {
                 p.recv::<V>();
@@ -85,7 +85,9 @@ networks! {
         async fn r() { loop { p.recv::<V>(); } }
     }
     two_bit: OnlyBuffered {
-        async fn a() { b.send(0); b.send(1); loop { b.recv::<V>(); b.send(0); b.recv::<V>(); b.send(1); } }
+        async fn a() {
+            b.send(0); b.send(1); loop { b.recv::<V>(); b.send(0); b.recv::<V>(); b.send(1); }
+        }
         async fn b() { loop { a.recv::<V>(); a.send(ack0); a.recv::<V>(); a.send(ack1); } }
     }
     two_loops: Always {
@@ -188,7 +190,9 @@ networks! {
             s.recv::<V>();
             s.recv::<V>();
         }
-        async fn s() { loop { match c.offer() { Next => { c.recv::<V>(); c.send(reply) } Done => return } } }
+        async fn s() {
+            loop { match c.offer() { Next => { c.recv::<V>(); c.send(reply) } Done => return } }
+        }
     }
 }
 

@@ -1,19 +1,10 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::expand;
-use crate::expand::{choreography, network};
+use super::accepted;
+use crate::expand::{parse_choreography, parse_network};
 
-fn fingerprint(expansion: &str) -> &str {
-    assert!(!expansion.contains("compile_error"), "{expansion}");
-    expansion
-        .split("fingerprint : ")
-        .nth(1)
-        .and_then(|rest| rest.split(' ').next())
-        .expect("it has one")
-}
-
-fn with_sender(p: TokenStream) -> String {
+fn with_sender(p: TokenStream) -> u64 {
     let q = quote!(loop {
         match p.offer() {
             More => {
@@ -22,8 +13,7 @@ fn with_sender(p: TokenStream) -> String {
             Done => break,
         }
     });
-    fingerprint(&expand(network, quote!(mod m { async fn p() { #p } async fn q() { #q } })))
-        .to_owned()
+    accepted(parse_network, quote!(mod m { async fn p() { #p } async fn q() { #q } })).fingerprint
 }
 
 #[test]
@@ -31,14 +21,20 @@ fn local_code_does_not_change_it() {
     let original = with_sender(quote!(q.send_all(items);));
     for variant in [
         quote!(while more() { q.select(More); q.send(next()); } q.select(Done);),
-        quote!(loop { if done { break } q.select(More); if big { q.send(9) } else { q.send(1) } } q.select(Done);),
-        quote!(if empty { return q.select(Done) } q.select(More); q.send(first); q.send_all(rest);),
+        quote! {
+            loop { if done { break } q.select(More); if big { q.send(9) } else { q.send(1) } }
+            q.select(Done);
+        },
+        quote! {
+            if empty { return q.select(Done) }
+            q.select(More); q.send(first); q.send_all(rest);
+        },
     ] {
         assert_eq!(with_sender(variant), original);
     }
     let projected =
         quote!(mod m { async fn p(); async fn q(); for p.x in p.items { p.x -> q._: u8; } });
-    assert_eq!(fingerprint(&expand(choreography, projected)), original);
+    assert_eq!(accepted(parse_choreography, projected).fingerprint, original);
 }
 
 #[test]
@@ -50,11 +46,8 @@ fn another_protocol_does() {
                 q.send(2);
             }
         );
-        fingerprint(&expand(
-            network,
-            quote!(mod m { #p async fn q() { p.recv::<#one>(); p.recv::<#other>(); } }),
-        ))
-        .to_owned()
+        let module = quote!(mod m { #p async fn q() { p.recv::<#one>(); p.recv::<#other>(); } });
+        accepted(parse_network, module).fingerprint
     };
     let (small, large) = (quote!(u8), quote!(u16));
     assert_ne!(exchange(&small, &large), exchange(&large, &small));

@@ -1,11 +1,34 @@
 //! Whatever they are given, the macros answer with code or an error, never with a panic.
 
-use fastrand::Rng;
+use std::cell::Cell;
+
 use proc_macro2::{Group, TokenStream, TokenTree};
+use proptest::prelude::*;
+use proptest::sample::Index;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
 use quote::quote;
 
-use super::{Macro, expand};
-use crate::expand::{choreography, network};
+use super::{Macro, accepted, findings};
+use crate::expand::{expand, parse_choreography, parse_network};
+
+/// What happens to one token.
+#[derive(Clone, Debug)]
+enum Damage {
+    Drop,
+    /// Another token of its kind from the module takes its place.
+    Replace(Index),
+    DropStatement,
+    DoubleStatement,
+}
+
+fn damage() -> impl Strategy<Value = Damage> {
+    prop_oneof![
+        1 => Just(Damage::Drop),
+        3 => any::<Index>().prop_map(Damage::Replace),
+        1 => Just(Damage::DropStatement),
+        1 => Just(Damage::DoubleStatement),
+    ]
+}
 
 fn flatten(tokens: TokenStream, pool: &mut Vec<TokenTree>) {
     for token in tokens {
@@ -16,49 +39,69 @@ fn flatten(tokens: TokenStream, pool: &mut Vec<TokenTree>) {
     }
 }
 
-/// Now and then drops a token or a statement, doubles a statement, or puts in another token.
-fn garble(tokens: TokenStream, pool: &[TokenTree], rng: &mut Rng) -> TokenStream {
+/// Applies each of `damages` to the token with its number. `seen` counts the tokens.
+fn garble(
+    tokens: TokenStream,
+    pool: &[TokenTree],
+    damages: &[(Index, Damage)],
+    seen: &mut usize,
+) -> TokenStream {
     let tokens: Vec<TokenTree> = tokens.into_iter().collect();
+    let is_end = |token: &TokenTree| matches!(token, TokenTree::Punct(end) if end.as_char() == ';');
     let mut garbled = TokenStream::new();
-    for statement in tokens
-        .split_inclusive(|token| matches!(token, TokenTree::Punct(end) if end.as_char() == ';'))
-    {
-        let copies = if statement.len() > 3 && rng.u8(..40) == 0 { 2 * rng.usize(..2) } else { 1 };
-        for token in statement.iter().cycle().take(copies * statement.len()) {
-            let is_alike = |other: &&TokenTree| {
-                std::mem::discriminant(*other) == std::mem::discriminant(token)
-            };
-            garbled.extend(match (rng.usize(..2 * pool.len()), token) {
-                (0, _) => None,
-                (1..=3, _) => rng.choice(pool.iter().filter(is_alike).collect::<Vec<_>>()).cloned(),
-                (_, TokenTree::Group(group)) => {
-                    Some(Group::new(group.delimiter(), garble(group.stream(), pool, rng)).into())
+    for statement in tokens.split_inclusive(is_end) {
+        let (mut kept, mut copies) = (Vec::new(), 1);
+        for token in statement {
+            let mut token = Some(match token {
+                TokenTree::Group(group) => {
+                    let inner = garble(group.stream(), pool, damages, seen);
+                    Group::new(group.delimiter(), inner).into()
                 }
-                _ => Some(token.clone()),
+                other => other.clone(),
             });
+            for (_, damage) in damages.iter().filter(|(at, _)| at.index(pool.len()) == *seen) {
+                match damage {
+                    Damage::Drop => token = None,
+                    Damage::Replace(choice) => {
+                        let kind = std::mem::discriminant(&pool[*seen]);
+                        let alike =
+                            pool.iter().filter(|other| std::mem::discriminant(*other) == kind);
+                        token = Some(*choice.get(&alike.collect::<Vec<_>>())).cloned();
+                    }
+                    Damage::DropStatement => copies = 0,
+                    Damage::DoubleStatement => copies = 2,
+                }
+            }
+            kept.extend(token);
+            *seen += 1;
         }
+        garbled.extend(std::iter::repeat_n(kept, copies).flatten());
     }
     garbled
 }
 
-fn survives(with: Macro, module: &TokenStream) {
-    assert!(
-        !expand(with, module.clone()).contains("compile_error"),
-        "{}",
-        expand(with, module.clone())
-    );
+fn survives(parse: Macro, module: &TokenStream) {
+    accepted(parse, module.clone());
     let mut pool = Vec::new();
     flatten(module.clone(), &mut pool);
     let cases = std::env::var("CHOREX_CASES").map_or(300, |count| count.parse().unwrap());
-    let mut refused = 0;
-    for seed in 0..cases {
-        let garbled = garble(module.clone(), &pool, &mut Rng::with_seed(seed));
-        let expansion = std::panic::catch_unwind(|| expand(with, garbled.clone()));
-        refused += u64::from(
-            expansion.unwrap_or_else(|_| panic!("on {garbled}")).contains("compile_error"),
-        );
-    }
-    assert!(refused > cases / 4 && refused < cases, "{refused} of {cases}");
+    let config = Config {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    };
+    let refused = Cell::new(0);
+    let damages = prop::collection::vec((any::<Index>(), damage()), 1..4);
+    let outcome = TestRunner::new(config).run(&damages, |damages| {
+        let garbled = garble(module.clone(), &pool, &damages, &mut 0);
+        let expansion = std::panic::catch_unwind(|| expand(quote!(chorex; #garbled), parse));
+        prop_assert!(expansion.is_ok(), "on {garbled}");
+        refused.set(refused.get() + u32::from(findings(parse, garbled).is_err()));
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+    assert!((cases / 4..cases).contains(&refused.get()), "{refused:?} of {cases}");
 }
 
 #[test]
@@ -95,7 +138,7 @@ fn network_never_panics() {
             async fn log() { loop { let line: u8 = boss.recv(); } }
         }
     };
-    survives(network, &module);
+    survives(parse_network, &module);
 }
 
 #[test]
@@ -113,13 +156,20 @@ fn choreography_never_panics() {
             }
             'outer: for p.item in p.items {
                 p.item -> [q.item, w.item]: u8;
-                match q.item { 0 => continue 'outer, n if n > 9 => { break; } _ => q.{ let z = 1; } }
+                match q.item {
+                    0 => continue 'outer,
+                    n if n > 9 => { break; }
+                    _ => q.{ let z = 1; }
+                }
                 for step in 1..w.len() { w.item -> w[+step].next: u8; }
-                while let Some(top) = q.stack.pop() { w.item -> p.all: u8; p.all -> each w.one: u8; }
+                while let Some(top) = q.stack.pop() {
+                    w.item -> p.all: u8;
+                    p.all -> each w.one: u8;
+                }
             }
             if p.x == q.y { w[0].(1) -> q._: u8; } else if q.(y > 1) { loop { q.y -> w.y; } }
             count(p.x, q.0);
         }
     };
-    survives(choreography, &module);
+    survives(parse_choreography, &module);
 }

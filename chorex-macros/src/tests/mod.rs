@@ -1,15 +1,32 @@
-//! Tests that expand the macros without compiling the result.
+//! Tests that run the passes without compiling the result.
 
+mod answered;
 mod corpus;
 mod fingerprints;
 mod garbled;
-mod pace;
+mod layers;
 
 use proc_macro2::TokenStream;
 use quote::quote;
 
-type Macro = fn(TokenStream) -> syn::Result<TokenStream>;
+use crate::analysis::{Findings, analyse};
+use crate::expand::Parsed;
+use crate::lower::lower;
+use crate::tokens::Errors;
 
-fn expand(with: Macro, module: TokenStream) -> String {
-    with(quote!(chorex; #module)).unwrap_or_else(syn::Error::into_compile_error).to_string()
+type Macro = fn(TokenStream, &mut Errors) -> Parsed;
+
+/// What the passes before generation find in `module`, or the text of their errors.
+fn findings(parse: Macro, module: TokenStream) -> Result<Findings, Vec<String>> {
+    let mut errors = Errors::default();
+    let (_, mut module) =
+        parse(quote!(chorex; #module), &mut errors).map_err(|error| vec![error.to_string()])?;
+    let program = lower(&mut module, &mut errors);
+    let findings = analyse(&module, &program, &mut errors);
+    if errors.is_empty() { Ok(findings) } else { Err(errors.messages()) }
+}
+
+#[track_caller]
+fn accepted(parse: Macro, module: TokenStream) -> Findings {
+    findings(parse, module).unwrap_or_else(|errors| panic!("{}", errors.join("\n")))
 }

@@ -1,8 +1,17 @@
-//! The names in generated code. Variables and labels are hygienic: users' code cannot name them.
+//! Names: how the user's are compared, and those in generated code.
+//!
+//! Generated variables and labels are hygienic, so the user's code cannot name them.
 
 use proc_macro2::{Ident, Span};
 use quote::format_ident;
 use syn::Lifetime;
+use syn::ext::IdentExt;
+
+/// An identifier as it is compared: `r#gate` is `gate`.
+pub fn name_of(ident: &Ident) -> String {
+    let name = ident.to_string();
+    if name.starts_with("r#") { ident.unraw().to_string() } else { name }
+}
 
 pub fn local(name: &str) -> Ident {
     Ident::new(&format!("__{name}"), Span::mixed_site())
@@ -12,7 +21,7 @@ pub fn label(name: &str) -> Lifetime {
     Lifetime::new(&format!("'__{name}"), Span::mixed_site())
 }
 
-/// The span for generated tokens that errors should point through to `user`.
+/// The span of generated code whose errors should point at `user`. Lints skip such code.
 pub fn near(user: Span) -> Span {
     Span::call_site().located_at(user)
 }

@@ -7,8 +7,8 @@ use syn::punctuated::Punctuated;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Ident, Item, Lit, Pat, Stmt, Token, Type};
 
-use crate::errors::Errors;
-use crate::module::{Module, name_of};
+use crate::parse::Module;
+use crate::tokens::{Errors, name_of, text};
 
 pub struct Variable {
     pub process: usize,
@@ -122,10 +122,10 @@ impl<'a> Visitor<'a> {
             && self.reported.insert(name.to_owned())
         {
             let (here, there) = (self.here(), &self.module.definitions[variable.process].name);
-            let ty = variable.ty.as_ref().map_or_else(|| "T".to_owned(), crate::text::full);
+            let ty = variable.ty.as_ref().map_or_else(|| "T".to_owned(), text::full);
             let message = format!(
-                "`{here}` has no variable `{name}`: that lives at `{there}`\n\
-                 help: bring it here first, with `{there}.{name} -> {here}.{name}: {ty};`"
+                "`{here}` has no variable `{name}`: that lives at `{there}`\nhelp: bring it here \
+                 first, with `{there}.{name} -> {here}.{name}: {ty};`"
             );
             self.errors.at(span, message);
         }
@@ -142,8 +142,8 @@ impl<'a> Visitor<'a> {
 
     fn refuse_jump(&mut self, expr: &Expr, keyword: &str) {
         let message = format!(
-            "this `{keyword}` would be taken by `{0}` alone\n\
-             help: write it as a step of the choreography, as in `if {0}.(..) {{ {keyword}; }}`",
+            "this `{keyword}` would be taken by `{0}` alone\nhelp: write it as a step of the \
+             choreography, as in `if {0}.(..) {{ {keyword}; }}`",
             self.here()
         );
         self.errors.on(expr, message);
@@ -172,15 +172,15 @@ impl VisitMut for Visitor<'_> {
                 call.args.iter_mut().for_each(|arg| self.visit_expr_mut(arg))
             }
             Expr::Field(field) if self.process_named(&field.base).is_some() => {
-                let (there, name) =
-                    (crate::text::full(&field.base), crate::text::full(&field.member));
+                let (there, name) = (text::full(&field.base), text::full(&field.member));
                 let message = match there == here {
                     true => {
                         format!("this code already runs at `{here}`\nhelp: write just `{name}`")
                     }
                     false => format!(
-                        "this code runs at `{here}`, which cannot see the variables of `{there}`\n\
-                         help: bring the value here first, with `{there}.{name} -> {here}.{name}: T;`"
+                        "this code runs at `{here}`, which cannot see the variables of \
+                         `{there}`\nhelp: bring the value here first, with `{there}.{name} -> \
+                         {here}.{name}: T;`"
                     ),
                 };
                 self.errors.on(field, message);
@@ -190,7 +190,11 @@ impl VisitMut for Visitor<'_> {
                     && call.method != "len"
                     && call.method != "index" =>
             {
-                self.errors.on(call, "local code cannot communicate\nhelp: write an arrow, as in `p.(value) -> q.x: T;`");
+                self.errors.on(
+                    call,
+                    "local code cannot communicate\nhelp: write an arrow, as in `p.(value) -> \
+                     q.x: T;`",
+                );
             }
             Expr::Break(syn::ExprBreak { label, .. }) if self.escapes(label.as_ref()) => {
                 self.refuse_jump(expr, "break")

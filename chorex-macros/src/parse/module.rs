@@ -3,13 +3,12 @@
 use std::collections::HashMap;
 
 use chorex_core::check::{Mode, Options};
-use syn::ext::IdentExt;
-use syn::{
-    Attribute, Expr, FnArg, Ident, Item, ItemFn, ItemMod, Lit, LitInt, Meta, Safety, Visibility,
-};
+use chorex_core::template::Formula;
+use proc_macro2::Span;
+use syn::{Attribute, Expr, Ident, Item, ItemFn, ItemMod, Lifetime, Lit, LitInt, Visibility};
 
-use crate::errors::Errors;
-use crate::known::Known;
+use super::{arithmetic, check_signature};
+use crate::tokens::{Errors, attributes, name_of};
 
 /// The most processes in one network, with each member of a family counted.
 const MAX_PROCESSES: usize = 4096;
@@ -32,7 +31,9 @@ pub struct Module {
     pub items: Vec<Item>,
     pub definitions: Vec<Definition>,
     /// The module's integer constants whose values are plain to see.
-    pub constants: HashMap<String, Known>,
+    pub constants: HashMap<String, Formula>,
+    /// The steps of a choreography that no run gets to, which are left out with a warning.
+    pub unreached_steps: Vec<Span>,
 }
 
 /// One `async fn`: a process, or a family of processes.
@@ -41,35 +42,32 @@ pub struct Definition {
     pub replicas: Option<usize>,
     pub is_service: bool,
     pub function: ItemFn,
+    /// Empty in a `network!`.
+    pub projection: Projection,
+}
+
+/// What the projection of a choreography knows about a body, and its Rust does not show.
+#[derive(Default)]
+pub struct Projection {
+    /// The `async fn`s that stand for a `def`. They are procedures, whatever they contain.
+    pub procedures: Vec<Ident>,
+    /// The `for` loops that stand for a loop of the choreography, by their unique labels.
+    pub loops: HashMap<Lifetime, LoopKind>,
+}
+
+/// How the processes of a choreography agree on the rounds of a `for`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LoopKind {
+    /// This process tells the others of each round, so unrolling the loop would gain nothing.
+    Told,
+    /// Every process counts for itself, so the loop must be unrolled.
+    Counted,
 }
 
 impl Definition {
     pub fn members(&self) -> usize {
         self.replicas.unwrap_or(1)
     }
-
-    pub fn member_name(&self, member: usize) -> String {
-        match self.replicas {
-            Some(_) => format!("{}[{member}]", self.name),
-            None => self.name.clone(),
-        }
-    }
-}
-
-/// An identifier as it is compared: `r#gate` is `gate`.
-pub fn name_of(ident: &Ident) -> String {
-    let name = ident.to_string();
-    if name.starts_with("r#") { ident.unraw().to_string() } else { name }
-}
-
-/// The attribute, if any, that may remove what it is on.
-pub fn conditional_attribute(attrs: &[Attribute]) -> Option<&Attribute> {
-    attrs.iter().find(|attr| match &attr.meta {
-        Meta::List(list) if list.path.is_ident("cfg_attr") => {
-            crate::text::full(&list.tokens).contains("cfg(")
-        }
-        meta => meta.path().is_ident("cfg"),
-    })
 }
 
 impl Module {
@@ -84,6 +82,7 @@ impl Module {
             items: Vec::new(),
             definitions: Vec::new(),
             constants: HashMap::new(),
+            unreached_steps: Vec::new(),
         };
         for attr in source.attrs {
             if !attr.path().is_ident("chorex") {
@@ -159,10 +158,10 @@ impl Module {
             return errors.on(attr, "this belongs on a process, which is an `async fn`");
         }
         if let Item::Const(constant) = &item
-            && conditional_attribute(attrs).is_none()
+            && attributes::conditional(attrs).is_none()
             && let Some(value) = self.constant(&constant.expr)
         {
-            self.constants.insert(name_of(ident), Known::Constant(value));
+            self.constants.insert(name_of(ident), Formula::Constant(value));
         }
         self.items.push(item);
     }
@@ -172,7 +171,7 @@ impl Module {
             Expr::Path(path) => self.constants.get(&name_of(path.path.get_ident()?)).cloned(),
             _ => None,
         };
-        Known::parse(expr, &named)?.value(0, &[])
+        arithmetic::read(expr, &named)?.value(0, &[])
     }
 
     fn add_definition(&mut self, mut function: ItemFn, errors: &mut Errors) {
@@ -184,7 +183,7 @@ impl Module {
             return errors.at(ident.span(), message);
         }
         if refuse_generated_name(&ident, errors) {
-            // Its peers still find it, so that this is the only error.
+            // Only the function is renamed. Its peers still find it, so no other error follows.
             function.sig.ident = quote::format_ident!("__{name}");
         }
         check_signature(&mut function, errors);
@@ -200,7 +199,8 @@ impl Module {
                 errors.on(&attr, "write just `#[service]`");
             }
         }
-        self.definitions.push(Definition { name, replicas, is_service, function });
+        let projection = Projection::default();
+        self.definitions.push(Definition { name, replicas, is_service, function, projection });
     }
 
     fn replicas(&mut self, attr: &Attribute, errors: &mut Errors) -> usize {
@@ -208,7 +208,7 @@ impl Module {
         let size = attr.parse_args::<Expr>().ok().filter(|size| !is_bool(size));
         let value = size.as_ref().and_then(|size| self.constant(size));
         if let (Some(size), Some(_)) = (size, value) {
-            // A constant that only this names is not dead code.
+            // Mentions the constant, or rustc would call it dead code.
             self.items.push(syn::parse_quote!(const _: () = _ = #size;));
         }
         match value {
@@ -246,51 +246,4 @@ fn refuse_generated_name(ident: &Ident, errors: &mut Errors) -> bool {
         );
     }
     is_taken
-}
-
-/// Refuses, and removes, what neither a process nor a procedure can have.
-pub fn check_signature(function: &mut ItemFn, errors: &mut Errors) {
-    let remove_cfg = |attrs: &mut Vec<Attribute>, errors: &mut Errors| {
-        if let Some(attr) = conditional_attribute(attrs) {
-            errors.on(
-                attr,
-                "the check cannot tell what `#[cfg]` removes\n\
-                 help: put the `#[cfg]` on the whole macro call",
-            );
-            attrs.clear();
-        }
-    };
-    remove_cfg(&mut function.attrs, errors);
-    let signature = &mut function.sig;
-    if signature.constness.is_some()
-        || signature.abi.is_some()
-        || !matches!(signature.safety, Safety::Default)
-    {
-        errors.at(
-            signature.ident.span(),
-            "this must be a plain `async fn`, without `const`, `unsafe` or `extern`",
-        );
-    }
-    if let Some(variadic) = signature.variadic.take() {
-        errors.on(&variadic, "an `async fn` cannot be variadic");
-    }
-    for mut input in std::mem::take(&mut signature.inputs) {
-        match &mut input {
-            FnArg::Receiver(receiver) => {
-                errors.on(receiver, "there is no `self` here: pass the value by name")
-            }
-            FnArg::Typed(typed) => {
-                remove_cfg(&mut typed.attrs, errors);
-                signature.inputs.push(input);
-            }
-        }
-    }
-}
-
-/// Whether `input` goes on with attributes, a visibility and `mod`.
-pub fn is_module_next(input: syn::parse::ParseStream<'_>) -> bool {
-    let ahead = input.fork();
-    ahead.call(Attribute::parse_outer).is_ok()
-        && ahead.parse::<Visibility>().is_ok()
-        && ahead.peek(syn::Token![mod])
 }

@@ -1,43 +1,42 @@
-//! The per-process form, where both macros meet: a control-flow graph of what the check must see,
-//! and the users' code with a hole for each piece that can only be written after the check.
+//! What lowering gives: a control-flow graph of all that the check must see, what is known of each
+//! place in the source, and the pieces of code that can only be written after the check.
+//!
+//! Each such piece is a [`Hole`]. In the user's syntax tree a marker stands in its place.
 
 use std::ops::Range;
 
 use chorex_core::Site;
-use proc_macro2::{Span, TokenStream};
+use chorex_core::graph::CallGraph;
+use chorex_core::template::{Formula, Peers, Template};
+use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{
     Attribute, Expr, ExprField, ExprInfer, ExprMatch, ExprPath, Index, ItemFn, Member, Pat,
     Signature, Token, Type,
 };
 
-use crate::errors::Extent;
-use crate::graph::reachable;
-use crate::known::Known;
+use crate::tokens::Extent;
 
 #[derive(Default)]
 pub struct Program {
     pub sites: Vec<SiteInfo>,
-    pub points: Vec<Point>,
-    /// Where each definition starts.
-    pub entries: Vec<PointId>,
-    /// The closing brace of each definition.
-    pub ends: Vec<Site>,
+    pub template: Template,
     pub procedures: Vec<Procedure>,
     pub holes: Vec<Hole>,
     /// The variables that the code mentions, in source order.
     pub mentions: Vec<Mention>,
 }
 
+/// A use of a variable. A statement is not moved past another that mentions the same one.
 pub struct Mention {
     pub name: String,
     /// Whether it only reads an integer that never changes.
-    pub is_harmless: bool,
+    pub is_constant: bool,
 }
 
 impl From<String> for Mention {
     fn from(name: String) -> Self {
-        Self { name, is_harmless: false }
+        Self { name, is_constant: false }
     }
 }
 
@@ -47,16 +46,31 @@ impl Program {
     }
 
     /// The communication at `site`, which must be one.
-    pub fn talk(&self, site: Site) -> &Talk {
-        self.site(site).talk().expect("this site is a communication")
+    pub fn communication(&self, site: Site) -> &Communication {
+        self.site(site).communication().expect("this site is a communication")
     }
 
-    pub fn talks(&self) -> impl Iterator<Item = (Site, &SiteInfo, &Talk)> {
+    pub fn communications(&self) -> impl Iterator<Item = (Site, &SiteInfo, &Communication)> {
         let sites = self.sites.iter().enumerate();
-        sites.filter_map(|(index, info)| Some((Site::new(index), info, info.talk()?)))
+        sites.filter_map(|(index, info)| Some((Site::new(index), info, info.communication()?)))
     }
 
-    /// Stores `hole`, and gives the expression that marks its place: `_.N`, which is never Rust.
+    /// The sending and the receiving definition of a communication.
+    pub fn direction(&self, site: Site) -> (usize, usize) {
+        let (own, communication) = (self.site(site).definition, self.communication(site));
+        let peer = communication.peers.definition;
+        if communication.operation.is_outgoing() { (own, peer) } else { (peer, own) }
+    }
+
+    pub fn call_graph(&self) -> CallGraph {
+        let calls = self.procedures.iter().enumerate().flat_map(|(caller, procedure)| {
+            procedure.calls.iter().map(move |call| (caller, call.callee))
+        });
+        CallGraph::new(self.procedures.len(), calls)
+    }
+
+    /// Stores `hole`, and gives the marker for its place. A syntax tree has no room for a node of
+    /// our own, so the marker is `_.N`, which is never valid Rust.
     pub fn add_hole(&mut self, hole: Hole) -> Expr {
         self.holes.push(hole);
         Expr::Field(ExprField {
@@ -92,16 +106,16 @@ pub struct SiteInfo {
 }
 
 impl SiteInfo {
-    pub fn talk(&self) -> Option<&Talk> {
+    pub fn communication(&self) -> Option<&Communication> {
         match &self.kind {
-            SiteKind::Talk(talk) => Some(talk),
+            SiteKind::Communication(communication) => Some(communication),
             _ => None,
         }
     }
 }
 
 pub enum SiteKind {
-    Talk(Box<Talk>),
+    Communication(Box<Communication>),
     /// A condition that is true or false.
     Test,
     /// A pattern that matches or does not.
@@ -126,22 +140,10 @@ impl Operation {
     }
 }
 
-/// Which of the peer's members a communication is with.
-pub enum Audience {
-    /// The peer is a single process.
-    Only,
-    Member(Known),
-    /// Every member, with the same message if it is a send.
-    All,
-    /// Every member, each with its own element of an array.
-    Scattered,
-}
-
 /// A communication.
-pub struct Talk {
+pub struct Communication {
     pub operation: Operation,
-    pub peer: usize,
-    pub audience: Audience,
+    pub peers: Peers,
     /// The type that the user wrote for the message. It may have gaps, as `Vec<_>` has.
     pub annotation: Option<Type>,
     /// A selection's label, or those that an offer names.
@@ -152,10 +154,10 @@ pub struct Talk {
     pub value_text: String,
     /// Whether it is one part of `send_all` or `recv_all`.
     pub is_stream: bool,
-    pub statement: Option<Statement>,
+    pub movable: Option<Movable>,
 }
 
-impl Talk {
+impl Communication {
     /// Whether it is a send or a receive, rather than half of a selection.
     pub fn carries_value(&self) -> bool {
         matches!(self.operation, Operation::Send | Operation::Receive)
@@ -171,7 +173,7 @@ pub struct Label {
 }
 
 /// The statement that a communication is alone in, for suggesting that it be moved.
-pub struct Statement {
+pub struct Movable {
     /// The statement of this kind before it in its block, if only plain code lies between.
     pub previous: Option<Site>,
     /// Its part of [`Program::mentions`].
@@ -182,64 +184,6 @@ pub struct Statement {
     pub is_bare: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct PointId(pub usize);
-
-pub struct Point {
-    pub step: Step,
-    /// How many counted loops it is in.
-    pub counters: usize,
-}
-
-pub enum Step {
-    Goto(PointId),
-    /// The head of a loop. Every cycle passes one of these, a `Round` or a `Call`.
-    Head(PointId),
-    Talk {
-        site: Site,
-        next: PointId,
-    },
-    Offer {
-        site: Site,
-        arms: Vec<(String, PointId)>,
-        others: Option<PointId>,
-    },
-    Branch {
-        site: Site,
-        known: Option<Known>,
-        then: PointId,
-        otherwise: PointId,
-    },
-    /// Enters a counted loop.
-    Count {
-        range: CountedRange,
-        round: PointId,
-    },
-    /// Tests the innermost counted loop.
-    Round {
-        site: Site,
-        body: PointId,
-        exit: PointId,
-    },
-    /// Moves the innermost counted loop on.
-    Advance(PointId),
-    Call {
-        procedure: usize,
-        is_tail: bool,
-        next: PointId,
-    },
-    Return(Site),
-    /// The run fails, or control never gets here.
-    Fail,
-}
-
-pub struct CountedRange {
-    pub start: Known,
-    pub end: Known,
-    pub is_inclusive: bool,
-    pub is_reversed: bool,
-}
-
 /// A nested `async fn` that the check looks into.
 pub struct Procedure {
     pub name: String,
@@ -247,7 +191,6 @@ pub struct Procedure {
     pub definition: usize,
     /// The sites in its body.
     pub sites: Range<usize>,
-    pub entry: PointId,
     /// Taken out of the code while it is lowered, and again when it is generated.
     pub function: Option<ItemFn>,
     /// The first procedure of the block that declares it.
@@ -258,12 +201,6 @@ pub struct Procedure {
     pub group: Vec<usize>,
     /// Whether it is recursive in a way that an error has been reported for.
     pub is_refused: bool,
-}
-
-/// The procedures that `start` calls, in one step or more.
-pub fn called_from(procedures: &[Procedure], start: usize) -> Vec<bool> {
-    let callees = |caller: usize| procedures[caller].calls.iter().map(|call| call.callee).collect();
-    reachable(procedures.len(), start, callees)
 }
 
 pub struct CallSite {
@@ -277,7 +214,7 @@ pub struct CallSite {
 #[derive(Default)]
 pub enum Hole {
     /// A send, a receive or a selection.
-    Talk {
+    Communication {
         site: Site,
         attrs: Vec<Attribute>,
         member: Option<Box<Expr>>,
@@ -294,13 +231,15 @@ pub enum Hole {
     /// fails unless the value is `expected`.
     Decided {
         value: Box<Expr>,
-        expected: Option<TokenStream>,
+        expected: Option<Formula>,
     },
+    /// Code that is already lowered. Unlike such code, its marker can be quoted and parsed again.
+    Lowered(Box<Expr>),
     /// Where a procedure was declared.
     Procedure(usize),
     /// What an error was reported for.
     #[default]
-    Poison,
+    Refused,
 }
 
 pub struct OfferHole {

@@ -1,15 +1,15 @@
-//! Puts the story that `chorex-core` tells on the user's tokens.
+//! Turns each fault that core reports into a compile error on the user's code.
 
 use std::ops::Range;
 
 use chorex_core::check::{Analysis, FaultKind, Verdict};
 use chorex_core::report::{self, Dialect, Source, Test};
+use chorex_core::template::{MAX_UNROLLED_ROUNDS, Model};
 use chorex_core::{ProcessId, Site};
 
-use crate::errors::Errors;
-use crate::model::{MAX_UNROLLED_ROUNDS, Model};
-use crate::module::{Module, Notation};
-use crate::program::{Mention, Operation, Program, SiteKind, Statement};
+use crate::lower::program::{Mention, Movable, Operation, Program, SiteKind};
+use crate::parse::{Module, Notation};
+use crate::tokens::Errors;
 
 struct RustSource<'a> {
     module: &'a Module,
@@ -30,7 +30,8 @@ pub fn explain(
         (diagnostics.iter_mut().find_map(|first| first.story.as_mut()), model.too_long.first())
     {
         story.notes.push(format!(
-            "the `for` on line {} has more than {MAX_UNROLLED_ROUNDS} rounds, so the check takes its length as unknown",
+            "the `for` on line {} has more than {MAX_UNROLLED_ROUNDS} rounds, so the check takes \
+             its length as unknown",
             source.line(site)
         ));
     }
@@ -38,7 +39,8 @@ pub fn explain(
         Verdict::Rejected(faults) => faults.first(),
         _ => None,
     };
-    let stream_at = |site| program.site(site).talk().filter(|talk| talk.is_stream);
+    let stream_at =
+        |site| program.site(site).communication().filter(|communication| communication.is_stream);
     let is_unread = fault.is_some_and(|fault| fault.kind == FaultKind::NeverReceived);
     let is_half_a_stream = fault.is_some_and(|fault| {
         let streams =
@@ -51,21 +53,29 @@ pub fn explain(
     if is_half_a_stream
         && let Some(story) = diagnostics.iter_mut().find_map(|first| first.story.as_mut())
     {
-        story.notes.push("`send_all` and `recv_all` go together: they stand for a loop that selects `More` before each item, and `Done` at the end".to_owned());
+        story.notes.push(
+            "`send_all` and `recv_all` go together: they stand for a loop that selects `More` \
+             before each item, and `Done` at the end"
+                .to_owned(),
+        );
     }
     for mut diagnostic in diagnostics {
-        let is_streamed =
-            stream_at(diagnostic.site).is_some_and(|talk| talk.operation.is_outgoing());
+        let is_streamed = stream_at(diagnostic.site)
+            .is_some_and(|communication| communication.operation.is_outgoing());
         if let Some(story) = diagnostic.story.as_mut().filter(|_| is_unread && is_streamed) {
-            story.notes.push("a stream must be read to its end: a `recv_all` loop that is left early leaves the rest unread".to_owned());
+            story.notes.push(
+                "a stream must be read to its end: a `recv_all` loop that is left early leaves \
+                 the rest unread"
+                    .to_owned(),
+            );
         }
         errors.at(program.site(diagnostic.site).extent, diagnostic);
     }
 }
 
 impl RustSource<'_> {
-    fn statement(&self, site: Site) -> Option<&Statement> {
-        self.program.site(site).talk()?.statement.as_ref()
+    fn movable(&self, site: Site) -> Option<&Movable> {
+        self.program.site(site).communication()?.movable.as_ref()
     }
 }
 
@@ -80,14 +90,14 @@ impl Source for RustSource<'_> {
 
     /// The statement that moves must share no variable with any that it passes.
     fn may_swap(&self, first: Site, second: Site) -> bool {
-        let (Some(earlier), Some(later)) = (self.statement(first), self.statement(second)) else {
+        let (Some(earlier), Some(later)) = (self.movable(first), self.movable(second)) else {
             return false;
         };
         if later.previous != Some(first) {
             return false;
         }
         // An offer stays, and the other statement moves into its arms, which end its scope.
-        let (moving, passed) = match self.program.talk(second).operation {
+        let (moving, passed) = match self.program.communication(second).operation {
             Operation::Offer if earlier.declares => return false,
             Operation::Offer => {
                 (earlier.mentions.clone(), earlier.mentions.end..later.mentions.start)
@@ -96,13 +106,13 @@ impl Source for RustSource<'_> {
         };
         let (moving, passed) = (&self.program.mentions[moving], &self.program.mentions[passed]);
         let clash = |one: &Mention, other: &Mention| {
-            one.name == other.name && !(one.is_harmless && other.is_harmless)
+            one.name == other.name && !(one.is_constant && other.is_constant)
         };
         !moving.iter().any(|one| passed.iter().any(|other| clash(one, other)))
     }
 
     fn may_remove(&self, site: Site) -> bool {
-        self.statement(site).is_some_and(|statement| statement.is_bare)
+        self.movable(site).is_some_and(|statement| statement.is_bare)
     }
 
     fn quote(&self, site: Site) -> Option<String> {
@@ -118,7 +128,7 @@ impl Source for RustSource<'_> {
     }
 
     fn is_editable(&self, site: Site) -> bool {
-        self.program.site(site).talk().is_none_or(|talk| !talk.is_stream)
+        self.program.site(site).communication().is_none_or(|communication| !communication.is_stream)
             && self.module.notation == Notation::Network
     }
 

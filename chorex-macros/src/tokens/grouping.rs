@@ -6,7 +6,7 @@
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use syn::Expr;
 
-use crate::names;
+use super::names;
 
 pub fn made_visible(tokens: TokenStream) -> TokenStream {
     rewritten(&tokens).unwrap_or(tokens)
@@ -33,8 +33,8 @@ fn rewritten(tokens: &TokenStream) -> Option<TokenStream> {
     has_changed.then(|| tokens.into_iter().collect())
 }
 
+/// Whether the tokens around `group` would bind more tightly than an operator inside it.
 fn could_regroup(before: &[TokenTree], group: &Group, after: &[TokenTree]) -> bool {
-    let is_one_of = |token: Option<&TokenTree>, marks: &str| matches!(token, Some(TokenTree::Punct(mark)) if marks.contains(mark.as_char()));
     let has_postfix = match after.first() {
         Some(TokenTree::Group(next)) => next.delimiter() != Delimiter::Brace,
         next => is_one_of(next, "?") || is_one_of(next, ".") && !is_one_of(after.get(1), "."),
@@ -51,4 +51,8 @@ fn could_regroup(before: &[TokenTree], group: &Group, after: &[TokenTree]) -> bo
         Ok(Expr::Unary(_) | Expr::Reference(_)) => has_postfix,
         _ => false,
     }
+}
+
+fn is_one_of(token: Option<&TokenTree>, marks: &str) -> bool {
+    matches!(token, Some(TokenTree::Punct(mark)) if marks.contains(mark.as_char()))
 }

@@ -56,10 +56,15 @@ impl Errors {
         self.0.is_empty()
     }
 
-    /// A stand-in for an expression that an error has made meaningless. It repeats the
-    /// first error, which rustc shows once, and rustc reports nothing that depends on it.
+    #[cfg(test)]
+    pub fn messages(&self) -> Vec<String> {
+        self.0.iter().flatten().map(|error| error.to_string()).collect()
+    }
+
+    /// An expression to put in place of code that was refused. It repeats the first error, which
+    /// rustc shows only once, and it keeps rustc from reporting what depends on that code.
     /// It is empty if there is no error.
-    pub fn poison(&self) -> TokenStream {
+    pub fn stand_in(&self) -> TokenStream {
         let first = self.0.iter().flatten().next().map(syn::Error::into_compile_error);
         first.map(|first| quote!((#first))).unwrap_or_default()
     }

@@ -1,7 +1,7 @@
 use quote::quote;
 
-use super::expand;
-use crate::expand::network;
+use super::accepted;
+use crate::expand::parse_network;
 
 #[test]
 fn only_a_sender_that_can_run_ahead_gets_room_for_batches() {
@@ -28,8 +28,7 @@ fn only_a_sender_that_can_run_ahead_gets_room_for_batches() {
             }
         }
     );
-    let expansion = expand(network, module);
-    let lanes = expansion.split("is_answered : ").skip(1);
-    let answered: Vec<bool> = lanes.map(|rest| rest.starts_with("true")).collect();
+    let lanes = accepted(parse_network, module).lanes.lanes;
+    let answered: Vec<bool> = lanes.iter().map(|lane| lane.is_answered).collect();
     assert_eq!(answered, [true, false, true], "p to q, p to r, q to p");
 }

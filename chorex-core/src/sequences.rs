@@ -1,1 +1,0 @@
-//! The sequences of messages that a process can send and receive.

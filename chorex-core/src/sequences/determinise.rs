@@ -1,0 +1,78 @@
+//! The subset construction, in which conditionals and jumps are silent.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Prefix;
+use crate::network::{Behaviour, Network};
+use crate::{NodeId, ProcessId, Symbol};
+
+/// Past this many states for each node, the states that are left get no edges.
+const STATES_PER_NODE: usize = 4;
+
+pub(super) fn determinise<Letter: Ord>(
+    network: &Network,
+    process: ProcessId,
+    letter: impl Fn(NodeId, Option<Symbol>) -> Option<Letter>,
+) -> Vec<Prefix<Letter>> {
+    let mut subsets = vec![next_steps(network, vec![network.process(process).entry])];
+    let mut numbers = FxHashMap::from_iter([(subsets[0].clone(), 0)]);
+    let mut states = Vec::new();
+    while states.len() < subsets.len() {
+        let (mut moves, mut may_stop) = (BTreeMap::<Letter, Vec<NodeId>>::new(), false);
+        let is_within_budget = states.len() < STATES_PER_NODE * network.nodes().len();
+        for &node in subsets[states.len()].iter().filter(|_| is_within_budget) {
+            let mut add = |label, next| {
+                if let Some(letter) = letter(node, label) {
+                    moves.entry(letter).or_default().push(next);
+                }
+            };
+            match network.node(node).behaviour {
+                Behaviour::Stop => may_stop = true,
+                Behaviour::Send { next, .. } | Behaviour::Receive { next, .. } => add(None, next),
+                Behaviour::Select { label, next, .. } => add(Some(label), next),
+                Behaviour::Offer { ref arms, .. } => {
+                    arms.iter().for_each(|&(label, next)| add(Some(label), next))
+                }
+                Behaviour::Compare { then, otherwise, .. } => {
+                    add(None, then);
+                    add(None, otherwise);
+                }
+                Behaviour::Fail | Behaviour::If { .. } | Behaviour::Jump { .. } => {}
+            }
+        }
+        let edges = moves.into_iter().map(|(letter, targets)| {
+            let number = numbers.entry(next_steps(network, targets)).or_insert_with_key(|subset| {
+                subsets.push(subset.clone());
+                subsets.len() - 1
+            });
+            (letter, *number)
+        });
+        states.push(Prefix { may_stop, edges: edges.collect() });
+    }
+    states
+}
+
+/// The communications and endings that `pending` leads to by silent steps alone, in order.
+fn next_steps(network: &Network, mut pending: Vec<NodeId>) -> Vec<NodeId> {
+    let (mut seen, mut steps) = (FxHashSet::default(), Vec::new());
+    while let Some(node) = pending.pop() {
+        if !seen.insert(node) {
+            continue;
+        }
+        match network.node(node).behaviour {
+            Behaviour::If { then, otherwise, .. } => pending.extend([then, otherwise]),
+            Behaviour::Jump { next, .. } => pending.push(next),
+            Behaviour::Send { .. }
+            | Behaviour::Receive { .. }
+            | Behaviour::Select { .. }
+            | Behaviour::Offer { .. }
+            | Behaviour::Compare { .. }
+            | Behaviour::Stop
+            | Behaviour::Fail => steps.push(node),
+        }
+    }
+    steps.sort_unstable();
+    steps
+}

@@ -1,0 +1,190 @@
+//! Groups the ends of messages by type.
+//!
+//! A lane is all the links from one definition to another, and its messages are one enum. An end
+//! is a send, a receive, or one label of a selection or an offer. Ends that can meet in some run
+//! form a class, and each class is given one variant of its lane's enum.
+
+use std::collections::{BTreeMap, HashMap};
+
+use chorex_core::graph::UnionFind;
+use chorex_core::{Site, check, sequences};
+
+use super::Accepted;
+use super::payloads::{End, Payload, PayloadFinder, signature};
+use crate::lower::program::{Operation, Program};
+use crate::parse::Module;
+use crate::tokens::Errors;
+
+#[derive(Default)]
+pub struct Lanes {
+    pub lanes: Vec<Lane>,
+    /// For each site, the messages that it sends or can receive.
+    ends: Vec<Vec<TypedEnd>>,
+}
+
+pub struct Lane {
+    pub from: usize,
+    pub to: usize,
+    /// Sorted, so that their numbers do not depend on the order of the source.
+    pub variants: Vec<Variant>,
+    /// The capacity for each sending and receiving member.
+    pub links: BTreeMap<(usize, usize), usize>,
+    /// Whether the sender soon waits for an answer. The first link stands for all.
+    pub is_answered: bool,
+}
+
+pub struct Variant {
+    /// The label and the type, as text.
+    pub signature: String,
+    pub payload: Payload,
+}
+
+pub struct TypedEnd {
+    pub label: Option<String>,
+    /// `None` for a value that has no type because no run sends it.
+    pub variant: Option<usize>,
+    pub is_used: bool,
+}
+
+/// For each signature, the payload and the ends that have it.
+type ClassesBySignature = BTreeMap<String, (Payload, Vec<usize>)>;
+
+struct Classes<'a> {
+    program: &'a Program,
+    ends: Vec<End<'a>>,
+    of_site: Vec<Vec<usize>>,
+    sets: UnionFind,
+}
+
+impl Classes<'_> {
+    fn end(&mut self, site: Site, label: Option<&str>) -> usize {
+        let known = self.of_site[site.index()]
+            .iter()
+            .find(|&&end| self.ends[end].label.as_deref() == label);
+        known.copied().unwrap_or_else(|| {
+            let (communication, end) = (self.program.communication(site), self.sets.add());
+            self.ends.push(End {
+                site,
+                communication,
+                label: label.map(str::to_owned),
+                is_used: false,
+            });
+            self.of_site[site.index()].push(end);
+            end
+        })
+    }
+
+    fn join_traffic(&mut self, accepted: &Accepted) {
+        let network = &accepted.model.network;
+        let end_of = |classes: &mut Self, end: check::End| {
+            classes.end(
+                network.node(end.node).site,
+                end.label.map(|label| network.symbols.text(label)),
+            )
+        };
+        for &used in &accepted.traffic.used {
+            let used = end_of(self, used);
+            self.ends[used].is_used = true;
+        }
+        for &(left, right) in &accepted.traffic.agreements {
+            let (left, right) = (end_of(self, left), end_of(self, right));
+            self.sets.join(left, right);
+        }
+    }
+}
+
+impl Lanes {
+    pub fn new(
+        module: &Module,
+        program: &Program,
+        accepted: Option<&Accepted>,
+        errors: &mut Errors,
+    ) -> Self {
+        let mut classes = Classes {
+            program,
+            ends: Vec::new(),
+            of_site: vec![Vec::new(); program.sites.len()],
+            sets: UnionFind::default(),
+        };
+        let mut variants: BTreeMap<(usize, usize), ClassesBySignature> = BTreeMap::new();
+        for (site, _, communication) in program.communications() {
+            variants.entry(program.direction(site)).or_default();
+            match communication.operation {
+                Operation::Send | Operation::Receive => _ = classes.end(site, None),
+                _ => communication
+                    .labels
+                    .iter()
+                    .for_each(|label| _ = classes.end(site, Some(&label.name))),
+            }
+        }
+        accepted.into_iter().for_each(|accepted| classes.join_traffic(accepted));
+        let mut members: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        (0..classes.ends.len())
+            .for_each(|end| members.entry(classes.sets.root(end)).or_default().push(end));
+
+        let mut finder = PayloadFinder::new(module, program, errors);
+        for class in members.into_values() {
+            let mut ends: Vec<&End<'_>> = class.iter().map(|&end| &classes.ends[end]).collect();
+            ends.sort_by_key(|end| (end.communication.operation.is_outgoing(), end.site));
+            if let Some(payload) = finder.payload(&ends) {
+                let lane = variants.entry(program.direction(ends[0].site)).or_default();
+                lane.entry(signature(ends[0].label.as_deref(), &payload))
+                    .or_insert((payload, Vec::new()))
+                    .1
+                    .extend(class);
+            }
+        }
+
+        let mut variant_of = HashMap::new();
+        let lanes = variants.into_iter().map(|((from, to), variants)| {
+            let variants =
+                variants.into_iter().enumerate().map(|(index, (signature, (payload, ends)))| {
+                    variant_of.extend(ends.into_iter().map(|end| (end, index)));
+                    Variant { signature, payload }
+                });
+            Lane {
+                from,
+                to,
+                variants: variants.collect(),
+                links: BTreeMap::new(),
+                is_answered: false,
+            }
+        });
+        let mut lanes = Self { lanes: lanes.collect(), ends: Vec::new() };
+        let typed = |&end: &usize| {
+            let End { ref label, is_used, .. } = classes.ends[end];
+            TypedEnd { label: label.clone(), variant: variant_of.get(&end).copied(), is_used }
+        };
+        lanes.ends = classes.of_site.iter().map(|ends| ends.iter().map(typed).collect()).collect();
+        accepted.into_iter().for_each(|accepted| lanes.add_links(accepted));
+        lanes
+    }
+
+    fn add_links(&mut self, accepted: &Accepted) {
+        for link in &accepted.extraction.analysis.links {
+            let (from, to) = (
+                accepted.model.members[link.from.index()],
+                accepted.model.members[link.to.index()],
+            );
+            let lane = self.between((from.0, to.0));
+            let lane = &mut self.lanes[lane];
+            if lane.links.is_empty() {
+                lane.is_answered =
+                    sequences::is_answered(&accepted.model.network, link.from, link.to);
+            }
+            lane.links.insert((from.1, to.1), link.capacity);
+        }
+    }
+
+    pub fn between(&self, direction: (usize, usize)) -> usize {
+        self.lanes.partition_point(|lane| (lane.from, lane.to) < direction)
+    }
+
+    pub fn ends(&self, site: Site) -> &[TypedEnd] {
+        &self.ends[site.index()]
+    }
+
+    pub fn end(&self, site: Site, label: Option<&str>) -> Option<&TypedEnd> {
+        self.ends(site).iter().find(|end| end.label.as_deref() == label)
+    }
+}

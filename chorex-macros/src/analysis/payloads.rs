@@ -1,0 +1,174 @@
+//! Finds the type of a message from what its ends state.
+
+use chorex_core::Site;
+use chorex_core::template::Audience;
+use syn::Type;
+
+use crate::lower::program::{Communication, Operation, Program};
+use crate::parse::Module;
+use crate::tokens::{Errors, text, types};
+
+/// What a variant of a lane's enum carries.
+#[derive(Clone)]
+pub enum Payload {
+    /// A bare label.
+    None,
+    Fixed(Box<Type>),
+    /// A type that mentions generic parameters, as each end writes it.
+    Generic {
+        sender: Box<Type>,
+        receiver: Box<Type>,
+    },
+    /// A type that an error has been reported for.
+    Unknown,
+}
+
+/// A send, a receive, or one label of a selection or an offer.
+pub struct End<'a> {
+    pub site: Site,
+    pub communication: &'a Communication,
+    pub label: Option<String>,
+    /// Whether some run uses it.
+    pub is_used: bool,
+}
+
+/// The label and the type as text. Classes with the same signature share a variant.
+pub fn signature(label: Option<&str>, payload: &Payload) -> String {
+    let ty = match payload {
+        Payload::None => String::new(),
+        Payload::Fixed(ty) => text::full(ty),
+        Payload::Generic { sender, receiver } => {
+            format!("{} -> {}", text::full(sender), text::full(receiver))
+        }
+        Payload::Unknown => "?".to_owned(),
+    };
+    format!("{}({ty})", label.unwrap_or_default())
+}
+
+pub struct PayloadFinder<'a> {
+    module: &'a Module,
+    program: &'a Program,
+    errors: &'a mut Errors,
+    /// After another error, the classes are incomplete and a missing type means nothing.
+    may_complain: bool,
+}
+
+impl<'a> PayloadFinder<'a> {
+    pub fn new(module: &'a Module, program: &'a Program, errors: &'a mut Errors) -> Self {
+        Self { module, program, may_complain: errors.is_empty(), errors }
+    }
+
+    /// The payload of a class, whose receivers come first: their type is the one that counts, so
+    /// that rustc blames the sender's expression.
+    pub fn payload(&mut self, ends: &[&End<'_>]) -> Option<Payload> {
+        let annotations =
+            ends.iter().filter_map(|&end| Some((end, end.communication.annotation.as_ref()?)));
+        let labels = ends
+            .iter()
+            .flat_map(|&end| end.communication.labels.iter().map(move |label| (end, label)));
+        let labels = labels.filter(|(end, label)| Some(&label.name) == end.label.as_ref());
+        let owners = labels.clone().filter_map(|(end, label)| Some((end, label.owner.as_ref()?)));
+        let stated: Vec<(&End<'_>, &Type)> =
+            annotations.chain(owners).filter(|(_, ty)| !types::has_gaps(ty)).collect();
+        let Some(&(_, first)) = stated.first() else {
+            return match &ends[0].label {
+                Some(_) if !labels.clone().any(|(_, label)| label.needs_value) => {
+                    Some(Payload::None)
+                }
+                None if self.may_complain && !ends[0].is_used => None,
+                _ => Some(self.unstated(ends)),
+            };
+        };
+        if !stated.iter().any(|&(end, ty)| self.is_generic(end, ty)) {
+            return Some(Payload::Fixed(Box::new(types::made_static(first).0)));
+        }
+        let view = |outgoing: bool| {
+            let (from, to) = self.program.direction(ends[0].site);
+            let generics =
+                &self.module.definitions[if outgoing { from } else { to }].function.sig.generics;
+            let own = stated
+                .iter()
+                .find(|(end, _)| end.communication.operation.is_outgoing() == outgoing);
+            let borrowed = stated.iter().find(|&&(end, ty)| {
+                types::mentioned(self.generics(end), ty).len()
+                    == types::mentioned(generics, ty).len()
+            });
+            own.or(borrowed).map(|(_, ty)| Box::new(types::made_static(ty).0))
+        };
+        match (view(true), view(false)) {
+            (Some(sender), Some(receiver)) => Some(Payload::Generic { sender, receiver }),
+            (sender, _) => {
+                let lacking = ends
+                    .iter()
+                    .find(|end| end.communication.operation.is_outgoing() == sender.is_none());
+                if let (Some(end), true) = (lacking, self.may_complain) {
+                    let message = format!(
+                        "the other end of this message has the generic type `{}`, so this end \
+                         must state its own\nhelp: write {}, and give this process a type \
+                         parameter if it needs one",
+                        text::full(first),
+                        self.annotated(end)
+                    );
+                    self.errors.at(self.program.site(end.site).extent, message);
+                }
+                // An end that no run reaches has no other end to agree with.
+                let alone = Box::new(types::made_static(first).0);
+                Some(match lacking {
+                    None if self.may_complain && sender.is_some() => {
+                        Payload::Generic { sender: alone, receiver: unit() }
+                    }
+                    None if self.may_complain => {
+                        Payload::Generic { sender: unit(), receiver: alone }
+                    }
+                    _ => Payload::Unknown,
+                })
+            }
+        }
+    }
+
+    fn generics(&self, end: &End<'_>) -> &syn::Generics {
+        &self.module.definitions[self.program.site(end.site).definition].function.sig.generics
+    }
+
+    fn is_generic(&self, end: &End<'_>, ty: &Type) -> bool {
+        !types::mentioned(self.generics(end), ty).is_empty()
+    }
+
+    fn unstated(&mut self, ends: &[&End<'_>]) -> Payload {
+        if self.may_complain {
+            let (here, there) = (ends[0], ends[ends.len() - 1]);
+            let mut message = format!(
+                "nothing states the type of this message\nhelp: write {} here",
+                self.annotated(here)
+            );
+            if here.site != there.site {
+                message += &format!(
+                    ", or {} on line {}",
+                    self.annotated(there),
+                    self.program.site(there.site).extent.line()
+                );
+            }
+            self.errors.at(self.program.site(here.site).extent, message);
+        }
+        Payload::Unknown
+    }
+
+    /// The communication with a type written on it.
+    fn annotated(&self, end: &End<'_>) -> String {
+        let head = &end.communication.method_text;
+        match (end.communication.operation, &end.communication.peers.audience) {
+            (Operation::Receive, Audience::Only | Audience::Member(_))
+                if !end.communication.is_stream =>
+            {
+                format!("`{head}::<T>()` or `let value: T = {head}()`")
+            }
+            (operation, _) => {
+                format!("`{head}::<T>({})`", if operation.is_outgoing() { ".." } else { "" })
+            }
+        }
+    }
+}
+
+fn unit() -> Box<Type> {
+    Box::new(syn::parse_quote!(()))
+}

@@ -1,0 +1,67 @@
+//! The static description of the protocol, which the runtime reads.
+
+use chorex_core::network::Behaviour;
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use crate::analysis::{Findings, Lane};
+use crate::lower::program::{Communication, Operation, Program, SiteInfo};
+use crate::parse::{Definition, Module};
+use crate::tokens::name_of;
+
+pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> TokenStream {
+    let Findings { lanes, accepted, fingerprint } = findings;
+    let name = name_of(&module.name);
+    let mut nodes = accepted.iter().flat_map(|accepted| accepted.model.network.nodes());
+    let has_sure_failure = nodes.any(|node| node.behaviour == Behaviour::Fail);
+    let definitions = module.definitions.iter().map(definition);
+    let lanes = lanes.lanes.iter().map(lane);
+    let sites = program.communications().map(|(_, info, communication)| site(info, communication));
+    quote! {
+        #[doc(hidden)]
+        static __PROTOCOL: __chorex::Protocol = __chorex::Protocol {
+            name: #name,
+            fingerprint: #fingerprint,
+            has_sure_failure: #has_sure_failure,
+            definitions: &[#(#definitions),*],
+            lanes: &[#(#lanes),*],
+            sites: &[#(#sites),*],
+        };
+    }
+}
+
+fn definition(Definition { name, replicas, is_service, .. }: &Definition) -> TokenStream {
+    let replicas = replicas.map_or(quote!(None), |size| quote!(Some(#size)));
+    quote! {
+        __chorex::Definition {
+            name: #name,
+            replicas: ::core::option::Option::#replicas,
+            service: #is_service,
+        }
+    }
+}
+
+fn lane(Lane { from, to, links, is_answered, .. }: &Lane) -> TokenStream {
+    let links = links.iter().map(|((from, to), capacity)| {
+        quote!(__chorex::LinkSpec { from: #from, to: #to, capacity: #capacity })
+    });
+    quote! {
+        __chorex::LaneSpec {
+            from: #from,
+            to: #to,
+            is_answered: #is_answered,
+            links: &[#(#links),*],
+        }
+    }
+}
+
+fn site(info: &SiteInfo, communication: &Communication) -> TokenStream {
+    let operation = match communication.operation {
+        Operation::Send => quote!(Send),
+        Operation::Receive => quote!(Receive),
+        Operation::Select => quote!(Select),
+        Operation::Offer => quote!(Offer),
+    };
+    let (file, line) = (info.extent.file(), info.extent.line() as u32);
+    quote!(__chorex::Site { operation: __chorex::Operation::#operation, file: #file, line: #line })
+}

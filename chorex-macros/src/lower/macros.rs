@@ -1,0 +1,230 @@
+//! Calls of the user's macros, whose arguments the check sees only as tokens.
+
+use chorex_core::template::Instruction;
+use proc_macro2::{Delimiter, Group, Span, TokenStream, TokenTree};
+use quote::quote;
+use syn::{Expr, Macro};
+
+use super::Lowerer;
+use super::communication::{Method, fact_to_rust};
+use super::opaque::demand_divergence;
+use super::program::{Hole, SiteKind};
+use super::scope::{Binding, not_a_value};
+use crate::tokens::expressions::is_panic;
+use crate::tokens::{Extent, name_of, text};
+
+/// What the arguments of one macro call contain.
+#[derive(Default)]
+struct MacroContents {
+    communication: Option<Extent>,
+    /// `break`, `continue` or `return`, with the label that follows it.
+    jumps: Vec<(proc_macro2::Ident, Option<String>)>,
+    /// A loop of its own, which an unlabelled jump may belong to.
+    has_loop: bool,
+    /// A closure, `async` block or function of its own, which a `return` may belong to.
+    has_function: bool,
+}
+
+impl Lowerer<'_> {
+    pub(super) fn macro_expr(&mut self, expr: &mut Expr) {
+        if self.hoist_arguments(expr) {
+            return self.matching(expr, false);
+        }
+        let Expr::Macro(call) = expr else { return };
+        if !self.macro_arguments(&mut call.mac) {
+            *expr = self.program.add_hole(Hole::Refused);
+            return;
+        }
+        if is_panic(&call.attrs, &call.mac) {
+            demand_divergence(expr);
+            self.leave(Instruction::Fail);
+        }
+    }
+
+    /// Looks through the arguments of a macro call. Tells whether they can stay.
+    pub(super) fn macro_arguments(&mut self, call: &mut Macro) -> bool {
+        self.macro_calls += 1;
+        let mut contents = MacroContents::default();
+        if let Some(rewritten) = self.look_through(call.tokens.clone(), &mut contents) {
+            call.tokens = rewritten;
+        }
+        let name = text::full(&call.path);
+        if let Some(extent) = contents.communication {
+            let message = format!(
+                "the arguments of `{name}!` cannot communicate: the check cannot tell when, or \
+                 how often, they run\nhelp: communicate in a statement of its own, as in `let \
+                 value = ..;`, and give the macro the value"
+            );
+            self.errors.at(extent, message);
+            return false;
+        }
+        if let Some(peer) = self.peer_among_arguments(call) {
+            self.errors.at(peer.span(), not_a_value(&name_of(&peer)));
+            return false;
+        }
+        let mut can_stay = true;
+        for (keyword, label) in std::mem::take(&mut contents.jumps) {
+            if self.barrier.is_none()
+                && !self.model_macro_jump(&keyword, label.as_deref(), &contents)
+            {
+                let message = format!(
+                    "the check cannot follow a `{keyword}` inside `{name}!`\nhelp: have the macro \
+                     yield a value, and `{keyword}` in an `if` or a `match` on that value"
+                );
+                self.errors.at(keyword.span(), message);
+                can_stay = false;
+            }
+        }
+        can_stay
+    }
+
+    /// A process that is a whole argument. rustc would refuse that too, in harder words.
+    fn peer_among_arguments(&self, call: &Macro) -> Option<proc_macro2::Ident> {
+        let tokens: Vec<TokenTree> = call.tokens.clone().into_iter().collect();
+        let mut arguments = tokens
+            .split(|token| matches!(token, TokenTree::Punct(comma) if comma.as_char() == ','));
+        let peer = arguments.find_map(|argument| match argument {
+            [TokenTree::Ident(word)] if self.peer(&name_of(word)).is_some() => Some(word.clone()),
+            _ => None,
+        });
+        peer.filter(|_| !call.path.is_ident("stringify"))
+    }
+
+    /// Tells whether a jump in a macro's arguments is allowed. It may belong to a loop or a closure
+    /// in those arguments. If it does not after all, rustc refuses it: see `loops`.
+    fn model_macro_jump(
+        &mut self,
+        keyword: &proc_macro2::Ident,
+        label: Option<&str>,
+        contents: &MacroContents,
+    ) -> bool {
+        if keyword == "return" {
+            return contents.has_function;
+        }
+        let Some(target) = self.target(label) else { return true };
+        if target.guarded_as.is_some() {
+            return label.is_none() && contents.has_loop;
+        }
+        target.is_left |= keyword == "break";
+        let destination = if keyword == "break" { Some(target.exit) } else { target.again };
+        if let Some(then) = destination {
+            let site =
+                self.site(keyword.span().into(), format!("{keyword} is reached"), SiteKind::Test);
+            let otherwise = self.blank();
+            self.emit(Instruction::Branch { site, test: None, then, otherwise }, otherwise);
+        }
+        true
+    }
+
+    /// Gives the tokens back if `family.len()` or `family.index()` had to be replaced in them.
+    fn look_through(
+        &mut self,
+        tokens: TokenStream,
+        contents: &mut MacroContents,
+    ) -> Option<TokenStream> {
+        let tokens: Vec<TokenTree> = tokens.into_iter().collect();
+        let (mut kept, mut changed, mut index) = (Vec::new(), false, 0);
+        while let Some(token) = tokens.get(index) {
+            let mut token = token.clone();
+            match &token {
+                TokenTree::Group(group) => {
+                    if let Some(inner) = self.look_through(group.stream(), contents) {
+                        (token, changed) = (regroup(group.delimiter(), inner, group.span()), true);
+                    }
+                }
+                TokenTree::Ident(ident) if !is_member_access(&tokens[..index]) => {
+                    if let Some(fact) = self.look_at_word(ident, &tokens[index + 1..], contents) {
+                        (token, changed) = (regroup(Delimiter::None, fact, ident.span()), true);
+                        index += 3;
+                    }
+                }
+                TokenTree::Punct(punct) => contents.has_function |= punct.as_char() == '|',
+                TokenTree::Literal(literal) => {
+                    let text = literal.to_string();
+                    let captures =
+                        text.split('{').skip(1).filter_map(|rest| rest.split(['}', ':']).next());
+                    self.program.mentions.extend(
+                        captures.filter(|name| !name.is_empty()).map(|name| name.to_owned().into()),
+                    );
+                }
+                TokenTree::Ident(_) => {}
+            }
+            kept.push(token);
+            index += 1;
+        }
+        changed.then(|| quote!(#(#kept)*))
+    }
+
+    fn look_at_word(
+        &mut self,
+        ident: &proc_macro2::Ident,
+        rest: &[TokenTree],
+        contents: &mut MacroContents,
+    ) -> Option<TokenStream> {
+        let word = name_of(ident);
+        let unindexed = if rest.first().is_some_and(|next| is_group(next, Delimiter::Bracket)) {
+            &rest[1..]
+        } else {
+            rest
+        };
+        match (word.as_str(), unindexed) {
+            ("break" | "continue", [TokenTree::Punct(tick), TokenTree::Ident(label), ..])
+                if tick.as_char() == '\'' =>
+            {
+                contents.jumps.push((ident.clone(), Some(format!("'{label}"))));
+            }
+            ("break" | "continue" | "return", _) => contents.jumps.push((ident.clone(), None)),
+            ("loop" | "while" | "for", _) => contents.has_loop = true,
+            ("async" | "fn", _) => contents.has_function = true,
+            (_, [TokenTree::Punct(dot), TokenTree::Ident(method), after @ ..])
+                if dot.as_char() == '.' && self.peer(&word).is_some() =>
+            {
+                let name = method.to_string();
+                if let Some(fact) = self.family_fact(&word, &name)
+                    && unindexed.len() == rest.len()
+                    && after.first().is_some_and(|call| is_group(call, Delimiter::Parenthesis))
+                {
+                    return Some(fact_to_rust(&fact));
+                }
+                if Method::named(&name).is_some() {
+                    let call = after.iter().find(|token| is_group(token, Delimiter::Parenthesis));
+                    let last = call.map_or(method.span(), TokenTree::span);
+                    contents.communication.get_or_insert(Extent { first: ident.span(), last });
+                }
+            }
+            (_, [call, ..])
+                if is_group(call, Delimiter::Parenthesis)
+                    && matches!(self.scope.get(&word), Some(Binding::Procedure(_))) =>
+            {
+                contents
+                    .communication
+                    .get_or_insert(Extent { first: ident.span(), last: call.span() });
+            }
+            _ => {
+                self.program.mentions.push(word.clone().into());
+                self.macro_words.insert(word);
+            }
+        }
+        None
+    }
+}
+
+/// Whether the word after `before` is a field, a method or a path's segment.
+fn is_member_access(before: &[TokenTree]) -> bool {
+    let punct = |back: usize| match before.len().checked_sub(back).map(|index| &before[index]) {
+        Some(TokenTree::Punct(punct)) => Some(punct.as_char()),
+        _ => None,
+    };
+    matches!((punct(2), punct(1)), (Some(':'), Some(':')))
+        || (punct(1) == Some('.') && punct(2) != Some('.'))
+}
+
+fn is_group(token: &TokenTree, delimiter: Delimiter) -> bool {
+    matches!(token, TokenTree::Group(group) if group.delimiter() == delimiter)
+}
+
+fn regroup(delimiter: Delimiter, tokens: TokenStream, span: Span) -> TokenTree {
+    let mut group = Group::new(delimiter, tokens);
+    group.set_span(span);
+    group.into()
+}

@@ -1,0 +1,15 @@
+//! Helpers for Rust syntax that every pass shares, and the list of errors.
+//!
+//! Nothing here knows of processes.
+
+pub mod attributes;
+mod errors;
+pub mod expressions;
+pub mod grouping;
+pub mod names;
+pub mod patterns;
+pub mod text;
+pub mod types;
+
+pub use errors::{Errors, Extent};
+pub use names::name_of;
