@@ -14,6 +14,7 @@ mod trace;
 #[cfg(feature = "wire")]
 #[cfg_attr(docsrs, doc(cfg(any(feature = "tcp", feature = "nats"))))]
 pub mod transport;
+mod wake_list;
 #[cfg(feature = "wire")]
 mod wire;
 

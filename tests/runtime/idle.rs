@@ -112,3 +112,75 @@ async fn a_process_that_spends_the_budget_of_a_local_run_starves_no_other() {
     let run = counted(Arc::default(), rivals::run_local(rivals::greedy(), rivals::modest()));
     assert_eq!(run.await.unwrap_err().process(), Some("modest"));
 }
+
+#[cfg(feature = "tcp")]
+mod on_the_wire {
+    use std::io;
+    use std::pin::Pin;
+    use std::task::{Context, Poll};
+
+    use chorex::transport::Streams;
+    use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, ReadBuf};
+
+    use super::*;
+
+    const PEERS: usize = 200;
+
+    chorex::network!(
+        mod star {
+            async fn hub() -> usize {
+                leaf.gather::<u8>().len()
+            }
+
+            #[replicas(200)]
+            async fn leaf() {
+                sleep(Duration::from_secs(10)).await;
+                hub.send(1_u8);
+            }
+        }
+    );
+
+    struct CountedReads<R>(R, Arc<AtomicUsize>);
+
+    impl<R: AsyncRead + Unpin> AsyncRead for CountedReads<R> {
+        fn poll_read(
+            mut self: Pin<&mut Self>,
+            cx: &mut Context<'_>,
+            buffer: &mut ReadBuf<'_>,
+        ) -> Poll<io::Result<()>> {
+            self.1.fetch_add(1, SeqCst);
+            Pin::new(&mut self.0).poll_read(cx, buffer)
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_heartbeat_from_one_peer_makes_no_other_be_read() {
+        let (reads, mut streams) = (Arc::new(AtomicUsize::new(0)), Streams::new());
+        for member in 0..PEERS {
+            let (near, far) = tokio::io::duplex(4096);
+            let (reader, writer) = tokio::io::split(near);
+            let near = tokio::io::join(CountedReads(reader, reads.clone()), writer);
+            streams = streams.with(format!("leaf[{member}]"), near);
+            tokio::spawn(async move {
+                // Each leaf then sends its heartbeats at times of its own.
+                sleep(Duration::from_millis(member as u64)).await;
+                star::leaf().member(member).run_on(Streams::new().with("hub", far)).await
+            });
+        }
+        assert_eq!(star::hub().run_on(streams).await.unwrap(), PEERS);
+        assert!(reads.load(SeqCst) < 30 * PEERS, "{reads:?}");
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_run_that_got_garbage_ends_as_soon_as_its_peer_has_closed() {
+        let (near, mut far) = tokio::io::duplex(4096);
+        tokio::spawn(async move {
+            far.write_all(b"this is not a hello").await?;
+            far.read_to_end(&mut Vec::new()).await
+        });
+        let start = tokio::time::Instant::now();
+        let error = star::leaf().member(0).run_on(Streams::new().with("hub", near)).await;
+        assert_eq!(error.unwrap_err().kind(), chorex::ErrorKind::Protocol);
+        assert_eq!(start.elapsed(), Duration::ZERO);
+    }
+}

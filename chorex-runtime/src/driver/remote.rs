@@ -190,22 +190,20 @@ impl Remote {
         let mut too_late = pin!(sleep(limits.connect_timeout));
         poll_fn(|cx| {
             while let Poll::Ready(Some((index, connected))) = connecting.poll_next_unpin(cx) {
-                let mut peers = session.peers();
                 match connected {
-                    Ok(_) if peers.all[index].is_closed() => {}
-                    Ok(connection) => peers.all[index].attach(connection),
-                    Err(error) => peers.fail(routes[index].failure(error)),
+                    Ok(connection) => session.peers().attach(index, connection),
+                    Err(error) => session.peers().fail(routes[index].failure(error)),
                 }
             }
             if !session.read(cx) {
                 return Poll::Ready(false);
             }
-            session.write(cx);
+            session.write();
             let mut peers = session.peers();
-            let Some(late) = peers.all.iter().position(|peer| !peer.has_greeted()) else {
+            let Some((late, is_connected)) = peers.first_without_hello() else {
                 return Poll::Ready(true);
             };
-            let (route, is_connected) = (&routes[late], peers.all[late].is_connected());
+            let route = &routes[late];
             if too_late.as_mut().poll(cx).is_ready() {
                 peers.fail(route.timed_out(limits.connect_timeout, is_connected));
             } else if let Poll::Ready(limit) = deadline.poll(cx) {
@@ -244,7 +242,7 @@ impl Remote {
             self.pass_on_failure();
             return Poll::Ready(());
         }
-        self.session.write(cx);
+        self.session.write();
         Poll::Pending
     }
 
@@ -267,7 +265,7 @@ impl Remote {
     /// Waits for news of the failure behind the symptom. A faulty peer can cause a symptom too, so
     /// the symptom fails the run when time is up, or when nobody is left to bring such news.
     fn poll_symptom(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let is_hopeless = self.session.write(cx) && self.run.has_ended(self.me);
+        let is_hopeless = self.session.write() && self.run.has_ended(self.me);
         let overdue = self.symptom.take_if(|(_, timer)| {
             is_hopeless || timer.poll(cx).is_ready() || self.deadline.poll(cx).is_ready()
         });
@@ -279,9 +277,9 @@ impl Remote {
     /// Waits until each peer has confirmed the last messages, or has been told of the failure.
     async fn close(self) -> Result<(), Error> {
         let Self { run, me, session, mut deadline, .. } = self;
-        session.peers().all.iter_mut().for_each(Peer::finish);
+        session.peers().finish();
         poll_fn(|cx| {
-            if !session.read(cx) || session.write(cx) {
+            if !session.read(cx) || session.write() {
                 return Poll::Ready(());
             }
             deadline.poll(cx).map(|limit| {

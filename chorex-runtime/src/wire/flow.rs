@@ -7,6 +7,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::task::Waker;
 
 use serde::{Deserialize, Serialize};
 
@@ -52,6 +53,10 @@ impl Account {
         self.entered.bytes - self.credited.bytes < WINDOW
             || self.entered.messages - self.credited.messages < self.capacity
     }
+
+    fn is_half_full(&self) -> bool {
+        self.entered.bytes - self.credited.bytes >= WINDOW / 2
+    }
 }
 
 fn empty(bytes: &mut Vec<u8>) {
@@ -71,11 +76,14 @@ pub(crate) struct Outbox {
     pub(crate) limit: usize,
     /// Whether the peer has finished.
     pub(crate) closed: bool,
+    /// Woken when a message is added to an empty buffer.
+    pub(crate) on_send: Waker,
 }
 
 impl Outbox {
     pub(crate) fn new(capacity: usize, limit: usize) -> Self {
-        Self { buffer: Buffer::default(), account: Account::new(capacity), limit, closed: false }
+        let (account, on_send) = (Account::new(capacity), Waker::noop().clone());
+        Self { buffer: Buffer::default(), account, limit, closed: false, on_send }
     }
 
     #[inline]
@@ -86,6 +94,9 @@ impl Outbox {
     /// Releases the message that was just encoded.
     #[inline]
     pub(crate) fn commit(&mut self, length: usize) {
+        if self.buffer.position == self.buffer.end {
+            self.on_send.wake_by_ref();
+        }
         self.buffer.end = self.buffer.bytes.len();
         self.account.entered.add(length);
     }
@@ -220,12 +231,16 @@ impl Inbox {
         Tally { messages: self.taken_messages.load(Relaxed), bytes: self.taken_bytes.load(Relaxed) }
     }
 
+    /// Whether credit becomes due as soon as the process takes a message.
+    pub(crate) fn may_need_credit(&self) -> bool {
+        lock(&self.arrivals).account.is_half_full()
+    }
+
     /// The credit to send, if there is new credit and the sender may soon need it.
     pub(crate) fn due_credit(&self) -> Option<Tally> {
         let account = &mut lock(&self.arrivals).account;
         let taken = self.taken();
-        let is_due = taken != account.credited
-            && account.entered.bytes - account.credited.bytes >= WINDOW / 2;
+        let is_due = taken != account.credited && account.is_half_full();
         is_due.then(|| {
             account.credited = taken;
             taken

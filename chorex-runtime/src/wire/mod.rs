@@ -1,8 +1,9 @@
 //! The links of one process whose peers are at the far ends of byte streams.
 //!
 //! From the process outwards: `ends` turns messages into bytes with `codec`, `flow` queues them
-//! under credit, `peer` speaks the frames of `frame` over one connection through `framed`, and
-//! `session` holds all of a process's peers. `driver::remote` polls the process and its session.
+//! under credit, `peer` speaks the frames of `frame` over one connection through `framed`, `peers`
+//! holds all of a process's peers, and `session` shares them with a task that sends heartbeats.
+//! `driver::remote` polls the process and its session.
 
 mod codec;
 mod ends;
@@ -12,6 +13,7 @@ mod framed;
 #[cfg(any(test, fuzzing))]
 mod fuzz;
 mod peer;
+mod peers;
 mod session;
 
 pub(crate) use codec::Buffer;

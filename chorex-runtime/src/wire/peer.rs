@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io;
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use super::ends::too_large;
@@ -130,6 +130,15 @@ impl Peer {
 
     pub(crate) fn allowed_silence(&self) -> Duration {
         self.state.allowed_silence
+    }
+
+    pub(crate) fn may_need_credit(&self) -> bool {
+        self.state.phase == Phase::Open && self.state.inbox.may_need_credit()
+    }
+
+    /// Has `waker` woken when the process begins to send to this peer.
+    pub(crate) fn wake_on_send(&self, waker: Waker) {
+        lock(&self.state.outbox).on_send = waker;
     }
 
     pub(crate) fn take_symptom(&mut self) -> Option<Error> {

@@ -40,6 +40,10 @@ pub struct Local {
     run: Arc<RunState>,
     deadline: Deadline,
     wakers: Wakers,
+    /// Processes that await something other than a link, with the waker of the task.
+    sharing_waker: Vec<ProcessId>,
+    /// How many processes have not returned a result.
+    unfinished: usize,
 }
 
 impl Local {
@@ -48,7 +52,8 @@ impl Local {
         let deadline = options.start_deadline();
         let run = RunState::new(protocol, Placement::OneTask, deadline.due());
         run.processes().for_each(|process| run.wake(process));
-        Self { run, deadline, wakers: Wakers::default() }
+        let unfinished = run.processes().len();
+        Self { run, deadline, wakers: Wakers::default(), sharing_waker: Vec::new(), unfinished }
     }
 
     /// Makes the links of a lane.
@@ -94,6 +99,16 @@ impl Local {
         mut ask: impl FnMut(usize, usize, Request<'_, '_>) -> Poll<Result<(), Failure>>,
     ) -> Result<(), Error> {
         poll_fn(|cx| self.turn(&mut ask, cx)).await;
+        if self.unfinished > 0 {
+            self.drop_processes(&mut ask);
+        }
+        self.run.take_result()
+    }
+
+    fn drop_processes(
+        &self,
+        ask: &mut impl FnMut(usize, usize, Request<'_, '_>) -> Poll<Result<(), Failure>>,
+    ) {
         // The last definition goes first, as local variables do.
         for (index, definition) in self.run.protocol.definitions.iter().enumerate().rev() {
             let first = self.run.protocol.first_of(index);
@@ -105,7 +120,6 @@ impl Local {
                 }
             }
         }
-        self.run.take_result()
     }
 
     /// Polls the processes that are ready, for one turn. Ready once the run has stopped.
@@ -115,7 +129,14 @@ impl Local {
         cx: &mut Context<'_>,
     ) -> Poll<()> {
         let run = &*self.run;
+        if !self.sharing_waker.is_empty() {
+            for process in self.sharing_waker.drain(..) {
+                self.wakers.add(run, process);
+                run.wake(process);
+            }
+        }
         self.wakers.queue_woken(run, cx.waker());
+        let cx = &mut Context::from_waker(cx.waker());
         let most_polls = POLLS_PER_TURN + run.processes().len();
         let (stopwatch, mut polls, mut next_reading) = (Stopwatch::start(), 0, 2);
         while let Some(process) = run.next_ready() {
@@ -123,24 +144,35 @@ impl Local {
                 return Poll::Ready(());
             }
             let (definition, member) = run.locate(process);
-            let own_cx = &mut Context::from_waker(self.wakers.of(process).unwrap_or(cx.waker()));
-            let mut is_budget_spent = false;
-            match ask(definition, member, Request::Poll(own_cx)) {
+            let mut own_cx;
+            let process_cx = match self.wakers.of(process) {
+                None => &mut *cx,
+                Some(waker) => {
+                    own_cx = Context::from_waker(waker);
+                    &mut own_cx
+                }
+            };
+            match ask(definition, member, Request::Poll(process_cx)) {
                 Poll::Pending if run.is_waiting(process) || run.has_ended(process) => {}
                 Poll::Pending => {
-                    self.wakers.note_local_wait(process);
-                    is_budget_spent = !has_budget_remaining();
+                    if self.wakers.of(process).is_none() {
+                        self.sharing_waker.push(process);
+                    }
+                    // Tokio's timers and channels would now refuse the others too. They keep their
+                    // places in the queue, so the process that spent the budget cannot starve them.
+                    if !has_budget_remaining() && !run.is_stopped() {
+                        give_way(cx);
+                        break;
+                    }
                 }
-                Poll::Ready(Ok(())) => run.end(process),
+                Poll::Ready(Ok(())) => {
+                    self.unfinished -= 1;
+                    run.end(process);
+                }
                 Poll::Ready(Err(failure)) => run.fail_process(process, failure),
             }
             if run.is_stopped() {
                 return Poll::Ready(());
-            } else if is_budget_spent {
-                // Tokio's timers and channels would refuse the others too. They keep their places
-                // in the queue, so the process that spent the budget cannot starve them.
-                give_way(cx);
-                break;
             }
             polls += 1;
             if polls == next_reading {
