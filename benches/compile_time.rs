@@ -93,7 +93,9 @@ fn with_chorex(exchanges: usize, ending: &str) -> String {
             async fn p(mut sum: u64) -> u64 {{ {p} {ending} sum }}
             async fn q(mut sum: u64) {{ {q} }}
         }});
-        #[tokio::main] async fn main() {{ println!(\"{{}}\", m::run(m::p(0), m::q(0)).await.unwrap().p); }}"
+        #[tokio::main] async fn main() {{
+            println!(\"{{}}\", m::run(m::p(0), m::q(0)).await.unwrap().p);
+        }}"
     )
 }
 

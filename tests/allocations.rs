@@ -1,4 +1,4 @@
-//! In memory, a message costs no allocation. This replaces the allocator, so it is a program alone.
+//! In memory, a message costs no allocation. This replaces the allocator, so it runs by itself.
 
 #[path = "../examples/speed/networks.rs"]
 mod networks;
@@ -8,7 +8,7 @@ use networks::{ping_pong, ring, stream};
 fn allocations(count: u64) -> u64 {
     let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
     let all = async {
-        // Tokio allocates for a task's first yield, and a run yields or not as the clock has it.
+        // Tokio allocates for a task's first yield, and whether a run yields depends on timing.
         tokio::task::yield_now().await;
         let ping = || ping_pong::ping(count);
         let (source, first) = (|| stream::source(count), || ring::first(count));

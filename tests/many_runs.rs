@@ -1,4 +1,4 @@
-//! A thousand runs at once leave nothing behind. It counts descriptors, so it is a program alone.
+//! A thousand runs at once leave nothing behind. It counts descriptors, so it runs by itself.
 #![cfg(unix)]
 
 #[cfg(feature = "nats")]

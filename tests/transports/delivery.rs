@@ -12,8 +12,8 @@ use futures_util::future::{FutureExt, join_all};
 use tokio::sync::oneshot;
 use tokio::time::sleep;
 
-use crate::bed::{Bed, Medium, assert_blames, assert_says};
 use crate::networks::*;
+use crate::setup::{Medium, Setup, assert_blames, assert_says};
 
 crate::on_every_medium!(
     peers_start_in_any_order,
@@ -28,13 +28,13 @@ crate::on_every_medium!(
 );
 
 async fn peers_start_in_any_order(medium: Medium) {
-    let bed = Bed::new(medium, AUTH).await;
+    let setup = Setup::new(medium, AUTH).await;
     for delays in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
         let [a, b, c] = delays.map(|delay| sleep(Duration::from_millis(30) * delay));
         let (token, denials, ()) = tokio::try_join!(
-            async { (a.await, auth::client(guesses(2)).run_on(bed.end("client")).await).1 },
-            async { (b.await, auth::gate().run_on(bed.end("gate")).await).1 },
-            async { (c.await, auth::store().run_on(bed.end("store")).await).1 },
+            async { (a.await, auth::client(guesses(2)).run_on(setup.end("client")).await).1 },
+            async { (b.await, auth::gate().run_on(setup.end("gate")).await).1 },
+            async { (c.await, auth::store().run_on(setup.end("store")).await).1 },
         )
         .unwrap();
         assert_eq!((token.as_str(), denials), ("token", 2));
@@ -56,10 +56,10 @@ chorex::network!(
 );
 
 async fn both_sides_send_ten_megabytes_before_receiving(medium: Medium) {
-    let bed = Bed::new(medium, &["left", "right"]).await;
+    let setup = Setup::new(medium, &["left", "right"]).await;
     let (a, b) = ("0123456789".repeat(1_000_000), "abcdefghijk".repeat(1_000_000));
-    let left = swap::left(a.clone()).run_on(bed.end("left"));
-    let right = swap::right(b.clone()).run_on(bed.end("right"));
+    let left = swap::left(a.clone()).run_on(setup.end("left"));
+    let right = swap::right(b.clone()).run_on(setup.end("right"));
     assert!(tokio::try_join!(left, right).unwrap() == (b, a));
 }
 
@@ -91,9 +91,9 @@ chorex::network!(
 );
 
 async fn a_link_holds_its_checked_capacity_in_large_messages(medium: Medium) {
-    let bed = Bed::new(medium, &["left", "right"]).await;
-    let left = volley::left(400_000).run_on(bed.end("left"));
-    let right = volley::right(500_000).run_on(bed.end("right"));
+    let setup = Setup::new(medium, &["left", "right"]).await;
+    let left = volley::left(400_000).run_on(setup.end("left"));
+    let right = volley::right(500_000).run_on(setup.end("right"));
     assert_eq!(tokio::try_join!(left, right).unwrap(), (2_000_000, 1_600_000));
 }
 
@@ -118,10 +118,10 @@ chorex::network!(
 );
 
 async fn a_slow_receiver_pushes_back(medium: Medium) {
-    let bed = Bed::new(medium, &["source", "drain"]).await;
+    let setup = Setup::new(medium, &["source", "drain"]).await;
     let (made, (open, opened)) = (Arc::new(AtomicU64::new(0)), oneshot::channel());
-    let source = tokio::spawn(flood::source(5_000, made.clone()).run_on(bed.end("source")));
-    let drain = tokio::spawn(flood::drain(opened).run_on(bed.end("drain")));
+    let source = tokio::spawn(flood::source(5_000, made.clone()).run_on(setup.end("source")));
+    let drain = tokio::spawn(flood::drain(opened).run_on(setup.end("drain")));
     while made.load(SeqCst) < 200 {
         sleep(Duration::from_millis(10)).await;
     }
@@ -146,28 +146,28 @@ chorex::network!(
 );
 
 async fn a_message_leaves_while_its_sender_awaits_something_else(medium: Medium) {
-    let bed = Bed::new(medium, &["sender", "receiver"]).await;
-    // With no heartbeat to push it along.
+    let setup = Setup::new(medium, &["sender", "receiver"]).await;
+    // No heartbeat comes in time to flush the message.
     let limits = Limits::new().silence_timeout(Duration::MAX).connect_timeout(Duration::MAX);
     let (tell, told) = oneshot::channel();
     let sender =
-        nudge::sender("x".repeat(3_000_000), told).limits(limits).run_on(bed.end("sender"));
-    let receiver = nudge::receiver(tell).limits(limits).run_on(bed.end("receiver"));
+        nudge::sender("x".repeat(3_000_000), told).limits(limits).run_on(setup.end("sender"));
+    let receiver = nudge::receiver(tell).limits(limits).run_on(setup.end("receiver"));
     assert_eq!(tokio::try_join!(sender, receiver).unwrap().0, 3_000_000);
 }
 
 async fn heartbeats_cover_a_process_that_blocks_its_thread(medium: Medium) {
-    let bed = Bed::new(medium, LINE).await;
-    let first = tokio::spawn(line::first().limits(IMPATIENT).run_on(bed.end("first")));
-    tokio::spawn(line::second().run_on(bed.end("second")));
-    tokio::spawn(line::third().limits(IMPATIENT).run_on(bed.end("third")));
+    let setup = Setup::new(medium, LINE).await;
+    let first = tokio::spawn(line::first().limits(IMPATIENT).run_on(setup.end("first")));
+    tokio::spawn(line::second().run_on(setup.end("second")));
+    tokio::spawn(line::third().limits(IMPATIENT).run_on(setup.end("third")));
     // Also shows that `run_on` needs neither `Send` nor `'static`.
     let answer = Rc::new(10);
     let work = async {
         std::thread::sleep(Duration::from_secs(4));
         Ok(*answer)
     };
-    line::last(work).run_on(bed.end("last")).await.unwrap();
+    line::last(work).run_on(setup.end("last")).await.unwrap();
     assert_eq!(first.await.unwrap().unwrap(), 13);
 }
 
@@ -197,9 +197,9 @@ chorex::network!(
 
 #[tokio::test(flavor = "current_thread")]
 async fn a_slow_stream_leaves_room_for_heartbeats() {
-    let bed = Bed::new(Medium::Tcp, &["source", "sink"]).await;
-    let sink = tokio::spawn(plodding::sink().run_on(bed.end("sink")));
-    plodding::source().run_on(bed.end("source")).await.unwrap();
+    let setup = Setup::new(Medium::Tcp, &["source", "sink"]).await;
+    let sink = tokio::spawn(plodding::sink().run_on(setup.end("sink")));
+    plodding::source().run_on(setup.end("source")).await.unwrap();
     let waited = sink.await.unwrap().unwrap();
     assert!(waited < 20, "a timer waited for {waited} items");
 }
@@ -251,14 +251,14 @@ chorex::network!(
 );
 
 async fn families_streams_and_services_work(medium: Medium) {
-    let bed = Bed::new(medium, &["boss", "worker[0]", "worker[1]", "worker[2]", "log"]).await;
+    let setup = Setup::new(medium, &["boss", "worker[0]", "worker[1]", "worker[2]", "log"]).await;
     let odd_total = AtomicU64::new(0);
     let worker =
-        |member| pool::worker().member(member).run_on(bed.end(&format!("worker[{member}]")));
+        |member| pool::worker().member(member).run_on(setup.end(&format!("worker[{member}]")));
     let (boss, workers, log) = tokio::join!(
-        pool::boss(100_000).run_on(bed.end("boss")),
+        pool::boss(100_000).run_on(setup.end("boss")),
         join_all((0..3).map(worker)),
-        pool::log(&odd_total).run_on(bed.end("log")),
+        pool::log(&odd_total).run_on(setup.end("log")),
     );
     assert_eq!(boss.unwrap(), [103, 101 + 5_000_050_000, 102]);
     assert_eq!(workers.into_iter().collect::<Result<Vec<_>, _>>().unwrap(), [0, 1, 2]);
@@ -283,20 +283,20 @@ chorex::choreography! {
 }
 
 async fn a_choreography_works(medium: Medium) {
-    let bed = Bed::new(medium, &["boss", "worker[0]", "worker[1]", "worker[2]"]).await;
+    let setup = Setup::new(medium, &["boss", "worker[0]", "worker[1]", "worker[2]"]).await;
     let worker =
-        |member| rotation::worker().member(member).run_on(bed.end(&format!("worker[{member}]")));
+        |member| rotation::worker().member(member).run_on(setup.end(&format!("worker[{member}]")));
     let (words, workers) =
-        tokio::join!(rotation::boss(2).run_on(bed.end("boss")), join_all((0..3).map(worker)));
+        tokio::join!(rotation::boss(2).run_on(setup.end("boss")), join_all((0..3).map(worker)));
     assert_eq!(words.unwrap(), ["b12", "c20", "a01"]);
     workers.into_iter().for_each(Result::unwrap);
 }
 
 async fn runs_with_different_ids_do_not_mix(medium: Medium) {
-    let bed = Bed::new(medium, &["left", "right"]).await;
+    let setup = Setup::new(medium, &["left", "right"]).await;
     let ids = ["", "a", "a.b", "a.*", ">", "%", "a b\r\nPUB x 0", "é"];
-    let lefts = ids.map(|id| swap::left(id.to_owned()).run_on(bed.end("left").join_run(id)));
-    let rights = ids.map(|id| swap::right(id.to_owned()).run_on(bed.end("right").join_run(id)));
+    let lefts = ids.map(|id| swap::left(id.to_owned()).run_on(setup.end("left").join_run(id)));
+    let rights = ids.map(|id| swap::right(id.to_owned()).run_on(setup.end("right").join_run(id)));
     let (lefts, rights) = tokio::join!(join_all(lefts), join_all(rights.into_iter().rev()));
     assert_eq!(lefts.into_iter().map(Result::unwrap).collect::<Vec<_>>(), ids);
     assert_eq!(rights.into_iter().rev().map(Result::unwrap).collect::<Vec<_>>(), ids);

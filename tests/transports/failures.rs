@@ -13,8 +13,8 @@ use tokio::sync::{Barrier, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
 
-use crate::bed::{Bed, Medium, assert_blames, assert_says};
 use crate::networks::*;
+use crate::setup::{Medium, Setup, assert_blames, assert_says};
 use crate::tamper::{Damage, Tampered};
 
 crate::on_every_medium!(
@@ -37,12 +37,12 @@ crate::on_every_medium!(
 );
 
 /// Starts all of `line` but its last process.
-fn start_line(bed: &Bed, limits: Limits) -> [JoinHandle<Result<(), Error>>; 3] {
-    let first = line::first().limits(limits).run_on(bed.end("first"));
+fn start_line(setup: &Setup, limits: Limits) -> [JoinHandle<Result<(), Error>>; 3] {
+    let first = line::first().limits(limits).run_on(setup.end("first"));
     [
         tokio::spawn(async { first.await.map(drop) }),
-        tokio::spawn(line::second().limits(limits).run_on(bed.end("second"))),
-        tokio::spawn(line::third().limits(limits).run_on(bed.end("third"))),
+        tokio::spawn(line::second().limits(limits).run_on(setup.end("second"))),
+        tokio::spawn(line::third().limits(limits).run_on(setup.end("third"))),
     ]
 }
 
@@ -58,9 +58,9 @@ async fn assert_all_blame_last(
 }
 
 async fn a_failure_reaches_those_who_are_not_neighbours(medium: Medium) {
-    let bed = Bed::new(medium, LINE).await;
-    let others = start_line(&bed, Limits::new());
-    let own = line::last(async { "x".parse() }).run_on(bed.end("last")).await.unwrap_err();
+    let setup = Setup::new(medium, LINE).await;
+    let others = start_line(&setup, Limits::new());
+    let own = line::last(async { "x".parse() }).run_on(setup.end("last")).await.unwrap_err();
     assert!(std::error::Error::source(&own).unwrap().is::<ParseIntError>());
     assert_eq!(
         assert_all_blame_last(others, ErrorKind::Failed).await,
@@ -69,45 +69,45 @@ async fn a_failure_reaches_those_who_are_not_neighbours(medium: Medium) {
 }
 
 async fn a_panic_reaches_everyone(medium: Medium) {
-    let bed = Bed::new(medium, LINE).await;
-    let others = start_line(&bed, Limits::new());
-    let own = line::last(async { panic!("on purpose") }).run_on(bed.end("last")).await;
+    let setup = Setup::new(medium, LINE).await;
+    let others = start_line(&setup, Limits::new());
+    let own = line::last(async { panic!("on purpose") }).run_on(setup.end("last")).await;
     assert_blames(own, ErrorKind::Panicked, "last");
     assert_says(&assert_all_blame_last(others, ErrorKind::Panicked).await, "on purpose");
 }
 
 async fn a_dropped_run_tells_its_peers(medium: Medium) {
-    let bed = Bed::new(medium, LINE).await;
-    let others = start_line(&bed, Limits::new());
+    let setup = Setup::new(medium, LINE).await;
+    let others = start_line(&setup, Limits::new());
     let (tell, told) = oneshot::channel();
     let work = async { (tell.send(()), pending().await).1 };
     tokio::select! {
-        result = line::last(work).run_on(bed.end("last")) => panic!("{result:?}"),
+        result = line::last(work).run_on(setup.end("last")) => panic!("{result:?}"),
         _ = told => {}
     }
     assert_all_blame_last(others, ErrorKind::Cancelled).await;
 }
 
 async fn a_killed_peer_is_named(medium: Medium) {
-    let bed = Bed::new(medium, LINE).await;
-    let others = start_line(&bed, Limits::new());
-    let end = bed.end("last").tampered("third", 1, Damage::Cut);
+    let setup = Setup::new(medium, LINE).await;
+    let others = start_line(&setup, Limits::new());
+    let end = setup.end("last").tampered("third", 1, Damage::Cut);
     assert!(line::last(async { Ok(0) }).run_on(end).await.is_err());
     assert_all_blame_last(others, ErrorKind::Disconnected).await;
 }
 
 async fn a_silent_peer_is_named(medium: Medium) {
-    let bed = Bed::new(medium, LINE).await;
-    let others = start_line(&bed, IMPATIENT);
-    let end = bed.end("last").tampered("third", 1, Damage::Mute);
+    let setup = Setup::new(medium, LINE).await;
+    let others = start_line(&setup, IMPATIENT);
+    let end = setup.end("last").tampered("third", 1, Damage::Mute);
     assert!(line::last(pending()).run_on(end).await.is_err());
     assert_says(&assert_all_blame_last(others, ErrorKind::Silent).await, "heard nothing for 2s");
 }
 
 async fn a_missing_peer_is_named(medium: Medium) {
-    let bed = Bed::new(medium, ECHO).await;
-    let asker = echo::asker(String::new()).limits(HASTY).run_on(bed.end("asker").join_run("a"));
-    let mirror = echo::mirror().run_on(bed.end("mirror").join_run("b"));
+    let setup = Setup::new(medium, ECHO).await;
+    let asker = echo::asker(String::new()).limits(HASTY).run_on(setup.end("asker").join_run("a"));
+    let mirror = echo::mirror().run_on(setup.end("mirror").join_run("b"));
     let (asker, mirror) = tokio::join!(asker, mirror.deadline(Duration::from_millis(300)));
     let error = assert_blames(asker, ErrorKind::Unreachable, "mirror");
     assert_says(&error, "did not connect with `asker` within 300ms: ");
@@ -115,13 +115,13 @@ async fn a_missing_peer_is_named(medium: Medium) {
 }
 
 async fn a_deadline_says_where_the_process_was_waiting(medium: Medium) {
-    let bed = Bed::new(medium, LINE).await;
+    let setup = Setup::new(medium, LINE).await;
     let others = [
-        tokio::spawn(line::second().run_on(bed.end("second"))),
-        tokio::spawn(line::third().run_on(bed.end("third"))),
-        tokio::spawn(line::last(pending()).run_on(bed.end("last"))),
+        tokio::spawn(line::second().run_on(setup.end("second"))),
+        tokio::spawn(line::third().run_on(setup.end("third"))),
+        tokio::spawn(line::last(pending()).run_on(setup.end("last"))),
     ];
-    let first = line::first().run_on(bed.end("first")).deadline(Duration::from_secs(3));
+    let first = line::first().run_on(setup.end("first")).deadline(Duration::from_secs(3));
     let error = first.await.unwrap_err();
     let [waiting] = error.waiting() else { panic!("{error}") };
     assert_eq!((&*waiting.peer, waiting.operation), ("second", Operation::Receive));
@@ -135,7 +135,7 @@ async fn a_deadline_says_where_the_process_was_waiting(medium: Medium) {
 
 /// Runs `auth` with one frame damaged. Returns whether the run had such a frame.
 async fn damage_auth(
-    bed: &Bed,
+    setup: &Setup,
     (from, to): (&str, &'static str),
     frame: usize,
     damage: Damage,
@@ -146,7 +146,7 @@ async fn damage_auth(
     let start = Arc::new(Barrier::new(6));
     let ends: [Tampered; 3] = std::array::from_fn(|index| {
         let peer = if AUTH[index] == from { to } else { "nobody" };
-        bed.end(AUTH[index]).join_run(&run).tampered(peer, frame, damage).in_step(start.clone())
+        setup.end(AUTH[index]).join_run(&run).tampered(peer, frame, damage).in_step(start.clone())
     });
     let results = run_auth(ends.each_ref(), IMPATIENT.connect_timeout(Duration::MAX)).await;
     for result in &results {
@@ -172,7 +172,7 @@ async fn damage_auth(
 async fn damage_every_frame(medium: Medium, damages: &[Damage], kinds: &[ErrorKind]) {
     /// More than any direction has.
     const FRAMES: usize = 8;
-    let bed = &Bed::new(medium, AUTH).await;
+    let setup = &Setup::new(medium, AUTH).await;
     for &damage in damages {
         let pairs = AUTH.iter().flat_map(|&from| AUTH.iter().map(move |&to| (from, to)));
         let directions = pairs.filter(|(from, to)| from != to).map(|direction| async move {
@@ -180,7 +180,7 @@ async fn damage_every_frame(medium: Medium, damages: &[Damage], kinds: &[ErrorKi
             // Heartbeats on a slow machine can make a run longer.
             while was_damaged.last() != Some(&false) {
                 let frames = was_damaged.len()..was_damaged.len() + FRAMES;
-                let runs = frames.map(|frame| damage_auth(bed, direction, frame, damage, kinds));
+                let runs = frames.map(|frame| damage_auth(setup, direction, frame, damage, kinds));
                 was_damaged.extend(join_all(runs).await);
             }
             assert_eq!(was_damaged[..2], [true; 2], "there is a hello and a last frame");
@@ -201,7 +201,7 @@ async fn a_lost_repeated_or_reordered_frame_is_never_a_wrong_value(medium: Mediu
 }
 
 async fn bad_frames_are_refused(medium: Medium) {
-    let bed = Bed::new(medium, ECHO).await;
+    let setup = Setup::new(medium, ECHO).await;
     let cases: [(&[u8], _, _); 7] = [
         (b"\x03\0\0\0\xff\xff\xff", ErrorKind::Protocol, "a frame is garbled"),
         (b"\xff\xff\xff\xff", ErrorKind::Protocol, "a frame of 4294967295 bytes is over 65600"),
@@ -214,10 +214,10 @@ async fn bad_frames_are_refused(medium: Medium) {
     // No heartbeat may take the place of the frame.
     let limits = Limits::new().silence_timeout(Duration::MAX);
     for (bytes, kind, text) in cases {
-        let asker = bed.end("asker").join_run(text).tampered("mirror", 1, Damage::Replace(bytes));
+        let asker = setup.end("asker").join_run(text).tampered("mirror", 1, Damage::Replace(bytes));
         let (asker, mirror) = tokio::join!(
             echo::asker(String::new()).limits(limits).run_on(asker),
-            echo::mirror().limits(limits).run_on(bed.end("mirror").join_run(text)),
+            echo::mirror().limits(limits).run_on(setup.end("mirror").join_run(text)),
         );
         assert_says(&assert_blames(mirror, kind, "asker"), text);
         assert!(asker.is_err());
@@ -240,18 +240,18 @@ chorex::network!(
 const PARCEL: &[&str] = &["sender", "receiver"];
 
 async fn success_needs_the_last_message_to_arrive(medium: Medium) {
-    let bed = Bed::new(medium, PARCEL).await;
-    let end = bed.end("sender").tampered("receiver", 1, Damage::Mute);
+    let setup = Setup::new(medium, PARCEL).await;
+    let end = setup.end("sender").tampered("receiver", 1, Damage::Mute);
     let (sender, receiver) = tokio::join!(
         parcel::sender(1, async { Ok(()) }).run_on(end),
-        parcel::receiver().limits(IMPATIENT).run_on(bed.end("receiver")),
+        parcel::receiver().limits(IMPATIENT).run_on(setup.end("receiver")),
     );
     assert!(sender.is_err() && receiver.is_err());
 }
 
 async fn an_abort_overtakes_data(medium: Medium) {
-    let bed = Bed::new(medium, PARCEL).await;
-    let end = bed.end("sender").tampered("receiver", 1, Damage::Throttle);
+    let setup = Setup::new(medium, PARCEL).await;
+    let end = setup.end("sender").tampered("receiver", 1, Damage::Throttle);
     let fail_midway = async {
         while end.frames_seen() < 3 {
             sleep(Duration::from_millis(5)).await;
@@ -260,7 +260,7 @@ async fn an_abort_overtakes_data(medium: Medium) {
     };
     let (_, receiver) = tokio::join!(
         parcel::sender(32 << 20, fail_midway).run_on(&end),
-        parcel::receiver().run_on(bed.end("receiver")),
+        parcel::receiver().run_on(setup.end("receiver")),
     );
     assert_says(&assert_blames(receiver, ErrorKind::Failed, "sender"), "changed my mind");
     assert!(end.frames_seen() < 100, "the message alone takes 513 frames");
@@ -323,39 +323,39 @@ mod rebuilt {
 }
 
 async fn different_protocols_refuse_each_other(medium: Medium) {
-    let bed = Bed::new(medium, ECHO).await;
+    let setup = Setup::new(medium, ECHO).await;
     let (asker, mirror) = tokio::join!(
-        echo::asker(String::new()).run_on(bed.end("asker")),
-        rebuilt::longer::echo::mirror().run_on(bed.end("mirror")),
+        echo::asker(String::new()).run_on(setup.end("asker")),
+        rebuilt::longer::echo::mirror().run_on(setup.end("mirror")),
     );
     assert_says(&assert_blames(asker, ErrorKind::Mismatch, "mirror"), "runs protocol `echo` (");
     assert_says(&assert_blames(mirror, ErrorKind::Mismatch, "asker"), "but `mirror` runs `echo` (");
 }
 
 async fn local_code_does_not_change_the_protocol(medium: Medium) {
-    let bed = Bed::new(medium, ECHO).await;
-    let asker = echo::asker("hello".to_owned()).run_on(bed.end("asker"));
-    let mirror = rebuilt::louder::echo::mirror(true).run_on(bed.end("mirror"));
+    let setup = Setup::new(medium, ECHO).await;
+    let asker = echo::asker("hello".to_owned()).run_on(setup.end("asker"));
+    let mirror = rebuilt::louder::echo::mirror(true).run_on(setup.end("mirror"));
     assert_eq!(tokio::try_join!(asker, mirror).unwrap().0, "HELLO");
 }
 
 async fn a_changed_type_is_an_error_when_it_does_not_decode(medium: Medium) {
-    let bed = Bed::new(medium, ECHO).await;
+    let setup = Setup::new(medium, ECHO).await;
     let (asker, mirror) = tokio::join!(
-        echo::asker("hello".to_owned()).run_on(bed.end("asker")),
-        rebuilt::retyped::echo::mirror().run_on(bed.end("mirror")),
+        echo::asker("hello".to_owned()).run_on(setup.end("asker")),
+        rebuilt::retyped::echo::mirror().run_on(setup.end("mirror")),
     );
     assert_says(&assert_blames(mirror, ErrorKind::Encoding, "asker"), "5 bytes were left over");
     assert_blames(asker, ErrorKind::Encoding, "asker");
 }
 
 async fn the_size_limit_is_the_lower_of_the_two(medium: Medium) {
-    let bed = Bed::new(medium, PARCEL).await;
+    let setup = Setup::new(medium, PARCEL).await;
     let send = async |size: usize| {
         let (limits, run) = (Limits::new().max_message_bytes(100), size.to_string());
         tokio::join!(
-            parcel::sender(size, async { Ok(()) }).run_on(bed.end("sender").join_run(&run)),
-            parcel::receiver().limits(limits).run_on(bed.end("receiver").join_run(&run)),
+            parcel::sender(size, async { Ok(()) }).run_on(setup.end("sender").join_run(&run)),
+            parcel::receiver().limits(limits).run_on(setup.end("receiver").join_run(&run)),
         )
     };
     assert_eq!(send(98).await.1.unwrap(), 98);

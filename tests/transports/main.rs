@@ -3,7 +3,6 @@
 #[cfg(feature = "tls")]
 #[path = "../../examples/distributed/authority.rs"]
 mod authority;
-mod bed;
 #[cfg(feature = "nats")]
 #[path = "../../examples/distributed/broker.rs"]
 mod broker;
@@ -13,6 +12,7 @@ mod failures;
 mod nats_only;
 mod networks;
 mod servers;
+mod setup;
 mod tamper;
 mod tcp_only;
 #[cfg(feature = "tls")]
@@ -26,7 +26,7 @@ macro_rules! on_media {
     (@cases $medium:ident [$($case:ident),* $(,)?]) => {
         $(#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
         async fn $case() {
-            crate::bed::unless_hung(super::$case(crate::bed::Medium::$medium)).await;
+            crate::setup::unless_hung(super::$case(crate::setup::Medium::$medium)).await;
         })*
     };
 }
@@ -34,7 +34,12 @@ macro_rules! on_media {
 macro_rules! on_every_medium {
     ($($case:ident),* $(,)?) => {
         crate::on_media!(
-            [streams: Streams, tcp: Tcp, #[cfg(feature = "tls")] tls: Tls, #[cfg(feature = "nats")] nats: Nats],
+            [
+                streams: Streams,
+                tcp: Tcp,
+                #[cfg(feature = "tls")] tls: Tls,
+                #[cfg(feature = "nats")] nats: Nats
+            ],
             [$($case),*]
         );
     };

@@ -1,4 +1,4 @@
-//! What only a broker can do, and do wrong.
+//! Copies of a server, and the faults of a NATS server.
 
 use std::future::pending;
 use std::sync::Arc;
@@ -10,9 +10,9 @@ use chorex::transport::{Nats, async_nats};
 use futures_util::future::join_all;
 use tokio::sync::oneshot;
 
-use crate::bed::{Bed, Medium, assert_blames, assert_says, unless_hung};
 use crate::broker::Broker;
 use crate::networks::*;
+use crate::setup::{Medium, Setup, assert_blames, assert_says, unless_hung};
 
 async fn connect(broker: &Broker) -> Nats {
     Nats::new(async_nats::connect(&broker.address).await.unwrap(), "test")
@@ -20,16 +20,16 @@ async fn connect(broker: &Broker) -> Nats {
 
 #[tokio::test]
 async fn killing_the_server_ends_every_process() {
-    let mut bed = Bed::new(Medium::Nats, LINE).await;
+    let mut setup = Setup::new(Medium::Nats, LINE).await;
     let (tell, told) = oneshot::channel();
     let work = async { (tell.send(()), pending().await).1 };
-    let broker = bed.broker.take();
+    let broker = setup.broker.take();
     let (first, second, third, last, ()) = unless_hung(async {
         tokio::join!(
-            line::first().limits(IMPATIENT).run_on(bed.end("first")),
-            line::second().limits(IMPATIENT).run_on(bed.end("second")),
-            line::third().limits(IMPATIENT).run_on(bed.end("third")),
-            line::last(work).limits(IMPATIENT).run_on(bed.end("last")),
+            line::first().limits(IMPATIENT).run_on(setup.end("first")),
+            line::second().limits(IMPATIENT).run_on(setup.end("second")),
+            line::third().limits(IMPATIENT).run_on(setup.end("third")),
+            line::last(work).limits(IMPATIENT).run_on(setup.end("last")),
             async { drop((told.await, broker)) },
         )
     })
@@ -84,7 +84,7 @@ async fn what_a_slow_consumer_drops_is_an_error() {
     let asker =
         echo::asker("x".repeat(10_000_000)).limits(IMPATIENT).run_on(connect(&broker).await);
     let (asker, mirror) = tokio::join!(asker, echo::mirror().limits(IMPATIENT).run_on(cramped));
-    // Silence, if all that followed the gap was dropped too and the window is full.
+    // The error is `Silent` if every packet after the gap was dropped too and the window is full.
     let error = mirror.unwrap_err();
     assert!(matches!(error.kind(), ErrorKind::Protocol | ErrorKind::Silent), "{error}");
     assert!(asker.is_err());

@@ -3,8 +3,8 @@
 use chorex::ErrorKind;
 use futures_util::future::join_all;
 
-use crate::bed::{Bed, Medium, assert_blames};
 use crate::networks::*;
+use crate::setup::{Medium, Setup, assert_blames};
 
 crate::on_media!(
     [tcp: Tcp, #[cfg(feature = "tls")] tls: Tls, #[cfg(feature = "nats")] nats: Nats],
@@ -13,8 +13,8 @@ crate::on_media!(
 
 /// Serves `$process` for ever, each run in a task of its own.
 macro_rules! serve {
-    ($bed:ident, $name:literal, $process:expr) => {
-        let mut server = $bed.end($name).serve($name).await;
+    ($setup:ident, $name:literal, $process:expr) => {
+        let mut server = $setup.end($name).serve($name).await;
         tokio::spawn(async move {
             loop {
                 tokio::spawn($process.run_on(server.accept().await));
@@ -24,12 +24,12 @@ macro_rules! serve {
 }
 
 async fn a_failed_run_leaves_the_others_alone(medium: Medium) {
-    let bed = Bed::new(medium, AUTH).await;
-    serve!(bed, "gate", auth::gate());
-    serve!(bed, "store", auth::store());
+    let setup = Setup::new(medium, AUTH).await;
+    serve!(setup, "gate", auth::gate());
+    serve!(setup, "store", auth::store());
     let runs = (0..40).map(|run| {
         let guesses = if run % 4 == 0 { vec!["wrong".to_owned()] } else { guesses(run) };
-        auth::client(guesses).run_on(bed.end("client").start_run())
+        auth::client(guesses).run_on(setup.end("client").start_run())
     });
     for (run, result) in join_all(runs).await.into_iter().enumerate() {
         if run % 4 == 0 {
@@ -41,11 +41,11 @@ async fn a_failed_run_leaves_the_others_alone(medium: Medium) {
 }
 
 async fn a_run_spreads_to_servers_that_the_client_never_meets(medium: Medium) {
-    let bed = Bed::new(medium, LINE).await;
+    let setup = Setup::new(medium, LINE).await;
     // The client is early.
-    let first = tokio::spawn(line::first().run_on(bed.end("first").start_run()));
-    serve!(bed, "last", line::last(async { Ok(10) }));
-    serve!(bed, "third", line::third());
-    serve!(bed, "second", line::second());
+    let first = tokio::spawn(line::first().run_on(setup.end("first").start_run()));
+    serve!(setup, "last", line::last(async { Ok(10) }));
+    serve!(setup, "third", line::third());
+    serve!(setup, "second", line::second());
     assert_eq!(first.await.unwrap().unwrap(), 13);
 }

@@ -10,7 +10,7 @@ use chorex::transport::{Connection, Route, Transport};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::Barrier;
 
-use crate::bed::End;
+use crate::setup::End;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Damage {

@@ -1,4 +1,4 @@
-//! Addresses, listeners and strangers.
+//! Addresses, listeners, and callers that are not peers.
 
 use std::time::Duration;
 
@@ -7,8 +7,8 @@ use chorex::transport::{Addresses, Limits, Tcp};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use crate::bed::{assert_blames, assert_says, listeners, unless_hung};
 use crate::networks::*;
+use crate::setup::{assert_blames, assert_says, listeners, unless_hung};
 
 /// A transport for the mirror, and one for an asker that does not listen.
 pub async fn mirror_and_asker() -> (Tcp, Tcp, std::net::SocketAddr) {

@@ -4,8 +4,8 @@ use chorex::ErrorKind;
 use chorex::transport::{Tcp, Tls};
 
 use crate::authority::Authority;
-use crate::bed::{assert_blames, assert_says, listeners};
 use crate::networks::*;
+use crate::setup::{assert_blames, assert_says, listeners};
 use crate::tcp_only::{intrude, mirror_and_asker};
 
 pub fn keys(trusted: &Authority, issuer: &Authority, dns_name: &str) -> Tls {
@@ -14,7 +14,7 @@ pub fn keys(trusted: &Authority, issuer: &Authority, dns_name: &str) -> Tls {
 }
 
 /// Calls as `asker` with the certificate of another process, which chorex itself would not do.
-/// It borrows the NATS client's rustls, so that tests without features need not build one.
+/// It uses the NATS client's rustls, which saves a dev-dependency.
 #[cfg(feature = "nats")]
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 #[allow(deprecated, reason = "any provider will do here")]

@@ -39,7 +39,8 @@ pub enum Medium {
     Nats,
 }
 
-pub struct Bed {
+/// A transport of one medium for each process of a network.
+pub struct Setup {
     ends: HashMap<String, End>,
     #[cfg(feature = "nats")]
     pub broker: Option<crate::broker::Broker>,
@@ -79,7 +80,7 @@ async fn tcp_for_each(processes: &[&str]) -> impl Iterator<Item = Tcp> + use<> {
     listeners.into_iter().map(move |socket| Tcp::new(addresses.clone()).with_listener(socket))
 }
 
-impl Bed {
+impl Setup {
     pub async fn new(medium: Medium, processes: &[&str]) -> Self {
         #[cfg(feature = "nats")]
         let mut broker = None;
