@@ -28,6 +28,7 @@
 //!
 //! The features `tcp`, `tls` and `nats` let the same processes run on different machines, and
 //! `tracing` adds spans and events. None is on by default.
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod support;
 

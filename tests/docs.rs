@@ -58,3 +58,21 @@ fn each_page_with_rust_in_it_is_a_doctest() {
         );
     }
 }
+
+/// Rustdoc hides such a line, but a reader of the Markdown sees it.
+fn is_hidden(line: &str) -> bool {
+    line.trim() == "#" || line.trim_start().starts_with("# ")
+}
+
+#[test]
+fn no_page_has_hidden_lines() {
+    let pages = files(Path::new("docs"), "md").into_iter().chain(["README.md".into()]);
+    for path in pages {
+        let page = fs::read_to_string(&path).unwrap();
+        let fenced = page.split("```").skip(1).step_by(2);
+        // Rustdoc takes a block that names no language for Rust.
+        let rust = fenced.filter(|block| block.starts_with("rust") || block.starts_with('\n'));
+        let hidden: Vec<_> = rust.flat_map(str::lines).filter(|line| is_hidden(line)).collect();
+        assert!(hidden.is_empty(), "{} shows {hidden:#?}", path.display());
+    }
+}
