@@ -15,7 +15,7 @@ const fn positive(number: usize) -> NonZeroUsize {
 
 /// Check, extract, project, compare, run and draw protocols.
 /// A .sp file holds a network: each process on its own. A .cc file holds a choreography: all of
-/// them, told from above. The file name - means standard input.
+/// them together. The file name - means standard input.
 #[derive(Parser)]
 #[command(
     name = "chorex",
@@ -38,7 +38,8 @@ pub struct Arguments {
     #[arg(long, global = true, display_order = 100)]
     pub json: bool,
     /// Refuse an input with more actions, calls and endings than this
-    #[arg(long, global = true, display_order = 99, value_name = "N", default_value_t = positive(DEFAULT_MAX_SIZE))]
+    #[arg(long, global = true, display_order = 99, value_name = "N")]
+    #[arg(default_value_t = positive(DEFAULT_MAX_SIZE))]
     pub max_size: NonZeroUsize,
 }
 
@@ -145,7 +146,8 @@ pub struct Run {
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub set: Vec<(String, Value)>,
     /// Stop after this many steps
-    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u32).range(..=5_000_000))]
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    #[arg(value_parser = clap::value_parser!(u32).range(..=5_000_000))]
     pub steps: u32,
     /// Make each send of a network wait for its receive
     #[arg(long)]

@@ -1,4 +1,4 @@
-//! Reads files, and knows where in them things are.
+//! Reads and parses files, and turns sites into lines and columns.
 
 use std::cell::OnceCell;
 use std::fs::File;
@@ -12,9 +12,9 @@ use chorex_core::network::Network;
 use chorex_core::notation::{self, Notation, Spans, SyntaxError};
 
 use crate::progress;
-use crate::report::{Excerpt, Place, Report};
+use crate::report::{Excerpt, Location, Report};
 
-/// How many bytes a file may have for each action that it may have, and besides.
+/// The limit on the size of a file: this many bytes for each action of `--max-size`, and a spare.
 const BYTES_PER_ACTION: u64 = 64;
 const SPARE_BYTES: u64 = 1 << 20;
 
@@ -63,7 +63,9 @@ impl Reader {
             Some(Notation::Network) => {
                 let message =
                     format!("{} starts like a network, and not like a choreography", text.name);
-                return Err(Report::new(message).with_help("a choreography starts with `def` or `main`, and a network goes in a .sp file").into());
+                let help = "a choreography starts with `def` or `main`, \
+                            and a network goes in a .sp file";
+                return Err(Report::new(message).with_help(help).into());
             }
             _ => notation::parse_choreography(&text.text, self.max_size)
                 .map(|(choreography, spans)| (Content::Choreography(choreography), spans)),
@@ -117,7 +119,7 @@ impl Reader {
 
 const RAISE_SIZE: &str = "`--max-size N` moves the limit";
 
-/// Marks each service in every network that has it. One must.
+/// Marks each service in every network that has it. It is an error if none has.
 pub fn mark_services(
     networks: &mut [&mut Network],
     services: &[String],
@@ -142,7 +144,7 @@ pub fn mark_services(
 
 fn refusal(name: &str, text: Option<&Text>, error: SyntaxError) -> Failure {
     let mut report = Report::new(error.message);
-    report.place = Some(Place { file: name.to_owned(), line: error.line, column: error.column });
+    report.place = Some(Location { file: name.to_owned(), line: error.line, column: error.column });
     report.excerpts.extend(text.map(|text| text.excerpt(error.span, None)));
     report.help.extend(error.help);
     report.help.extend(error.is_too_large.then(|| RAISE_SIZE.to_owned()));
@@ -175,7 +177,7 @@ impl Text {
         let span = self.span(site);
         let (line, start) = self.line_at(span.start);
         let column = self.text[start..span.start].chars().count() + 1;
-        report.place.get_or_insert_with(|| Place { file: self.name.clone(), line, column });
+        report.place.get_or_insert_with(|| Location { file: self.name.clone(), line, column });
         report.excerpts.push(self.excerpt(span, label));
     }
 

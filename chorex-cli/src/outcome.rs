@@ -107,7 +107,7 @@ impl Printer {
         } else {
             stdout.write_all(text.as_bytes())
         };
-        // A reader that has seen enough is no error.
+        // A closed pipe, as after `| head`, is no error.
         if let Err(error) = written.and_then(|()| stdout.flush())
             && error.kind() != ErrorKind::BrokenPipe
         {
@@ -121,6 +121,6 @@ impl Printer {
 }
 
 fn complain(report: &Report) {
-    // With stderr gone there is nobody left to tell.
+    // If stderr cannot be written, there is nowhere to report that.
     _ = writeln!(anstream::stderr(), "{}\n", report.render());
 }

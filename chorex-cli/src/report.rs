@@ -12,7 +12,7 @@ const CONTEXT: usize = 48;
 #[derive(Default, Serialize)]
 pub struct Report {
     pub message: String,
-    pub place: Option<Place>,
+    pub place: Option<Location>,
     pub processes: Vec<String>,
     pub waits: Vec<String>,
     pub branches: Vec<String>,
@@ -25,7 +25,7 @@ pub struct Report {
 }
 
 #[derive(Serialize)]
-pub struct Place {
+pub struct Location {
     pub file: String,
     pub line: usize,
     pub column: usize,
@@ -68,7 +68,7 @@ impl Report {
     /// With colour codes, which the stream drops unless it is a terminal.
     pub fn render(&self) -> String {
         let mut group = Group::with_title(Level::ERROR.primary_title(&self.message));
-        if let Some(Place { file, line, column }) = &self.place {
+        if let Some(Location { file, line, column }) = &self.place {
             group = group.element(Origin::path(harmless(file)).line(*line).char_column(*column));
         }
         for (index, excerpt) in self.excerpts.iter().enumerate() {
@@ -90,13 +90,14 @@ impl Report {
         group = group.elements(notes.map(|note| Level::NOTE.message(harmless(&note))));
         group = group.elements(self.help.iter().map(|help| Level::HELP.message(harmless(help))));
         let text = Renderer::styled().term_width(4 * CONTEXT).render(&[group]);
-        // An excerpt has no path of its own, as a cropped one would be given the wrong column.
+        // Excerpts are given no path, since the renderer would print a wrong column for a cropped
+        // one. It prints a bare `:::` line in place of the path, which is dropped here.
         let lines = text.lines().filter(|line| strip_str(line).to_string().trim() != ":::");
         lines.collect::<Vec<_>>().join("\n")
     }
 }
 
-/// A name from a file must not be able to steer the terminal.
+/// Replaces control characters, so that a name from a file cannot send commands to the terminal.
 pub fn harmless(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', "\u{FFFD}")
 }

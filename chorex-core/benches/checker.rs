@@ -1,14 +1,18 @@
 //! The checker's speed: against peers' recorded times, and as its input grows tenfold.
 //!
-//! Rows on the peers' own networks need the corpus: its folder is `CHOREX_CORPUS`, or else
-//! `../shared/corpus` from the checkout.
+//! Rows on the peers' own networks need the corpus: `CHOREX_CORPUS` names its folder.
+//!
+//! `--profile dev` measures the unoptimised build that the macros get, on its hardest input.
 
 use std::hint::black_box;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use chorex_core::check::Verdict;
+use chorex_core::extraction::extract_if_brief;
 use chorex_core::network::Network;
-use chorex_core::{Options, check, extract};
+use chorex_core::report::{SpSource, explain};
+use chorex_core::{Options, check, extract, sequence_diagram};
 use cpu_time::ThreadTime;
 use peak_alloc::PeakAlloc;
 
@@ -87,6 +91,56 @@ fn loops_that_join(count: usize, length: usize) -> String {
     forked(count, &a, &format!("a#&{{more: {} X, done: stop}}", "a#?; ".repeat(length)), "a#?; ")
 }
 
+/// The processes `p0` and on. `body` gets the number of one, and a function that repeats a text for
+/// each other process, with its name in place of `#`.
+fn family(size: usize, body: impl Fn(usize, &dyn Fn(&str) -> String) -> String) -> String {
+    let process = |own: usize| {
+        let others = (0..size).filter(|&other| other != own);
+        let for_others =
+            |text: &str| others.clone().map(|n| text.replace('#', &format!("p{n}"))).collect();
+        format!("p{own} {{ {} }}", body(own, &for_others))
+    };
+    (0..size).map(process).collect::<Vec<_>>().join(" | ")
+}
+
+/// In each round, every process sends to all the others and then receives from them. `p0` then
+/// does `extra`.
+fn all_to_all(size: usize, rounds: usize, extra: &str) -> String {
+    family(size, |own, each| {
+        let round = each("#!<x>; ") + &each("#?; ");
+        format!("main {{ {} {} stop }}", round.repeat(rounds), if own == 0 { extra } else { "" })
+    })
+}
+
+/// Every process tells all the others of a choice, before it reads theirs.
+fn all_choose(size: usize) -> String {
+    family(size, |_, each| {
+        let [yes, no, read] = ["#+A; ", "#+B; ", "#&{A:, B:}; "].map(each);
+        format!("main {{ if e then {yes} else {no} continue {read} stop }}")
+    })
+}
+
+/// Each process makes a choice, and acts on it only after all have chosen.
+fn remembered_choices(count: usize) -> String {
+    let body = "main { if e then h!<a>; h?; h!<b>; stop else h!<a>; h?; h!<c>; stop }";
+    format!(
+        "{} h {{ main {{ {} {} stop }} }}",
+        joined(count, |n| format!("p{n} {{ {body} }} | ")),
+        joined(count, |n| format!("p{n}?; ")),
+        joined(count, |n| format!("p{n}!<x>; p{n}?; "))
+    )
+}
+
+/// After many rounds with a hub, every process waits for one message too many.
+fn many_faults(count: usize, rounds: usize) -> String {
+    let body = "h!<x>; h?; ".repeat(rounds);
+    format!(
+        "{} h {{ main {{ {} stop }} }}",
+        joined(count, |n| format!("p{n} {{ main {{ {body} h?; stop }} }} | ")),
+        joined(count, |n| format!("p{n}?; p{n}!<x>; ")).repeat(rounds)
+    )
+}
+
 fn parse(text: &str) -> Network {
     text.parse().expect("the benchmark's networks are well formed")
 }
@@ -141,6 +195,43 @@ fn growth(name: &str, small: &str, large: &str) {
     }
 }
 
+/// Times all that a macro asks of this crate, once: the check, extraction, the errors with their
+/// repairs or else the traffic, the printed choreography and its diagram.
+fn as_in_a_macro(name: &str, text: &str) {
+    let (network, options) = (parse(text), Options::default());
+    let start = ThreadTime::now();
+    let extraction = extract_if_brief(&network, &options);
+    let analysis = &extraction.analysis;
+    black_box(explain(&network, &options, analysis, &SpSource::new(&network, |_| 1)));
+    if analysis.is_accepted() {
+        black_box(analysis.traffic(&network));
+        black_box((extraction.to_string(), extraction.choreography.as_ref().map(sequence_diagram)));
+    }
+    let verdict = match analysis.verdict {
+        Verdict::Accepted => "accepted",
+        Verdict::Rejected(_) => "rejected",
+        _ => "undecided",
+    };
+    let seconds = start.elapsed().as_secs_f64();
+    println!("{name:44} {verdict:>9} {:9} {seconds:8.3}", analysis.states);
+}
+
+fn hardest_input() {
+    println!("\n{:44} {:>9} {:>9} {:>8}", "all that a macro does", "verdict", "states", "seconds");
+    for (size, rounds) in [(91, 1), (92, 1), (128, 1), (256, 1), (96, 3), (256, 3)] {
+        let messages = size * (size - 1) * rounds;
+        let name = format!("all to all, {size} x {rounds}: {messages} messages");
+        as_in_a_macro(&name, &all_to_all(size, rounds, ""));
+    }
+    as_in_a_macro("all to all, 256 x 1, one receive too many", &all_to_all(256, 1, "p1?;"));
+    as_in_a_macro("256 faults after 300 rounds", &many_faults(256, 300));
+    let flood = family(128, |_, each| format!("def X {{ {} X }} main {{ X }}", each("#!<x>; ")));
+    as_in_a_macro("128 processes flood each other", &flood);
+    as_in_a_macro("17 choices remembered at once", &remembered_choices(17));
+    as_in_a_macro("24 processes tell all of a choice", &all_choose(24));
+    as_in_a_macro("128 processes tell all of a choice", &all_choose(128));
+}
+
 enum Input {
     Generated(String),
     Corpus(&'static str),
@@ -153,7 +244,7 @@ enum Peer {
     Kmc(f64),
 }
 
-fn against_peers(corpus: &Path) {
+fn against_peers(corpus: Option<&Path>) {
     use Input::{Corpus, Generated};
     use Peer::{Extractor, Kmc};
     let rows = [
@@ -174,13 +265,13 @@ fn against_peers(corpus: &Path) {
     println!("\n{:28} {:>9} {:>10} {:>10}", "against a peer", "ours ms", "its ms", "its/ours");
     for (name, input, peer) in rows {
         let text = match input {
-            Generated(text) => Ok(text),
-            Corpus(folder) => {
-                std::fs::read_to_string(corpus.join(folder).join(format!("{name}.sp")))
-            }
+            Generated(text) => Some(text),
+            Corpus(folder) => corpus.and_then(|corpus| {
+                std::fs::read_to_string(corpus.join(folder).join(format!("{name}.sp"))).ok()
+            }),
         };
-        let Ok(text) = text else {
-            println!("{name:28} not run: it is not in {}; set CHOREX_CORPUS", corpus.display());
+        let Some(text) = text else {
+            println!("{name:28} not run: CHOREX_CORPUS does not name a folder that has it");
             continue;
         };
         let network = parse(&text);
@@ -206,9 +297,8 @@ fn main() {
     );
     growth("chain, 1,000 to 10,000", &chain(1_000), &chain(10_000));
     if cfg!(debug_assertions) {
-        return println!(
-            "That is the unoptimised build, which macros get. The other rows need an optimised one."
-        );
+        hardest_input();
+        return println!("That is the unoptimised build. The other rows need an optimised one.");
     }
     growth("chain, 10,000 to 100,000", &chain(10_000), &chain(100_000));
     growth("ring, 100 to 1,000 processes", &ring(100, 1), &ring(1_000, 1));
@@ -227,6 +317,8 @@ fn main() {
     );
     growth("endless loops, 100 to 1,000 processes", &endless_choices(50), &endless_choices(500));
 
-    let beside = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/corpus");
-    against_peers(&std::env::var_os("CHOREX_CORPUS").map_or(beside, PathBuf::from));
+    growth("all to all, 81 to 256 processes", &all_to_all(81, 1, ""), &all_to_all(256, 1, ""));
+
+    hardest_input();
+    against_peers(std::env::var_os("CHOREX_CORPUS").map(PathBuf::from).as_deref());
 }

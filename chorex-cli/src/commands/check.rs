@@ -4,10 +4,9 @@ use std::path::Path;
 
 use chorex_core::check::{Analysis, Verdict};
 use chorex_core::extraction::Order;
-use chorex_core::network::{Behaviour, Network};
-use chorex_core::report::{Dialect, Source, explain};
-use chorex_core::symbols::Expr;
-use chorex_core::{ExprId, Extraction, Options, Site};
+use chorex_core::network::Network;
+use chorex_core::report::{SpSource, explain};
+use chorex_core::{Extraction, Options};
 use serde::Serialize;
 
 use super::RAISE_STATES;
@@ -17,7 +16,7 @@ use crate::outcome::{Finding, Outcome};
 use crate::progress;
 use crate::report::{Report, harmless};
 
-/// A cycle of a thousand processes needs no thousand errors.
+/// How many errors are shown for one network. A large cycle has one for each process.
 const MOST_REPORTS: usize = 50;
 
 #[derive(Serialize)]
@@ -96,7 +95,7 @@ pub(super) fn extraction(
     let (mut result, mut reports) = judge(text, network, &rules.options(), &extraction.analysis);
     if result == Finding::Accepted && extraction.choreography.is_none() {
         let message = format!(
-            "the network is accepted, but its choreography has more than {} states",
+            "the network is accepted, but its choreography passes the limit of {} states",
             rules.limits.max_states
         );
         (result, reports) =
@@ -116,7 +115,8 @@ fn judge(
         Verdict::Rejected(_) => Finding::Rejected,
         _ => Finding::Undecided,
     };
-    let diagnostics = explain(network, options, analysis, &SpFile { text, network });
+    let source = SpSource::new(network, |site| text.line(site));
+    let diagnostics = explain(network, options, analysis, &source);
     let unshown = diagnostics.len().saturating_sub(MOST_REPORTS);
     let reports = diagnostics.into_iter().take(MOST_REPORTS).map(|diagnostic| {
         let story = diagnostic.story.unwrap_or_default();
@@ -139,51 +139,4 @@ fn judge(
     });
     let rest = (unshown > 0).then(|| Report::new(format!("{unshown} more processes are stuck")));
     (result, reports.chain(rest).collect())
-}
-
-struct SpFile<'a> {
-    text: &'a Text,
-    network: &'a Network,
-}
-
-impl SpFile<'_> {
-    fn mentions_cell(&self, expr: ExprId) -> bool {
-        match self.network.symbols.expr(expr) {
-            Expr::Binary(_, left, right) => self.mentions_cell(left) || self.mentions_cell(right),
-            other => other == Expr::Cell,
-        }
-    }
-
-    fn reads_cell(&self, behaviour: &Behaviour) -> bool {
-        match *behaviour {
-            Behaviour::Send { expr, .. } | Behaviour::If { condition: expr, .. } => {
-                self.mentions_cell(expr)
-            }
-            _ => matches!(behaviour, Behaviour::Compare { .. }),
-        }
-    }
-}
-
-impl Source for SpFile<'_> {
-    fn dialect(&self) -> Dialect {
-        Dialect::Sp
-    }
-
-    fn line(&self, site: Site) -> usize {
-        self.text.line(site)
-    }
-
-    /// A receive writes the cell, so it keeps its order with whatever else touches that.
-    fn may_swap(&self, first: Site, second: Site) -> bool {
-        let behaviours = || self.network.nodes().iter().map(|node| (node.site, &node.behaviour));
-        let at = |site| behaviours().find(|node| node.0 == site).map(|node| node.1);
-        match (at(first), at(second)) {
-            (Some(Behaviour::Receive { .. }), Some(Behaviour::Receive { .. })) => {
-                !behaviours().any(|node| self.reads_cell(node.1))
-            }
-            (Some(Behaviour::Receive { .. }), Some(other))
-            | (Some(other), Some(Behaviour::Receive { .. })) => !self.reads_cell(other),
-            _ => true,
-        }
-    }
 }

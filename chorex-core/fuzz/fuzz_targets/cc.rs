@@ -1,4 +1,5 @@
-//! Any bytes as a `.cc` file: refused with a place, or fit to print, draw, run, project and compare.
+//! Any bytes as a `.cc` file: they are refused with a line and column, or else can be printed,
+//! drawn, run, projected and compared.
 #![no_main]
 
 use chorex_core::equivalence::{Comparison, compare};

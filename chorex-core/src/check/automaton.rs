@@ -1,4 +1,7 @@
-//! Each process as a small automaton, in which equal continuations are one position.
+//! Turns each process into an automaton, in which equal continuations are one position.
+//!
+//! In `if e then q+A; q?; stop else q+B; q?; stop` the two copies of `q?; stop` become one
+//! position. The search then sees that both branches lead to one state, and explores it once.
 
 use std::hash::BuildHasher;
 
@@ -20,7 +23,7 @@ id! {
 
 /// What the check knows of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Message {
+pub(crate) enum MessageKind {
     /// A value, with its type if the sender states one.
     Value(Option<Symbol>),
     Label(Symbol),
@@ -31,7 +34,7 @@ pub(crate) enum Message {
 pub(crate) enum Action {
     Send {
         link: LinkId,
-        message: Message,
+        message: MessageKind,
         next: PositionId,
     },
     Receive {
@@ -44,14 +47,14 @@ pub(crate) enum Action {
         link: LinkId,
         arms: Box<[(Symbol, PositionId)]>,
     },
+    /// Receives a value, and then takes any one of its branches.
     Compare {
         link: LinkId,
-        then: PositionId,
-        otherwise: PositionId,
+        branches: Box<[PositionId]>,
     },
-    If {
-        then: PositionId,
-        otherwise: PositionId,
+    /// Takes any one of its branches, without communicating.
+    Choose {
+        branches: Box<[PositionId]>,
     },
     Stop,
     Fail,
@@ -60,33 +63,96 @@ pub(crate) enum Action {
 }
 
 impl Action {
-    /// Where this action goes on `message`, if it can take it. `then` decides a comparison.
-    pub fn after(&self, message: Message, then: bool) -> Option<PositionId> {
-        match (self, message) {
-            (Self::Receive { ty: Some(wanted), .. }, Message::Value(Some(sent)))
-                if *wanted != sent =>
-            {
+    /// Where this action goes on `message`, if it can take it. A comparison takes `branch`.
+    #[inline(always)]
+    pub fn after(&self, message: MessageKind, branch: usize) -> Option<PositionId> {
+        match *self {
+            Self::Receive { ty, next, .. } => match (ty, message) {
+                (Some(wanted), MessageKind::Value(Some(sent))) if wanted.0 != sent.0 => None,
+                (_, MessageKind::Value(_)) => Some(next),
+                (_, MessageKind::Label(_)) => None,
+            },
+            Self::Compare { ref branches, .. } => match message {
+                MessageKind::Value(_) => Some(branches[branch]),
+                MessageKind::Label(_) => None,
+            },
+            Self::Offer { ref arms, .. } => match message {
+                MessageKind::Label(label) => find_arm(arms, label),
+                MessageKind::Value(_) => None,
+            },
+            Self::Send { .. } | Self::Choose { .. } | Self::Stop | Self::Fail | Self::Endless => {
                 None
             }
-            (Self::Receive { next, .. }, Message::Value(_)) => Some(*next),
-            (Self::Compare { then: next, .. }, Message::Value(_)) if then => Some(*next),
-            (Self::Compare { otherwise, .. }, Message::Value(_)) => Some(*otherwise),
-            (Self::Offer { arms, .. }, Message::Label(label)) => {
-                arms.binary_search_by_key(&label, |arm| arm.0).ok().map(|arm| arms[arm].1)
-            }
-            _ => None,
         }
     }
 
-    /// The link that this action reads.
-    pub fn incoming(&self) -> Option<LinkId> {
-        match *self {
+    /// The links that this action may read.
+    #[inline(always)]
+    pub fn incoming(&self) -> &[LinkId] {
+        match self {
             Self::Receive { link, .. } | Self::Offer { link, .. } | Self::Compare { link, .. } => {
-                Some(link)
+                std::slice::from_ref(link)
             }
-            _ => None,
+            Self::Send { .. } | Self::Choose { .. } | Self::Stop | Self::Fail | Self::Endless => {
+                &[]
+            }
         }
     }
+
+    /// The link that this action writes, its message, and where it goes on.
+    #[inline(always)]
+    pub fn as_send(&self) -> Option<(LinkId, MessageKind, PositionId)> {
+        match *self {
+            Self::Send { link, message, next } => Some((link, message, next)),
+            Self::Receive { .. }
+            | Self::Offer { .. }
+            | Self::Compare { .. }
+            | Self::Choose { .. }
+            | Self::Stop
+            | Self::Fail
+            | Self::Endless => None,
+        }
+    }
+
+    /// The continuations that the process itself picks from. Empty unless this is a conditional.
+    #[inline(always)]
+    pub fn branches(&self) -> &[PositionId] {
+        match self {
+            Self::Compare { branches, .. } | Self::Choose { branches } => branches,
+            Self::Send { .. }
+            | Self::Receive { .. }
+            | Self::Offer { .. }
+            | Self::Stop
+            | Self::Fail
+            | Self::Endless => &[],
+        }
+    }
+
+    /// The continuation at `index`, of any number.
+    pub fn successor(&self, index: usize) -> Option<PositionId> {
+        match self {
+            Self::Send { next, .. } | Self::Receive { next, .. } => (index == 0).then_some(*next),
+            Self::Offer { arms, .. } => arms.get(index).map(|arm| arm.1),
+            Self::Compare { branches, .. } | Self::Choose { branches } => {
+                branches.get(index).copied()
+            }
+            Self::Stop | Self::Fail | Self::Endless => None,
+        }
+    }
+}
+
+/// A binary search, written out because the library's is slow when it is not optimised.
+fn find_arm(arms: &[(Symbol, PositionId)], label: Symbol) -> Option<PositionId> {
+    let (mut low, mut high) = (0, arms.len());
+    while low < high {
+        let middle = low + (high - low) / 2;
+        let (found, next) = arms[middle];
+        if found.0 == label.0 {
+            return Some(next);
+        }
+        (low, high) = if found.0 < label.0 { (middle + 1, high) } else { (low, middle) };
+    }
+    None
 }
 
 #[derive(Clone, Debug)]
@@ -94,8 +160,9 @@ pub(crate) struct Position {
     pub action: Action,
     /// One of the nodes that this position stands for. The three endings have none.
     pub node: Option<NodeId>,
-    /// Whether there are several ways to get here, so that two runs may meet.
+    /// Whether several edges lead here, so that two runs may come to the same state.
     pub is_join: bool,
+    /// As [`Node::is_midway`].
     pub is_midway: bool,
 }
 
@@ -117,7 +184,7 @@ pub(crate) struct Automaton {
     /// The position of each node that its process can reach on its own.
     pub of_node: Vec<Option<PositionId>>,
     /// For each node, the first node from there on that is no jump. A cycle of jumps has none.
-    pub landing: Vec<Option<NodeId>>,
+    pub past_jumps: Vec<Option<NodeId>>,
 }
 
 impl Automaton {
@@ -137,7 +204,7 @@ impl Automaton {
                 links: Vec::new(),
                 incoming: vec![Vec::new(); processes.len()],
                 of_node: vec![None; network.nodes().len()],
-                landing: landings(network),
+                past_jumps: network.past_jumps(),
             },
             open: vec![false; network.nodes().len()],
             entered: vec![false; 3],
@@ -155,17 +222,24 @@ impl Automaton {
 
     #[inline(always)]
     pub fn action(&self, position: PositionId) -> &Action {
-        &self.positions[position.index()].action
+        &self.positions.as_slice()[position.index()].action
+    }
+
+    /// The processes that `action` may communicate with.
+    pub fn peers(&self, action: &Action) -> impl Iterator<Item = ProcessId> {
+        let senders = action.incoming().iter().map(|link| self.links[link.index()].from);
+        senders.chain(action.as_send().map(|(link, ..)| self.links[link.index()].to))
     }
 
     fn position_of(&self, node: NodeId) -> PositionId {
-        match self.landing[node.index()] {
+        match self.past_jumps[node.index()] {
             Some(node) => self.of_node[node.index()].expect("visited before its parent"),
             None => Self::ENDLESS,
         }
     }
 
-    /// What equal nodes have in common: a behaviour with positions for continuations, and a tag.
+    /// Two nodes with equal keys share a position. The key is the node's behaviour, with positions
+    /// in place of its continuations, and its tag and `is_midway`.
     fn key(&self, node: &Node) -> (Behaviour, Option<Symbol>, bool) {
         let mut behaviour = node.behaviour.clone();
         behaviour.redirect(|next| NodeId(self.position_of(next).0));
@@ -174,28 +248,6 @@ impl Automaton {
         }
         (behaviour, node.tag, node.is_midway)
     }
-}
-
-fn landings(network: &Network) -> Vec<Option<NodeId>> {
-    let count = network.nodes().len();
-    let (mut landing, mut seen, mut path) = (vec![None; count], vec![false; count], Vec::new());
-    for start in 0..count {
-        let mut at = start;
-        while !seen[at] {
-            seen[at] = true;
-            match network.nodes()[at].behaviour {
-                Behaviour::Jump { next, .. } => {
-                    path.push(at);
-                    at = next.index();
-                }
-                _ => landing[at] = Some(NodeId::new(at)),
-            }
-        }
-        while let Some(jump) = path.pop() {
-            landing[jump] = landing[at];
-        }
-    }
-    landing
 }
 
 struct Builder<'a> {
@@ -236,7 +288,7 @@ impl Builder<'_> {
     }
 
     fn visit(&mut self, node: NodeId, path: &mut Vec<(NodeId, usize)>) {
-        let Some(node) = self.automaton.landing[node.index()] else { return };
+        let Some(node) = self.automaton.past_jumps[node.index()] else { return };
         if self.automaton.of_node[node.index()].is_some() {
             return;
         }
@@ -249,6 +301,7 @@ impl Builder<'_> {
         }
     }
 
+    /// Adds a position for `node`, whose action is filled in later.
     fn reserve(&mut self, node: NodeId) -> PositionId {
         let is_midway = self.network.node(node).is_midway;
         let position =
@@ -258,15 +311,22 @@ impl Builder<'_> {
         PositionId::new(self.entered.len() - 1)
     }
 
+    /// Gives a node its position, once its continuations have theirs.
     fn close(&mut self, process: ProcessId, id: NodeId) {
         let node = self.network.node(id);
         let position = match node.behaviour {
             Behaviour::Stop => Automaton::STOP,
             Behaviour::Fail => Automaton::FAIL,
-            _ => {
+            Behaviour::Jump { .. } => unreachable!("the walk skips jumps"),
+            Behaviour::Send { .. }
+            | Behaviour::Receive { .. }
+            | Behaviour::Select { .. }
+            | Behaviour::Offer { .. }
+            | Behaviour::If { .. }
+            | Behaviour::Compare { .. } => {
                 let (network, automaton) = (self.network, &self.automaton);
                 let key = automaton.key(node);
-                let is_twin = |position: usize| {
+                let is_same = |position: usize| {
                     automaton.positions[position]
                         .node
                         .is_some_and(|other| automaton.key(network.node(other)) == key)
@@ -278,7 +338,7 @@ impl Builder<'_> {
                     anchor,
                     || FxBuildHasher.hash_one(&key),
                     fresh,
-                    is_twin,
+                    is_same,
                 );
                 if let Some(head) = reserved {
                     *shared = head.0;
@@ -308,11 +368,11 @@ impl Builder<'_> {
         match *behaviour {
             Behaviour::Send { to, ty, next, .. } => {
                 let link = self.link(process, to);
-                Action::Send { link, message: Message::Value(ty), next: at(next) }
+                Action::Send { link, message: MessageKind::Value(ty), next: at(next) }
             }
             Behaviour::Select { to, label, next } => {
                 let link = self.link(process, to);
-                Action::Send { link, message: Message::Label(label), next: at(next) }
+                Action::Send { link, message: MessageKind::Label(label), next: at(next) }
             }
             Behaviour::Receive { from, ty, next } => {
                 Action::Receive { link: self.link(from, process), ty, next: at(next) }
@@ -323,10 +383,10 @@ impl Builder<'_> {
             },
             Behaviour::Compare { from, then, otherwise } => {
                 let link = self.link(from, process);
-                Action::Compare { link, then: at(then), otherwise: at(otherwise) }
+                Action::Compare { link, branches: [at(then), at(otherwise)].into() }
             }
             Behaviour::If { then, otherwise, .. } => {
-                Action::If { then: at(then), otherwise: at(otherwise) }
+                Action::Choose { branches: [at(then), at(otherwise)].into() }
             }
             Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => {
                 unreachable!("jumps are skipped, and endings have fixed positions")
@@ -334,6 +394,7 @@ impl Builder<'_> {
         }
     }
 
+    /// Notes an edge into `position`. A second one makes it a join.
     fn enter(&mut self, position: PositionId) {
         if std::mem::replace(&mut self.entered[position.index()], true) {
             self.automaton.positions[position.index()].is_join = true;

@@ -1,23 +1,23 @@
-//! The search: follows the schedule, both ways at each conditional, and judges where it ends.
+//! The search: follows the schedule depth first, down every branch of each conditional.
 //!
-//! A run ends up at a standstill, or in a bottom strongly connected component. The processes
-//! that act in such a component never again talk to those that do not, or they would wait, and
-//! the component would not be a cycle. So they are retired, and the search goes on with the rest.
-//! No step is ignored for ever, and independent loops are never multiplied together.
+//! A run ends in a standstill, which `standstill` judges, or in a loop that nothing leaves, which
+//! `endless` sets aside. Such a loop is a bottom strongly connected component of the states.
 
 use std::ops::Range;
 
-use rustc_hash::FxHashSet;
-
 use super::Options;
-use super::automaton::{Automaton, LinkId};
-use super::machine::{Machine, Move, Step};
-use super::standstill::Jam;
+use super::automaton::Automaton;
+use super::endless::{LoopActivity, Retirement};
+use super::machine::{Machine, Move, Transition};
+use super::standstill::Blame;
 use super::store::Snapshot;
-use crate::ProcessId;
+use crate::graph::Tarjan;
 
 /// After the first fault, how many more states to spend on other faults and on shorter runs.
 const STATES_AFTER_FAULT: usize = 10_000;
+/// The [`Machine::work`] that is allowed for each state of the limit, and in any case.
+const WORK_PER_STATE: usize = 16;
+const SPARE_WORK: usize = 1_000_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Goal {
@@ -25,92 +25,119 @@ pub(super) enum Goal {
     EveryFault,
 }
 
-/// The explored states. Only those where runs may fork or meet are vertices.
+/// The explored states. Only those where runs may fork or meet are vertices, and an edge holds all
+/// the transitions between two of them.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Graph {
+pub(super) struct StateGraph {
     /// Vertex 0 is the initial state.
     pub vertices: Vec<Vertex>,
     /// In the order of discovery, so the source of an edge is the target of an earlier one.
     pub edges: Vec<Edge>,
-    pub steps: Vec<Step>,
+    pub transitions: Vec<Transition>,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Vertex {
     state: Snapshot,
-    /// The two branches, and the edge that retires a bottom component from here.
-    pub edges: [Option<u32>; 3],
-    /// Tarjan's low link. The vertex's own index is its preorder number.
-    low: u32,
-    is_on_stack: bool,
-    has_exit: bool,
+    /// The start of the list of its edges, which [`Edge::earlier`] goes on with.
+    latest_edge: Option<u32>,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Edge {
     pub from: usize,
     pub to: usize,
-    pub steps: Range<usize>,
+    /// Indices into [`StateGraph::transitions`].
+    pub transitions: Range<usize>,
+    /// The edge from the same vertex that was found before this one.
+    earlier: Option<u32>,
 }
 
-/// The state after some `steps` from a vertex.
+impl StateGraph {
+    /// The indices of the edges from `vertex`.
+    pub fn edges_from(&self, vertex: usize) -> impl Iterator<Item = u32> + '_ {
+        let latest = self.vertices[vertex].latest_edge;
+        std::iter::successors(latest, |&edge| self.edges[edge as usize].earlier)
+    }
+}
+
+/// The state after some `transitions` from a vertex.
 #[derive(Clone, Debug)]
 pub(super) struct Moment {
     pub vertex: usize,
-    pub steps: Range<usize>,
+    pub transitions: Range<usize>,
 }
 
 pub(super) struct Search {
-    pub graph: Graph,
-    pub jams: Vec<(usize, Jam)>,
+    pub graph: StateGraph,
+    /// Each fault, with the vertex that shows it.
+    pub blames: Vec<(usize, Blame)>,
     /// If the search gave up: where the processes first blocked.
     pub out_of_states: Option<Moment>,
+    /// The longest queue seen on each link.
     pub capacities: Vec<usize>,
     pub states: usize,
+    /// As [`Machine::work`].
+    pub work: usize,
+}
+
+/// The [`Machine::work`] that a limit of `states` allows.
+pub(crate) fn work_limit(states: usize) -> usize {
+    states.saturating_mul(WORK_PER_STATE).max(SPARE_WORK)
 }
 
 pub(super) fn explore(automaton: &Automaton, options: &Options, goal: Goal) -> Search {
     let mut explorer = Explorer {
         machine: Machine::new(automaton, options.bound()),
         search: Search {
-            graph: Graph::default(),
-            jams: Vec::new(),
+            graph: StateGraph::default(),
+            blames: Vec::new(),
             out_of_states: None,
             capacities: vec![0; automaton.links.len()],
             states: 0,
+            work: 0,
         },
         goal,
-        limit: options.max_states.min(u32::MAX as usize / 8),
+        // States and edges have ids of 32 bits.
+        state_limit: options.max_states.min(u32::MAX as usize / 8),
+        work_limit: work_limit(options.max_states),
         vertex_of: Vec::new(),
         path: Vec::new(),
-        component_stack: Vec::new(),
+        tarjan: Tarjan::default(),
         retirements: Vec::new(),
         first_block: None,
     };
     if let Err(moment) = explorer.run() {
         explorer.search.out_of_states = Some(explorer.first_block.unwrap_or(moment));
     }
-    explorer.search.states = explorer.search.graph.steps.len() + 1;
+    explorer.search.states = explorer.search.graph.transitions.len() + 1;
+    explorer.search.work = explorer.machine.work();
     explorer.search
 }
 
+/// A vertex on the path of the depth-first search.
 struct Frame {
     vertex: usize,
-    /// The steps still to take from it, the last first.
-    steps: [Option<Step>; 2],
+    /// The move that the schedule takes there, unless it is a standstill.
+    action: Option<Move>,
+    /// The next branch of that move to explore, and how many it has.
+    branch: u32,
+    branch_count: u32,
 }
 
 struct Explorer<'a> {
     machine: Machine<'a>,
     search: Search,
     goal: Goal,
-    limit: usize,
+    state_limit: usize,
+    work_limit: usize,
     /// Indexed by snapshot.
     vertex_of: Vec<Option<u32>>,
     path: Vec<Frame>,
-    component_stack: Vec<usize>,
-    /// A vertex of a bottom component, and the processes that act in it.
-    retirements: Vec<(usize, Vec<ProcessId>)>,
+    tarjan: Tarjan,
+    /// The endless loops that are yet to be set aside, each with one of its vertices.
+    retirements: Vec<(usize, Retirement)>,
+    /// The state before the first send into a queue.
     first_block: Option<Moment>,
 }
 
@@ -119,32 +146,34 @@ impl Explorer<'_> {
         let first = self.machine.next_move();
         self.arrive(first);
         loop {
-            while let Some(frame) = self.path.last_mut() {
-                let vertex = frame.vertex;
-                match frame.steps[1].take().or_else(|| frame.steps[0].take()) {
-                    Some(step) => self.follow(vertex, usize::from(!step.then), &[step])?,
-                    None => self.leave(vertex),
+            while let [.., frame] = self.path.as_mut_slice() {
+                let Frame { vertex, branch, .. } = *frame;
+                frame.branch += 1;
+                match frame.action {
+                    Some(action) if branch < frame.branch_count => {
+                        self.follow(vertex, &[Transition { action, branch }])?;
+                    }
+                    Some(_) | None => self.leave(vertex),
                 }
             }
-            let Some((vertex, active)) = self.retirements.pop() else { return Ok(()) };
-            let steps: Vec<Step> =
-                active.into_iter().map(|process| Move::Retire(process).into()).collect();
-            self.follow(vertex, 2, &steps)?;
+            let Some((vertex, retirement)) = self.retirements.pop() else { return Ok(()) };
+            self.follow(vertex, &retirement.transitions().collect::<Vec<_>>())?;
         }
     }
 
-    /// Takes `first` from `from`, and then the schedule's steps up to the next vertex.
-    fn follow(&mut self, from: usize, slot: usize, first: &[Step]) -> Result<(), Moment> {
-        self.machine.restore(self.search.graph.vertices[from].state);
-        let start = self.search.graph.steps.len();
+    /// Adds an edge from `from`: takes `first`, and then follows the schedule to the next vertex.
+    fn follow(&mut self, from: usize, mut first: &[Transition]) -> Result<(), Moment> {
+        self.machine.restore(self.search.graph.vertices.as_slice()[from].state);
+        let start = self.search.graph.transitions.len();
         let mut joined = false;
-        for &step in first {
-            joined |= self.take(step, from, start)?;
+        while let [transition, rest @ ..] = first {
+            joined |= self.take(*transition, from, start)?;
+            first = rest;
         }
         let next = loop {
             match self.machine.next_move() {
-                Some(action) if !joined && !self.machine.branches(action) => {
-                    joined = self.take(action.into(), from, start)?;
+                Some(action) if !joined && self.machine.branch_count(action) == 1 => {
+                    joined = self.take(Transition::from(action), from, start)?;
                 }
                 next => break next,
             }
@@ -152,25 +181,37 @@ impl Explorer<'_> {
         let known = self.search.graph.vertices.len();
         let to = self.arrive(next);
         let graph = &mut self.search.graph;
-        graph.vertices[from].edges[slot] = Some(graph.edges.len() as u32);
-        graph.edges.push(Edge { from, to, steps: start..graph.steps.len() });
+        let source = &mut graph.vertices.as_mut_slice()[from];
+        let earlier = source.latest_edge.replace(graph.edges.len() as u32);
+        graph.edges.push(Edge { from, to, transitions: start..graph.transitions.len(), earlier });
+        // An edge to a new vertex is reported when the search comes back from it.
         if to < known {
-            self.link(from, to);
+            self.tarjan.edge(from, to);
         }
         Ok(())
     }
 
-    fn take(&mut self, step: Step, vertex: usize, start: usize) -> Result<bool, Moment> {
-        let taken = self.search.graph.steps.len();
-        if taken + 1 >= self.limit || self.machine.footprint() > self.limit {
-            return Err(Moment { vertex, steps: start..taken });
+    /// Takes one transition of the edge from `vertex` whose transitions begin at `start`. Tells
+    /// whether it led to a join, or fails with the current state if a limit is reached.
+    fn take(
+        &mut self,
+        transition: Transition,
+        vertex: usize,
+        start: usize,
+    ) -> Result<bool, Moment> {
+        let taken = self.search.graph.transitions.len();
+        if taken + 1 >= self.state_limit
+            || self.machine.footprint() > self.state_limit
+            || self.machine.work() > self.work_limit
+        {
+            return Err(Moment { vertex, transitions: start..taken });
         }
-        let joined = self.machine.apply(step);
-        self.search.graph.steps.push(step);
-        if let Move::SendAhead(link) = step.action {
-            let capacity = &mut self.search.capacities[link.index()];
+        let joined = self.machine.apply(transition);
+        self.search.graph.transitions.push(transition);
+        if let Move::SendAhead(link) = transition.action {
+            let capacity = &mut self.search.capacities.as_mut_slice()[link.index()];
             *capacity = self.machine.in_flight(link).max(*capacity);
-            self.first_block.get_or_insert(Moment { vertex, steps: start..taken });
+            self.first_block.get_or_insert(Moment { vertex, transitions: start..taken });
         }
         Ok(joined)
     }
@@ -178,97 +219,75 @@ impl Explorer<'_> {
     /// The vertex of the current state. If it is new, `next` is explored from it.
     fn arrive(&mut self, next: Option<Move>) -> usize {
         let state = self.machine.snapshot();
-        if self.vertex_of.len() <= state.index() {
-            self.vertex_of.resize(state.index() + 1, None);
+        while self.vertex_of.len() <= state.index() {
+            self.vertex_of.push(None);
         }
-        if let Some(vertex) = self.vertex_of[state.index()] {
+        let known = &mut self.vertex_of.as_mut_slice()[state.index()];
+        if let Some(vertex) = *known {
             return vertex as usize;
         }
         let vertex = self.search.graph.vertices.len();
-        self.vertex_of[state.index()] = Some(vertex as u32);
-        self.search.graph.vertices.push(Vertex {
-            state,
-            edges: [None; 3],
-            low: vertex as u32,
-            is_on_stack: true,
-            has_exit: false,
-        });
-        let branch = next.filter(|&action| self.machine.branches(action));
-        let otherwise = branch.map(|action| Step { action, then: false });
-        self.path.push(Frame { vertex, steps: [otherwise, next.map(Step::from)] });
-        self.component_stack.push(vertex);
-        if next.is_none() {
-            self.machine.jams().into_iter().for_each(|jam| self.record(vertex, jam));
+        *known = Some(vertex as u32);
+        self.search.graph.vertices.push(Vertex { state, latest_edge: None });
+        self.tarjan.enter(vertex);
+        let mut branch_count = 0;
+        match next {
+            Some(action) => branch_count = self.machine.branch_count(action),
+            None => self.machine.blames().into_iter().for_each(|blame| self.record(vertex, blame)),
         }
+        self.path.push(Frame { vertex, action: next, branch: 0, branch_count });
         vertex
-    }
-
-    fn link(&mut self, from: usize, to: usize) {
-        let vertices = &mut self.search.graph.vertices;
-        if vertices[to].is_on_stack {
-            vertices[from].low = vertices[from].low.min(vertices[to].low);
-        } else {
-            vertices[from].has_exit = true;
-        }
     }
 
     fn leave(&mut self, vertex: usize) {
         self.path.pop();
-        let vertices = &mut self.search.graph.vertices;
-        if vertices[vertex].low as usize == vertex {
-            let start = self.component_stack.partition_point(|&member| member < vertex);
-            let mut is_endless = vertices[vertex].edges[0].is_some();
-            for &member in &self.component_stack[start..] {
-                vertices[member].is_on_stack = false;
-                is_endless &= !vertices[member].has_exit;
+        if let Some(component) = self.tarjan.leave(vertex)
+            && component.is_cyclic
+            && component.is_bottom
+        {
+            let activity = activity(&self.search.graph, &mut self.machine, component.members);
+            self.machine.restore(self.search.graph.vertices[vertex].state);
+            let retirement = activity.finish(&mut self.machine);
+            for &link in &retirement.unread {
+                self.record(vertex, Blame::unread(link));
             }
-            if is_endless {
-                self.retire(vertex, start);
-            }
-            self.component_stack.truncate(start);
+            self.retirements.push((vertex, retirement));
         }
-        if let Some(parent) = self.path.last() {
-            self.link(parent.vertex, vertex);
+        if let [.., parent] = self.path.as_slice() {
+            self.tarjan.edge(parent.vertex, vertex);
         }
     }
 
-    /// Judges the bottom component that begins at `start` on the component stack.
-    fn retire(&mut self, root: usize, start: usize) {
-        let (graph, automaton) = (&self.search.graph, self.machine.automaton);
-        let mut active = FxHashSet::default();
-        let mut read = FxHashSet::<LinkId>::default();
-        let members = self.component_stack[start..].iter();
-        for &edge in members.flat_map(|&member| graph.vertices[member].edges.iter().flatten()) {
-            for step in &graph.steps[graph.edges[edge as usize].steps.clone()] {
-                match step.action {
-                    // Whatever is sent ahead on a cycle is also taken on it.
-                    Move::Take(link) | Move::Meet(link) | Move::SendAhead(link) => {
-                        let ends = automaton.links[link.index()];
-                        if read.insert(link) {
-                            active.extend([ends.from, ends.to]);
-                        }
-                    }
-                    Move::Decide(process) | Move::Retire(process) => _ = active.insert(process),
-                }
-            }
+    /// Notes a fault. The verdict is now known, so little more is spent on the search.
+    fn record(&mut self, vertex: usize, blame: Blame) {
+        if self.search.blames.is_empty() {
+            let taken = self.search.graph.transitions.len();
+            let states = match self.goal {
+                Goal::FirstFault => 0,
+                Goal::EveryFault => 2 * taken + STATES_AFTER_FAULT,
+            };
+            self.state_limit = self.state_limit.min(states);
+            self.work_limit = self.work_limit.min(self.machine.work() + self.work_limit / 8);
         }
-        let mut active: Vec<ProcessId> = active.into_iter().collect();
-        active.sort_unstable();
-        self.machine.restore(graph.vertices[root].state);
-        for &link in active.iter().flat_map(|process| &automaton.incoming[process.index()]) {
-            if self.machine.in_flight(link) > 0 && !read.contains(&link) {
-                self.record(root, Jam::unread(link));
-            }
-        }
-        self.retirements.push((root, active));
+        self.search.blames.push((vertex, blame));
     }
+}
 
-    fn record(&mut self, vertex: usize, jam: Jam) {
-        let taken = self.search.graph.steps.len();
-        self.limit = self.limit.min(match self.goal {
-            Goal::FirstFault => 0,
-            Goal::EveryFault => 2 * taken + STATES_AFTER_FAULT,
-        });
-        self.search.jams.push((vertex, jam));
+/// What happens on the edges from `members`, the vertices of an endless loop.
+fn activity(graph: &StateGraph, machine: &mut Machine, members: &[usize]) -> LoopActivity {
+    let mut activity = LoopActivity::default();
+    // A loop repeats a few moves many times, so each is noted once.
+    let mut seen = rustc_hash::FxHashSet::default();
+    for edge in members.iter().flat_map(|&member| graph.edges_from(member)) {
+        let transitions = &graph.transitions[graph.edges[edge as usize].transitions.clone()];
+        machine.spend(3 * transitions.len());
+        for transition in transitions.iter().filter(|transition| seen.insert(transition.action)) {
+            machine.actors(transition.action).into_iter().for_each(|who| activity.note_actor(who));
+            if let Move::SendAhead(link) = transition.action {
+                let ends = machine.links[link.index()];
+                activity.note_queued(ends.from, ends.to);
+            }
+        }
     }
+    activity
 }

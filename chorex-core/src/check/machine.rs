@@ -1,8 +1,11 @@
-//! The abstract semantics of SP: one state of a network, and the steps that change it.
+//! The abstract semantics of SP: one state of a network, and the transitions that change it.
+//!
+//! A state is the position of each process and the contents of each queue. The machine holds one
+//! state and changes it in place. [`Machine::snapshot`] names it, so that it can be restored.
 
-use super::automaton::{Action, Automaton, LinkId, Message, PositionId};
+use super::automaton::{Action, Automaton, LinkEnds, LinkId, MessageKind, Position, PositionId};
 use super::queues::{EMPTY, QueueId, Queues};
-use super::schedule::Agenda;
+use super::schedule::StatusIndex;
 use super::store::{Snapshot, Store};
 use crate::ProcessId;
 
@@ -25,7 +28,8 @@ pub(crate) enum Status {
     Refuses(LinkId),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Something that can happen in a state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Move {
     /// A receive from the queue.
     Take(LinkId),
@@ -35,35 +39,44 @@ pub(crate) enum Move {
     SendAhead(LinkId),
     /// A local conditional.
     Decide(ProcessId),
-    /// Sets aside a process whose endless future has been checked, with its queues.
+    /// Sets aside a process in an endless loop that has been checked, and empties its queues.
     Retire(ProcessId),
 }
 
-/// A move, and the branch that it takes if it is a conditional.
+/// A move, and which of its outcomes it takes. Only a conditional has more than one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Step {
+pub(crate) struct Transition {
     pub action: Move,
-    pub then: bool,
+    pub branch: u32,
 }
 
-impl From<Move> for Step {
+impl From<Move> for Transition {
+    #[inline(always)]
     fn from(action: Move) -> Self {
-        Self { action, then: true }
+        Self { action, branch: 0 }
     }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Machine<'a> {
     pub automaton: &'a Automaton,
+    /// The automaton's own arrays, as slices, which are quicker to index when not optimised.
+    all_positions: &'a [Position],
+    pub(super) links: &'a [LinkEnds],
     /// The most messages that a link may hold.
     pub(super) bound: usize,
-    positions: Vec<PositionId>,
-    contents: Vec<QueueId>,
+    /// Where each process is.
+    positions: Box<[PositionId]>,
+    /// What each link holds.
+    contents: Box<[QueueId]>,
     queues: Queues,
-    /// `positions`, then `contents`.
+    /// A copy of `positions` followed by `contents`, whose versions are the snapshots.
     store: Store,
-    pub(super) agenda: Agenda,
+    pub(super) index: StatusIndex,
+    /// Scratch space for `restore`.
     changes: Vec<(usize, u32)>,
+    /// The part of [`Self::work`] that `store` and `queues` do not count themselves.
+    own_work: usize,
 }
 
 impl<'a> Machine<'a> {
@@ -72,12 +85,15 @@ impl<'a> Machine<'a> {
         let (processes, links) = (automaton.entries.len(), automaton.links.len());
         let mut machine = Self {
             automaton,
+            all_positions: &automaton.positions,
+            links: &automaton.links,
             bound,
-            positions: vec![Automaton::STOP; processes],
-            contents: vec![EMPTY; links],
+            positions: vec![Automaton::STOP; processes].into(),
+            contents: vec![EMPTY; links].into(),
+            own_work: 0,
             queues: Queues::new(),
             store: Store::new(processes + links),
-            agenda: Agenda::new(processes),
+            index: StatusIndex::new(processes),
             changes: Vec::new(),
         };
         for (process, &entry) in automaton.entries.iter().enumerate() {
@@ -93,70 +109,90 @@ impl<'a> Machine<'a> {
 
     #[inline(always)]
     pub fn action(&self, process: ProcessId) -> &'a Action {
-        self.automaton.action(self.position(process))
+        &self.all_positions[self.position(process).index()].action
     }
 
     #[inline(always)]
     pub fn status(&self, process: ProcessId) -> Status {
-        self.agenda.status(process)
+        self.index.status(process)
     }
 
+    #[inline(always)]
     pub fn in_flight(&self, link: LinkId) -> usize {
         self.queues.len(self.contents[link.index()])
     }
 
     /// The message that the receiver of `link` gets next: queued, or still with its sender.
-    pub fn next_message(&self, link: LinkId) -> Option<Message> {
+    pub fn next_message(&self, link: LinkId) -> Option<MessageKind> {
         if let Some(message) = self.queues.oldest(self.contents[link.index()]) {
             return Some(message);
         }
-        match *self.action(self.automaton.links[link.index()].from) {
-            Action::Send { link: sending, message, .. } if sending.0 == link.0 => Some(message),
-            _ => None,
+        match self.action(self.links[link.index()].from).as_send() {
+            Some((sending, message, _)) if sending.0 == link.0 => Some(message),
+            Some(_) | None => None,
         }
     }
 
     /// The process that `process` is at a send to, or waits to hear from.
+    ///
+    /// The schedule and the blame both rely on there being at most one. A status that waits for
+    /// several peers needs a search of the wait graph in place of their walks along it.
+    #[inline(always)]
     pub fn waits_for(&self, process: ProcessId) -> Option<ProcessId> {
         match self.status(process) {
-            Status::Sends(link) => Some(self.automaton.links[link.index()].to),
-            Status::Listens(link) => Some(self.automaton.links[link.index()].from),
-            _ => None,
+            Status::Sends(link) => Some(self.links[link.index()].to),
+            Status::Listens(link) => Some(self.links[link.index()].from),
+            Status::Out
+            | Status::Takes(_)
+            | Status::Meets(_)
+            | Status::Chooses
+            | Status::Refuses(_) => None,
         }
     }
 
-    /// Whether `action` is a conditional, and so has a second step with `then` false.
-    pub fn branches(&self, action: Move) -> bool {
+    /// The sender and the receiver of a rendezvous, or twice the one process of any other move.
+    #[inline(always)]
+    pub fn actors(&self, action: Move) -> [ProcessId; 2] {
         match action {
-            Move::Decide(_) => true,
-            Move::Take(link) | Move::Meet(link) => {
-                matches!(self.status(self.automaton.links[link.index()].to), Status::Chooses)
-            }
-            Move::SendAhead(_) | Move::Retire(_) => false,
+            Move::Meet(link) => [self.links[link.index()].from, self.links[link.index()].to],
+            Move::Take(link) => [self.links[link.index()].to; 2],
+            Move::SendAhead(link) => [self.links[link.index()].from; 2],
+            Move::Decide(process) | Move::Retire(process) => [process; 2],
         }
     }
 
-    /// Takes a possible step. Tells whether it brought a process to a join of its automaton.
-    pub fn apply(&mut self, step: Step) -> bool {
-        match step.action {
+    /// How many outcomes `action` has, if it is possible now.
+    #[inline(always)]
+    pub fn branch_count(&self, action: Move) -> u32 {
+        let chooser = match action {
+            Move::Decide(process) => process,
+            Move::Take(link) | Move::Meet(link) => self.links[link.index()].to,
+            Move::SendAhead(_) | Move::Retire(_) => return 1,
+        };
+        match self.action(chooser).branches().len() {
+            0 => 1,
+            count => count as u32,
+        }
+    }
+
+    /// Takes a possible transition. Tells whether it brought a process to a join of its automaton.
+    pub fn apply(&mut self, transition: Transition) -> bool {
+        let branch = transition.branch as usize;
+        match transition.action {
             Move::Take(link) => {
-                let joined = self.receive(link, step.then);
+                let joined = self.receive(link, branch);
                 let rest = self.queues.pop(self.contents[link.index()]);
                 self.fill(link, rest);
                 joined
             }
-            Move::Meet(link) => self.receive(link, step.then) | self.send(link).1,
+            Move::Meet(link) => self.receive(link, branch) | self.send(link).1,
             Move::SendAhead(link) => {
                 let (message, joined) = self.send(link);
                 let longer = self.queues.push(self.contents[link.index()], message);
                 self.fill(link, longer);
                 joined
             }
-            Move::Decide(process) => match *self.action(process) {
-                Action::If { then, .. } if step.then => self.move_to(process, then),
-                Action::If { otherwise, .. } => self.move_to(process, otherwise),
-                _ => unreachable!("only a process at a conditional decides"),
-            },
+            Move::Decide(process) => self.move_to(process, self.action(process).branches()[branch]),
             Move::Retire(process) => {
                 for &link in &self.automaton.incoming[process.index()] {
                     self.fill(link, EMPTY);
@@ -166,8 +202,8 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// For each group, the state in which all other processes are retired. A queue goes with its
-    /// receiver. The machine is left in no particular state.
+    /// For each group, the current state with every process outside the group retired. A queue
+    /// belongs to the group of its receiver. Afterwards the machine must be restored before use.
     pub fn separate(&mut self, groups: &[Vec<ProcessId>]) -> Vec<Snapshot> {
         let (positions, contents) = (self.positions.clone(), self.contents.clone());
         for (process, &position) in positions.iter().enumerate() {
@@ -208,29 +244,43 @@ impl<'a> Machine<'a> {
     }
 
     /// The memory held for past states, in units of about one small state.
+    #[inline(always)]
     pub fn footprint(&self) -> usize {
         (self.store.block_count() + self.queues.count()) / 4
     }
 
-    fn receive(&mut self, link: LinkId, then: bool) -> bool {
-        let receiver = self.automaton.links[link.index()].to;
+    /// The time spent so far, in units of about one update of one process's status.
+    ///
+    /// A count of states does not bound the time, since a state of a wide network costs more. This
+    /// does, and it is the same on every computer and in every build.
+    #[inline(always)]
+    pub fn work(&self) -> usize {
+        self.own_work + self.store.work + self.queues.work
+    }
+
+    /// Adds to [`Self::work`].
+    #[inline(always)]
+    pub fn spend(&mut self, work: usize) {
+        self.own_work += work;
+    }
+
+    fn receive(&mut self, link: LinkId, branch: usize) -> bool {
+        let receiver = self.links[link.index()].to;
         let message = self.next_message(link).expect("a receive has its message");
-        let next = self.action(receiver).after(message, then).expect("a receive can take it");
+        let next = self.action(receiver).after(message, branch).expect("a receive can take it");
         self.move_to(receiver, next)
     }
 
-    fn send(&mut self, link: LinkId) -> (Message, bool) {
-        let sender = self.automaton.links[link.index()].from;
-        let Action::Send { message, next, .. } = *self.action(sender) else {
-            unreachable!("only a process at a send sends")
-        };
+    fn send(&mut self, link: LinkId) -> (MessageKind, bool) {
+        let sender = self.links[link.index()].from;
+        let (_, message, next) = self.action(sender).as_send().expect("the sender is at a send");
         (message, self.move_to(sender, next))
     }
 
     fn move_to(&mut self, process: ProcessId, position: PositionId) -> bool {
         self.store.set(process.index(), position.0);
         self.set_position(process, position);
-        self.automaton.positions[position.index()].is_join
+        self.all_positions[position.index()].is_join
     }
 
     fn fill(&mut self, link: LinkId, queue: QueueId) {
@@ -242,10 +292,10 @@ impl<'a> Machine<'a> {
         let before = self.action(process);
         self.positions[process.index()] = position;
         self.refresh(process);
-        if let Action::Send { link, .. } = *before {
+        if let Some((link, ..)) = before.as_send() {
             self.refresh_receiver(link);
         }
-        if let Action::Send { link, .. } = *self.action(process) {
+        if let Some((link, ..)) = self.action(process).as_send() {
             self.refresh_receiver(link);
         }
     }
@@ -253,34 +303,41 @@ impl<'a> Machine<'a> {
     /// What happens on a link matters to its receiver only while that is reading it.
     #[inline(always)]
     fn refresh_receiver(&mut self, link: LinkId) {
-        let receiver = self.automaton.links[link.index()].to;
-        if matches!(self.action(receiver).incoming(), Some(read) if read.0 == link.0) {
+        let receiver = self.links[link.index()].to;
+        let (mut read, mut is_reading) = (self.action(receiver).incoming(), false);
+        while let [first, rest @ ..] = read {
+            is_reading |= first.0 == link.0;
+            read = rest;
+        }
+        if is_reading {
             self.refresh(receiver);
         }
     }
 
     fn set_contents(&mut self, link: LinkId, queue: QueueId) {
         self.contents[link.index()] = queue;
-        self.refresh(self.automaton.links[link.index()].from);
+        self.refresh(self.links[link.index()].from);
         self.refresh_receiver(link);
     }
 
+    /// Works out the status of `process` again.
     fn refresh(&mut self, process: ProcessId) {
+        self.own_work += 1;
         let action = self.action(process);
         let status = match *action {
             Action::Stop | Action::Fail | Action::Endless => Status::Out,
-            Action::If { .. } => Status::Chooses,
+            Action::Choose { .. } => Status::Chooses,
             Action::Send { link, .. } => Status::Sends(link),
             Action::Receive { link, .. }
             | Action::Offer { link, .. }
             | Action::Compare { link, .. } => match self.next_message(link) {
                 None => Status::Listens(link),
-                Some(message) if action.after(message, true).is_none() => Status::Refuses(link),
+                Some(message) if action.after(message, 0).is_none() => Status::Refuses(link),
                 Some(_) if matches!(action, Action::Compare { .. }) => Status::Chooses,
                 Some(_) if self.contents[link.index()].0 == EMPTY.0 => Status::Meets(link),
                 Some(_) => Status::Takes(link),
             },
         };
-        self.agenda.set_status(process, status, &self.automaton.links);
+        self.index.set_status(process, status, self.links);
     }
 }

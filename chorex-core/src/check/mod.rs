@@ -4,12 +4,14 @@
 //! act and every message in flight can still be received. Conditionals may go either way.
 //!
 //! A process waits on one named peer, so a step that is possible stays possible, and steps
-//! commute. One schedule therefore stands for all of them.
+//! commute. It is therefore enough to explore one order of the steps.
 
 pub(crate) mod automaton;
+pub(crate) mod endless;
 mod explore;
 mod fault;
 pub(crate) mod machine;
+mod origins;
 mod queues;
 mod replay;
 mod schedule;
@@ -17,14 +19,14 @@ pub(crate) mod standstill;
 pub(crate) mod store;
 mod traffic;
 
+pub(crate) use explore::work_limit;
 pub use fault::{Event, Fault, FaultKind, Point};
 pub use traffic::{End, Traffic};
 
 use crate::ProcessId;
 use crate::network::Network;
 use automaton::Automaton;
-use explore::{Goal, Graph};
-use machine::Machine;
+use explore::{Goal, StateGraph};
 
 /// Whether a sender may run ahead of its receiver.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,7 +47,8 @@ pub struct Options {
     pub mode: Mode,
     /// A network that needs more messages than this on one link is rejected.
     pub max_in_flight: usize,
-    /// A network that needs more states than this is undecided.
+    /// A network that needs more states than this is undecided. States that cost much time or
+    /// memory, as those of very wide networks do, count as several.
     pub max_states: usize,
 }
 
@@ -99,8 +102,10 @@ pub struct Analysis {
     pub links: Vec<Link>,
     /// How many states the check visited.
     pub states: usize,
+    /// What the check cost, as `Machine::work`.
+    pub(crate) work: usize,
     pub(crate) automaton: Automaton,
-    graph: Graph,
+    graph: StateGraph,
 }
 
 impl Analysis {
@@ -112,9 +117,18 @@ impl Analysis {
 
 /// Decides whether `network` can stick.
 pub fn check(network: &Network, options: &Options) -> Analysis {
+    analyse(network, options, Goal::EveryFault)
+}
+
+/// As [`check`], but stops at the first state that shows a fault.
+pub(crate) fn check_to_first_fault(network: &Network, options: &Options) -> Analysis {
+    analyse(network, options, Goal::FirstFault)
+}
+
+fn analyse(network: &Network, options: &Options, goal: Goal) -> Analysis {
     let automaton = Automaton::new(network);
-    let search = explore::explore(&automaton, options, Goal::EveryFault);
-    let verdict = if !search.jams.is_empty() {
+    let search = explore::explore(&automaton, options, goal);
+    let verdict = if !search.blames.is_empty() {
         Verdict::Rejected(replay::faults(network, &automaton, &search))
     } else if let Some(blocked) = &search.out_of_states {
         Verdict::Undecided(replay::blocked_at(network, &automaton, &search.graph, blocked))
@@ -124,16 +138,15 @@ pub fn check(network: &Network, options: &Options) -> Analysis {
     let links = (automaton.links.iter().zip(&search.capacities))
         .map(|(ends, &capacity)| Link { from: ends.from, to: ends.to, capacity })
         .collect();
-    Analysis { verdict, links, states: search.states, automaton, graph: search.graph }
+    let (states, work) = (search.states, search.work);
+    Analysis { verdict, links, states, work, automaton, graph: search.graph }
 }
 
-/// Whether [`check`] accepts `network`, and how many states it took to know.
-pub(crate) fn accepts(network: &Network, options: &Options) -> (bool, usize) {
+/// The longest queue that `network` needs, if [`check`] accepts it, and the `Machine::work` that
+/// it took to know. This is quicker than a check, since it describes no fault.
+pub(crate) fn needed_capacity(network: &Network, options: &Options) -> (Option<usize>, usize) {
     let search = explore::explore(&Automaton::new(network), options, Goal::FirstFault);
-    (search.jams.is_empty() && search.out_of_states.is_none(), search.states)
-}
-
-/// A machine for replaying steps that a search has already chosen.
-fn replayer(automaton: &Automaton) -> Machine<'_> {
-    Machine::new(automaton, usize::MAX)
+    let is_accepted = search.blames.is_empty() && search.out_of_states.is_none();
+    let longest = search.capacities.iter().copied().max().unwrap_or(0);
+    (is_accepted.then_some(longest), search.work)
 }

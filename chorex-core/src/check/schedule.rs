@@ -1,4 +1,8 @@
-//! The one schedule that stands for all: it buffers only when it must, and branches last.
+//! Picks the one move that the search takes in each state.
+//!
+//! Moves commute, so any order gives the same verdict. This order gives few states: it puts a
+//! message in a queue only when a cycle of waits leaves no other way on, and it takes a conditional
+//! only when nothing else can move.
 
 use super::automaton::{LinkEnds, LinkId};
 use super::machine::{Machine, Move, Status};
@@ -10,34 +14,36 @@ const DEMAND_HOPS: usize = 32;
 
 /// The processes sorted by status, kept up to date so that no step looks at them all.
 #[derive(Clone, Debug)]
-pub(super) struct Agenda {
-    statuses: Vec<Status>,
+pub(super) struct StatusIndex {
+    statuses: Box<[Status]>,
     live: BitSet,
-    takers: BitSet,
-    meeters: BitSet,
+    can_take: BitSet,
+    can_meet: BitSet,
     choosers: BitSet,
+    /// How many processes are at a send.
     senders: usize,
     /// How many processes wait for each one.
-    waiters: Vec<u32>,
-    /// Every cycle of waits on which a process could send ahead has a member in here.
-    suspects: BitSet,
-    /// The last walk along waits that passed each process.
-    walked: Vec<u64>,
+    waiters: Box<[u32]>,
+    /// The processes that have begun to wait since they were last searched from. Only they can have
+    /// closed a cycle of waits on which a process could send ahead.
+    newly_waiting: BitSet,
+    /// For each process, the number of the last walk along waits that passed it.
+    walked: Box<[u64]>,
     walks: u64,
 }
 
-impl Agenda {
+impl StatusIndex {
     pub fn new(processes: usize) -> Self {
         Self {
-            statuses: vec![Status::Out; processes],
+            statuses: vec![Status::Out; processes].into(),
             live: BitSet::new(processes),
-            takers: BitSet::new(processes),
-            meeters: BitSet::new(processes),
+            can_take: BitSet::new(processes),
+            can_meet: BitSet::new(processes),
             choosers: BitSet::new(processes),
             senders: 0,
-            waiters: vec![0; processes],
-            suspects: BitSet::new(processes),
-            walked: vec![0; processes],
+            waiters: vec![0; processes].into(),
+            newly_waiting: BitSet::new(processes),
+            walked: vec![0; processes].into(),
             walks: 0,
         }
     }
@@ -55,8 +61,8 @@ impl Agenda {
         let index = process.index();
         match std::mem::replace(&mut self.statuses[index], status) {
             Status::Out => self.live.insert(index),
-            Status::Takes(_) => self.takers.remove(index),
-            Status::Meets(_) => self.meeters.remove(index),
+            Status::Takes(_) => self.can_take.remove(index),
+            Status::Meets(_) => self.can_meet.remove(index),
             Status::Chooses => self.choosers.remove(index),
             Status::Sends(link) => {
                 self.senders -= 1;
@@ -67,17 +73,17 @@ impl Agenda {
         }
         match status {
             Status::Out => self.live.remove(index),
-            Status::Takes(_) => self.takers.insert(index),
-            Status::Meets(_) => self.meeters.insert(index),
+            Status::Takes(_) => self.can_take.insert(index),
+            Status::Meets(_) => self.can_meet.insert(index),
             Status::Chooses => self.choosers.insert(index),
             Status::Sends(link) => {
                 self.senders += 1;
                 self.waiters[links[link.index()].to.index()] += 1;
-                self.suspects.insert(index);
+                self.newly_waiting.insert(index);
             }
             Status::Listens(link) => {
                 self.waiters[links[link.index()].from.index()] += 1;
-                self.suspects.insert(index);
+                self.newly_waiting.insert(index);
             }
             Status::Refuses(_) => {}
         }
@@ -88,19 +94,23 @@ impl Machine<'_> {
     /// The move to explore: a receive from a queue, else a rendezvous, else a send ahead that
     /// breaks a cycle of waits, else a conditional. `None` is a standstill.
     pub fn next_move(&mut self) -> Option<Move> {
-        if let Some(receiver) = self.agenda.takers.first().or(self.agenda.meeters.first()) {
+        if let Some(receiver) = self.index.can_take.first() {
+            return self.own_move(ProcessId::new(receiver));
+        }
+        if let Some(receiver) = self.index.can_meet.first() {
             return self.own_move(ProcessId::new(receiver));
         }
         if let Some(link) = self.send_ahead() {
             return Some(Move::SendAhead(link));
         }
-        let first = ProcessId::new(self.agenda.choosers.first()?);
-        self.own_move(self.demanded_chooser().unwrap_or(first))
+        let first = ProcessId::new(self.index.choosers.first()?);
+        let chooser = self.demanded_chooser().unwrap_or(first);
+        self.own_move(chooser)
     }
 
     /// The receives that are possible now, other than comparisons.
     pub fn receives(&self) -> impl Iterator<Item = Move> + '_ {
-        let receivers = self.agenda.takers.iter().chain(self.agenda.meeters.iter());
+        let receivers = self.index.can_take.iter().chain(self.index.can_meet.iter());
         receivers.filter_map(|receiver| self.own_move(ProcessId::new(receiver)))
     }
 
@@ -108,15 +118,16 @@ impl Machine<'_> {
     pub fn moves(&mut self) -> Vec<Move> {
         let mut moves: Vec<Move> = self.receives().collect();
         if self.send_ahead().is_some() {
-            let earlier_walks = self.agenda.walks;
-            for suspect in self.agenda.suspects.iter().collect::<Vec<_>>() {
-                let member = self.find_cycle(ProcessId::new(suspect), earlier_walks);
+            let earlier_walks = self.index.walks;
+            for start in self.index.newly_waiting.iter().collect::<Vec<_>>() {
+                let member = self.find_cycle(ProcessId::new(start), earlier_walks);
                 let link = member.and_then(|member| self.shortest_queue_on_cycle(member));
                 moves.extend(link.map(Move::SendAhead));
             }
         }
-        let choosers = self.agenda.choosers.iter();
-        moves.extend(choosers.filter_map(|chooser| self.own_move(ProcessId::new(chooser))));
+        let chooses = |chooser| self.own_move(ProcessId::new(chooser));
+        moves.extend(self.index.choosers.iter().filter_map(chooses));
+        self.spend(2 * moves.len());
         moves
     }
 
@@ -125,71 +136,75 @@ impl Machine<'_> {
         match self.status(process) {
             Status::Takes(link) => Some(Move::Take(link)),
             Status::Meets(link) => Some(Move::Meet(link)),
-            Status::Chooses => Some(match self.action(process).incoming() {
-                None => Move::Decide(process),
-                Some(link) if self.in_flight(link) == 0 => Move::Meet(link),
-                Some(link) => Move::Take(link),
+            Status::Chooses => Some(match *self.action(process).incoming() {
+                [] => Move::Decide(process),
+                [link, ..] if self.in_flight(link) == 0 => Move::Meet(link),
+                [link, ..] => Move::Take(link),
             }),
-            _ => None,
+            Status::Out | Status::Sends(_) | Status::Listens(_) | Status::Refuses(_) => None,
         }
     }
 
-    /// A send into a queue with room, by a process on a cycle of waits. Elsewhere a sender loses
-    /// nothing by waiting: its receiver either comes round to it, or never would.
+    /// A send into a queue with room, by a process on a cycle of waits. A sender that is on no such
+    /// cycle can wait: if its receiver ever reads the link, the two meet then.
     pub fn send_ahead(&mut self) -> Option<LinkId> {
-        if self.bound == 0 || self.agenda.senders == 0 {
+        if self.bound == 0 || self.index.senders == 0 {
             return None;
         }
-        let earlier_walks = self.agenda.walks;
-        while let Some(suspect) = self.agenda.suspects.first() {
-            if self.agenda.waiters[suspect] > 0
-                && let Some(member) = self.find_cycle(ProcessId::new(suspect), earlier_walks)
+        let earlier_walks = self.index.walks;
+        while let Some(start) = self.index.newly_waiting.first() {
+            if self.index.waiters[start] > 0
+                && let Some(member) = self.find_cycle(ProcessId::new(start), earlier_walks)
                 && let Some(link) = self.shortest_queue_on_cycle(member)
             {
                 return Some(link);
             }
-            self.agenda.suspects.remove(suspect);
+            self.index.newly_waiting.remove(start);
         }
         None
     }
 
-    /// A member of the cycle that the waits from `start` run into, unless a walk since
-    /// `earlier_walks` has been that way.
+    /// Follows the waits from `start`, and returns a member of the cycle that they run into. Stops
+    /// with `None` at a process that a walk numbered above `earlier_walks` has already covered.
     fn find_cycle(&mut self, start: ProcessId, earlier_walks: u64) -> Option<ProcessId> {
-        self.agenda.walks += 1;
+        self.index.walks += 1;
         let mut at = start;
-        while self.agenda.walked[at.index()] <= earlier_walks {
-            self.agenda.walked[at.index()] = self.agenda.walks;
+        while self.index.walked[at.index()] <= earlier_walks {
+            self.spend(1);
+            self.index.walked[at.index()] = self.index.walks;
             at = self.waits_for(at)?;
         }
-        (self.agenda.walked[at.index()] == self.agenda.walks).then_some(at)
+        (self.index.walked[at.index()] == self.index.walks).then_some(at)
     }
 
+    /// Of the sends on the cycle through `member`, the one with the emptiest queue, if that has
+    /// room. Among equals, the first process wins.
     fn shortest_queue_on_cycle(&self, member: ProcessId) -> Option<LinkId> {
-        let mut best: Option<(usize, ProcessId, LinkId)> = None;
+        let (mut best, mut shortest, mut first) = (None, self.bound, 0);
         let mut at = member;
         loop {
             if let Status::Sends(link) = self.status(at) {
-                let candidate = (self.in_flight(link), at, link);
-                if candidate.0 < self.bound && best.is_none_or(|best| candidate < best) {
-                    best = Some(candidate);
+                let length = self.in_flight(link);
+                if length < shortest || length == shortest && at.0 < first {
+                    (best, shortest, first) = (Some(link), length, at.0);
                 }
             }
             at = self.waits_for(at)?;
-            if at == member {
-                return best.map(|(_, _, link)| link);
+            if at.0 == member.0 {
+                return best;
             }
         }
     }
 
     /// The conditional that the first unfinished process is waiting on. Deciding the others
     /// first would leave their outcomes pending, and multiply the states.
-    fn demanded_chooser(&self) -> Option<ProcessId> {
-        if self.agenda.choosers.len() == 1 {
+    fn demanded_chooser(&mut self) -> Option<ProcessId> {
+        if self.index.choosers.len() == 1 {
             return None;
         }
-        let mut at = ProcessId::new(self.agenda.live.first()?);
+        let mut at = ProcessId::new(self.index.live.first()?);
         for _ in 0..DEMAND_HOPS {
+            self.spend(1);
             if matches!(self.status(at), Status::Chooses) {
                 return Some(at);
             }

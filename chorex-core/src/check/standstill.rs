@@ -1,6 +1,10 @@
-//! Who is at fault in a state where nothing can move.
+//! Finds who is at fault in a standstill: a state in which nothing can move.
+//!
+//! Each waiting process waits for one other, so the waits form chains. What a chain ends in decides
+//! the fault. If `a` waits for `b`, and `b` for `c`, which has finished, then `b` is the culprit
+//! and `a` is stuck behind it. If `c` waits for `a` instead, all three are culprits of a cycle.
 
-use super::automaton::{Action, LinkId, Message};
+use super::automaton::{Action, LinkId, MessageKind};
 use super::fault::FaultKind;
 use super::machine::{Machine, Status};
 use crate::ProcessId;
@@ -13,16 +17,16 @@ pub(crate) enum Culprit {
     Message(LinkId),
 }
 
-/// One fault, as far as a single state shows it.
+/// A fault as one state shows it. `replay` adds the nodes and the run, and makes it a `Fault`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Jam {
+pub(crate) struct Blame {
     pub kind: FaultKind,
     pub culprits: Vec<Culprit>,
     /// The processes that are stuck only because the culprits are.
     pub behind: Vec<ProcessId>,
 }
 
-impl Jam {
+impl Blame {
     pub fn unread(link: LinkId) -> Self {
         Self::new(FaultKind::NeverReceived, vec![Culprit::Message(link)])
     }
@@ -32,97 +36,106 @@ impl Jam {
     }
 }
 
+/// What becomes of a process in a standstill.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Fate {
+enum Outlook {
     Unknown,
     /// On the chain of waits that is being followed.
     Pending,
     Finished,
-    /// Endless, or a service that is left waiting.
+    /// Not at fault, but never communicates again: it is endless, or a service left waiting.
     Silent,
     /// Ended by a failure, its own or that of a process that it waits for.
     Aborted,
-    /// Part of, or behind, the jam with this index.
+    /// A culprit of the fault with this index, or stuck behind one.
     Stuck(usize),
 }
 
 impl Machine<'_> {
-    /// The faults of a state with no move. None means that the network has ended well.
-    pub fn jams(&self) -> Vec<Jam> {
+    /// The faults of a state with no move. There are none if the network has ended well.
+    pub fn blames(&mut self) -> Vec<Blame> {
+        self.spend(2 * self.automaton.entries.len() + self.links.len() / 2);
         let processes = || (0..self.automaton.entries.len()).map(ProcessId::new);
-        let mut jams = Vec::new();
-        let mut fates: Vec<Fate> =
-            processes().map(|process| self.own_fate(process, &mut jams)).collect();
-        if !self.agenda.all_out() {
-            processes().for_each(|process| self.follow_waits(process, &mut fates, &mut jams));
+        let mut blames = Vec::new();
+        let mut outlooks: Vec<Outlook> =
+            processes().map(|process| self.own_outlook(process, &mut blames)).collect();
+        if !self.index.all_out() {
+            processes().for_each(|process| self.follow_waits(process, &mut outlooks, &mut blames));
         }
         for (index, ends) in self.automaton.links.iter().enumerate() {
             let link = LinkId::new(index);
-            let is_deaf = matches!(fates[ends.to.index()], Fate::Finished | Fate::Silent);
-            if is_deaf && self.in_flight(link) > 0 && self.status(ends.from) != Status::Sends(link)
+            let never_receives =
+                matches!(outlooks[ends.to.index()], Outlook::Finished | Outlook::Silent);
+            if never_receives
+                && self.in_flight(link) > 0
+                && self.status(ends.from) != Status::Sends(link)
             {
-                jams.push(Jam::unread(link));
+                blames.push(Blame::unread(link));
             }
         }
-        jams
+        blames
     }
 
-    fn own_fate(&self, process: ProcessId, jams: &mut Vec<Jam>) -> Fate {
-        match (self.action(process), self.status(process)) {
-            (Action::Stop, _) => Fate::Finished,
-            (Action::Endless, _) => Fate::Silent,
-            (Action::Fail, _) => Fate::Aborted,
-            (action, Status::Refuses(link)) => {
-                let kind = match (action, self.next_message(link)) {
-                    (Action::Offer { .. }, Some(Message::Label(_))) => FaultKind::LabelNotOffered,
-                    (Action::Offer { .. }, _) => FaultKind::ValueMeetsOffer,
-                    (_, Some(Message::Label(_))) => FaultKind::LabelMeetsReceive,
-                    _ => FaultKind::WrongType,
-                };
-                jams.push(Jam::new(kind, vec![Culprit::Message(link), Culprit::Process(process)]));
-                Fate::Stuck(jams.len() - 1)
+    fn own_outlook(&self, process: ProcessId, blames: &mut Vec<Blame>) -> Outlook {
+        let (on_label, on_value) = match self.action(process) {
+            Action::Stop => return Outlook::Finished,
+            Action::Endless => return Outlook::Silent,
+            Action::Fail => return Outlook::Aborted,
+            Action::Send { .. } | Action::Choose { .. } => return Outlook::Unknown,
+            Action::Offer { .. } => (FaultKind::LabelNotOffered, FaultKind::ValueMeetsOffer),
+            Action::Receive { .. } | Action::Compare { .. } => {
+                (FaultKind::LabelMeetsReceive, FaultKind::WrongType)
             }
-            _ => Fate::Unknown,
-        }
+        };
+        let Status::Refuses(link) = self.status(process) else { return Outlook::Unknown };
+        let is_label = matches!(self.next_message(link), Some(MessageKind::Label(_)));
+        let kind = if is_label { on_label } else { on_value };
+        blames.push(Blame::new(kind, vec![Culprit::Message(link), Culprit::Process(process)]));
+        Outlook::Stuck(blames.len() - 1)
     }
 
-    /// Settles the fate of `start` and of everyone that it waits for.
-    fn follow_waits(&self, start: ProcessId, fates: &mut [Fate], jams: &mut Vec<Jam>) {
+    /// Settles the outlook of `start` and of everyone that it waits for.
+    fn follow_waits(&self, start: ProcessId, outlooks: &mut [Outlook], blames: &mut Vec<Blame>) {
         let (mut chain, mut at) = (Vec::new(), start);
-        while fates[at.index()] == Fate::Unknown {
-            fates[at.index()] = Fate::Pending;
+        while outlooks[at.index()] == Outlook::Unknown {
+            outlooks[at.index()] = Outlook::Pending;
             chain.push(at);
             at = self.waits_for(at).expect("at a standstill, whoever is not out is waiting");
         }
         if let Some(first) = chain.iter().position(|&member| member == at) {
             let cycle = chain.split_off(first);
-            cycle.iter().for_each(|member| fates[member.index()] = Fate::Stuck(jams.len()));
-            jams.push(self.cycle_jam(cycle));
+            cycle.iter().for_each(|member| outlooks[member.index()] = Outlook::Stuck(blames.len()));
+            blames.push(self.cycle_blame(cycle));
         }
-        let mut fate = fates[at.index()];
+        let mut outlook = outlooks[at.index()];
         while let Some(process) = chain.pop() {
-            fate = self.fate_behind(process, fate, jams);
-            fates[process.index()] = fate;
+            outlook = self.outlook_behind(process, outlook, blames);
+            outlooks[process.index()] = outlook;
         }
     }
 
-    /// The fate of `process`, given that of the one that it waits for.
-    fn fate_behind(&self, process: ProcessId, peer: Fate, jams: &mut Vec<Jam>) -> Fate {
-        let jam = match (peer, self.status(process)) {
-            (Fate::Aborted, _) => return peer,
-            (Fate::Stuck(jam), _) => {
-                jams[jam].behind.push(process);
+    /// The outlook of `process`, given that of the one that it waits for.
+    fn outlook_behind(
+        &self,
+        process: ProcessId,
+        peer: Outlook,
+        blames: &mut Vec<Blame>,
+    ) -> Outlook {
+        let blame = match (peer, self.status(process)) {
+            (Outlook::Aborted, _) => return peer,
+            (Outlook::Stuck(blame), _) => {
+                blames[blame].behind.push(process);
                 return peer;
             }
-            (_, Status::Sends(link)) => Jam::unread(link),
-            _ if self.may_be_left_waiting(process) => return Fate::Silent,
-            (Fate::Finished, _) => {
-                Jam::new(FaultKind::PeerFinished, vec![Culprit::Process(process)])
+            (_, Status::Sends(link)) => Blame::unread(link),
+            _ if self.may_be_left_waiting(process) => return Outlook::Silent,
+            (Outlook::Finished, _) => {
+                Blame::new(FaultKind::PeerFinished, vec![Culprit::Process(process)])
             }
-            _ => Jam::new(FaultKind::Starved, vec![Culprit::Process(process)]),
+            _ => Blame::new(FaultKind::Starved, vec![Culprit::Process(process)]),
         };
-        jams.push(jam);
-        Fate::Stuck(jams.len() - 1)
+        blames.push(blame);
+        Outlook::Stuck(blames.len() - 1)
     }
 
     fn may_be_left_waiting(&self, process: ProcessId) -> bool {
@@ -130,20 +143,22 @@ impl Machine<'_> {
             && !self.automaton.positions[self.position(process).index()].is_midway
     }
 
-    fn cycle_jam(&self, mut cycle: Vec<ProcessId>) -> Jam {
+    /// A cycle of waits is an overflow if links buffer and a member is at a send: its link is full.
+    fn cycle_blame(&self, mut cycle: Vec<ProcessId>) -> Blame {
         let first = (0..cycle.len()).min_by_key(|&index| cycle[index]).unwrap_or(0);
         cycle.rotate_left(first);
-        let mut overflow = Jam::new(FaultKind::Overflow, Vec::new());
+        let mut overflow = Blame::new(FaultKind::Overflow, Vec::new());
         for &member in &cycle {
-            match self.status(member) {
-                Status::Sends(link) if self.bound > 0 => {
-                    overflow.culprits.push(Culprit::Message(link))
-                }
-                _ => overflow.behind.push(member),
+            if let Status::Sends(link) = self.status(member)
+                && self.bound > 0
+            {
+                overflow.culprits.push(Culprit::Message(link));
+            } else {
+                overflow.behind.push(member);
             }
         }
         if overflow.culprits.is_empty() {
-            Jam::new(FaultKind::Cycle, cycle.into_iter().map(Culprit::Process).collect())
+            Blame::new(FaultKind::Cycle, cycle.into_iter().map(Culprit::Process).collect())
         } else {
             overflow
         }

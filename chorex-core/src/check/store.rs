@@ -1,7 +1,15 @@
 //! An array of integers whose every version can be named, compared and restored.
 //!
-//! The array is the leaves of a tree whose nodes are interned. A version is the id of its root,
-//! so equality is exact, and costs follow what changed rather than the length of the array.
+//! The array is cut into blocks of eight. Each block is interned, so equal blocks have one id. The
+//! ids form a shorter array, which is treated the same way, until one id is left: the snapshot.
+//!
+//! ```text
+//! level 1            [ 1 2 0 0 0 0 0 0 ]           -> id 3, the snapshot
+//! level 0   [ 5 5 0 0 0 0 0 0 ] [ 7 0 0 0 0 0 0 0 ]  -> ids 1 and 2
+//! ```
+//!
+//! So two versions are equal exactly when their snapshots are. Naming or restoring a version
+//! touches only the blocks that differ, however long the array is.
 
 use crate::graph::IdTable;
 use crate::ids::id;
@@ -14,7 +22,10 @@ id! {
 const FANOUT: usize = 8;
 type Block = [u32; FANOUT];
 
-/// Ids count up, so the greatest is the one most likely to be in no other block.
+/// The work of interning one block, in the units of `Machine::work`.
+const WORK_PER_BLOCK: usize = 3;
+
+/// The anchor of a block in an [`IdTable`]. Ids count up, so few blocks share their greatest.
 fn newest(block: &Block) -> usize {
     let (mut newest, mut index) = (0, 0);
     while index < FANOUT {
@@ -36,21 +47,24 @@ fn hash(block: &Block) -> u64 {
 #[derive(Clone, Debug)]
 pub(super) struct Store {
     /// The array, then the ids of its blocks, then those of their blocks, up to a single block.
-    levels: Vec<Level>,
+    levels: Box<[Level]>,
     root: Snapshot,
     blocks: Vec<Block>,
     /// The ids of the array's own blocks, and of the blocks of blocks.
     block_ids: [IdTable; 2],
+    pub work: usize,
 }
 
 #[derive(Clone, Debug)]
 struct Level {
-    blocks: Vec<Block>,
-    is_stale: Vec<bool>,
+    blocks: Box<[Block]>,
+    /// Whether each block has changed since it was last interned, and a list of those that have.
+    is_stale: Box<[bool]>,
     stale: Vec<usize>,
 }
 
 impl Level {
+    #[inline(always)]
     fn set(&mut self, slot: usize, value: u32) {
         let block = slot / FANOUT;
         self.blocks[block][slot % FANOUT] = value;
@@ -67,51 +81,58 @@ impl Store {
         let mut levels = Vec::new();
         while levels.is_empty() || len > 1 {
             len = len.div_ceil(FANOUT).max(1);
-            let (blocks, is_stale) = (vec![[0; FANOUT]; len], vec![false; len]);
+            let (blocks, is_stale) = (vec![[0; FANOUT]; len].into(), vec![false; len].into());
             levels.push(Level { blocks, is_stale, stale: Vec::new() });
         }
         // Block 0 is all zeros, so it also stands for a subtree of zeros at any level.
         let mut zeros = IdTable::default();
         zeros.anchored_entry(0, || hash(&[0; FANOUT]), 0, |_| false);
         let block_ids = [zeros.clone(), zeros];
-        Self { levels, root: Snapshot(0), blocks: vec![[0; FANOUT]], block_ids }
+        let (levels, blocks) = (levels.into(), vec![[0; FANOUT]]);
+        Self { levels, root: Snapshot(0), blocks, block_ids, work: 0 }
     }
 
     pub fn block_count(&self) -> usize {
         self.blocks.len()
     }
 
+    #[inline(always)]
     pub fn set(&mut self, slot: usize, value: u32) {
         self.levels[0].set(slot, value);
     }
 
     pub fn snapshot(&mut self) -> Snapshot {
-        for height in 0..self.levels.len() {
+        let mut height = 0;
+        while height < self.levels.len() {
             while let Some(index) = self.levels[height].stale.pop() {
                 self.levels[height].is_stale[index] = false;
-                let block = self.levels[height].blocks[index];
-                let (ids, blocks) = (&mut self.block_ids[usize::from(height > 0)], &self.blocks);
-                let id = *ids.anchored_entry(
-                    newest(&block),
-                    || hash(&block),
-                    blocks.len(),
-                    |id| blocks[id] == block,
-                );
-                if id as usize == self.blocks.len() {
-                    self.blocks.push(block);
-                }
-                match self.levels.get_mut(height + 1) {
-                    Some(parent) => parent.set(index, id),
-                    None => self.root = Snapshot::new(id as usize),
+                let id = self.intern(self.levels[height].blocks[index], height);
+                if height + 1 < self.levels.len() {
+                    self.levels[height + 1].set(index, id);
+                } else {
+                    self.root = Snapshot::new(id as usize);
                 }
             }
+            height += 1;
         }
         self.root
     }
 
+    #[inline(always)]
+    fn intern(&mut self, block: Block, height: usize) -> u32 {
+        self.work += WORK_PER_BLOCK;
+        let (ids, blocks) = (&mut self.block_ids[(height > 0) as usize], self.blocks.as_slice());
+        let is_block = |id: usize| blocks[id] == block;
+        let id = *ids.anchored_entry(newest(&block), || hash(&block), blocks.len(), is_block);
+        if id as usize == blocks.len() {
+            self.blocks.push(block);
+        }
+        id
+    }
+
     /// Goes back to `version`, and lists each slot that changes with its new value.
     pub fn restore(&mut self, version: Snapshot, changes: &mut Vec<(usize, u32)>) {
-        if self.snapshot() != version {
+        if self.snapshot().0 != version.0 {
             self.root = version;
             self.restore_block(self.levels.len() - 1, 0, version.0, changes);
         }
@@ -124,17 +145,18 @@ impl Store {
         id: u32,
         changes: &mut Vec<(usize, u32)>,
     ) {
-        let new = self.blocks[id as usize];
+        self.work += 1;
+        let new = self.blocks.as_slice()[id as usize];
         let old = std::mem::replace(&mut self.levels[height].blocks[index], new);
-        for child in 0..FANOUT {
-            if old[child] == new[child] {
-                continue;
-            }
+        let mut child = 0;
+        while child < FANOUT {
             let slot = index * FANOUT + child;
             match height {
+                _ if old[child] == new[child] => {}
                 0 => changes.push((slot, new[child])),
                 _ => self.restore_block(height - 1, slot, new[child], changes),
             }
+            child += 1;
         }
     }
 }

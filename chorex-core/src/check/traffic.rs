@@ -1,13 +1,10 @@
 //! Which sends meet which receives, and what no run reaches.
 
-use std::collections::BTreeMap;
-use std::collections::VecDeque;
-
 use rustc_hash::FxHashSet;
 
-use super::automaton::{Action, LinkId, Message, PositionId};
-use super::machine::Move;
-use super::{Analysis, replayer};
+use super::Analysis;
+use super::automaton::{MessageKind, PositionId};
+use super::origins::{Origins, trace};
 use crate::network::{Behaviour, Network};
 use crate::{NodeId, Symbol};
 
@@ -31,25 +28,33 @@ pub struct Traffic {
     pub used: Vec<End>,
 }
 
-type SharedEnd = (PositionId, Option<Symbol>);
-type InFlight = BTreeMap<LinkId, VecDeque<SharedEnd>>;
-
 impl Analysis {
     /// Finds the traffic of `network`, which is the one that was checked.
     pub fn traffic(&self, network: &Network) -> Traffic {
-        let (pairs, used) = self.shared_traffic();
-        let end = |(position, label): SharedEnd| End {
+        let Origins { received, interchangeable, is_sent } = trace(&self.automaton, &self.graph);
+        // A position stands for several nodes. The pairs are stated for one of them, and the others
+        // are tied to that one below.
+        let shared_end = |position: PositionId, label| End {
             node: self.automaton.positions[position.index()].node.expect("it communicates"),
             label,
         };
+        let label_of = |send| match self.automaton.action(send).as_send() {
+            Some((_, MessageKind::Label(label), _)) => Some(label),
+            Some((_, MessageKind::Value(_), _)) | None => None,
+        };
         let mut traffic = Traffic::default();
-        traffic.agreements.extend(pairs.into_iter().map(|(left, right)| (end(left), end(right))));
+        for &(send, other) in received.iter().chain(&interchangeable) {
+            let label = label_of(send);
+            traffic.agreements.push((shared_end(send, label), shared_end(other, label)));
+        }
+        let receives: FxHashSet<(PositionId, Option<Symbol>)> =
+            received.iter().map(|&(send, receive)| (receive, label_of(send))).collect();
         for (index, node) in network.nodes().iter().enumerate() {
             let Some(position) = self.automaton.of_node[index] else { continue };
             let mut add = |label| {
-                let (own, shared) =
-                    (End { node: NodeId::new(index), label }, end((position, label)));
-                if used.contains(&(position, label)) {
+                let own = End { node: NodeId::new(index), label };
+                let shared = shared_end(position, label);
+                if is_sent[position.index()] || receives.contains(&(position, label)) {
                     traffic.used.push(own);
                     if own != shared {
                         traffic.agreements.push((own, shared));
@@ -59,57 +64,15 @@ impl Analysis {
             match &node.behaviour {
                 Behaviour::Select { label, .. } => add(Some(*label)),
                 Behaviour::Offer { arms, .. } => arms.iter().for_each(|arm| add(Some(arm.0))),
-                behaviour if behaviour.peer().is_some() => add(None),
-                _ => {}
+                Behaviour::Send { .. } | Behaviour::Receive { .. } | Behaviour::Compare { .. } => {
+                    add(None);
+                }
+                Behaviour::If { .. }
+                | Behaviour::Jump { .. }
+                | Behaviour::Stop
+                | Behaviour::Fail => {}
             }
         }
         traffic
-    }
-
-    /// Replays every edge with queues that remember their senders.
-    fn shared_traffic(&self) -> (FxHashSet<(SharedEnd, SharedEnd)>, FxHashSet<SharedEnd>) {
-        let (graph, automaton) = (&self.graph, &self.automaton);
-        let mut machine = replayer(automaton);
-        let mut states = vec![None; graph.vertices.len()];
-        states[0] = Some((machine.snapshot(), InFlight::new()));
-        let (mut pairs, mut used) = (FxHashSet::default(), FxHashSet::default());
-        for edge in &graph.edges {
-            let (state, mut in_flight) = states[edge.from].clone().expect("found before its edges");
-            machine.restore(state);
-            for &step in &graph.steps[edge.steps.clone()] {
-                if let Move::SendAhead(link) | Move::Meet(link) = step.action {
-                    let position = machine.position(automaton.links[link.index()].from);
-                    let label = match *automaton.action(position) {
-                        Action::Send { message: Message::Label(label), .. } => Some(label),
-                        _ => None,
-                    };
-                    used.insert((position, label));
-                    in_flight.entry(link).or_default().push_back((position, label));
-                }
-                if let Move::Take(link) | Move::Meet(link) = step.action {
-                    let queue = in_flight.get_mut(&link).expect("it was sent");
-                    let send = queue.pop_front().expect("it was sent");
-                    if queue.is_empty() {
-                        in_flight.remove(&link);
-                    }
-                    let receive = (machine.position(automaton.links[link.index()].to), send.1);
-                    used.insert(receive);
-                    pairs.insert((send, receive));
-                }
-                if let Move::Retire(process) = step.action {
-                    in_flight.retain(|link, _| automaton.links[link.index()].to != process);
-                }
-                machine.apply(step);
-            }
-            match &states[edge.to] {
-                None => states[edge.to] = Some((machine.snapshot(), in_flight)),
-                // Two messages at one place in one state's queues go on to the same receives.
-                Some((_, known)) => {
-                    let places = known.values().flatten().zip(in_flight.values().flatten());
-                    pairs.extend(places.map(|(&known, &new)| (known, new)));
-                }
-            }
-        }
-        (pairs, used)
     }
 }

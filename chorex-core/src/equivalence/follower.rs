@@ -1,13 +1,13 @@
-//! A system that is asked, event by event, whether it can do what another does.
+//! The follower of a comparison: it is asked, event by event, whether it can do as the leader does.
 
 use std::hash::Hash;
 
-use crate::check::automaton::{Message as Kind, PositionId};
+use crate::check::automaton::{MessageKind, PositionId};
 use crate::choreography::Choreography;
 use crate::network::Network;
 use crate::semantics::choreography::Remainder;
-use crate::semantics::events::Event;
-use crate::semantics::network::Behaviours;
+use crate::semantics::events::LocalEvent;
+use crate::semantics::network::SharedNetwork;
 use crate::symbols::Symbols;
 use crate::{ProcessId, Symbol};
 
@@ -23,23 +23,24 @@ pub(super) trait Follower {
 
     /// The next event of `process` on each path that is still open, or none if it may have no
     /// more. Adds what that cost to `work`.
-    fn events(&self, state: &Self::State, process: ProcessId, work: &mut usize) -> Vec<Event>;
+    fn events(&self, state: &Self::State, process: ProcessId, work: &mut usize) -> Vec<LocalEvent>;
 
-    /// Does that event, and tells whether it could take `message`.
+    /// Does the next event of `process`, which takes `branch` if it is a choice. Tells whether it
+    /// could take `message`.
     fn advance(
         &self,
         state: &mut Self::State,
         process: ProcessId,
-        message: Option<Kind>,
-        then: Option<bool>,
+        message: Option<MessageKind>,
+        branch: Option<usize>,
     ) -> bool;
 }
 
-pub(super) struct NetworkFollower<'a>(Behaviours<'a>);
+pub(super) struct NetworkFollower<'a>(SharedNetwork<'a>);
 
 impl<'a> NetworkFollower<'a> {
     pub fn new(network: &'a Network) -> Self {
-        Self(Behaviours::new(network))
+        Self(SharedNetwork::new(network))
     }
 }
 
@@ -62,7 +63,7 @@ impl Follower for NetworkFollower<'_> {
         state.len()
     }
 
-    fn events(&self, state: &Self::State, process: ProcessId, _: &mut usize) -> Vec<Event> {
+    fn events(&self, state: &Self::State, process: ProcessId, _: &mut usize) -> Vec<LocalEvent> {
         self.0.event(state[process.index()]).into_iter().collect()
     }
 
@@ -70,14 +71,11 @@ impl Follower for NetworkFollower<'_> {
         &self,
         state: &mut Self::State,
         process: ProcessId,
-        message: Option<Kind>,
-        then: Option<bool>,
+        message: Option<MessageKind>,
+        branch: Option<usize>,
     ) -> bool {
         let position = &mut state[process.index()];
-        self.0
-            .after(*position, message, then.unwrap_or(true))
-            .map(|next| *position = next)
-            .is_some()
+        self.0.after(*position, message, branch.unwrap_or(0)).map(|next| *position = next).is_some()
     }
 }
 
@@ -102,7 +100,7 @@ impl Follower for ChoreographyFollower<'_> {
         state.size()
     }
 
-    fn events(&self, state: &Remainder, process: ProcessId, work: &mut usize) -> Vec<Event> {
+    fn events(&self, state: &Remainder, process: ProcessId, work: &mut usize) -> Vec<LocalEvent> {
         let frontier = state.frontier(self.0, process);
         *work += frontier.work;
         let places = frontier.places.iter().filter(|_| !frontier.may_end);
@@ -113,10 +111,10 @@ impl Follower for ChoreographyFollower<'_> {
         &self,
         state: &mut Remainder,
         process: ProcessId,
-        _: Option<Kind>,
-        then: Option<bool>,
+        _: Option<MessageKind>,
+        branch: Option<usize>,
     ) -> bool {
-        state.advance(self.0, [(process, then)].into_iter());
+        state.advance(self.0, [(process, branch)].into_iter());
         true
     }
 }

@@ -1,6 +1,6 @@
 //! A choreography as a network, if each process can tell what to do from its own past.
 //!
-//! This is the subset construction: a state of a process is the set of places where it may be.
+//! This is the subset construction: a state of a process is the set of events that may be its next.
 //! It shares nothing with projection, which can therefore be tested against it.
 
 use std::collections::BTreeMap;
@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use crate::choreography::{Choreography, Message, Term, TermId};
 use crate::network::{Behaviour, Network};
-use crate::semantics::events::{Ahead, Event, Place, frontier};
+use crate::semantics::events::{Ahead, EventId, LocalEvent, frontier};
 use crate::{NodeId, ProcessId, Site, Symbol};
 
 pub(super) fn as_network(choreography: &Choreography, budget: usize) -> Option<Network> {
@@ -39,8 +39,8 @@ struct Builder<'a> {
     network: Network,
     is_buffered: bool,
     budget: usize,
-    nodes: FxHashMap<Vec<Place>, NodeId>,
-    pending: Vec<(NodeId, Vec<Place>)>,
+    nodes: FxHashMap<Vec<EventId>, NodeId>,
+    pending: Vec<(NodeId, Vec<EventId>)>,
 }
 
 impl Builder<'_> {
@@ -48,7 +48,7 @@ impl Builder<'_> {
     fn node(
         &mut self,
         process: ProcessId,
-        mut places: Vec<Place>,
+        mut places: Vec<EventId>,
         starts: &[TermId],
     ) -> Option<NodeId> {
         let found = frontier(self.choreography, starts, process, &Ahead::new());
@@ -56,9 +56,9 @@ impl Builder<'_> {
         places.extend(found.places);
         places.sort_unstable();
         places.dedup();
-        // To wait for a message that is never sent is as good as to end.
-        let waits = |first: &Place| {
-            first.event(self.choreography, process).and_then(Event::source).is_some()
+        // If one path ends and another waits for a message, the process can wait on both.
+        let waits = |first: &EventId| {
+            first.event(self.choreography, process).and_then(LocalEvent::source).is_some()
         };
         if found.may_end && places.first().is_some_and(|first| self.is_buffered || !waits(first)) {
             return None;
@@ -71,11 +71,11 @@ impl Builder<'_> {
     }
 
     /// The node after the events at `places`, down this branch of each.
-    fn after(&mut self, process: ProcessId, places: &[Place], branch: usize) -> Option<NodeId> {
+    fn after(&mut self, process: ProcessId, places: &[EventId], branch: usize) -> Option<NodeId> {
         let (mut within, mut starts) = (Vec::new(), Vec::new());
-        for &Place { term, number } in places {
+        for &EventId { term, number } in places {
             let (next, written) =
-                (Place { term, number: number + 1 }, self.choreography.term(term));
+                (EventId { term, number: number + 1 }, self.choreography.term(term));
             if let Term::Multicom { interactions, .. } = written {
                 self.budget = self.budget.checked_sub(interactions.len() / 8)?;
             }
@@ -91,14 +91,16 @@ impl Builder<'_> {
         self.node(process, within, &starts)
     }
 
-    fn behaviour(&mut self, process: ProcessId, places: &[Place]) -> Option<Behaviour> {
-        let events: Vec<Event> =
+    fn behaviour(&mut self, process: ProcessId, places: &[EventId]) -> Option<Behaviour> {
+        let events: Vec<LocalEvent> =
             places.iter().filter_map(|place| place.event(self.choreography, process)).collect();
         let Some(&first) = events.first() else { return Some(Behaviour::Stop) };
-        if let Event::Offer { from, .. } = first {
-            let mut arms = BTreeMap::<Symbol, Vec<Place>>::new();
+        if let LocalEvent::Offer { from, .. } = first {
+            let mut arms = BTreeMap::<Symbol, Vec<EventId>>::new();
             for (&event, &place) in events.iter().zip(places) {
-                let Event::Offer { from: sender, label: Some(label) } = event else { return None };
+                let LocalEvent::Offer { from: sender, label: Some(label) } = event else {
+                    return None;
+                };
                 (sender == from).then(|| arms.entry(label).or_default().push(place))?;
             }
             let arms = arms
@@ -111,20 +113,20 @@ impl Builder<'_> {
         }
         let next = self.after(process, places, 0)?;
         Some(match first {
-            Event::Send { to, message: Message::Value { expr, ty } } => {
+            LocalEvent::Send { to, message: Message::Value { expr, ty } } => {
                 Behaviour::Send { to, expr, ty, next }
             }
-            Event::Send { to, message: Message::Label(label) } => {
+            LocalEvent::Send { to, message: Message::Label(label) } => {
                 Behaviour::Select { to, label, next }
             }
-            Event::Receive { from, ty } => Behaviour::Receive { from, ty, next },
-            Event::Decide(condition) => {
+            LocalEvent::Receive { from, ty } => Behaviour::Receive { from, ty, next },
+            LocalEvent::Decide(condition) => {
                 Behaviour::If { condition, then: next, otherwise: self.after(process, places, 1)? }
             }
-            Event::Compare { from } => {
+            LocalEvent::Compare { from } => {
                 Behaviour::Compare { from, then: next, otherwise: self.after(process, places, 1)? }
             }
-            Event::Fail | Event::Offer { .. } => Behaviour::Fail,
+            LocalEvent::Fail | LocalEvent::Offer { .. } => Behaviour::Fail,
         })
     }
 }

@@ -13,7 +13,8 @@
 //! use chorex_core::equivalence::{Comparison, compare};
 //! use chorex_core::network::Network;
 //!
-//! let network: Network = "p { main { q!<a>; q?; stop } } | q { main { p!<b>; p?; stop } }".parse()?;
+//! let network: Network =
+//!     "p { main { q!<a>; q?; stop } } | q { main { p!<b>; p?; stop } }".parse()?;
 //! let exchange: Choreography = "main { (p.a->q, q.b->p); stop }".parse()?;
 //! let in_turn: Choreography = "main { p.a->q; q.b->p; stop }".parse()?;
 //!
@@ -133,7 +134,8 @@ fn lead(leader: &Choreography, follower: System, options: &Options) -> Walk {
     let budget = options.max_states.saturating_mul(walk::WORK_PER_STATE);
     match follower {
         System::Network(network) => walk(leader, &NetworkFollower::new(network), budget),
-        // As a network it cannot fall ever further behind a leader that loops at another pace.
+        // A choreography that follows must note each event that it does out of order. If the leader
+        // runs two loops at another ratio, those notes grow without end. A network needs none.
         System::Choreography(choreography) => match local_view::as_network(choreography, budget) {
             Some(network) => walk(leader, &NetworkFollower::new(&network), budget),
             None => walk(leader, &ChoreographyFollower(choreography), budget),

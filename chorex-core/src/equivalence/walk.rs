@@ -1,13 +1,14 @@
-//! Walks a choreography as it is written, both ways at each conditional, with a follower in tow.
+//! Walks one choreography, the leader, as it is written and down every branch. At each event, the
+//! other system, the follower, must be able to do the same.
 
 use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::follower::Follower;
-use crate::check::automaton::Message as Kind;
+use crate::check::automaton::MessageKind;
 use crate::choreography::{Choreography, Interaction, Message, Term, TermId};
-use crate::semantics::events::{Event, Queues, dequeue, events};
+use crate::semantics::events::{InFlight, LocalEvent, dequeue, events};
 use crate::{ExprId, ProcessId, Symbol};
 
 /// A unit of work is about one term looked at, or 32 bytes kept.
@@ -34,22 +35,22 @@ struct State<S> {
     term: TermId,
     follower: S,
     /// In the follower's own ids and symbols.
-    queues: Queues<Kind>,
+    queues: InFlight<MessageKind>,
 }
 
 /// An action that has been walked, with the branch that it took.
-struct Footstep {
+struct Walked {
     before: Option<usize>,
     term: TermId,
-    then: bool,
+    branch: usize,
 }
 
 struct Walker<'a, F> {
     leader: &'a Choreography,
     follower: &'a F,
     /// The follower's id of each of the leader's processes.
-    twins: Vec<Option<ProcessId>>,
-    trail: Vec<Footstep>,
+    follower_ids: Vec<Option<ProcessId>>,
+    walked: Vec<Walked>,
     work: usize,
     budget: usize,
 }
@@ -57,15 +58,15 @@ struct Walker<'a, F> {
 pub(super) fn walk<F: Follower>(leader: &Choreography, follower: &F, budget: usize) -> Walk {
     let names = follower.names().into_iter().map(|name| follower.symbols().text(name));
     let ids: FxHashMap<&str, ProcessId> = names.zip((0..).map(ProcessId::new)).collect();
-    let twins =
+    let follower_ids =
         leader.process_ids().map(|process| ids.get(leader.name(process)).copied()).collect();
-    let mut walker = Walker { leader, follower, twins, trail: Vec::new(), work: 0, budget };
+    let mut walker = Walker { leader, follower, follower_ids, walked: Vec::new(), work: 0, budget };
 
     let mut entries = vec![0u8; leader.terms().len()];
     for id in leader.terms().iter().flat_map(Term::successors).chain([leader.entry]) {
         entries[id.index()] = entries[id.index()].saturating_add(1);
     }
-    let start = State { term: leader.entry, follower: follower.start(), queues: Queues::new() };
+    let start = State { term: leader.entry, follower: follower.start(), queues: InFlight::new() };
     let (mut seen, mut pending) = (FxHashSet::default(), VecDeque::from([(start, None)]));
     let mut stuck_after = None;
     while let Some((mut state, before)) = pending.pop_front() {
@@ -95,7 +96,7 @@ pub(super) fn walk<F: Follower>(leader: &Choreography, follower: &F, budget: usi
         let mut successors = term.successors().enumerate().peekable();
         while let Some((index, next)) = successors.next() {
             let spare = successors.peek().map(|_| state.clone());
-            let here = match walker.follow(&mut state, index == 0, before) {
+            let here = match walker.follow(&mut state, index, before) {
                 Ok(here) => here,
                 Err(refused) => return refused,
             };
@@ -108,11 +109,11 @@ pub(super) fn walk<F: Follower>(leader: &Choreography, follower: &F, budget: usi
 }
 
 impl<F: Follower> Walker<'_, F> {
-    /// Has the follower do the first action of the state's term. Gives the new end of the trail.
+    /// Has the follower do the first action of the state's term. Returns its index in `walked`.
     fn follow(
         &mut self,
         state: &mut State<F::State>,
-        then: bool,
+        branch: usize,
         before: Option<usize>,
     ) -> Result<Option<usize>, Walk> {
         let events = events(self.leader.term(state.term));
@@ -120,68 +121,77 @@ impl<F: Follower> Walker<'_, F> {
             if self.work > self.budget {
                 return Err(Walk::OutOfStates);
             }
-            if self.copy(state, process, event, then).is_none() {
+            if self.copy(state, process, event, branch).is_none() {
                 let mut run = self.run(before);
                 run.extend(
                     events[..index]
                         .iter()
-                        .map(|&(process, event)| self.spell_event(process, event, then)),
+                        .map(|&(process, event)| self.spell_event(process, event, branch)),
                 );
-                return Err(Walk::Refused { run, step: self.spell_event(process, event, then) });
+                return Err(Walk::Refused { run, step: self.spell_event(process, event, branch) });
             }
         }
         if events.is_empty() {
             return Ok(before);
         }
-        self.trail.push(Footstep { before, term: state.term, then });
-        Ok(Some(self.trail.len() - 1))
+        self.walked.push(Walked { before, term: state.term, branch });
+        Ok(Some(self.walked.len() - 1))
     }
 
+    /// Has the follower do one event of the leader. `None` if it cannot.
     fn copy(
         &mut self,
         state: &mut State<F::State>,
         process: ProcessId,
-        event: Event,
-        then: bool,
+        event: LocalEvent,
+        branch: usize,
     ) -> Option<()> {
-        let twin = self.twins[process.index()]?;
-        let own = self.follower.events(&state.follower, twin, &mut self.work);
+        let own_id = self.follower_ids[process.index()]?;
+        let own = self.follower.events(&state.follower, own_id, &mut self.work);
         let first = *own.first().filter(|_| own.iter().all(|&own| self.agree(event, own)))?;
-        let message = first.source().and_then(|from| dequeue(&mut state.queues, (from, twin)));
-        if let Event::Send { to, message } = first {
-            state.queues.entry((twin, to)).or_default().push_back(message.kind());
+        let message = first.source().and_then(|from| dequeue(&mut state.queues, (from, own_id)));
+        if let LocalEvent::Send { to, message } = first {
+            state.queues.entry((own_id, to)).or_default().push_back(message.kind());
         }
         // Where only the other end of a message states its type, that counts.
-        if let (Event::Receive { ty, .. }, Some(Kind::Value(sent))) = (event, message) {
+        if let (LocalEvent::Receive { ty, .. }, Some(MessageKind::Value(sent))) = (event, message) {
             self.types_agree(ty, sent).then_some(())?;
         }
         self.follower
-            .advance(&mut state.follower, twin, message, event.is_choice().then_some(then))
+            .advance(&mut state.follower, own_id, message, event.is_choice().then_some(branch))
             .then_some(())
     }
 
-    fn agree(&self, led: Event, own: Event) -> bool {
-        let is_twin = |led: ProcessId, own| self.twins[led.index()] == Some(own);
-        match (led, own) {
-            (Event::Send { to, message }, Event::Send { to: own_to, message: own }) => {
-                is_twin(to, own_to)
-                    && match (message, own) {
-                        (Message::Label(led), Message::Label(own)) => self.same_name(led, own),
-                        (Message::Value { expr, ty }, Message::Value { expr: own, ty: own_ty }) => {
-                            self.same_expr(expr, own) && self.types_agree(ty, own_ty)
-                        }
-                        _ => false,
-                    }
+    fn agree(&self, led: LocalEvent, own: LocalEvent) -> bool {
+        let is_same = |led: ProcessId, own| self.follower_ids[led.index()] == Some(own);
+        match led {
+            LocalEvent::Send { to, message } => {
+                matches!(own, LocalEvent::Send { to: own_to, message: own }
+                    if is_same(to, own_to) && self.same_message(message, own))
             }
-            (Event::Receive { from, ty }, Event::Receive { from: own, ty: own_ty }) => {
-                is_twin(from, own) && self.types_agree(ty, own_ty)
+            LocalEvent::Receive { from, ty } => {
+                matches!(own, LocalEvent::Receive { from: own, ty: own_ty }
+                    if is_same(from, own) && self.types_agree(ty, own_ty))
             }
             // The label was compared when it was sent.
-            (Event::Offer { from, .. }, Event::Offer { from: own, .. })
-            | (Event::Compare { from }, Event::Compare { from: own }) => is_twin(from, own),
-            (Event::Decide(led), Event::Decide(own)) => self.same_expr(led, own),
-            (Event::Fail, Event::Fail) => true,
-            _ => false,
+            LocalEvent::Offer { from, .. } => {
+                matches!(own, LocalEvent::Offer { from: own, .. } if is_same(from, own))
+            }
+            LocalEvent::Compare { from } => {
+                matches!(own, LocalEvent::Compare { from: own } if is_same(from, own))
+            }
+            LocalEvent::Decide(led) => {
+                matches!(own, LocalEvent::Decide(own) if self.same_expr(led, own))
+            }
+            LocalEvent::Fail => own == LocalEvent::Fail,
+        }
+    }
+
+    fn same_message(&self, led: Message, own: Message) -> bool {
+        match led {
+            Message::Label(led) => matches!(own, Message::Label(own) if self.same_name(led, own)),
+            Message::Value { expr, ty } => matches!(own, Message::Value { expr: own, ty: own_ty }
+                if self.same_expr(expr, own) && self.types_agree(ty, own_ty)),
         }
     }
 
@@ -198,32 +208,34 @@ impl<F: Follower> Walker<'_, F> {
     }
 
     fn run(&self, last: Option<usize>) -> Vec<String> {
-        let footsteps = std::iter::successors(last, |&index| self.trail[index].before)
-            .map(|index| &self.trail[index]);
-        let mut run: Vec<String> = footsteps
-            .map(|step| self.leader.spell_step(self.leader.term(step.term), step.then))
+        let walked = std::iter::successors(last, |&index| self.walked[index].before)
+            .map(|index| &self.walked[index]);
+        let mut run: Vec<String> = walked
+            .map(|step| self.leader.spell_step(self.leader.term(step.term), step.branch))
             .collect();
         run.reverse();
         run
     }
 
-    fn spell_event(&self, at: ProcessId, event: Event, then: bool) -> String {
+    fn spell_event(&self, at: ProcessId, event: LocalEvent, branch: usize) -> String {
         let (next, to) = (self.leader.entry, at);
         let term = match event {
-            Event::Send { to, message } => {
+            LocalEvent::Send { to, message } => {
                 Term::Send { interaction: Interaction { from: at, to, message }, next }
             }
-            Event::Receive { from, ty } => Term::Receive { from, to, ty, next },
-            Event::Offer { from, label: Some(label) } => {
+            LocalEvent::Receive { from, ty } => Term::Receive { from, to, ty, next },
+            LocalEvent::Offer { from, label: Some(label) } => {
                 Term::ReceiveLabel { from, to, label, next }
             }
-            Event::Offer { from, label: None } => Term::Receive { from, to, ty: None, next },
-            Event::Decide(condition) => Term::If { at, condition, then: next, otherwise: next },
-            Event::Compare { from } => {
+            LocalEvent::Offer { from, label: None } => Term::Receive { from, to, ty: None, next },
+            LocalEvent::Decide(condition) => {
+                Term::If { at, condition, then: next, otherwise: next }
+            }
+            LocalEvent::Compare { from } => {
                 Term::Compare { at, from, sent: None, then: next, otherwise: next }
             }
-            Event::Fail => Term::Fail { at, next },
+            LocalEvent::Fail => Term::Fail { at, next },
         };
-        self.leader.spell_step(&term, then)
+        self.leader.spell_step(&term, branch)
     }
 }

@@ -1,15 +1,18 @@
 //! Fairness: the paper's ∘/• marks, and its test of a valid SEG.
+//!
+//! A loop is fair if it gives a turn to every process that can act. To build one, each process is
+//! marked • when it acts, and only unmarked (∘) ones may be chosen. When none of those can act,
+//! the round is over and the marks are cleared.
 
 use std::mem::replace;
 
 use super::seg::Seg;
-use super::terms::actors;
 use crate::ProcessId;
 use crate::check::machine::{Machine, Move};
 use crate::choreography::TermId;
 use crate::graph::Components;
 
-/// How many terms [`Seg::is_fair`] may visit.
+/// How many terms [`Seg::is_fair`] may visit: this many, and some more for each term.
 const WORK: usize = 1 << 19;
 const WORK_PER_TERM: usize = 16;
 
@@ -27,6 +30,10 @@ impl Marks {
         }
     }
 
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -38,8 +45,8 @@ impl Marks {
     pub fn with(&self, processes: impl Iterator<Item = ProcessId>) -> Self {
         let mut marked = self.0.clone();
         for process in processes {
-            if let Err(place) = marked.binary_search(&process) {
-                marked.insert(place, process);
+            if let Err(index) = marked.binary_search(&process) {
+                marked.insert(index, process);
             }
         }
         Self(marked)
@@ -47,7 +54,7 @@ impl Marks {
 
     /// Whether a process marked ∘ acts in `action`.
     pub fn is_unserved(&self, machine: &Machine, action: Move) -> bool {
-        !actors(machine, action).into_iter().all(|process| self.contains(process))
+        !machine.actors(action).into_iter().all(|process| self.contains(process))
     }
 
     /// The first move of a process marked ∘. With none, the round is over.
@@ -57,11 +64,11 @@ impl Marks {
 }
 
 impl Seg<'_> {
-    /// Whether no loop passes over a move all the way round. If that takes too long to find out,
-    /// the answer is no.
+    /// Whether no loop can go all the way round without a move that is possible in it. If that
+    /// takes too long to find out, the answer is no.
     ///
-    /// A move stays possible until it is made. So it is enough to look at the moves in the first
-    /// state of each loop, and then at the loops that are left without that state.
+    /// A move stays possible until it is made. So it is enough to test the moves of the first state
+    /// of each loop, then remove that state, and do the same for the loops that remain.
     pub(super) fn is_fair(&mut self) -> bool {
         if !self.has_loop_with_choice {
             return true;
@@ -69,33 +76,36 @@ impl Seg<'_> {
         let terms = self.choreography.terms();
         let mut work = 0;
         let mut visited_for = vec![(usize::MAX, ProcessId::new(0)); terms.len()];
-        let mut places = vec![0; terms.len()];
+        let mut member_of = vec![0; terms.len()];
         let mut regions = vec![(0..terms.len()).collect::<Vec<usize>>()];
         while let Some(region) = regions.pop() {
-            (0..region.len()).for_each(|member| places[region[member]] = member);
-            let place = |term: TermId| {
-                let member = places[term.index()];
+            (0..region.len()).for_each(|member| member_of[region[member]] = member);
+            let as_member = |term: TermId| {
+                let member = member_of[term.index()];
                 if region.get(member) == Some(&term.index()) { member } else { usize::MAX }
             };
             let components = Components::new(region.len(), &|member, index| {
-                terms[region[member]].successor(index).map(place)
+                terms[region[member]].successor(index).map(as_member)
             });
             for component in (0..components.count()).filter(|&each| components.is_cyclic[each]) {
                 let mut members: Vec<usize> =
                     components.members(component).iter().map(|&member| region[member]).collect();
                 members.sort_unstable();
                 work += members.len();
-                // With no choice in a loop, nothing leaves it, and its processes act in every round.
+                if work > WORK + WORK_PER_TERM * terms.len() {
+                    return false;
+                }
+                // A loop without a choice is endless, and all its processes act in every round.
                 if members.iter().all(|&term| terms[term].successor(1).is_none()) {
                     continue;
                 }
                 let head = members[0];
-                // Whoever has no part in an endless loop is written beside it.
+                // A process with no part in an endless loop is written beside it, with `||`.
                 let endless = self.endless_loop_of.get(&TermId::new(head));
                 let active = endless.map(|&each| &self.endless_loops[each].active);
                 self.machine.restore(self.states[head].expect("a term on a cycle is a step"));
                 for action in self.machine.moves() {
-                    let [_, owner] = actors(&self.machine, action);
+                    let [_, owner] = self.machine.actors(action);
                     work += 1;
                     if work > WORK + WORK_PER_TERM * terms.len() {
                         return false;
@@ -119,7 +129,8 @@ impl Seg<'_> {
                             let is_new =
                                 replace(&mut visited_for[next], (head, owner)) != (head, owner);
                             if is_new
-                                && components.of.get(place(TermId::new(next))) == Some(&component)
+                                && components.of.get(as_member(TermId::new(next)))
+                                    == Some(&component)
                             {
                                 pending.push(next);
                             }

@@ -5,22 +5,23 @@ use std::fmt::Write;
 use rustc_hash::FxHashMap;
 
 use super::fairness::Marks;
-use super::futures::Futures;
+use super::lookahead::Lookahead;
+use super::multicom::MulticomFinder;
 use super::seg::Seg;
-use super::terms::{self, Narrator};
-use super::with_seg;
+use super::terms::{self, TermWriter};
+use super::{Effort, with_seg};
 use crate::check::automaton::{Automaton, LinkId};
-use crate::check::machine::{Machine, Step};
+use crate::check::machine::{Machine, Transition};
 use crate::check::{Options, check};
 use crate::choreography::{Term, TermId};
+use crate::model::spelling::one_line;
 use crate::network::Network;
-use crate::print::remaining_code;
-use crate::print::spelling::one_line;
+use crate::text::print::remaining_code;
 use crate::{NodeId, ProcessId};
 
 /// A state of more processes and links than this counts as several against `max_states`.
 const ENTRIES_PER_STATE: usize = 4;
-/// So many edges count as one more state.
+/// This many edges count as one more state.
 const EDGES_PER_STATE: usize = 32;
 
 /// States of a network, and the abstract steps between them.
@@ -66,27 +67,30 @@ impl Graph {
     /// [`extract`](super::extract) never builds this. It visits only the states that it chooses.
     pub fn aes(network: &Network, options: &Options, limit: usize) -> Option<Self> {
         let automaton = Automaton::new(network);
-        let (futures, names) = (Futures::new(&automaton), terms::blank(network));
+        let (lookahead, names) = (Lookahead::new(&automaton), terms::blank(network));
         let limit = most_states(&automaton, options, limit);
         let mut machine = Machine::new(&automaton, options.bound());
         let mut found = vec![(machine.snapshot(), Marks::default())];
         let mut numbers = FxHashMap::from_iter([(found[0].clone(), 0)]);
+        let mut multicoms = MulticomFinder::new(&automaton, options.bound());
         let mut graph = Self::default();
         while let Some((state, marks)) = found.get(graph.states.len()).cloned() {
             machine.restore(state);
             let (from, actions) = (graph.states.len(), machine.moves());
-            let is_stuck = actions.is_empty() && !machine.jams().is_empty();
+            let is_stuck = actions.is_empty() && !machine.blames().is_empty();
             graph.states.push(describe(&machine, &marks, is_stuck));
             for action in actions {
                 machine.restore(state);
-                let narrator = Narrator { network, machine: &machine };
-                let (term, moves) = narrator.transition(action, options.bound(), names.entry);
+                let writer = TermWriter { network, machine: &machine };
+                let (term, moves) = writer.transition(action, &mut multicoms, names.entry);
                 let mut looping = Vec::new();
                 term.for_each_actor(|actor| looping.push(actor));
-                looping.retain(|&actor| futures.recurs(machine.position(actor)));
-                for then in [true, false].into_iter().take(term.successors().count()) {
+                looping.retain(|&actor| lookahead.recurs(machine.position(actor)));
+                for branch in 0..machine.branch_count(action) {
                     machine.restore(state);
-                    moves.iter().for_each(|&action| _ = machine.apply(Step { action, then }));
+                    moves
+                        .iter()
+                        .for_each(|&action| _ = machine.apply(Transition { action, branch }));
                     let marks = marks.with(looping.iter().copied()).or_next_round(&mut machine);
                     let to =
                         *numbers.entry((machine.snapshot(), marks)).or_insert_with_key(|key| {
@@ -99,7 +103,7 @@ impl Graph {
                     graph.edges.push(Edge {
                         from,
                         to,
-                        action: Some(names.spell_step(&term, then)),
+                        action: Some(names.spell_step(&term, branch as usize)),
                     });
                 }
             }
@@ -112,7 +116,7 @@ impl Graph {
     pub fn seg(network: &Network, options: &Options, limit: usize) -> Option<Self> {
         let analysis = check(network, options);
         let limit = most_states(&analysis.automaton, options, limit);
-        with_seg(network, &analysis, options, |seg| Self::of_seg(seg, limit))?.0
+        with_seg(network, &analysis, options, Effort::Full, |seg| Self::of_seg(seg, limit))?.0
     }
 
     fn of_seg(mut seg: Seg, limit: usize) -> Option<Self> {
@@ -146,7 +150,7 @@ impl Graph {
             ));
             let action = |index| {
                 (!matches!(term, Term::Parallel(_)))
-                    .then(|| seg.choreography.spell_step(term, index == 0))
+                    .then(|| seg.choreography.spell_step(term, index))
             };
             let mut targets: Vec<_> =
                 term.successors().enumerate().map(|(index, to)| (to, action(index))).collect();

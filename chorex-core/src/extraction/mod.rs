@@ -1,35 +1,50 @@
 //! Extraction: the choreography that a network implements.
 //!
-//! The check's stepper runs the network under one schedule, both ways at each conditional. The
+//! The check's machine runs the network in one order, down every branch of each conditional. The
 //! states that it passes are a symbolic execution graph (SEG), and that graph is the choreography.
 
 mod fairness;
-mod futures;
+mod finish;
 #[cfg(feature = "notation")]
 mod graph;
+mod lookahead;
 mod multicom;
 mod seg;
 mod terms;
 
 use std::fmt;
 
-use crate::check::{Analysis, FaultKind, Options, Verdict, check};
+use crate::check::{Analysis, FaultKind, Options, Verdict, check, work_limit};
 use crate::choreography::{Choreography, Term};
 use crate::network::Network;
-use futures::Futures;
 #[cfg(feature = "notation")]
 pub use graph::{Edge, Graph, State};
-use seg::{Schedule, Seg};
+use lookahead::Lookahead;
+use seg::{Budget, Schedule, Seg};
 
 /// The fair order may be this many times as long as the postponing one, and a little more.
 const FAIR_GROWTH: usize = 4;
 const FAIR_ALLOWANCE: usize = 32;
-/// Each of its states costs a look at every process. This is how many looks it gets.
+/// Each state of the fair order costs a look at every process. It gets this many looks.
 const FAIR_WORK: usize = 1 << 18;
 /// How many more states than the check needed are spent on a rejected network.
 const REJECTED_ALLOWANCE: usize = 20_000;
-/// The room on a link when there are too many ways to fill the real one.
+/// The capacity at which an overflow is shown, if the real one has too many states.
 const SMALL_BOUND: usize = 2;
+/// Writing a state costs up to this many times as much as checking it.
+const WORK_FACTOR: usize = 4;
+/// The work of a brief extraction, and of one of a rejected network: this, and more for each node.
+const BRIEF_WORK: usize = 2_000_000;
+const BRIEF_WORK_PER_NODE: usize = 32;
+
+/// How much to spend on the choreography.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Effort {
+    /// What [`Options::max_states`] allows.
+    Full,
+    /// In proportion to the size of the network.
+    Brief,
+}
 
 /// How an extracted choreography relates to its network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,7 +82,8 @@ impl fmt::Display for Extraction {
         let note = match self.order {
             Order::Fair => "",
             Order::Postponing => {
-                "// In postponing order: an action after a loop need not wait for the loop to end,\n\
+                "// In postponing order: an action after a loop need not wait \
+                 for the loop to end,\n\
                  // unless it depends on it. The fair order is much longer.\n"
             }
             Order::Abridged => {
@@ -82,8 +98,20 @@ impl fmt::Display for Extraction {
 ///
 /// The two share their process ids, symbols and sites.
 pub fn extract(network: &Network, options: &Options) -> Extraction {
+    extract_with(network, options, Effort::Full)
+}
+
+/// As [`extract`], with the same verdict, but gives no choreography if that would be many times
+/// longer than the network. This is for the macros, which run unoptimised and only show it.
+#[doc(hidden)]
+pub fn extract_if_brief(network: &Network, options: &Options) -> Extraction {
+    extract_with(network, options, Effort::Brief)
+}
+
+fn extract_with(network: &Network, options: &Options, effort: Effort) -> Extraction {
     let analysis = check(network, options);
-    let (choreography, order) = match with_seg(network, &analysis, options, |seg| seg.finish()) {
+    let built = with_seg(network, &analysis, options, effort, |seg| seg.finish());
+    let (choreography, order) = match built {
         Some((choreography, order)) => (Some(choreography), order),
         None => (None, Order::Fair),
     };
@@ -93,6 +121,7 @@ pub fn extract(network: &Network, options: &Options) -> Extraction {
     if choreography.as_ref().is_some_and(Choreography::can_stick) {
         return Extraction { analysis, choreography, order };
     }
+    // The SEG did not fit its budget, or missed the fault. All that can be shown is the 𝟏 itself.
     let mut bare = terms::blank(network);
     let culprits = faults.iter().flat_map(|fault| &fault.culprits);
     let left = culprits.map(|at| terms::left_at(network, &mut bare, at.process, at.node)).collect();
@@ -106,9 +135,10 @@ fn with_seg<T>(
     network: &Network,
     analysis: &Analysis,
     options: &Options,
+    effort: Effort,
     then: impl FnOnce(Seg) -> T,
 ) -> Option<(T, Order)> {
-    let (budget, overflows) = match &analysis.verdict {
+    let (terms, overflows) = match &analysis.verdict {
         Verdict::Undecided(_) => return None,
         // Terms and states have ids of 32 bits.
         Verdict::Accepted => (options.max_states.min(u32::MAX as usize / 64), false),
@@ -117,9 +147,18 @@ fn with_seg<T>(
             faults.iter().any(|fault| fault.kind == FaultKind::Overflow),
         ),
     };
-    let futures = Futures::new(&analysis.automaton);
-    let build =
-        |schedule, bound, budget| Seg::build(network, analysis, &futures, schedule, bound, budget);
+    let in_proportion = BRIEF_WORK + BRIEF_WORK_PER_NODE * network.nodes().len();
+    let work = match (effort, analysis.is_accepted()) {
+        (Effort::Full, true) => work_limit(options.max_states).saturating_mul(WORK_FACTOR),
+        (Effort::Brief, true) => in_proportion,
+        (Effort::Full, false) => in_proportion.max(analysis.work),
+        (Effort::Brief, false) => BRIEF_WORK,
+    };
+    let budget = Budget { terms, work };
+    let lookahead = Lookahead::new(&analysis.automaton);
+    let build = |schedule, bound, budget| {
+        Seg::build(network, analysis, &lookahead, schedule, bound, budget)
+    };
     let Some(mut postponing) = build(Schedule::Postponing, options.bound(), budget) else {
         let bound = SMALL_BOUND.min(options.bound());
         let abridged = overflows.then(|| build(Schedule::Postponing, bound, budget))??;
@@ -128,9 +167,10 @@ fn with_seg<T>(
     if postponing.is_fair() {
         return Some((then(postponing), Order::Fair));
     }
-    let budget = budget
+    let terms = terms
         .min(FAIR_GROWTH * postponing.len() + FAIR_ALLOWANCE)
         .min(FAIR_WORK / network.processes().len());
+    let budget = Budget { terms, work };
     Some(match build(Schedule::Fair, options.bound(), budget) {
         Some(fair) => (then(fair), Order::Fair),
         None => (then(postponing), Order::Postponing),

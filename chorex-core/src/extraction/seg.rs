@@ -1,16 +1,19 @@
-//! The symbolic execution graph: one step from each state, or both branches of one conditional.
+//! Builds the symbolic execution graph (SEG): from each state one step, or every branch of one
+//! conditional. Each state becomes a term, so the graph is the choreography.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::fairness::Marks;
-use super::futures::Futures;
-use super::terms::{self, Narrator, actors};
+use super::lookahead::Lookahead;
+use super::multicom::MulticomFinder;
+use super::terms::{self, TermWriter};
 use crate::check::Analysis;
-use crate::check::automaton::{Automaton, LinkId, PositionId};
-use crate::check::machine::{Machine, Move, Step};
+use crate::check::automaton::{Automaton, PositionId};
+use crate::check::endless::LoopActivity;
+use crate::check::machine::{Machine, Move, Transition};
 use crate::check::standstill::Culprit;
 use crate::check::store::Snapshot;
-use crate::choreography::{Choreography, Leftover, Term, TermId};
+use crate::choreography::{Choreography, Term, TermId};
 use crate::graph::Components;
 use crate::network::Network;
 use crate::{ProcessId, Site};
@@ -18,20 +21,34 @@ use crate::{ProcessId, Site};
 /// How many of the possible moves to look through for one that happens only once.
 const MOVES_LOOKED_AT: usize = 1024;
 
+/// What it costs to write one step, to list one send for a multicom, and to describe one stuck
+/// process, in the units of [`Machine::work`].
+const WORK_PER_TERM: usize = 12;
+const WORK_PER_LISTED_SEND: usize = 3;
+const WORK_PER_CULPRIT: usize = 40;
+
+/// When to give up building.
+#[derive(Clone, Copy)]
+pub(super) struct Budget {
+    pub terms: usize,
+    /// As [`Machine::work`].
+    pub work: usize,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Schedule {
-    /// The check's order, after whatever happens only once.
+    /// The check's order, except that a step which is in no loop goes first.
     Postponing,
     /// The paper's order: no process acts twice while another that could act has not.
     Fair,
 }
 
-/// A term that is yet to be found.
+/// A state whose term is still a placeholder.
 struct Task {
     term: TermId,
     state: Snapshot,
     marks: Marks,
-    /// Whether the processes may have fallen into groups since that was last looked into.
+    /// Whether the processes may have split into independent groups since the last test for that.
     may_split: bool,
 }
 
@@ -41,16 +58,17 @@ pub(crate) struct Seg<'a> {
     pub choreography: Choreography,
     /// The state in which each term starts, unless it only ties other terms together.
     pub states: Vec<Option<Snapshot>>,
-    futures: &'a Futures,
+    lookahead: &'a Lookahead,
     schedule: Schedule,
-    bound: usize,
-    is_accepted: bool,
-    /// The term of each state with no marks, by its snapshot, and those of the others.
+    multicoms: MulticomFinder,
+    pub(super) is_accepted: bool,
+    /// The term of each state without marks, indexed by its snapshot.
     unmarked: Vec<Option<TermId>>,
+    /// The term of each state with marks.
     marked: FxHashMap<(Snapshot, Marks), TermId>,
     tasks: Vec<Task>,
     /// What is stuck at each 𝟏.
-    culprits: FxHashMap<TermId, Vec<Culprit>>,
+    pub(super) culprits: FxHashMap<TermId, Vec<Culprit>>,
     pub(super) has_loop_with_choice: bool,
     pub(super) endless_loops: Vec<EndlessLoop>,
     pub(super) endless_loop_of: FxHashMap<TermId, usize>,
@@ -65,23 +83,23 @@ pub(super) struct EndlessLoop {
 }
 
 impl<'a> Seg<'a> {
-    /// Gives up after `budget` terms.
+    /// `None` if that takes more than `budget`.
     pub(super) fn build(
         network: &'a Network,
         analysis: &'a Analysis,
-        futures: &'a Futures,
+        lookahead: &'a Lookahead,
         schedule: Schedule,
         bound: usize,
-        budget: usize,
+        budget: Budget,
     ) -> Option<Self> {
         let mut seg = Self {
             network,
             machine: Machine::new(&analysis.automaton, bound),
             choreography: terms::blank(network),
             states: vec![None],
-            futures,
+            lookahead,
             schedule,
-            bound,
+            multicoms: MulticomFinder::new(&analysis.automaton, bound),
             is_accepted: analysis.is_accepted(),
             unmarked: Vec::new(),
             marked: FxHashMap::default(),
@@ -97,8 +115,10 @@ impl<'a> Seg<'a> {
         while !seg.tasks.is_empty() {
             while let Some(task) = seg.tasks.pop() {
                 // The first term, `stop`, is there before any state is.
-                if seg.len() - 1 > budget
-                    || seg.machine.footprint() / 4 > budget + network.nodes().len()
+                if seg.len() - 1 > budget.terms
+                    || seg.machine.footprint() / 4 > budget.terms + network.nodes().len()
+                    || seg.machine.work() + WORK_PER_LISTED_SEND * seg.multicoms.listed
+                        > budget.work
                 {
                     return None;
                 }
@@ -114,12 +134,12 @@ impl<'a> Seg<'a> {
         self.states.len()
     }
 
-    fn add(&mut self, term: Term, state: Option<Snapshot>) -> TermId {
+    pub(super) fn add(&mut self, term: Term, state: Option<Snapshot>) -> TermId {
         self.states.push(state);
         self.choreography.add_term(term, Site::new(0))
     }
 
-    /// The term of the machine's state.
+    /// The term of the machine's current state. A new one is queued to be expanded.
     fn arrive(&mut self, marks: Marks, may_split: bool) -> TermId {
         let marks = marks.or_next_round(&mut self.machine);
         let state = self.machine.snapshot();
@@ -137,6 +157,7 @@ impl<'a> Seg<'a> {
         term
     }
 
+    /// Puts a `fail` before `next` for each of `movers` that has just failed.
     fn after_failures(
         &mut self,
         movers: impl DoubleEndedIterator<Item = ProcessId>,
@@ -150,13 +171,15 @@ impl<'a> Seg<'a> {
         next
     }
 
+    /// Chooses the step from the state of `task`, and writes its term.
     fn expand(&mut self, mut task: Task) {
+        self.machine.spend(WORK_PER_TERM + task.marks.len() / 4);
         self.machine.restore(task.state);
         let Some(action) = self.choose(&task.marks) else { return self.end(task.term) };
         let happens_once = self.happens_once(action);
         if !happens_once
             && std::mem::take(&mut task.may_split)
-            && let Some(groups) = self.futures.groups(&self.machine)
+            && let Some(groups) = self.lookahead.groups(&mut self.machine)
         {
             let parts = self.machine.separate(&groups).into_iter().map(|state| {
                 self.machine.restore(state);
@@ -166,79 +189,85 @@ impl<'a> Seg<'a> {
             return;
         }
 
-        let narrator = Narrator { network: self.network, machine: &self.machine };
-        let mover = actors(&self.machine, action)[1];
-        let site = narrator.node(self.machine.position(mover)).site;
-        let (mut term, moves) = narrator.transition(action, self.bound, task.term);
+        let writer = TermWriter { network: self.network, machine: &self.machine };
+        let mover = self.machine.actors(action)[1];
+        let site = writer.node(self.machine.position(mover)).site;
+        let (mut term, moves) = writer.transition(action, &mut self.multicoms, task.term);
 
-        let mut left: Vec<(ProcessId, PositionId)> = Vec::new();
-        term.for_each_actor(|process| left.push((process, self.machine.position(process))));
-        if left.len() > 2 {
-            left.sort_unstable();
-            left.dedup();
+        let mut movers = Vec::new();
+        term.for_each_actor(|process| movers.push(process.0));
+        if movers.len() > 2 {
+            movers.sort_unstable();
+            movers.dedup();
         }
+        // Each process that acts, and the position that it leaves.
+        let left: Vec<(ProcessId, PositionId)> = (movers.into_iter().map(ProcessId))
+            .map(|process| (process, self.machine.position(process)))
+            .collect();
         let movers = || left.iter().map(|&(process, _)| process);
         let marks = match self.schedule {
             Schedule::Fair if !happens_once => task.marks.with(movers()),
-            _ => Marks::default(),
+            Schedule::Fair | Schedule::Postponing => Marks::default(),
         };
-        let mut then = true;
+        let mut branch = 0;
         term.redirect(|_| {
             self.machine.restore(task.state);
             for &action in &moves {
-                self.machine.apply(Step { action, then });
+                self.machine.apply(Transition { action, branch });
             }
-            then = false;
-            let may_split = task.may_split || self.futures.may_have_parted(&self.machine, &left);
+            branch += 1;
+            let may_split = task.may_split || self.lookahead.may_have_parted(&self.machine, &left);
             let next = self.arrive(marks.clone(), may_split);
             self.after_failures(movers(), next)
         });
         self.choreography.replace(task.term, term, site);
     }
 
+    /// Whether `action` is no conditional, and a process that takes it never comes back to it.
     fn happens_once(&self, action: Move) -> bool {
-        let recurs = |process| self.futures.recurs(self.machine.position(process));
-        let [first, second] = actors(&self.machine, action);
-        !(self.machine.branches(action) || recurs(first) && recurs(second))
+        let recurs = |process| self.lookahead.recurs(self.machine.position(process));
+        let [first, second] = self.machine.actors(action);
+        !(self.machine.branch_count(action) > 1 || recurs(first) && recurs(second))
     }
 
-    /// What happens only once goes first, or it would be written inside or beside a loop.
+    /// The move to write next. One that happens only once goes first, or it would be written inside
+    /// or beside a loop.
     fn choose(&mut self, marks: &Marks) -> Option<Move> {
         let usual = self.machine.next_move()?;
         if self.happens_once(usual) {
             return Some(usual);
         }
         let send = self.machine.send_ahead().map(Move::SendAhead);
-        let once = self
-            .machine
-            .receives()
-            .take(MOVES_LOOKED_AT)
-            .chain(send)
-            .find(|&action| self.happens_once(action));
+        let mut looked_at = 0;
+        let once = self.machine.receives().take(MOVES_LOOKED_AT).chain(send).find(|&action| {
+            looked_at += 1;
+            self.happens_once(action)
+        });
+        self.machine.spend(looked_at);
         if once.is_some() || marks.is_unserved(&self.machine, usual) {
             return once.or(Some(usual));
         }
         marks.first_unserved(&mut self.machine)
     }
 
-    /// Judges a standstill.
+    /// Makes `term`, which is a standstill, a 𝟏 if it has a fault. Otherwise it stays `stop`.
     fn end(&mut self, term: TermId) {
-        let jams = if self.is_accepted { Vec::new() } else { self.machine.jams() };
-        if !jams.is_empty() {
+        let blames = if self.is_accepted { Vec::new() } else { self.machine.blames() };
+        if !blames.is_empty() {
             let behind =
-                jams.iter().flat_map(|jam| &jam.behind).map(|&each| Culprit::Process(each));
-            let culprits = jams.iter().flat_map(|jam| &jam.culprits).copied();
+                blames.iter().flat_map(|blame| &blame.behind).map(|&each| Culprit::Process(each));
+            let culprits = blames.iter().flat_map(|blame| &blame.culprits).copied();
             self.stick(term, culprits.chain(behind).collect());
         }
     }
 
-    fn stick(&mut self, term: TermId, culprits: Vec<Culprit>) {
+    pub(super) fn stick(&mut self, term: TermId, culprits: Vec<Culprit>) {
+        self.machine.spend(WORK_PER_CULPRIT * culprits.len());
         *self.choreography.term_mut(term) = Term::Stuck(Vec::new());
         self.culprits.insert(term, culprits);
     }
 
-    /// The processes of a loop that nothing leaves never talk to the others again, so the others
-    /// go on beside it. Looks at the terms from `first` on.
+    /// Sets aside each loop that nothing leaves, among the terms from `first` on.
     fn retire_endless_loops(&mut self, first: usize) {
         let terms = &self.choreography.terms()[first..];
         let components = Components::new(terms.len(), &|term, index| {
@@ -262,29 +291,19 @@ impl<'a> Seg<'a> {
     }
 
     fn retire(&mut self, members: &[TermId]) {
-        let (mut active, mut read) = (Vec::new(), FxHashSet::default());
+        let mut activity = LoopActivity::default();
         for &member in members {
             let term = self.choreography.term(member);
-            term.for_each_actor(|process| active.push(process));
+            term.for_each_actor(|process| activity.note_actor(process));
             if let Term::Send { interaction, .. } = term {
-                read.insert((interaction.from, interaction.to));
+                activity.note_queued(interaction.from, interaction.to);
             }
         }
-        active.sort_unstable();
-        active.dedup();
         let state = self.states[members[0].index()];
         self.machine.restore(state.expect("a term on a cycle is a step"));
-        let automaton = self.machine.automaton;
-        let is_unread = |&&link: &&LinkId| {
-            let ends = automaton.links[link.index()];
-            self.machine.in_flight(link) > 0 && !read.contains(&(ends.from, ends.to))
-        };
-        let incoming = active.iter().flat_map(|process| &automaton.incoming[process.index()]);
-        let unread: Vec<Culprit> =
-            incoming.filter(is_unread).map(|&link| Culprit::Message(link)).collect();
-        for &process in &active {
-            self.machine.apply(Move::Retire(process).into());
-        }
+        let retirement = activity.finish(&mut self.machine);
+        retirement.transitions().for_each(|transition| _ = self.machine.apply(transition));
+        let unread: Vec<Culprit> = retirement.unread.into_iter().map(Culprit::Message).collect();
         let mut rest = self.arrive(Marks::default(), true);
         if !unread.is_empty() {
             let stuck = self.add(Term::Stop, state);
@@ -293,121 +312,6 @@ impl<'a> Seg<'a> {
         }
         self.endless_loop_of
             .extend(members.iter().map(|&member| (member, self.endless_loops.len())));
-        self.endless_loops.push(EndlessLoop { active, rest });
-    }
-
-    /// The choreography that the graph stands for.
-    pub(super) fn finish(mut self) -> Choreography {
-        self.fork_before_endless_loops();
-        if !self.is_accepted {
-            self.explain_stuck_terms();
-        }
-        self.flatten_forks();
-        self.choreography
-    }
-
-    fn fork_before_endless_loops(&mut self) {
-        let mut loop_of = std::mem::take(&mut self.endless_loop_of);
-        loop_of.retain(|_, &mut each| {
-            *self.choreography.term(self.endless_loops[each].rest) != Term::Stop
-        });
-        if loop_of.is_empty() {
-            return;
-        }
-        let count = self.len();
-        let mut forks = FxHashMap::default();
-        let mut enter = |seg: &mut Self, from: Option<TermId>, to: TermId| match loop_of.get(&to) {
-            Some(each) if from.and_then(|from| loop_of.get(&from)) != Some(each) => {
-                let rest = seg.endless_loops[*each].rest;
-                *forks.entry(to).or_insert_with(|| seg.add(Term::Parallel(vec![to, rest]), None))
-            }
-            _ => to,
-        };
-        for id in (0..count).map(TermId::new) {
-            let mut term = std::mem::replace(self.choreography.term_mut(id), Term::Stop);
-            term.redirect(|to| enter(self, Some(id), to));
-            *self.choreography.term_mut(id) = term;
-        }
-        // What goes on beside one endless loop may be another.
-        let mut id = count;
-        while id < self.len() {
-            if let Some(rest) = self.choreography.terms()[id].successor(1) {
-                let rest = enter(self, None, rest);
-                if let Term::Parallel(parts) = self.choreography.term_mut(TermId::new(id)) {
-                    parts[1] = rest;
-                }
-            }
-            id += 1;
-        }
-        self.choreography.entry = enter(self, None, self.choreography.entry);
-    }
-
-    /// Moves each 𝟏 up past the sends that only fill queues, and says what is left there.
-    fn explain_stuck_terms(&mut self) {
-        for id in (0..self.len()).rev().map(TermId::new) {
-            if let Term::Send { interaction, next } = *self.choreography.term(id)
-                && let Some(culprits) = self.culprits.get(&next)
-            {
-                let mut culprits = culprits.clone();
-                if !culprits.contains(&Culprit::Process(interaction.from)) {
-                    culprits.push(Culprit::Process(interaction.from));
-                }
-                self.stick(id, culprits);
-            }
-        }
-        let automaton = self.machine.automaton;
-        for id in self.choreography.reachable() {
-            let (Some(culprits), Some(state)) =
-                (self.culprits.remove(&id), self.states[id.index()])
-            else {
-                continue;
-            };
-            self.machine.restore(state);
-            let (mut processes, mut unread) = (Vec::new(), Vec::new());
-            for culprit in culprits {
-                match culprit {
-                    Culprit::Message(link) if self.machine.in_flight(link) > 0 => {
-                        let ends = automaton.links[link.index()];
-                        unread.push(Leftover::Unread { from: ends.from, to: ends.to });
-                    }
-                    Culprit::Message(link) => processes.push(automaton.links[link.index()].from),
-                    Culprit::Process(process) => processes.push(process),
-                }
-            }
-            processes.sort_unstable();
-            processes.dedup();
-            let left = processes.into_iter().filter_map(|process| {
-                let node = automaton.positions[self.machine.position(process).index()].node?;
-                Some(terms::left_at(self.network, &mut self.choreography, process, node))
-            });
-            *self.choreography.term_mut(id) = Term::Stuck(left.chain(unread).collect());
-        }
-    }
-
-    /// `{ { A } || { B } } || { stop }` becomes `{ A } || { B }`.
-    fn flatten_forks(&mut self) {
-        let mut seen = vec![false; self.len()];
-        let mut pending = vec![self.choreography.entry];
-        while let Some(id) = pending.pop() {
-            if std::mem::replace(&mut seen[id.index()], true) {
-                continue;
-            }
-            if let Term::Parallel(_) = self.choreography.term(id) {
-                let (mut flat, mut nested) = (Vec::new(), vec![id]);
-                while let Some(part) = nested.pop() {
-                    match self.choreography.term(part) {
-                        Term::Parallel(parts) => nested.extend(parts.iter().rev()),
-                        Term::Stop => {}
-                        _ => flat.push(part),
-                    }
-                }
-                *self.choreography.term_mut(id) = match flat[..] {
-                    [] => Term::Stop,
-                    [next] => Term::Call { name: None, next },
-                    _ => Term::Parallel(flat),
-                };
-            }
-            pending.extend(self.choreography.term(id).successors());
-        }
+        self.endless_loops.push(EndlessLoop { active: retirement.active, rest });
     }
 }

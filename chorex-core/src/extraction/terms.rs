@@ -1,13 +1,13 @@
-//! From the stepper's moves to the terms that describe them.
+//! Turns the machine's moves into the terms of a choreography.
 
-use crate::check::automaton::{LinkId, Message as Sent, PositionId};
+use crate::check::automaton::{MessageKind, PositionId};
 use crate::check::machine::{Machine, Move};
 use crate::choreography::{Choreography, Interaction, Leftover, Message, Term, TermId};
 use crate::network::{Behaviour, Network, Node};
-use crate::print::remaining_code;
+use crate::text::print::remaining_code;
 use crate::{NodeId, ProcessId};
 
-use super::multicom::{self, Exchange};
+use super::multicom::{Exchange, MulticomFinder};
 
 /// The choreography `stop`, with the processes and symbols of `network`.
 pub(super) fn blank(network: &Network) -> Choreography {
@@ -19,6 +19,7 @@ pub(super) fn blank(network: &Network) -> Choreography {
     choreography
 }
 
+/// Says, for a 𝟏, that `process` is stuck at `node`.
 pub(super) fn left_at(
     network: &Network,
     choreography: &mut Choreography,
@@ -29,25 +30,14 @@ pub(super) fn left_at(
     Leftover::Process { process, node, code }
 }
 
-/// The processes that take a step in `action`, the one whose step it mainly is last.
-pub(crate) fn actors(machine: &Machine, action: Move) -> [ProcessId; 2] {
-    let ends = |link: LinkId| machine.automaton.links[link.index()];
-    match action {
-        Move::Meet(link) => [ends(link).from, ends(link).to],
-        Move::Take(link) => [ends(link).to; 2],
-        Move::SendAhead(link) => [ends(link).from; 2],
-        Move::Decide(process) | Move::Retire(process) => [process; 2],
-    }
-}
-
-/// A machine, and the network that it runs.
+/// Writes terms for the moves that are possible in the current state of `machine`.
 #[derive(Clone, Copy)]
-pub(crate) struct Narrator<'a> {
+pub(crate) struct TermWriter<'a> {
     pub network: &'a Network,
     pub machine: &'a Machine<'a>,
 }
 
-impl Narrator<'_> {
+impl TermWriter<'_> {
     pub fn node(&self, position: PositionId) -> &Node {
         let node = self.machine.automaton.positions[position.index()].node;
         self.network.node(node.expect("a process that acts has not ended"))
@@ -57,14 +47,17 @@ impl Narrator<'_> {
         &self.node(self.machine.position(process)).behaviour
     }
 
-    /// The term for a move that is possible now, which goes on at `next` whichever way it goes,
-    /// and the moves that it stands for. A send ahead grows into a multicom if it can.
-    pub fn transition(&self, action: Move, bound: usize, next: TermId) -> (Term, Vec<Move>) {
+    /// The term for `action`, with `next` for all its continuations, and the moves that the term
+    /// stands for. That is just `action`, unless it is a send ahead that is part of a multicom.
+    pub fn transition(
+        &self,
+        action: Move,
+        finder: &mut MulticomFinder,
+        next: TermId,
+    ) -> (Term, Vec<Move>) {
         let multicom = match action {
-            Move::SendAhead(_) => {
-                multicom::find(self.machine, actors(self.machine, action)[0], bound)
-            }
-            _ => None,
+            Move::SendAhead(_) => finder.find(self.machine, self.machine.actors(action)[0]),
+            Move::Take(_) | Move::Meet(_) | Move::Decide(_) | Move::Retire(_) => None,
         };
         let Some(exchanges) = multicom else { return (self.term(action, next), vec![action]) };
         let interactions: Vec<_> = exchanges.iter().map(|&each| self.interaction(each)).collect();
@@ -78,29 +71,40 @@ impl Narrator<'_> {
 
     fn term(&self, action: Move, next: TermId) -> Term {
         let (then, otherwise) = (next, next);
-        let [first, at] = actors(self.machine, action);
+        let [first, at] = self.machine.actors(action);
+        let link = || match action {
+            Move::Take(link) | Move::Meet(link) | Move::SendAhead(link) => link,
+            Move::Decide(_) | Move::Retire(_) => unreachable!("a communication has a link"),
+        };
         let exchange = |link| {
             let [send, receive] = [first, at].map(|process| self.machine.position(process));
             self.interaction(Exchange { link, send, receive })
         };
-        match (action, self.behaviour(at)) {
-            (Move::SendAhead(link), _) => Term::Send { interaction: exchange(link), next },
-            (_, &Behaviour::If { condition, .. }) => Term::If { at, condition, then, otherwise },
-            (_, &Behaviour::Compare { from, .. }) => {
-                let sent = match *self.behaviour(first) {
-                    Behaviour::Send { expr, .. } => Some(expr),
-                    _ => None,
+        match *self.behaviour(at) {
+            Behaviour::If { condition, .. } => Term::If { at, condition, then, otherwise },
+            Behaviour::Compare { from, .. } => {
+                // In a rendezvous `first` is the sender. Otherwise it is `at` itself.
+                let sent = if let Behaviour::Send { expr, .. } = *self.behaviour(first) {
+                    Some(expr)
+                } else {
+                    None
                 };
                 Term::Compare { at, from, sent, then, otherwise }
             }
-            (Move::Meet(link), _) => Term::Interact { interaction: exchange(link), next },
-            (_, &Behaviour::Receive { from, ty, .. }) => Term::Receive { from, to: at, ty, next },
-            (Move::Take(link), &Behaviour::Offer { from, .. })
-                if let Some(Sent::Label(label)) = self.machine.next_message(link) =>
-            {
-                Term::ReceiveLabel { from, to: at, label, next }
+            Behaviour::Send { .. } | Behaviour::Select { .. } => {
+                Term::Send { interaction: exchange(link()), next }
             }
-            _ => unreachable!("the move is possible"),
+            Behaviour::Receive { .. } | Behaviour::Offer { .. } if first != at => {
+                Term::Interact { interaction: exchange(link()), next }
+            }
+            Behaviour::Receive { from, ty, .. } => Term::Receive { from, to: at, ty, next },
+            Behaviour::Offer { from, .. } => match self.machine.next_message(link()) {
+                Some(MessageKind::Label(label)) => Term::ReceiveLabel { from, to: at, label, next },
+                Some(MessageKind::Value(_)) | None => unreachable!("an offer takes a label"),
+            },
+            Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => {
+                unreachable!("a process that moves is at an action")
+            }
         }
     }
 

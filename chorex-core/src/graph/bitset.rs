@@ -2,22 +2,24 @@
 
 #[derive(Clone, Debug)]
 pub(crate) struct BitSet {
-    words: Vec<u64>,
+    words: Box<[u64]>,
     /// One bit for each word that is not zero.
-    occupied: Vec<u64>,
+    occupied: Box<[u64]>,
     len: usize,
 }
 
 impl BitSet {
     pub fn new(capacity: usize) -> Self {
         let words = capacity.div_ceil(64);
-        Self { words: vec![0; words], occupied: vec![0; words.div_ceil(64)], len: 0 }
+        Self { words: vec![0; words].into(), occupied: vec![0; words.div_ceil(64)].into(), len: 0 }
     }
 
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.len
     }
 
+    #[inline(always)]
     pub fn insert(&mut self, member: usize) {
         let (index, bit) = (member / 64, 1 << (member % 64));
         let word = &mut self.words[index];
@@ -28,6 +30,7 @@ impl BitSet {
         }
     }
 
+    #[inline(always)]
     pub fn remove(&mut self, member: usize) {
         let (index, bit) = (member / 64, 1 << (member % 64));
         let word = &mut self.words[index];
@@ -45,6 +48,7 @@ impl BitSet {
             .flat_map(|index| ones(&self.words[index..=index]).map(move |bit| index * 64 + bit))
     }
 
+    #[inline(always)]
     pub fn first(&self) -> Option<usize> {
         if self.len == 0 {
             return None;

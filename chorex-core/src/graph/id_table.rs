@@ -14,9 +14,9 @@ struct Slot {
 /// Open addressing with linear probing, at most half full.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct IdTable {
-    slots: Vec<Slot>,
+    slots: Box<[Slot]>,
     len: usize,
-    /// The first id of each anchor.
+    /// For each anchor, the id of the first key that had it.
     anchored: Vec<u32>,
 }
 
@@ -42,8 +42,9 @@ impl IdTable {
         &mut slot.id
     }
 
-    /// The same for a key with an `anchor`: a small number that equal keys share, and that most
-    /// new keys are the first to have. Those need no hash, and touch only recent memory.
+    /// As [`Self::entry`], with a shortcut. The `anchor` is a small number computed from the key,
+    /// such as the greatest id in it. The first key with each anchor is kept in a plain array, so
+    /// it needs no hash and no cache miss. Only later keys with that anchor go into the table.
     #[inline]
     pub fn anchored_entry(
         &mut self,
@@ -55,17 +56,20 @@ impl IdTable {
         while self.anchored.len() <= anchor {
             self.anchored.push(VACANT);
         }
-        match self.anchored[anchor] {
-            VACANT => self.anchored[anchor] = narrow(fresh),
-            first if is_key(first as usize) => {}
-            _ => return self.entry(hash(), fresh, is_key),
+        let first = self.anchored.as_slice()[anchor];
+        if first != VACANT && !is_key(first as usize) {
+            return self.entry(hash(), fresh, is_key);
         }
-        &mut self.anchored[anchor]
+        let slot = &mut self.anchored.as_mut_slice()[anchor];
+        if first == VACANT {
+            *slot = narrow(fresh);
+        }
+        slot
     }
 
     #[inline(always)]
     fn probe(&self, hash: u32, mut is_key: impl FnMut(usize) -> bool) -> usize {
-        let slots = &self.slots[..];
+        let slots = &*self.slots;
         let mask = slots.len() - 1;
         let mut index = hash as usize & mask;
         while slots[index].id != VACANT
@@ -78,7 +82,7 @@ impl IdTable {
 
     fn grow(&mut self) {
         let larger = vec![Slot { hash: 0, id: VACANT }; (2 * self.slots.len()).max(16)];
-        for slot in std::mem::replace(&mut self.slots, larger) {
+        for slot in std::mem::replace(&mut self.slots, larger.into()) {
             if slot.id != VACANT {
                 let index = self.probe(slot.hash, |_| false);
                 self.slots[index] = slot;

@@ -1,6 +1,9 @@
 //! Graph algorithms and the containers that they need, for this crate and the macros.
 //!
 //! Vertices are the numbers `0..count`. Nothing here recurses, so no input overflows the stack.
+//!
+//! The macros run this crate unoptimised. There, indexing a `Vec` costs several calls and indexing
+//! a slice costs none, so the arrays of the inner loops, here and in the check, are boxed slices.
 
 mod bitset;
 mod calls;

@@ -55,7 +55,8 @@ impl Tarjan {
 
     #[inline]
     pub fn has_entered(&self, vertex: usize) -> bool {
-        vertex < self.visits.len() && !matches!(self.visits[vertex].status, Status::Unseen)
+        let visits = self.visits.as_slice();
+        vertex < visits.len() && !matches!(visits[vertex].status, Status::Unseen)
     }
 
     #[inline]
@@ -64,7 +65,8 @@ impl Tarjan {
             self.visits.push(UNSEEN);
         }
         let index = self.height as u32;
-        self.visits[vertex] = Visit { status: Status::Open, index, low: index, ..UNSEEN };
+        self.visits.as_mut_slice()[vertex] =
+            Visit { status: Status::Open, index, low: index, ..UNSEEN };
         self.stack.truncate(self.height);
         self.stack.push(vertex);
         self.height += 1;
@@ -72,10 +74,11 @@ impl Tarjan {
 
     #[inline]
     pub fn edge(&mut self, from: usize, to: usize) {
-        let target = self.visits[to];
-        let source = &mut self.visits[from];
+        let visits = self.visits.as_mut_slice();
+        let target = visits[to];
+        let source = &mut visits[from];
         if matches!(target.status, Status::Open) {
-            source.low = source.low.min(target.low);
+            source.low = if target.low < source.low { target.low } else { source.low };
             source.is_on_cycle = true;
         } else {
             source.has_exit = true;
@@ -90,7 +93,8 @@ impl Tarjan {
     /// Reports that `vertex` has no more edges. Returns its component, if that is now complete.
     #[inline]
     pub fn leave(&mut self, vertex: usize) -> Option<Component<'_>> {
-        let root = self.visits[vertex];
+        let visits = self.visits.as_mut_slice();
+        let root = visits[vertex];
         if root.low != root.index {
             return None;
         }
@@ -98,7 +102,7 @@ impl Tarjan {
         self.height = root.index as usize;
         let mut is_bottom = true;
         for &member in members {
-            let visit = &mut self.visits[member];
+            let visit = &mut visits[member];
             visit.status = Status::Closed;
             is_bottom &= !visit.has_exit;
         }

@@ -1,7 +1,9 @@
 //! Projection of a CC graph.
 //!
-//! A state of a process is the set of places in the choreography that it could be at, for all
-//! that it has heard. Merging these looks through calls and loops, as far as is ever possible.
+//! A process does not see the choices of others, so it may be at any of several actions. Its state
+//! is the set of those. After `if p.e then p->q[L]; A else p->q[R]; B`, for instance, `q` starts in
+//! the state of both selections, and the two merge into one offer. The search for the next actions
+//! goes through calls and loops, so every merge that is possible is found.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -13,9 +15,9 @@ use crate::choreography::{Choreography, Interaction, Message, Term, TermId};
 use crate::network::{Behaviour, Network};
 use crate::{NodeId, ProcessId, Site};
 
-/// How many places all the states of one process may list, besides some for each term.
-const MAX_PLACES: usize = 4_000_000;
-const PLACES_PER_TERM: usize = 8;
+/// How many actions all the states of one process may list: this many, and more for each term.
+const MOST_ACTIONS: usize = 4_000_000;
+const ACTIONS_PER_TERM: usize = 8;
 
 /// Why a choreography has no projection.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,18 +46,19 @@ pub struct Conflict {
 impl fmt::Display for Unprojectable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Untold(Conflict {
-                process, chooser, actions: [(one, _), (other, _)], ..
-            }) => write!(
-                f,
-                "`{process}` cannot know which way `{chooser}` chooses, yet it {one} in one branch and {other} in the other"
-            ),
-            Self::TooLarge(process) => {
+            Self::Untold(Conflict { process, chooser, actions, .. }) => {
+                let [(one, _), (other, _)] = actions;
                 write!(
                     f,
-                    "merging the branches for `{process}` takes more than {MAX_PLACES} steps: tell it of its choices with selections"
+                    "`{process}` cannot know which way `{chooser}` chooses, \
+                     yet it {one} in one branch and {other} in the other"
                 )
             }
+            Self::TooLarge(process) => write!(
+                f,
+                "merging the branches for `{process}` takes more than {MOST_ACTIONS} steps: \
+                 tell it of its choices with selections"
+            ),
         }
     }
 }
@@ -74,9 +77,9 @@ pub fn project(choreography: &Choreography, amend: bool) -> Result<Network, Unpr
     let mut amended = std::borrow::Cow::Borrowed(choreography);
     let mut told = FxHashSet::default();
     let runs_ahead: FxHashSet<(ProcessId, ProcessId)> = (choreography.terms().iter())
-        .filter_map(|term| match term {
-            Term::Send { interaction, .. } => Some((interaction.from, interaction.to)),
-            _ => None,
+        .filter_map(|term| {
+            let Term::Send { interaction, .. } = term else { return None };
+            Some((interaction.from, interaction.to))
         })
         .collect();
     loop {
@@ -93,7 +96,7 @@ pub fn project(choreography: &Choreography, amend: bool) -> Result<Network, Unpr
             network.add_process(amended.name(process), amended.site(amended.entry));
             let mut projector = Projector::new(&amended, process, acts_at, &predecessors);
             projector.run(&mut network)?;
-            for &(choice, places) in &projector.conflicts {
+            for &(choice, ids) in &projector.conflicts {
                 let chooser = chooser(amended.term(choice));
                 let is_new = needed.insert((choice, process));
                 if !amend
@@ -101,7 +104,7 @@ pub fn project(choreography: &Choreography, amend: bool) -> Result<Network, Unpr
                         && (!told.insert((choice, process))
                             || runs_ahead.contains(&(chooser, process)))
                 {
-                    return Err(projector.describe(choice, places));
+                    return Err(projector.describe(choice, ids));
                 }
             }
         }
@@ -116,12 +119,13 @@ pub fn project(choreography: &Choreography, amend: bool) -> Result<Network, Unpr
 }
 
 fn chooser(conditional: &Term) -> ProcessId {
-    match *conditional {
-        Term::If { at, .. } | Term::Compare { at, .. } => at,
-        _ => unreachable!("ways part only at conditionals"),
-    }
+    let (Term::If { at, .. } | Term::Compare { at, .. }) = *conditional else {
+        unreachable!("ways part only at conditionals")
+    };
+    at
 }
 
+/// Starts the branches of `choice` with a selection of `L` and of `R` for `to`.
 fn tell(choreography: &mut Choreography, choice: TermId, to: ProcessId) {
     let (mut term, site) = (choreography.term(choice).clone(), choreography.site(choice));
     let (from, mut labels) = (chooser(&term), ["L", "R"].into_iter());
@@ -135,12 +139,12 @@ fn tell(choreography: &mut Choreography, choice: TermId, to: ProcessId) {
 }
 
 /// An action of the process: the term, and which of its actions in that term.
-type Place = (TermId, usize);
+type ActionId = (TermId, usize);
 
-/// A place, and the last fork on one way to it.
+/// One path to an action, known by the last branch of another process on it.
 #[derive(Clone, Copy)]
 struct Way {
-    place: Place,
+    id: ActionId,
     fork: usize,
 }
 
@@ -157,13 +161,13 @@ struct Projector<'a> {
     /// The terms from which the process can still come to act.
     will_act: Vec<bool>,
     forks: Vec<Fork>,
-    states: FxHashMap<Vec<Place>, NodeId>,
+    states: FxHashMap<Vec<ActionId>, NodeId>,
     pending: Vec<(NodeId, Vec<Way>)>,
     work: usize,
-    conflicts: Vec<(TermId, [Place; 2])>,
+    conflicts: Vec<(TermId, [ActionId; 2])>,
 }
 
-/// Stands for each continuation while behaviours are compared.
+/// A placeholder for every continuation, so that behaviours compare by their first step alone.
 const NOWHERE: NodeId = NodeId::new(0);
 
 impl<'a> Projector<'a> {
@@ -192,8 +196,8 @@ impl<'a> Projector<'a> {
         }
     }
 
-    /// What the process does at `place`, if anything.
-    fn action(&self, (term, index): Place) -> Option<Behaviour> {
+    /// What the process does at `id`, if anything.
+    fn action(&self, (term, index): ActionId) -> Option<Behaviour> {
         let (me, next) = (self.process, NOWHERE);
         let send = |&Interaction { from, to, message }: &Interaction| {
             (from == me).then_some(match message {
@@ -238,7 +242,14 @@ impl<'a> Projector<'a> {
                 send(&Interaction { from, to: at, message: Message::Value { expr, ty: None } })
             }
             Term::Fail { at, .. } if at == me => Some(Behaviour::Fail),
-            _ => None,
+            Term::Receive { .. }
+            | Term::If { .. }
+            | Term::Compare { .. }
+            | Term::Fail { .. }
+            | Term::Call { .. }
+            | Term::Parallel(_)
+            | Term::Stop
+            | Term::Stuck(_) => None,
         };
         only.filter(|_| index == 0)
     }
@@ -247,20 +258,20 @@ impl<'a> Projector<'a> {
     fn state(&mut self, network: &mut Network, mut ways: Vec<Way>) -> NodeId {
         ways.reverse();
         let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
-        while let Some(Way { place, fork }) = ways.pop() {
-            let term = self.choreography.term(place.0);
-            if self.action(place).is_some() {
-                found.extend(seen.insert(place).then_some(Way { place, fork }));
+        while let Some(Way { id, fork }) = ways.pop() {
+            let term = self.choreography.term(id.0);
+            if self.action(id).is_some() {
+                found.extend(seen.insert(id).then_some(Way { id, fork }));
             } else if let Term::Parallel(parts) = term {
                 ways.extend(
                     parts
                         .iter()
                         .find(|part| self.will_act[part.index()])
-                        .map(|&part| Way { place: (part, 0), fork }),
+                        .map(|&part| Way { id: (part, 0), fork }),
                 );
             } else if let (Some(then), Some(otherwise)) = (term.successor(0), term.successor(1)) {
                 // A cycle that leads on to an action passes a conditional, so the walk ends.
-                if !seen.insert(place) {
+                if !seen.insert(id) {
                     continue;
                 }
                 self.work += 1;
@@ -268,21 +279,21 @@ impl<'a> Projector<'a> {
                     self.forks.push(Fork {
                         parent: fork,
                         depth: self.forks[fork].depth + 1,
-                        conditional: place.0,
+                        conditional: id.0,
                     });
-                    ways.push(Way { place: (branch, 0), fork: self.forks.len() - 1 });
+                    ways.push(Way { id: (branch, 0), fork: self.forks.len() - 1 });
                 }
             } else {
-                ways.extend(term.successor(0).map(|next| Way { place: (next, 0), fork }));
+                ways.extend(term.successor(0).map(|next| Way { id: (next, 0), fork }));
             }
         }
         self.work += found.len();
-        let mut places: Vec<Place> = found.iter().map(|way| way.place).collect();
-        places.sort_unstable();
-        *self.states.entry(places).or_insert_with(|| {
+        let mut ids: Vec<ActionId> = found.iter().map(|way| way.id).collect();
+        ids.sort_unstable();
+        *self.states.entry(ids).or_insert_with(|| {
             let site = self
                 .choreography
-                .site(found.first().map_or(self.choreography.entry, |way| way.place.0));
+                .site(found.first().map_or(self.choreography.entry, |way| way.id.0));
             let node = network.add_node(Behaviour::Stop, site);
             self.pending.push((node, found));
             node
@@ -290,26 +301,24 @@ impl<'a> Projector<'a> {
     }
 
     fn run(&mut self, network: &mut Network) -> Result<(), Unprojectable> {
-        let start = Way { place: (self.choreography.entry, 0), fork: 0 };
+        let start = Way { id: (self.choreography.entry, 0), fork: 0 };
         network.process_mut(self.process).entry = self.state(network, vec![start]);
         while let Some((node, ways)) = self.pending.pop() {
-            if self.work > MAX_PLACES + PLACES_PER_TERM * self.will_act.len() {
+            if self.work > MOST_ACTIONS + ACTIONS_PER_TERM * self.will_act.len() {
                 return Err(Unprojectable::TooLarge(
                     self.choreography.name(self.process).to_owned(),
                 ));
             }
             let actions: Vec<Behaviour> =
-                ways.iter().filter_map(|way| self.action(way.place)).collect();
+                ways.iter().filter_map(|way| self.action(way.id)).collect();
             if knowledge::merge(actions.iter().map(first)).is_some() {
                 network.node_mut(node).behaviour = self.merged(network, &ways, actions);
                 continue;
             }
             for (pair, both) in ways.windows(2).zip(actions.windows(2)) {
                 if knowledge::merge(both.iter().map(first)).is_none() {
-                    self.conflicts.push((
-                        self.parting(pair[0].fork, pair[1].fork),
-                        [pair[0].place, pair[1].place],
-                    ));
+                    self.conflicts
+                        .push((self.parting(pair[0].fork, pair[1].fork), [pair[0].id, pair[1].id]));
                 }
             }
             // Each way goes on alone, so that one pass finds the later conflicts too.
@@ -318,13 +327,14 @@ impl<'a> Projector<'a> {
         Ok(())
     }
 
+    /// The behaviour that does `actions`, which are those of `ways` and can be merged.
     fn merged(
         &mut self,
         network: &mut Network,
         ways: &[Way],
         mut actions: Vec<Behaviour>,
     ) -> Behaviour {
-        let past = |way: &Way| Way { place: (way.place.0, way.place.1 + 1), ..*way };
+        let past = |way: &Way| Way { id: (way.id.0, way.id.1 + 1), ..*way };
         let mut by_label: BTreeMap<_, Vec<Way>> = BTreeMap::new();
         for (way, action) in ways.iter().zip(&actions) {
             if let Behaviour::Offer { arms, .. } = action {
@@ -342,8 +352,8 @@ impl<'a> Projector<'a> {
         let (decides, mut branches) = (behaviour.successor(1).is_some(), 0..);
         behaviour.redirect(|_| {
             let (choreography, branch) = (self.choreography, branches.next().unwrap_or(0));
-            let next = |way: &Way| match choreography.term(way.place.0).successor(branch) {
-                Some(term) if decides => Way { place: (term, 0), ..*way },
+            let next = |way: &Way| match choreography.term(way.id.0).successor(branch) {
+                Some(term) if decides => Way { id: (term, 0), ..*way },
                 _ => past(way),
             };
             self.state(network, ways.iter().map(next).collect())
@@ -366,10 +376,10 @@ impl<'a> Projector<'a> {
         conditional
     }
 
-    fn describe(&self, choice: TermId, places: [Place; 2]) -> Unprojectable {
+    fn describe(&self, choice: TermId, ids: [ActionId; 2]) -> Unprojectable {
         let (choreography, symbols) = (self.choreography, &self.choreography.symbols);
-        let actions = places.map(|place| {
-            let action = self.action(place).unwrap_or(Behaviour::Stop);
+        let actions = ids.map(|id| {
+            let action = self.action(id).unwrap_or(Behaviour::Stop);
             let peer = action.peer().map_or("", |peer| choreography.name(peer));
             let text = match action {
                 Behaviour::Send { expr, .. } => {
@@ -390,7 +400,7 @@ impl<'a> Projector<'a> {
                 Behaviour::Fail => "fails".to_owned(),
                 Behaviour::Jump { .. } | Behaviour::Stop => "does nothing more".to_owned(),
             };
-            (text, choreography.site(place.0))
+            (text, choreography.site(id.0))
         });
         Unprojectable::Untold(Conflict {
             process: choreography.name(self.process).to_owned(),
@@ -404,6 +414,13 @@ impl<'a> Projector<'a> {
 fn first(action: &Behaviour) -> First<&Behaviour> {
     match *action {
         Behaviour::Offer { from, .. } => First::Offer(from),
-        _ => First::Action(action),
+        Behaviour::Send { .. }
+        | Behaviour::Receive { .. }
+        | Behaviour::Select { .. }
+        | Behaviour::If { .. }
+        | Behaviour::Compare { .. }
+        | Behaviour::Jump { .. }
+        | Behaviour::Stop
+        | Behaviour::Fail => First::Action(action),
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::ProcessId;
 
-/// What a process does first, on one of the ways.
+/// What a process does first in one branch of a choice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum First<A> {
     /// It waits for a label from this process.
@@ -11,7 +11,7 @@ pub(super) enum First<A> {
     Action(A),
 }
 
-/// How the ways are merged.
+/// How the branches are merged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Merge {
     /// They start alike: do that, and merge what follows.

@@ -1,7 +1,7 @@
 //! EndPoint Projection: from a choreography to the processes that implement it.
 //!
-//! One rule says who must be told of a choice. `project` applies it to a CC graph, and
-//! `structured` to code with blocks and scopes, which it has to keep.
+//! `knowledge` holds the rule for who must be told of a choice. `project` applies it to a CC graph.
+//! `structured` applies it to code with blocks and scopes, which its result has to keep.
 
 #[cfg(feature = "notation")]
 mod graph;

@@ -1,12 +1,14 @@
-//! A verdict in words: who waits for whom, how they got there, and an edit that mends it.
+//! A verdict in words: who waits for peers, how they got there, and an edit that mends it.
 //!
-//! The macros and the command tell the same story. Each supplies a [`Source`].
+//! The macros and the command share these sentences. Each supplies a [`Source`], which says where
+//! things are written and what may be changed there.
 
-mod candidates;
-mod edit;
+mod dialect;
 mod repair;
+#[cfg(feature = "notation")]
+mod sp_source;
 mod story;
-mod words;
+mod wording;
 
 use std::fmt;
 use std::ops::Range;
@@ -14,17 +16,11 @@ use std::ops::Range;
 use crate::check::{Analysis, Fault, Options, Point, Verdict};
 use crate::network::Network;
 use crate::{ProcessId, Site};
-use words::Words;
-
-/// The language that a network was written in, and that advice is given in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Dialect {
-    /// The `network!` macro.
-    Rust,
-    /// A `.sp` file, checked by the command.
-    Sp,
-}
+pub use dialect::Dialect;
+#[cfg(feature = "notation")]
+#[doc(hidden)]
+pub use sp_source::SpSource;
+use wording::Wording;
 
 /// What kind of thing a conditional tests.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,8 +42,9 @@ pub trait Source {
     /// The line of a site, counted from 1.
     fn line(&self, site: Site) -> usize;
 
-    /// Whether the communication `second` can be moved to just before `first`, which it follows.
-    /// It cannot if it needs a value that `first` brings.
+    /// Whether the communication `second` can be moved to just before `first`. It comes after
+    /// `first`, perhaps with other communications between them, and each of those is asked about
+    /// too. It cannot move if it needs a value that `first` brings.
     fn may_swap(&self, first: Site, second: Site) -> bool;
 
     /// Whether the communication at a site can be deleted with no other change.
@@ -94,7 +91,7 @@ pub struct Diagnostic {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Story {
-    /// Who waits for whom, and for what.
+    /// Who waits for peers, and for what.
     pub waits: Vec<String>,
     /// The branches taken to get there.
     pub branches: Vec<String>,
@@ -137,22 +134,23 @@ pub fn explain(
     analysis: &Analysis,
     source: &dyn Source,
 ) -> Vec<Diagnostic> {
-    let words = Words { network, options, source };
+    let wording = Wording { network, options, source, dialect: source.dialect() };
     match &analysis.verdict {
         Verdict::Accepted => Vec::new(),
-        Verdict::Undecided(blocked) => vec![words.undecided(blocked)],
+        Verdict::Undecided(blocked) => vec![wording.undecided(blocked, analysis.states)],
         Verdict::Rejected(faults) => {
-            let mut diagnostics = diagnose(&words, faults);
+            let mut diagnostics = diagnose(&wording, faults);
             if let Some(story) = diagnostics.first_mut().and_then(|first| first.story.as_mut()) {
-                story.repairs = repair::find(&words, analysis, faults);
+                story.repairs = repair::find(&wording, analysis, faults);
             }
             diagnostics
         }
     }
 }
 
-fn diagnose(words: &Words<'_>, faults: &[Fault]) -> Vec<Diagnostic> {
-    let site = |point: &Point| words.network.node(point.node).site;
+/// One error for each site at which a culprit is stuck.
+fn diagnose(wording: &Wording<'_>, faults: &[Fault]) -> Vec<Diagnostic> {
+    let site = |point: &Point| wording.network.node(point.node).site;
     // Members of a family that stick at one site share the error of the first.
     let mut folded: Vec<(Site, usize, usize, Vec<ProcessId>)> = Vec::new();
     let mut by_site = rustc_hash::FxHashMap::default();
@@ -165,14 +163,20 @@ fn diagnose(words: &Words<'_>, faults: &[Fault]) -> Vec<Diagnostic> {
             folded[entry].3.push(culprit.process);
         }
     }
-    let mut told = vec![false; words.network.processes().len()];
+    // A fault gets its story only if no earlier one has involved the same processes.
+    let mut told = vec![false; wording.network.processes().len()];
+    let mut is_first_error = vec![true; faults.len()];
     let diagnostics = folded.into_iter().map(|(site, index, rank, processes)| {
         let fault = &faults[index];
-        let cast = || fault.culprits.iter().chain([&fault.peer]).map(|point| point.process.index());
-        let is_new = rank == 0 && !cast().any(|process| told[process]);
-        cast().for_each(|process| told[process] = true);
-        let headline = words.headline(fault, rank, &processes);
-        Diagnostic { site, processes, headline, story: is_new.then(|| words.story(fault)) }
+        let involved =
+            || fault.culprits.iter().chain([&fault.peer]).map(|point| point.process.index());
+        let is_new = rank == 0 && !involved().any(|process| told[process]);
+        if is_first_error[index] {
+            involved().for_each(|process| told[process] = true);
+        }
+        is_first_error[index] = false;
+        let headline = wording.headline(fault, rank, &processes);
+        Diagnostic { site, processes, headline, story: is_new.then(|| wording.story(fault)) }
     });
     diagnostics.collect()
 }

@@ -1,6 +1,6 @@
 //! The headline and the story of each kind of fault.
 
-use super::words::Words;
+use super::wording::Wording;
 use super::{Diagnostic, Story};
 use crate::ProcessId;
 use crate::check::{Event, Fault, FaultKind, Mode, Point};
@@ -24,8 +24,9 @@ fn elided<T>(items: &[T], what: &str, line: impl Fn(&T) -> String) -> Vec<String
         .collect()
 }
 
-impl Words<'_> {
-    /// The line for the culprit at `rank`, and for the others of `stuck_here`, which share its site.
+impl Wording<'_> {
+    /// The headline for the culprit with index `rank`. `stuck_here` is that process, followed by
+    /// the others that are stuck at the same site.
     pub fn headline(&self, fault: &Fault, rank: usize, stuck_here: &[ProcessId]) -> String {
         let at = fault.culprits[rank];
         let (who, peer, message) =
@@ -72,7 +73,13 @@ impl Words<'_> {
             (FaultKind::WrongType, 0) => {
                 format!("{who} sends {message} where {peer} waits for another type")
             }
-            _ => format!("{who} waits here for {message}, and gets {sent} from {peer}"),
+            (
+                FaultKind::LabelNotOffered
+                | FaultKind::ValueMeetsOffer
+                | FaultKind::LabelMeetsReceive
+                | FaultKind::WrongType,
+                _,
+            ) => format!("{who} waits here for {message}, and gets {sent} from {peer}"),
         };
         match &stuck_here[1..] {
             [] => headline,
@@ -83,7 +90,7 @@ impl Words<'_> {
     }
 
     pub fn story(&self, fault: &Fault) -> Story {
-        // Of a lone culprit, the headline has said it all.
+        // A single culprit gets no line here, since the headline says what it waits for.
         let several = if fault.culprits.len() > 1 { &fault.culprits[..] } else { &[] };
         let is_one_site = several.len() > 3
             && several.iter().all(|at| self.site(at.node) == self.site(several[0].node));
@@ -97,6 +104,7 @@ impl Words<'_> {
         }
         let branches: Vec<&Event> =
             fault.run.iter().filter(|event| matches!(event, Event::Branch { .. })).collect();
+        // Equal branches in a row share a line.
         let branches: Vec<&[&Event]> = branches.chunk_by(|one, next| one == next).collect();
         let steps: Vec<&Event> =
             fault.run.iter().filter(|event| !matches!(event, Event::Branch { .. })).collect();
@@ -118,18 +126,18 @@ impl Words<'_> {
         let (peer, culprit) = (fault.peer, self.name(fault.culprits[0].process));
         let is_looping =
             fault.kind != FaultKind::Overflow && self.behaviour(peer.node).successor(0).is_some();
-        let deed = if fault.kind == FaultKind::Starved { "sending to" } else { "receiving from" };
+        let verb = if fault.kind == FaultKind::Starved { "sending to" } else { "receiving from" };
         match (is_looping, self.behaviour(peer.node)) {
             (false, _) | (_, Behaviour::Jump { .. }) => self.standing(peer),
             _ if self.network.process(peer.process).service => {
                 format!(
-                    "the service {} stays at {} without {deed} {culprit}",
+                    "the service {} stays at {} without {verb} {culprit}",
                     self.name(peer.process),
                     self.line(peer.node)
                 )
             }
             _ => format!(
-                "{} loops for ever ({}) without {deed} {culprit}",
+                "{} loops for ever ({}) without {verb} {culprit}",
                 self.name(peer.process),
                 self.line(peer.node)
             ),
@@ -157,13 +165,13 @@ impl Words<'_> {
             && self.network.process(first.process).service
         {
             notes.push(format!(
-                "a service cannot be left waiting in the middle of {}: it would lose what it has taken",
+                "a service cannot be left waiting in the middle of {}: \
+                 it would lose what it has taken",
                 self.operation(first.node)
             ));
         }
         if fault.kind == FaultKind::Overflow {
-            let limit =
-                self.spelled("#[chorex(max_in_flight = N)]".into(), "--max-in-flight N".into());
+            let limit = self.dialect.max_in_flight("N");
             notes.push(format!(
                 "{limit} moves the limit, but none is enough for a sender that can go on gaining"
             ));
@@ -173,19 +181,18 @@ impl Words<'_> {
             && self.options.mode == Mode::Sync
             && fault.culprits.iter().any(sends)
         {
-            notes.push(format!(
-                "under {} a send waits for its receive",
-                self.spelled("#[chorex(sync)]".into(), "--sync".into())
-            ));
+            notes.push(format!("under {} a send waits for its receive", self.dialect.sync()));
         }
         notes
     }
 
     fn event(&self, event: &Event) -> String {
         let name = |at: &Point| self.network.name(at.process);
-        let what = |send: &Point| match self.behaviour(send.node) {
-            Behaviour::Send { expr, .. } => format!("`{}`", self.network.symbols.expr_text(*expr)),
-            _ => self.message(send.node),
+        let what = |send: &Point| {
+            let Behaviour::Send { expr, .. } = self.behaviour(send.node) else {
+                return self.message(send.node);
+            };
+            format!("`{}`", self.network.symbols.expr_text(*expr))
         };
         match event {
             Event::Message { send, receive } => {
@@ -205,12 +212,13 @@ impl Words<'_> {
         }
     }
 
-    pub fn undecided(&self, blocked: &[Point]) -> Diagnostic {
+    /// The error for a check that gave up after `states`.
+    pub fn undecided(&self, blocked: &[Point], states: usize) -> Diagnostic {
         let first = blocked.first().copied().unwrap_or_else(|| {
             let process = ProcessId::new(0);
             Point { process, node: self.network.process(process).entry }
         });
-        let limit = self.spelled("#[chorex(max_states = N)]".into(), "--max-states N".into());
+        let limit = self.dialect.max_states();
         let mut waits = vec![
             "this is where the processes first blocked, or where the check stopped:".to_owned(),
         ];
@@ -219,9 +227,16 @@ impl Words<'_> {
                 .iter()
                 .map(|line| format!("  {line}")),
         );
-        let notes = vec![format!(
-            "{limit} moves the limit; fewer choices and messages in flight at once need fewer states"
+        let mut notes = vec![format!(
+            "{limit} moves the limit; \
+             fewer choices and messages in flight at once need fewer states"
         )];
+        if states < self.options.max_states {
+            notes.push(format!(
+                "a large state counts as several, \
+                 so {states} states of this network reach the limit"
+            ));
+        }
         Diagnostic {
             site: self.site(first.node),
             processes: blocked.iter().map(|at| at.process).collect(),

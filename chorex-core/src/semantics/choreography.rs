@@ -1,7 +1,8 @@
 //! What is left of a choreography once some of its actions have been done, in any order.
 //!
 //! The paper swaps an independent action to the front. Here the action stays where it is, and is
-//! noted as done until those before it are.
+//! noted as done until those before it are. If `r.b->s` goes first in `p.a->q; r.b->s; C`, the head
+//! stays at `p.a->q`, and `r` and `s` are each one event ahead. After `p.a->q` it moves to `C`.
 
 use std::collections::BTreeMap;
 
@@ -13,8 +14,10 @@ use crate::choreography::{Choreography, Term, TermId};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Remainder {
-    /// For each part that has begun, by its first term, the first action that is not done.
+    /// The first action that is not done, for each running part of a `||`, or for the whole. A part
+    /// is named by its first term.
     heads: BTreeMap<TermId, TermId>,
+    /// The part that each process acts in.
     part_of: Vec<Option<TermId>>,
     ahead: Ahead,
 }
@@ -56,16 +59,17 @@ impl Remainder {
     pub fn advance(
         &mut self,
         choreography: &Choreography,
-        events: impl Iterator<Item = (ProcessId, Option<bool>)>,
+        events: impl Iterator<Item = (ProcessId, Option<usize>)>,
     ) {
         let mut part = None;
-        for (process, then) in events {
-            self.ahead.entry(process).or_default().push_back(then);
+        for (process, branch) in events {
+            self.ahead.entry(process).or_default().push_back(branch);
             part = self.part_of[process.index()];
         }
         self.catch_up(choreography, part.expect("a process with an event is in a part"));
     }
 
+    /// Moves the head of `part` past the actions that are done.
     fn catch_up(&mut self, choreography: &Choreography, part: TermId) {
         let mut pending = vec![part];
         while let Some(part) = pending.pop() {
@@ -98,15 +102,15 @@ impl Remainder {
         if sorted.chunk_by(PartialEq::eq).any(|events| done(&events[0]) < events.len()) {
             return None;
         }
-        let mut then = None;
+        let mut branch = None;
         for actor in actors {
             let done = self.ahead.get_mut(&actor)?;
-            then = done.pop_front()?;
+            branch = done.pop_front()?;
             if done.is_empty() {
                 self.ahead.remove(&actor);
             }
         }
-        term.successor(usize::from(then == Some(false)))
+        term.successor(branch.unwrap_or(0))
     }
 
     fn begin(&mut self, choreography: &Choreography, part: TermId) {

@@ -9,7 +9,7 @@ use crate::{ExprId, ProcessId, Symbol};
 
 /// One process's share of an action.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Event {
+pub(crate) enum LocalEvent {
     Send {
         to: ProcessId,
         message: Message,
@@ -30,7 +30,7 @@ pub(crate) enum Event {
     Fail,
 }
 
-impl Event {
+impl LocalEvent {
     /// The process whose message it takes.
     pub fn source(self) -> Option<ProcessId> {
         match self {
@@ -42,14 +42,17 @@ impl Event {
     }
 
     pub fn is_choice(self) -> bool {
-        matches!(self, Self::Decide(_) | Self::Compare { .. })
+        match self {
+            Self::Decide(_) | Self::Compare { .. } => true,
+            Self::Send { .. } | Self::Receive { .. } | Self::Offer { .. } | Self::Fail => false,
+        }
     }
 }
 
 /// The messages in flight from each sender to each receiver. No queue in it is empty.
-pub(crate) type Queues<T> = BTreeMap<(ProcessId, ProcessId), VecDeque<T>>;
+pub(crate) type InFlight<T> = BTreeMap<(ProcessId, ProcessId), VecDeque<T>>;
 
-pub(crate) fn dequeue<T>(queues: &mut Queues<T>, link: (ProcessId, ProcessId)) -> Option<T> {
+pub(crate) fn dequeue<T>(queues: &mut InFlight<T>, link: (ProcessId, ProcessId)) -> Option<T> {
     let queue = queues.get_mut(&link)?;
     let oldest = queue.pop_front();
     if queue.is_empty() {
@@ -59,12 +62,12 @@ pub(crate) fn dequeue<T>(queues: &mut Queues<T>, link: (ProcessId, ProcessId)) -
 }
 
 /// The events of the first action of `term`, in order. A choice is the last.
-pub(crate) fn events(term: &Term) -> Vec<(ProcessId, Event)> {
+pub(crate) fn events(term: &Term) -> Vec<(ProcessId, LocalEvent)> {
     let send =
-        |&Interaction { from, to, message }: &Interaction| (from, Event::Send { to, message });
+        |&Interaction { from, to, message }: &Interaction| (from, LocalEvent::Send { to, message });
     let receive = |&Interaction { from, to, message }: &Interaction| match message {
-        Message::Value { ty, .. } => (to, Event::Receive { from, ty }),
-        Message::Label(label) => (to, Event::Offer { from, label: Some(label) }),
+        Message::Value { ty, .. } => (to, LocalEvent::Receive { from, ty }),
+        Message::Label(label) => (to, LocalEvent::Offer { from, label: Some(label) }),
     };
     match *term {
         Term::Interact { ref interaction, .. } => vec![send(interaction), receive(interaction)],
@@ -72,44 +75,46 @@ pub(crate) fn events(term: &Term) -> Vec<(ProcessId, Event)> {
             interactions.iter().map(send).chain(interactions.iter().map(receive)).collect()
         }
         Term::Send { ref interaction, .. } => vec![send(interaction)],
-        Term::Receive { from, to, ty, .. } => vec![(to, Event::Receive { from, ty })],
+        Term::Receive { from, to, ty, .. } => vec![(to, LocalEvent::Receive { from, ty })],
         Term::ReceiveLabel { from, to, label, .. } => {
-            vec![(to, Event::Offer { from, label: Some(label) })]
+            vec![(to, LocalEvent::Offer { from, label: Some(label) })]
         }
-        Term::If { at, condition, .. } => vec![(at, Event::Decide(condition))],
+        Term::If { at, condition, .. } => vec![(at, LocalEvent::Decide(condition))],
         Term::Compare { at, from, sent, .. } => {
             let sent = sent.map(|expr| {
-                (from, Event::Send { to: at, message: Message::Value { expr, ty: None } })
+                (from, LocalEvent::Send { to: at, message: Message::Value { expr, ty: None } })
             });
-            sent.into_iter().chain([(at, Event::Compare { from })]).collect()
+            sent.into_iter().chain([(at, LocalEvent::Compare { from })]).collect()
         }
-        Term::Fail { at, .. } => vec![(at, Event::Fail)],
+        Term::Fail { at, .. } => vec![(at, LocalEvent::Fail)],
         Term::Call { .. } | Term::Parallel(_) | Term::Stop | Term::Stuck(_) => Vec::new(),
     }
 }
 
-/// The event of one process in one term that has this number, from 0.
+/// Names one event of a process: its term, and which of that process's events in the term it is.
+/// Only in a multicom does a process have more than one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Place {
+pub(crate) struct EventId {
     pub term: TermId,
     pub number: usize,
 }
 
-impl Place {
-    pub fn event(self, choreography: &Choreography, process: ProcessId) -> Option<Event> {
+impl EventId {
+    pub fn event(self, choreography: &Choreography, process: ProcessId) -> Option<LocalEvent> {
         let own =
             events(choreography.term(self.term)).into_iter().filter(|event| event.0 == process);
         own.map(|event| event.1).nth(self.number)
     }
 }
 
-/// For each process, the events that it has done out of order: for a choice, which way it went.
-pub(crate) type Ahead = BTreeMap<ProcessId, VecDeque<Option<bool>>>;
+/// For each process, an entry for each event that it has done ahead of the written order. For a
+/// choice, the entry holds the branch that was taken.
+pub(crate) type Ahead = BTreeMap<ProcessId, VecDeque<Option<usize>>>;
 
 /// Where a process acts next, on each path.
 pub(crate) struct Frontier {
-    /// In order.
-    pub places: Vec<Place>,
+    /// The next event on each path, sorted.
+    pub places: Vec<EventId>,
     /// Whether some path has no more events of the process.
     pub may_end: bool,
     /// How many terms it took to find out.
@@ -129,16 +134,16 @@ pub(crate) fn frontier(
     ahead: &Ahead,
 ) -> Frontier {
     // Of the other processes, only the choices matter: they rule paths out.
-    let followed: Vec<(ProcessId, &VecDeque<Option<bool>>)> =
+    let followed: Vec<(ProcessId, &VecDeque<Option<usize>>)> =
         (ahead.iter().map(|(&who, done)| (who, done)))
             .filter(|&(who, done)| who == process || done.iter().any(Option::is_some))
             .collect();
-    let mut search = Search::default();
+    let mut paths = Paths::default();
     let roots: Vec<usize> =
-        starts.iter().map(|&start| search.visit((start, vec![0; followed.len()]), None)).collect();
+        starts.iter().map(|&start| paths.visit((start, vec![0; followed.len()]), None)).collect();
     let (mut places, mut leading, mut branches) = (Vec::new(), Vec::new(), Vec::new());
     let mut events_seen = 0;
-    while let Some((vertex, (id, mut passed))) = search.pending.pop() {
+    while let Some((vertex, (id, mut passed))) = paths.pending.pop() {
         let term = choreography.term(id);
         let (mut own, mut decided, mut is_found) = (0, None, false);
         // The last event of a conditional is its choice, so `decided` ends up as that.
@@ -157,22 +162,22 @@ pub(crate) fn frontier(
             }
         });
         if is_found {
-            places.push(Place { term: id, number: own });
+            places.push(EventId { term: id, number: own });
             leading.push(vertex);
             continue;
         }
         let is_conditional = matches!(term, Term::If { .. } | Term::Compare { .. });
         for (index, next) in term.successors().enumerate() {
-            if !is_conditional || decided.is_none_or(|then| then == (index == 0)) {
-                let next = search.visit((next, passed.clone()), Some(vertex));
+            if !is_conditional || decided.is_none_or(|branch| branch == index) {
+                let next = paths.visit((next, passed.clone()), Some(vertex));
                 branches.extend(is_conditional.then_some((vertex, next)));
             }
         }
     }
-    let mut leads_there = vec![false; search.sources.len()];
+    let mut leads_there = vec![false; paths.sources.len()];
     while let Some(vertex) = leading.pop() {
         if !std::mem::replace(&mut leads_there[vertex], true) {
-            leading.extend(&search.sources[vertex]);
+            leading.extend(&paths.sources[vertex]);
         }
     }
     let may_end = roots.iter().any(|&root| !leads_there[root])
@@ -183,18 +188,18 @@ pub(crate) fn frontier(
     Frontier {
         places,
         may_end,
-        work: search.sources.len() * (1 + followed.len() / 8) + waiting + events_seen / 4,
+        work: paths.sources.len() * (1 + followed.len() / 8) + waiting + events_seen / 4,
     }
 }
 
 #[derive(Default)]
-struct Search {
+struct Paths {
     numbers: FxHashMap<Vertex, usize>,
     sources: Vec<Vec<usize>>,
     pending: Vec<(usize, Vertex)>,
 }
 
-impl Search {
+impl Paths {
     fn visit(&mut self, vertex: Vertex, source: Option<usize>) -> usize {
         let number = *self.numbers.entry(vertex).or_insert_with_key(|vertex| {
             self.pending.push((self.sources.len(), vertex.clone()));

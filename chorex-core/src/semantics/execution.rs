@@ -5,16 +5,16 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use super::choreography::Remainder;
-use super::events::{Event, Queues, dequeue, events};
-use super::network::Behaviours;
+use super::events::{InFlight, LocalEvent, dequeue, events};
+use super::network::SharedNetwork;
 use super::value::Scope;
 use super::{EvalError, Payload, Step, Transfer, Value};
 use crate::check::Mode;
-use crate::check::automaton::{Automaton, Message as Kind, PositionId};
+use crate::check::automaton::{Automaton, MessageKind, PositionId};
 use crate::choreography::{Choreography, Message, Term};
 use crate::network::Network;
-use crate::print::remaining_code;
 use crate::symbols::{Precedence, Symbols};
+use crate::text::print::remaining_code;
 use crate::{ExprId, ProcessId};
 
 /// A network or a choreography, part of the way through a run.
@@ -27,13 +27,13 @@ pub struct Execution<'a> {
     processes: Arc<BTreeMap<&'a str, ProcessId>>,
     constants: BTreeMap<String, Value>,
     cells: Vec<Value>,
-    queues: Queues<(Kind, Payload)>,
+    queues: InFlight<(MessageKind, Payload)>,
     failed: Option<ProcessId>,
 }
 
 #[derive(Clone, Debug)]
 enum Program<'a> {
-    Network(Arc<Behaviours<'a>>, Mode, Vec<PositionId>),
+    Network(Arc<SharedNetwork<'a>>, Mode, Vec<PositionId>),
     Choreography(&'a Choreography, Remainder),
 }
 
@@ -51,21 +51,21 @@ pub enum Ending {
 }
 
 /// The events that make up one step, in order.
-type Action = Vec<(ProcessId, Event)>;
+type Events = Vec<(ProcessId, LocalEvent)>;
 
 /// A step that is possible, and all that it changes.
 pub(super) struct Outcome {
     pub step: Step,
-    action: Action,
+    action: Events,
     /// The message of each event that has one.
-    messages: Vec<Option<(Kind, Payload)>>,
-    then: bool,
+    messages: Vec<Option<(MessageKind, Payload)>>,
+    branch: usize,
 }
 
 impl<'a> Execution<'a> {
     /// The start of a network. In [`Mode::Async`] its queues have no bound.
     pub fn of_network(network: &'a Network, mode: Mode) -> Self {
-        let behaviours = Behaviours::new(network);
+        let behaviours = SharedNetwork::new(network);
         let positions = behaviours.automaton.entries.clone();
         let names = network.process_ids().map(|id| (network.name(id), id));
         Self::new(Program::Network(Arc::new(behaviours), mode, positions), names.collect())
@@ -189,7 +189,7 @@ impl<'a> Execution<'a> {
         if is_stuck || !left.is_empty() { Ending::Stuck(left) } else { Ending::Finished }
     }
 
-    /// A choreography says for itself which of its messages are queued.
+    /// A choreography counts as synchronous, since it writes out each message that it queues.
     pub(super) fn mode(&self) -> Mode {
         match self.program {
             Program::Network(_, mode, _) => mode,
@@ -237,8 +237,8 @@ impl<'a> Execution<'a> {
             .evaluate(expr)
     }
 
-    /// The action that `process` does next, if all who have a part in it are there too.
-    fn action(&self, process: ProcessId, mode: Mode) -> Option<Action> {
+    /// The events of the next step of `process`, if every other process in that step is ready too.
+    fn action(&self, process: ProcessId, mode: Mode) -> Option<Events> {
         match &self.program {
             Program::Network(behaviours, _, positions) => {
                 let event = |process: ProcessId| {
@@ -246,14 +246,14 @@ impl<'a> Execution<'a> {
                 };
                 let (from, to) = match event(process)?.1 {
                     _ if mode == Mode::Async => return Some(vec![event(process)?]),
-                    Event::Decide(_) | Event::Fail => return Some(vec![event(process)?]),
-                    Event::Send { to, .. } => (process, to),
-                    Event::Receive { from, .. }
-                    | Event::Offer { from, .. }
-                    | Event::Compare { from } => (from, process),
+                    LocalEvent::Decide(_) | LocalEvent::Fail => return Some(vec![event(process)?]),
+                    LocalEvent::Send { to, .. } => (process, to),
+                    LocalEvent::Receive { from, .. }
+                    | LocalEvent::Offer { from, .. }
+                    | LocalEvent::Compare { from } => (from, process),
                 };
                 let action = vec![event(from)?, event(to)?];
-                let meet = matches!(action[0].1, Event::Send { to: peer, .. } if peer == to)
+                let meet = matches!(action[0].1, LocalEvent::Send { to: peer, .. } if peer == to)
                     && action[1].1.source() == Some(from);
                 meet.then_some(action)
             }
@@ -274,7 +274,7 @@ impl<'a> Execution<'a> {
                         .filter(|first| !frontier.may_end && actions.all(|other| other == *first))
                 };
                 let action = next(process)?;
-                let is_there = |&(actor, _): &(ProcessId, Event)| {
+                let is_there = |&(actor, _): &(ProcessId, LocalEvent)| {
                     actor == process || next(actor).as_ref() == Some(&action)
                 };
                 action.iter().all(is_there).then_some(action)
@@ -291,11 +291,13 @@ impl<'a> Execution<'a> {
         let Some(action) = self.action(process, mode).filter(|_| self.failed.is_none()) else {
             return Ok(Vec::new());
         };
-        let sends = action.iter().filter(|event| matches!(event.1, Event::Send { .. })).count();
-        let (mut messages, mut transfers) = (Vec::<Option<(Kind, Payload)>>::new(), Vec::new());
+        let sends =
+            action.iter().filter(|event| matches!(event.1, LocalEvent::Send { .. })).count();
+        let (mut messages, mut transfers) =
+            (Vec::<Option<(MessageKind, Payload)>>::new(), Vec::new());
         for (index, &(actor, event)) in action.iter().enumerate() {
             messages.push(match (event, event.source()) {
-                (Event::Send { to, message }, _) => {
+                (LocalEvent::Send { to, message }, _) => {
                     let payload = match message {
                         Message::Value { expr, .. } => Payload::Value(self.evaluate(actor, expr)?),
                         Message::Label(label) => {
@@ -323,55 +325,66 @@ impl<'a> Execution<'a> {
         }
         let (actor, last) = action[action.len() - 1];
         let at = self.name(actor).to_owned();
-        let steps = match (last, &messages[messages.len() - 1]) {
-            (Event::Decide(condition), _) => {
+        let steps = match last {
+            LocalEvent::Decide(condition) => {
                 let text = self.symbols().spell(condition, Precedence::Atom).to_string();
                 let decide = |&then: &bool| {
-                    (Step::Decide { at: at.clone(), condition: text.clone(), then }, then)
+                    (
+                        Step::Decide { at: at.clone(), condition: text.clone(), then },
+                        usize::from(!then),
+                    )
                 };
                 self.evaluate(actor, condition)?.branches().iter().map(decide).collect()
             }
-            (Event::Compare { from }, sent) => {
-                let then = matches!(sent, Some((_, Payload::Value(value))) if *value == self.cells[actor.index()]);
-                vec![(Step::Compare { at, from: self.name(from).to_owned(), then }, then)]
+            LocalEvent::Compare { from } => {
+                let sent = &messages[messages.len() - 1];
+                let cell = &self.cells[actor.index()];
+                let then = matches!(sent, Some((_, Payload::Value(value))) if value == cell);
+                vec![(
+                    Step::Compare { at, from: self.name(from).to_owned(), then },
+                    usize::from(!then),
+                )]
             }
-            (Event::Fail, _) => vec![(Step::Fail { at }, true)],
-            (Event::Send { .. }, _) => vec![(Step::Send(transfers.remove(0)), true)],
-            _ if sends == 0 => vec![(Step::Receive(transfers.remove(0)), true)],
-            _ if sends == 1 => vec![(Step::Interact(transfers.remove(0)), true)],
-            _ => vec![(Step::Multicom(transfers), true)],
+            LocalEvent::Fail => vec![(Step::Fail { at }, 0)],
+            LocalEvent::Send { .. } => vec![(Step::Send(transfers.remove(0)), 0)],
+            LocalEvent::Receive { .. } | LocalEvent::Offer { .. } => match sends {
+                0 => vec![(Step::Receive(transfers.remove(0)), 0)],
+                1 => vec![(Step::Interact(transfers.remove(0)), 0)],
+                _ => vec![(Step::Multicom(transfers), 0)],
+            },
         };
-        let outcome = |(step, then)| Outcome {
+        let outcome = |(step, branch)| Outcome {
             step,
             action: action.clone(),
             messages: messages.clone(),
-            then,
+            branch,
         };
         Ok(steps.into_iter().map(outcome).collect())
     }
 
-    fn accepts(&self, process: ProcessId, message: Kind) -> bool {
+    fn accepts(&self, process: ProcessId, message: MessageKind) -> bool {
         match &self.program {
             Program::Network(behaviours, _, positions) => {
-                behaviours.after(positions[process.index()], Some(message), true).is_some()
+                behaviours.after(positions[process.index()], Some(message), 0).is_some()
             }
             Program::Choreography(..) => true,
         }
     }
 
-    pub(super) fn apply(&mut self, Outcome { step, action, messages, then }: Outcome) -> Step {
+    pub(super) fn apply(&mut self, Outcome { step, action, messages, branch }: Outcome) -> Step {
         match &mut self.program {
             Program::Network(behaviours, _, positions) => {
                 for (&(actor, _), message) in action.iter().zip(&messages) {
                     let (position, kind) =
                         (&mut positions[actor.index()], message.as_ref().map(|message| message.0));
                     *position =
-                        behaviours.after(*position, kind, then).expect("the step is possible");
+                        behaviours.after(*position, kind, branch).expect("the step is possible");
                 }
             }
             Program::Choreography(choreography, remainder) => {
-                let events =
-                    action.iter().map(|&(actor, event)| (actor, event.is_choice().then_some(then)));
+                let events = action
+                    .iter()
+                    .map(|&(actor, event)| (actor, event.is_choice().then_some(branch)));
                 remainder.advance(choreography, events);
             }
         }
@@ -379,15 +392,17 @@ impl<'a> Execution<'a> {
             if let Some(from) = event.source() {
                 dequeue(&mut self.queues, (from, actor));
             }
-            match (event, message) {
-                (Event::Send { to, .. }, Some(message)) => {
-                    self.queues.entry((actor, to)).or_default().push_back(message)
+            match event {
+                LocalEvent::Send { to, .. } => {
+                    self.queues.entry((actor, to)).or_default().extend(message);
                 }
-                (Event::Receive { .. }, Some((_, Payload::Value(value)))) => {
-                    self.cells[actor.index()] = value
+                LocalEvent::Receive { .. } => {
+                    if let Some((_, Payload::Value(value))) = message {
+                        self.cells[actor.index()] = value;
+                    }
                 }
-                (Event::Fail, _) => self.failed = Some(actor),
-                _ => {}
+                LocalEvent::Fail => self.failed = Some(actor),
+                LocalEvent::Offer { .. } | LocalEvent::Decide(_) | LocalEvent::Compare { .. } => {}
             }
         }
         step

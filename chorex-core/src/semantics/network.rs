@@ -1,59 +1,66 @@
-//! A network as each process sees it.
+//! The events of each process of a network.
 
-use super::events::Event;
-use crate::check::automaton::{Action, Automaton, Message as Kind, PositionId};
+use super::events::LocalEvent;
+use crate::check::automaton::{Action, Automaton, MessageKind, PositionId};
 use crate::choreography::Message;
 use crate::network::{Behaviour, Network};
 
-/// A network with equal continuations shared, so that runs that meet again are seen to.
+/// A network whose equal continuations are one position, so that equal states compare equal.
 #[derive(Debug)]
-pub(crate) struct Behaviours<'a> {
+pub(crate) struct SharedNetwork<'a> {
     pub network: &'a Network,
     pub automaton: Automaton,
 }
 
 impl Message {
     /// What decides whether a receiver can take it.
-    pub(crate) fn kind(self) -> Kind {
+    pub(crate) fn kind(self) -> MessageKind {
         match self {
-            Self::Value { ty, .. } => Kind::Value(ty),
-            Self::Label(label) => Kind::Label(label),
+            Self::Value { ty, .. } => MessageKind::Value(ty),
+            Self::Label(label) => MessageKind::Label(label),
         }
     }
 }
 
-impl<'a> Behaviours<'a> {
+impl<'a> SharedNetwork<'a> {
     pub fn new(network: &'a Network) -> Self {
         Self { network, automaton: Automaton::new(network) }
     }
 
-    pub fn event(&self, at: PositionId) -> Option<Event> {
+    pub fn event(&self, at: PositionId) -> Option<LocalEvent> {
         let Some(node) = self.automaton.positions[at.index()].node else {
-            return (at == Automaton::FAIL).then_some(Event::Fail);
+            return (at == Automaton::FAIL).then_some(LocalEvent::Fail);
         };
         Some(match self.network.node(node).behaviour {
             Behaviour::Send { to, expr, ty, .. } => {
-                Event::Send { to, message: Message::Value { expr, ty } }
+                LocalEvent::Send { to, message: Message::Value { expr, ty } }
             }
             Behaviour::Select { to, label, .. } => {
-                Event::Send { to, message: Message::Label(label) }
+                LocalEvent::Send { to, message: Message::Label(label) }
             }
-            Behaviour::Receive { from, ty, .. } => Event::Receive { from, ty },
-            Behaviour::Offer { from, .. } => Event::Offer { from, label: None },
-            Behaviour::If { condition, .. } => Event::Decide(condition),
-            Behaviour::Compare { from, .. } => Event::Compare { from },
+            Behaviour::Receive { from, ty, .. } => LocalEvent::Receive { from, ty },
+            Behaviour::Offer { from, .. } => LocalEvent::Offer { from, label: None },
+            Behaviour::If { condition, .. } => LocalEvent::Decide(condition),
+            Behaviour::Compare { from, .. } => LocalEvent::Compare { from },
             Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => return None,
         })
     }
 
     /// Where the event at `at` leads, unless it is a receive that cannot take `message`.
-    pub fn after(&self, at: PositionId, message: Option<Kind>, then: bool) -> Option<PositionId> {
-        match *self.automaton.action(at) {
-            Action::Send { next, .. } => Some(next),
-            Action::If { then: next, .. } if then => Some(next),
-            Action::If { otherwise, .. } => Some(otherwise),
+    pub fn after(
+        &self,
+        at: PositionId,
+        message: Option<MessageKind>,
+        branch: usize,
+    ) -> Option<PositionId> {
+        match self.automaton.action(at) {
+            Action::Send { next, .. } => Some(*next),
+            Action::Choose { branches } => Some(branches[branch]),
             Action::Fail => Some(Automaton::STOP),
-            ref action => action.after(message?, then),
+            action @ (Action::Receive { .. } | Action::Offer { .. } | Action::Compare { .. }) => {
+                action.after(message?, branch)
+            }
+            Action::Stop | Action::Endless => None,
         }
     }
 }

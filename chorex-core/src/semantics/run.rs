@@ -6,8 +6,8 @@ use super::{EvalError, Execution, Step};
 use crate::ProcessId;
 use crate::check::Mode;
 
-/// How many turns a sender waits for its receiver while others are getting on.
-const PATIENCE: usize = 16;
+/// How many turns a sender waits for its receiver, while others move, before it uses the queue.
+const TURNS_BEFORE_QUEUEING: usize = 16;
 
 impl Execution<'_> {
     /// Runs until no step is possible, giving each step as it is taken.
@@ -32,7 +32,7 @@ impl Execution<'_> {
                 };
                 let waited = &mut waited[process.index()];
                 *waited += 1;
-                let may_queue = idle_rounds == 2 || *waited > PATIENCE;
+                let may_queue = idle_rounds == 2 || *waited > TURNS_BEFORE_QUEUEING;
                 let outcomes =
                     self.outcomes(process, Mode::Sync).and_then(|direct| match direct.is_empty() {
                         true => self.outcomes(process, self.mode()),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::ExprId;
-use crate::print::spelling::{is_word, quoted_if};
+use crate::model::spelling::{is_word, quoted_if};
 use crate::symbols::{Expr, Operator, Symbols};
 
 /// What a memory cell holds.

@@ -4,7 +4,8 @@ use chorex_core::extraction::Graph;
 use chorex_core::{Options, sequence_diagram};
 
 use crate::corpus::read;
-use crate::random::{self, Shape, cases};
+use crate::property::for_all;
+use crate::random::{self, Shape};
 use crate::{cc, flat, sp};
 
 fn body(choreography: &str) -> String {
@@ -49,8 +50,8 @@ sequenceDiagram
 fn branches_that_meet_again_share_what_follows() {
     assert_eq!(
         body("def X { q.c->p; stop } main { if p.e then p.a->q; X else if p.f then X else stop }"),
-        "alt p: e / p1->>p0: a / else otherwise / alt p: f / Note over p1: go on / else otherwise / \
-         Note over p1: stop / end / end / p0->>p1: c"
+        "alt p: e / p1->>p0: a / else otherwise / alt p: f / Note over p1: go on / \
+         else otherwise / Note over p1: stop / end / end / p0->>p1: c"
     );
 }
 
@@ -65,8 +66,8 @@ fn a_loop_with_two_entries_is_drawn_with_named_jumps() {
 
 #[test]
 fn every_action_is_drawn_once_and_every_block_is_closed() {
-    for mut rng in cases(300) {
-        let choreography = random::choreography(&mut rng, Shape::SYNCHRONOUS);
+    for_all(300, |rng| {
+        let choreography = random::choreography(rng, Shape::SYNCHRONOUS);
         let (text, diagram) = (choreography.to_string(), sequence_diagram(&choreography));
         let starting = |start: &str| {
             diagram.lines().filter(|line| line.trim_start().starts_with(start)).count()
@@ -79,7 +80,7 @@ fn every_action_is_drawn_once_and_every_block_is_closed() {
             let marks = [format!("loop {}\n", target.1), format!(": {}:\n", target.1)];
             assert!(marks.iter().any(|mark| diagram.contains(mark)), "{text}{diagram}");
         }
-    }
+    });
 }
 
 #[test]

@@ -6,7 +6,8 @@ use chorex_core::equivalence::{Comparison, Side, System, compare};
 use chorex_core::semantics::Execution;
 use chorex_core::{Options, check};
 
-use crate::random::{self, Shape, Values, cases};
+use crate::property::for_all;
+use crate::random::{self, Shape, Values};
 use crate::theorems::bisimilar;
 use crate::{cc, sp};
 
@@ -27,10 +28,10 @@ fn difference<'a>(
 #[test]
 fn finite_networks_are_equivalent_exactly_when_they_are_bisimilar() {
     let mut counts = [0, 0];
-    for mut rng in cases(1500) {
-        let one = random::network(&mut rng, Shape { multicoms: true, ..FINITE });
-        let mut other = random::shuffled(&mut rng, &one);
-        random::spoil(&mut rng, &mut other);
+    for_all(1500, |rng| {
+        let one = random::network(rng, Shape { multicoms: true, ..FINITE });
+        let mut other = random::shuffled(rng, &one);
+        random::spoil(rng, &mut other);
         if [&one, &other].iter().all(|network| check(network, &Options::default()).is_accepted()) {
             let [left, right] =
                 [&one, &other].map(|network| Execution::of_network(network, Mode::Async));
@@ -38,19 +39,19 @@ fn finite_networks_are_equivalent_exactly_when_they_are_bisimilar() {
             assert_eq!(difference(&one, &other).is_none(), is_bisimilar, "{one}{other}");
             counts[usize::from(is_bisimilar)] += 1;
         }
-    }
+    });
     assert!(counts.iter().all(|&count| count >= 10), "{counts:?}");
 }
 
 #[test]
 fn finite_choreographies_are_equivalent_exactly_when_they_are_bisimilar() {
     let mut counts = [0, 0];
-    for mut rng in cases(400) {
-        let one = random::choreography(&mut rng, FINITE);
+    for_all(400, |rng| {
+        let one = random::choreography(rng, FINITE);
         let mut other = one.clone();
         // Moves an interaction past what follows it, into both branches if that is a conditional.
         let first = TermId::new(rng.usize(..other.terms().len()));
-        let Term::Interact { interaction, next } = *other.term(first) else { continue };
+        let Term::Interact { interaction, next } = *other.term(first) else { return };
         let (mut second, site) = (other.term(next).clone(), other.site(first));
         second.redirect(|next| other.add_term(Term::Interact { interaction, next }, site));
         *other.term_mut(first) = second;
@@ -58,15 +59,14 @@ fn finite_choreographies_are_equivalent_exactly_when_they_are_bisimilar() {
         let is_bisimilar = bisimilar(left, right, usize::MAX).is_ok();
         assert_eq!(difference(&one, &other).is_none(), is_bisimilar, "{one}{other}");
         counts[usize::from(is_bisimilar)] += 1;
-    }
+    });
     assert!(counts.iter().all(|&count| count >= 10), "{counts:?}");
 }
 
 #[test]
 fn a_difference_comes_with_its_run() {
-    let network = sp(
-        "p { main { q!<a>; if e then q!<b>; stop else q!<c>; stop } } | q { main { p?; p?; stop } }",
-    );
+    let network = sp("p { main { q!<a>; if e then q!<b>; stop else q!<c>; stop } } | \
+         q { main { p?; p?; stop } }");
     let choreography = cc("main { p.a->q; if p.e then p.b->q; stop else p.d->q; stop }");
     let run = vec!["p.a->q".to_owned(), "p.e: else".to_owned()];
     assert_eq!(

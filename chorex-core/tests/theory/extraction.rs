@@ -68,7 +68,8 @@ fn a_failure_excuses_whoever_waits_on_it() {
 
 #[test]
 fn groups_that_only_dead_code_joins_are_still_written_side_by_side() {
-    let network = "a { def X { b+go; X } main { X } } | b { def X { a&{go: X, never: c?; stop} } main { X } } |
+    let network = "a { def X { b+go; X } main { X } } |
+        b { def X { a&{go: X, never: c?; stop} } main { X } } |
         c { def X { d!<v>; X } main { X } } | d { def X { c?; X } main { X } }";
     assert_eq!(
         choreography_of(network),
@@ -80,7 +81,8 @@ fn groups_that_only_dead_code_joins_are_still_written_side_by_side() {
 fn workers(count: usize) -> String {
     let pair = |n| {
         format!(
-            "a{n} {{ def X {{ if e then b{n}+more; X else b{n}+done; hub!<r>; stop }} main {{ X }} }} |
+            "a{n} {{ def X {{ if e then b{n}+more; X else b{n}+done; hub!<r>; stop }}
+                main {{ X }} }} |
              b{n} {{ def X {{ a{n}&{{more: X, done: stop}} }} main {{ X }} }} |"
         )
     };

@@ -1,17 +1,20 @@
 //! The theory, held against the paper, exhaustive search and its own theorems.
 
+mod advice;
 mod corpus;
 mod diagrams;
 mod equivalence;
 mod exhaustive;
 mod extraction;
 mod notation;
+mod property;
 mod random;
 mod repairs;
 mod scale;
 mod semantics;
 mod structured;
 mod theorems;
+mod threads;
 mod verdicts;
 
 use chorex_core::check::Mode;

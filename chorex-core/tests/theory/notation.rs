@@ -94,7 +94,7 @@ fn choreography_errors_name_the_cause_and_the_place() {
 }
 
 #[test]
-fn sequels_are_written_out() {
+fn follow_ups_are_written_out() {
     let peer = "q { def X { p&{a: X, b: X, c: X, d: X} } main { X } }";
     for (short, long) in [
         (
@@ -104,7 +104,8 @@ fn sequels_are_written_out() {
         ("def X { q+a; » } main { X; q+b; X; stop }", "main { q+a; q+b; q+a; stop }"),
         (
             "def X { if e then q+a; X else } main { X; q+b; X }",
-            "def X { if e then q+a; X else q+b; Y } def Y { if e then q+a; Y else stop } main { X }",
+            "def X { if e then q+a; X else q+b; Y } \
+             def Y { if e then q+a; Y else stop } main { X }",
         ),
         (
             "main { if e then q+a else if f then q+b else q+c endif continue q+d }",
@@ -121,7 +122,7 @@ fn sequels_are_written_out() {
 }
 
 #[test]
-fn sequels_that_multiply_meet_the_size_limit() {
+fn follow_ups_that_multiply_meet_the_size_limit() {
     let doubling: String = (1..60).map(|n| format!("def X{n} {{ X{0}; X{0} }} ", n - 1)).collect();
     let text = format!(
         "p {{ def X0 {{ q!<a>; }} {doubling} main {{ X59; stop }} }} | q {{ main {{ stop }} }}"
@@ -131,12 +132,16 @@ fn sequels_that_multiply_meet_the_size_limit() {
 
 #[test]
 fn every_form_prints_as_it_is_read() {
-    let network = "`main` { def `if` { w[2]!<(* + 1) * -2: T>; w[2]?<`Vec<u8>`>; w[2]+Reply::Ok; `if` } main { \
-        w[2]&{ stop: fail, b: busy, c: if * = w[2] then `if` else if * - (1 - 2) >= `a``b` then stop else stop } } } | \
+    let network = "`main` { def `if` { w[2]!<(* + 1) * -2: T>; w[2]?<`Vec<u8>`>; \
+        w[2]+Reply::Ok; `if` } main { \
+        w[2]&{ stop: fail, b: busy, c: if * = w[2] then `if` \
+        else if * - (1 - 2) >= `a``b` then stop else stop } } } | \
         w[2] { main { stop } }";
     assert_eq!(flat(&sp(network)), network);
-    let choreography = "def X { (p.(* % 2)->q: T, q->p[l]); p.-1~>q; p~>q[l]; q<~p: T; q<~p[l]; X } main { \
-        { if r = s.größe then r.1~>s; if s <~ r then fail r; stop else 𝟏 else if r.(* != 1) then stop else stop } || { X } }";
+    let choreography = "def X { (p.(* % 2)->q: T, q->p[l]); p.-1~>q; p~>q[l]; \
+        q<~p: T; q<~p[l]; X } main { \
+        { if r = s.größe then r.1~>s; if s <~ r then fail r; stop else 𝟏 \
+        else if r.(* != 1) then stop else stop } || { X } }";
     assert_eq!(flat(&cc(choreography)), choreography);
     assert_eq!(
         flat(&cc("main { if p.e then 0 else 1 } // done")),

@@ -4,16 +4,9 @@ use chorex_core::choreography::Choreography;
 use chorex_core::network::{Behaviour, Network};
 use chorex_core::projection::project;
 use chorex_core::{NodeId, ProcessId};
-use fastrand::Rng;
 
+use crate::property::Draws;
 use crate::{cc, sp};
-
-/// A generator for each of `quick` seeds, or of as many as `CHOREX_CASES` says.
-pub fn cases(quick: u64) -> impl Iterator<Item = Rng> {
-    let count = std::env::var("CHOREX_CASES")
-        .map_or(quick, |count| count.parse().expect("CHOREX_CASES is a number"));
-    (0..count).map(Rng::with_seed)
-}
 
 /// What a random program may contain.
 #[derive(Clone, Copy)]
@@ -40,14 +33,14 @@ impl Shape {
 }
 
 struct Writer<'a> {
-    rng: &'a mut Rng,
+    rng: &'a mut Draws,
     shape: Shape,
     processes: usize,
     procedures: usize,
 }
 
 impl<'a> Writer<'a> {
-    fn new(rng: &'a mut Rng, shape: Shape) -> Self {
+    fn new(rng: &'a mut Draws, shape: Shape) -> Self {
         let (processes, procedures) =
             (rng.usize(2..=5), if shape.loops { rng.usize(0..=3) } else { 0 });
         Self { rng, shape, processes, procedures }
@@ -174,12 +167,12 @@ impl<'a> Writer<'a> {
 }
 
 /// It need not be projectable.
-pub fn choreography(rng: &mut Rng, shape: Shape) -> Choreography {
+pub fn choreography(rng: &mut Draws, shape: Shape) -> Choreography {
     cc(&Writer::new(rng, shape).procedures(if shape.loops { 4 } else { 8 }, Writer::term))
 }
 
 /// A projection with a few edits, or now and then processes that know nothing of each other.
-pub fn network(rng: &mut Rng, shape: Shape) -> Network {
+pub fn network(rng: &mut Draws, shape: Shape) -> Network {
     if rng.u8(..6) == 0 {
         let mut writer = Writer::new(rng, shape);
         writer.processes = writer.processes.min(3);
@@ -204,7 +197,7 @@ pub fn network(rng: &mut Rng, shape: Shape) -> Network {
 }
 
 /// A node that some process can reach, and that process.
-fn some_node(rng: &mut Rng, network: &Network) -> (ProcessId, NodeId) {
+fn some_node(rng: &mut Draws, network: &Network) -> (ProcessId, NodeId) {
     let process = ProcessId::new(rng.usize(..network.processes().len()));
     let mut node = network.process(process).entry;
     for _ in 0..rng.u8(..8) {
@@ -215,7 +208,7 @@ fn some_node(rng: &mut Rng, network: &Network) -> (ProcessId, NodeId) {
 }
 
 /// Moves the send after `first` to before it.
-fn send_earlier(rng: &mut Rng, network: &mut Network) {
+fn send_earlier(rng: &mut Draws, network: &mut Network) {
     let (_, first) = some_node(rng, network);
     let mut delayed = network.node(first).clone();
     let Some(second) =
@@ -236,7 +229,7 @@ fn send_earlier(rng: &mut Rng, network: &mut Network) {
 }
 
 /// One edit that is likely to change what the network does.
-pub fn spoil(rng: &mut Rng, network: &mut Network) {
+pub fn spoil(rng: &mut Draws, network: &mut Network) {
     let (process, node) = some_node(rng, network);
     let other =
         rng.choice(network.process_ids().filter(|&other| other != process).collect::<Vec<_>>());
@@ -264,7 +257,7 @@ pub fn spoil(rng: &mut Rng, network: &mut Network) {
 }
 
 /// The same network with its processes declared in another order.
-pub fn shuffled(rng: &mut Rng, network: &Network) -> Network {
+pub fn shuffled(rng: &mut Draws, network: &Network) -> Network {
     let text = network.to_string();
     let mut processes: Vec<&str> = text.split("|\n").collect();
     rng.shuffle(&mut processes);

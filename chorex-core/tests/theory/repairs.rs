@@ -1,6 +1,7 @@
 //! How often a broken network gets a repair.
 //!
-//! `CHOREX_CASES=20000 cargo test --release -p chorex-core repairs -- --nocapture` prints the shares.
+//! This prints the shares:
+//! `CHOREX_CASES=20000 cargo test --release -p chorex-core repairs -- --nocapture`
 
 use std::collections::BTreeMap;
 
@@ -8,9 +9,9 @@ use chorex_core::network::{Behaviour, Network};
 use chorex_core::projection::project;
 use chorex_core::report::{Dialect, Source, explain};
 use chorex_core::{NodeId, Options, ProcessId, Site, check};
-use fastrand::Rng;
 
-use crate::random::{Shape, Values, cases, choreography};
+use crate::property::{Draws, for_all};
+use crate::random::{Shape, Values, choreography};
 use crate::sp;
 
 /// Sends are of constants, so no communication needs the value of another.
@@ -65,7 +66,7 @@ fn communications(network: &Network, process: ProcessId) -> Vec<NodeId> {
 }
 
 /// `None` if the mistake cannot be made at the communication that was drawn.
-fn make(mistake: Mistake, rng: &mut Rng, network: &mut Network) -> Option<()> {
+fn make(mistake: Mistake, rng: &mut Draws, network: &mut Network) -> Option<()> {
     let process = rng.choice(network.process_ids().collect::<Vec<_>>())?;
     let node = rng.choice(communications(network, process))?;
     let other =
@@ -114,15 +115,15 @@ fn make(mistake: Mistake, rng: &mut Rng, network: &mut Network) -> Option<()> {
 fn most_mistakes_get_a_repair() {
     let shape = Shape { values: Values::Symbolic, ..Shape::SYNCHRONOUS };
     let (options, mut tally) = (Options::default(), BTreeMap::<Mistake, (usize, usize)>::new());
-    for mut rng in cases(500) {
-        let mut network = project(&choreography(&mut rng, shape), true).unwrap();
+    for_all(500, |rng| {
+        let mut network = project(&choreography(rng, shape), true).unwrap();
         assert!(check(&network, &options).is_accepted());
         let mistake = MISTAKES[rng.usize(..MISTAKES.len())];
-        let is_made = (0..10).any(|_| make(mistake, &mut rng, &mut network).is_some());
+        let is_made = (0..10).any(|_| make(mistake, rng, &mut network).is_some());
         // Read back, so that each node has a site of its own.
         let text = network.to_string();
         let Some(network) = (is_made && !text.contains("busy")).then(|| sp(&text)) else {
-            continue;
+            return;
         };
         let errors = explain(&network, &options, &check(&network, &options), &Constants);
         if let Some(first) = errors.first() {
@@ -130,12 +131,15 @@ fn most_mistakes_get_a_repair() {
             *repaired += usize::from(!first.story.as_ref().unwrap().repairs.is_empty());
             *rejected += 1;
         }
-    }
+    });
     let (repaired, rejected) =
         tally.values().fold((0, 0), |sum, each| (sum.0 + each.0, sum.1 + each.1));
     println!("{repaired} of {rejected} rejections are repaired: {tally:?}");
     assert!(
-        rejected > 200 && 100 * repaired >= 80 * rejected,
+        rejected > 200 && 100 * repaired >= 95 * rejected,
         "{repaired} of {rejected}: {tally:?}"
     );
+    for (mistake, (repaired, rejected)) in tally {
+        assert!(100 * repaired >= 75 * rejected, "{mistake:?}: {repaired} of {rejected}");
+    }
 }

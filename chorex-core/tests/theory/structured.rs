@@ -7,22 +7,21 @@ use chorex_core::projection::structured::{
 };
 use chorex_core::symbols::Symbols;
 use chorex_core::{ProcessId, Symbol};
-use fastrand::Rng;
 
-use crate::random::cases;
+use crate::property::{Draws, for_all};
 
 const PROCESSES: usize = 4;
 const PROCEDURES: usize = 2;
 /// A run that takes more steps than this is cut off, and its start is compared.
 const FUEL: usize = 300;
 
-struct Writer {
-    rng: Rng,
+struct Writer<'a> {
+    rng: &'a mut Draws,
     keys: Symbols,
     ids: usize,
 }
 
-impl Writer {
+impl Writer<'_> {
     /// There are few keys, so that branches are often alike.
     fn action(&mut self, kind: &str) -> Action {
         self.ids += 1;
@@ -128,7 +127,7 @@ fn call(mut procedure: usize, mut body: impl FnMut(usize) -> Result<(), Jump>) -
 /// The sequential reading. It logs what each process does, with the outcome of each choice.
 struct Reading<'a> {
     program: &'a Program,
-    rng: Rng,
+    rng: Draws,
     fuel: usize,
     logs: Vec<Vec<(Symbol, usize)>>,
 }
@@ -224,7 +223,7 @@ impl Replay<'_> {
     }
 }
 
-fn compare(program: &Program, locals: &[Local], rng: Rng) {
+fn compare(program: &Program, locals: &[Local], rng: Draws) {
     let mut reading = Reading { program, rng, fuel: FUEL, logs: vec![Vec::new(); PROCESSES] };
     let has_ended = matches!(reading.run(&program.main), Ok(()) | Err(Jump::Return));
     let mut sent = Labels::new();
@@ -274,16 +273,15 @@ fn compare(program: &Program, locals: &[Local], rng: Rng) {
 
 #[test]
 fn each_process_does_its_part_of_the_sequential_reading() {
-    for rng in cases(400) {
-        let seed = rng.get_seed();
+    for_all(400, |rng| {
         let mut writer = Writer { rng, keys: Symbols::default(), ids: 0 };
         let procedures = (0..PROCEDURES).map(|_| writer.block(2, 0, true)).collect();
         let program = Program { processes: PROCESSES, procedures, main: writer.block(0, 0, false) };
-        let (locals, _) = project(&program)
-            .unwrap_or_else(|hopeless| panic!("seed {seed}: {hopeless:?} in {program:?}"));
+        let (locals, _) =
+            project(&program).unwrap_or_else(|hopeless| panic!("{hopeless:?} in {program:?}"));
         let outcome = std::panic::catch_unwind(|| {
-            (0..4).for_each(|run| compare(&program, &locals, Rng::with_seed(run)))
+            (0..4).for_each(|run| compare(&program, &locals, Draws::seeded(run)))
         });
-        assert!(outcome.is_ok(), "seed {seed}:\n{program:?}\n{locals:?}");
-    }
+        assert!(outcome.is_ok(), "{program:?}\n{locals:?}");
+    });
 }

@@ -9,9 +9,9 @@ use chorex_core::extraction::Order;
 use chorex_core::projection::project;
 use chorex_core::semantics::{Ending, Execution, Payload, Step, Value};
 use chorex_core::{Options, extract};
-use fastrand::Rng;
 
-use crate::random::{self, Shape, Values, cases};
+use crate::property::{Draws, for_all};
+use crate::random::{self, Shape, Values};
 use crate::{cc, extracted, sp, with_capacity};
 
 /// Loops can run ahead of each other without end, so the search for a difference must stop.
@@ -41,16 +41,19 @@ pub fn bisimilar(left: Execution, right: Execution, most_pairs: usize) -> Result
     Ok(())
 }
 
-fn with_random_cells<'a>(rng: &mut Rng, mut executions: [Execution<'a>; 2]) -> [Execution<'a>; 2] {
+fn with_random_cells<'a>(
+    rng: &mut Draws,
+    mut executions: [Execution<'a>; 2],
+) -> [Execution<'a>; 2] {
     for process in 0..5 {
-        let value = Value::Int(rng.i64(0..3));
+        let value = Value::Int(rng.usize(..3) as i64);
         executions.iter_mut().for_each(|each| _ = each.set(&format!("p{process}"), value.clone()));
     }
     executions
 }
 
 /// A random choreography with the selections that it needs, or as it is if it needs none.
-fn projectable(rng: &mut Rng, shape: Shape) -> Choreography {
+fn projectable(rng: &mut Draws, shape: Shape) -> Choreography {
     let choreography = random::choreography(rng, shape);
     if project(&choreography, false).is_ok() {
         return choreography;
@@ -65,58 +68,58 @@ fn projectable(rng: &mut Rng, shape: Shape) -> Choreography {
 
 #[test]
 fn a_projectable_choreography_is_bisimilar_to_its_projection() {
-    for mut rng in cases(80) {
-        let choreography = projectable(&mut rng, Shape::SYNCHRONOUS);
+    for_all(80, |rng| {
+        let choreography = projectable(rng, Shape::SYNCHRONOUS);
         let network = project(&choreography, false).unwrap();
         let both = [
             Execution::of_choreography(&choreography),
             Execution::of_network(&network, Mode::Sync),
         ];
-        let [left, right] = with_random_cells(&mut rng, both);
+        let [left, right] = with_random_cells(rng, both);
         assert_eq!(bisimilar(left, right, MOST_PAIRS), Ok(()), "{choreography}{network}");
         assert_eq!(
             compare(&choreography, &network, &Options::default()),
             Comparison::Equivalent,
             "{choreography}{network}"
         );
-    }
+    });
 }
 
 #[test]
 fn a_synchronous_extraction_is_bisimilar_to_its_network() {
-    for mut rng in cases(120) {
-        let network = random::network(&mut rng, Shape::ANY);
+    for_all(120, |rng| {
+        let network = random::network(rng, Shape::ANY);
         let choreography = cc(&extract(&network, &with_capacity(0)).to_string());
         let both = [
             Execution::of_choreography(&choreography),
             Execution::of_network(&network, Mode::Sync),
         ];
-        let [left, right] = with_random_cells(&mut rng, both);
+        let [left, right] = with_random_cells(rng, both);
         assert_eq!(bisimilar(left, right, MOST_PAIRS), Ok(()), "{network}{choreography}");
-    }
+    });
 }
 
 #[test]
 fn finite_extraction_inverts_projection() {
-    for mut rng in cases(80) {
+    for_all(80, |rng| {
         let original = projectable(
-            &mut rng,
+            rng,
             Shape { loops: false, values: Values::Symbolic, ..Shape::SYNCHRONOUS },
         );
         let again = extracted(&project(&original, false).unwrap(), &with_capacity(0));
         let [left, right] = [&original, &again].map(Execution::of_choreography);
         assert_eq!(bisimilar(left, right, usize::MAX), Ok(()), "{original}{again}");
         assert!(!again.can_stick(), "{original}{again}");
-    }
+    });
 }
 
 #[test]
 fn any_two_extractions_of_a_network_are_equivalent() {
     let mut written_differently = 0;
-    for mut rng in cases(400) {
-        let network = random::network(&mut rng, Shape::ANY);
+    for_all(400, |rng| {
+        let network = random::network(rng, Shape::ANY);
         let (options, shuffled) =
-            (with_capacity(rng.usize(..2) * 8), random::shuffled(&mut rng, &network));
+            (with_capacity(rng.usize(..2) * 8), random::shuffled(rng, &network));
         let [one, other] = [&network, &shuffled].map(|network| extracted(network, &options));
         assert_eq!(one.can_stick(), other.can_stick(), "{network}");
         // Which messages are sent in vain before a 𝟏 depends on the order.
@@ -128,12 +131,12 @@ fn any_two_extractions_of_a_network_are_equivalent() {
             );
             written_differently += usize::from(one.to_string() != other.to_string());
         }
-    }
+    });
     assert!(written_differently >= 20, "{written_differently}");
 }
 
 /// What each process receives in a random run, and whether that run finishes.
-fn received(rng: &mut Rng, mut execution: Execution) -> (BTreeMap<String, Vec<Payload>>, bool) {
+fn received(rng: &mut Draws, mut execution: Execution) -> (BTreeMap<String, Vec<Payload>>, bool) {
     let mut received = BTreeMap::<String, Vec<Payload>>::new();
     for _ in 0..80 {
         let Some(step) = rng.choice(execution.steps().unwrap()) else {
@@ -156,11 +159,11 @@ fn received(rng: &mut Rng, mut execution: Execution) -> (BTreeMap<String, Vec<Pa
 #[test]
 fn an_asynchronous_extraction_gives_each_process_the_same_values() {
     let (mut buffered, mut finished) = (0, 0);
-    for mut rng in cases(400) {
-        let network = random::network(&mut rng, Shape { values: Values::Computed, ..Shape::ANY });
+    for_all(400, |rng| {
+        let network = random::network(rng, Shape { values: Values::Computed, ..Shape::ANY });
         let extraction = extract(&network, &with_capacity(8));
         if !extraction.analysis.is_accepted() {
-            continue;
+            return;
         }
         let choreography = cc(&extraction.to_string());
         let both = [
@@ -168,7 +171,7 @@ fn an_asynchronous_extraction_gives_each_process_the_same_values() {
             Execution::of_network(&network, Mode::Async),
         ];
         let [(told, has_ended), (run, has_run_out)] =
-            with_random_cells(&mut rng, both).map(|each| received(&mut rng, each));
+            with_random_cells(rng, both).map(|each| received(rng, each));
         for (process, values) in &told {
             let others = run.get(process).map_or(&[][..], Vec::as_slice);
             assert!(
@@ -186,11 +189,12 @@ fn an_asynchronous_extraction_gives_each_process_the_same_values() {
         );
         finished += usize::from(has_run_out);
         buffered += usize::from(extraction.analysis.links.iter().any(|link| link.capacity > 0));
-    }
+    });
     assert!(buffered >= 40 && finished >= 40, "{buffered} buffered, {finished} finished");
 }
 
-/// By the rules MCom-Perm and MCom-MCom, whether `later` cannot be in a multicom before `earlier`'s.
+/// By the rules MCom-Perm and MCom-MCom, whether `later` cannot be in a multicom before that of
+/// `earlier`.
 fn must_not_precede(interactions: &[Interaction], later: usize, earlier: usize) -> bool {
     let (one, other) = (interactions[later], interactions[earlier]);
     one.to == other.from || earlier < later && (one.from == other.from || one.to == other.to)
@@ -199,8 +203,8 @@ fn must_not_precede(interactions: &[Interaction], later: usize, earlier: usize) 
 #[test]
 fn extracted_multicoms_cannot_be_split() {
     let mut multicoms = 0;
-    for mut rng in cases(400) {
-        let network = random::network(&mut rng, Shape::ANY);
+    for_all(400, |rng| {
+        let network = random::network(rng, Shape::ANY);
         for term in extracted(&network, &with_capacity(4)).terms() {
             let Term::Multicom { interactions, .. } = term else { continue };
             multicoms += 1;
@@ -215,19 +219,19 @@ fn extracted_multicoms_cannot_be_split() {
                 assert_eq!(together.len(), interactions.len(), "{network}");
             }
         }
-    }
+    });
     assert!(multicoms >= 50, "{multicoms}");
 }
 
 #[test]
 fn printing_and_then_parsing_gives_the_same_term() {
-    for mut rng in cases(300) {
-        let network = random::network(&mut rng, Shape::ANY);
+    for_all(300, |rng| {
+        let network = random::network(rng, Shape::ANY);
         assert_eq!(sp(&network.to_string()).to_string(), network.to_string());
         let extraction = extract(&network, &with_capacity(2));
         assert_ne!(extraction.order, Order::Abridged, "{network}");
         for choreography in
-            [random::choreography(&mut rng, Shape::ANY), extraction.choreography.unwrap()]
+            [random::choreography(rng, Shape::ANY), extraction.choreography.unwrap()]
         {
             let again = cc(&choreography.to_string());
             assert_eq!(crate::flat(&again), crate::flat(&choreography));
@@ -237,5 +241,5 @@ fn printing_and_then_parsing_gives_the_same_term() {
                 "{choreography}"
             );
         }
-    }
+    });
 }

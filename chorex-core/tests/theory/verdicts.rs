@@ -2,7 +2,8 @@
 
 use chorex_core::{check, extract};
 
-use crate::random::{self, Shape, cases};
+use crate::property::for_all;
+use crate::random::{self, Shape};
 use crate::{exhaustive, with_capacity};
 
 #[derive(Debug, Default)]
@@ -18,8 +19,8 @@ struct Tally {
 #[test]
 fn the_check_agrees_with_exhaustive_search() {
     let mut tally = Tally::default();
-    for mut rng in cases(600) {
-        let plain = random::network(&mut rng, Shape::ANY);
+    for_all(600, |rng| {
+        let plain = random::network(rng, Shape::ANY);
         let mut network = plain.clone();
         if rng.u8(..3) == 0 {
             plain
@@ -62,7 +63,7 @@ fn the_check_agrees_with_exhaustive_search() {
             (Some(false), _) => tally.safe_only_with_buffering += 1,
             (Some(true), _) => tally.safe_without_buffering += 1,
         }
-    }
+    });
     println!("{tally:#?}");
     let percent = |count: usize| 100 * count / tally.networks;
     assert!(

@@ -26,7 +26,7 @@ pub enum Step {
     Scope(Code),
     /// A loop, with its `count` if it has one.
     Loop { depth: usize, count: Option<Action>, body: Code },
-    /// What is left of a loop whose rounds the process has no part in: a block to break out of.
+    /// A block to break out of. It replaces a loop in whose repeated rounds the process never acts.
     Once { depth: usize, body: Code },
     /// Leaves a loop.
     Break(usize),
@@ -44,7 +44,12 @@ impl Step {
             Self::Offer { arms, .. } => arms.iter_mut().map(|arm| &mut arm.1).collect(),
             Self::Choose { branches, .. } => branches.iter_mut().collect(),
             Self::Scope(body) | Self::Loop { body, .. } | Self::Once { body, .. } => vec![body],
-            _ => Vec::new(),
+            Self::Act(_)
+            | Self::Select { .. }
+            | Self::Break(_)
+            | Self::Continue(_)
+            | Self::Call { .. }
+            | Self::Return(_) => Vec::new(),
         }
     }
 
@@ -53,6 +58,7 @@ impl Step {
         matches!(self, Self::Break(_) | Self::Continue(_) | Self::Return(None))
     }
 
+    /// Whether control never goes on to the step after this one.
     fn diverges(&self) -> bool {
         match self {
             Self::Offer { arms, .. } => arms.iter().all(|arm| diverges(&arm.1)),
@@ -60,7 +66,7 @@ impl Step {
             Self::Scope(body) => diverges(body),
             Self::Call { is_tail, .. } => *is_tail,
             Self::Break(_) | Self::Continue(_) | Self::Return(_) => true,
-            _ => false,
+            Self::Act(_) | Self::Select { .. } | Self::Loop { .. } | Self::Once { .. } => false,
         }
     }
 }
@@ -121,11 +127,17 @@ fn first(code: &Code) -> First<Shape<'_>> {
         Step::Scope(_) => compound(None, 0),
         Step::Loop { depth, count, .. } => compound(count, depth),
         Step::Once { depth, .. } => compound(None, depth),
-        _ => Shape::Simple(step),
+        Step::Act(_)
+        | Step::Select { .. }
+        | Step::Break(_)
+        | Step::Continue(_)
+        | Step::Call { .. }
+        | Step::Return(_) => Shape::Simple(step),
     })
 }
 
-/// Code that does right on all the `ways`, without knowing which it is on.
+/// One piece of code that does what each of `ways` does, for a process that is not told which of
+/// them was chosen. `None` if there is no such code.
 pub(super) fn merge(mut ways: Vec<Code>) -> Option<Code> {
     let mut merged = Code::new();
     while ways.len() > 1 && ways.iter().any(|way| !way.is_empty()) {

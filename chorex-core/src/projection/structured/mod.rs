@@ -115,7 +115,8 @@ pub struct Hopeless {
 /// The code of each process, and the selections that it needed.
 pub fn project(program: &Program) -> Result<(Vec<Local>, Vec<Insertion>), Hopeless> {
     let mut insertions = projector::Insertions::default();
-    // Telling one process gives the teller more to do, which it may then have to be told about.
+    // An inserted selection is a new action of its sender, who may then need to be told of an outer
+    // choice. So projection repeats until nothing more is inserted.
     loop {
         let known = insertions.all.len();
         let processes = (0..program.processes).map(ProcessId::new);

@@ -2,6 +2,10 @@
 //!
 //! Two branches often differ only until what follows them is taken into account. So what follows
 //! is moved into them before they are merged, as far as that leaves scopes as they were.
+//!
+//! A round of a loop is *idle* for a process that does nothing in it. If all rounds but the last
+//! are idle, the process needs no loop, and no label in each round. In
+//! `loop { if p.done { p.x -> q; break } }`, `q` just receives `x`.
 
 use std::collections::BTreeMap;
 
@@ -10,6 +14,7 @@ use rustc_hash::FxHashMap;
 use super::local::{self, Code, Step};
 use super::summary::{Exit, Summary};
 use super::{Action, Choice, Hopeless, Insertion, Local, Program, Statement};
+use crate::graph::CallGraph;
 use crate::{ProcessId, Symbol};
 
 #[derive(Clone, Default)]
@@ -48,15 +53,15 @@ impl Insertions {
 
 /// What the process does from some point on.
 #[derive(Clone, Default)]
-struct Future {
-    /// `None` if all that can come is another round that the process has no part in. That merges
-    /// with anything: the process just goes on waiting.
+struct Remaining {
+    /// `None` if only another idle round can come. That merges with any code, since the process
+    /// just goes on waiting.
     code: Option<Code>,
-    /// The outermost loop in which such a round may come.
+    /// The depth of the outermost loop in which an idle round may come.
     idles_in: Option<usize>,
 }
 
-impl Future {
+impl Remaining {
     fn of(code: impl Into<Code>) -> Self {
         Self { code: Some(code.into()), idles_in: None }
     }
@@ -65,6 +70,7 @@ impl Future {
         Self { code: None, idles_in: Some(depth) }
     }
 
+    /// `step`, and then this.
     fn after(self, step: Step) -> Self {
         let mut code = self.into_code();
         code.push_front(step);
@@ -73,10 +79,8 @@ impl Future {
 
     /// The process whose label comes first, if one does.
     fn teller(&self) -> Option<ProcessId> {
-        match self.code.as_ref()?.front()? {
-            Step::Offer { from, .. } => Some(*from),
-            _ => None,
-        }
+        let Step::Offer { from, .. } = self.code.as_ref()?.front()? else { return None };
+        Some(*from)
     }
 
     /// A process that is idle for ever has finished.
@@ -84,13 +88,13 @@ impl Future {
         self.code.unwrap_or_else(|| Code::from([Step::Return(None)]))
     }
 
-    /// Splits off the start that can move into any block, for it names no variable: a jump, and
-    /// `with_offers` the bare labels before it.
+    /// Splits this into a start that names no variable, and so can move into any block, and the
+    /// rest. The start is a jump, and with `with_offers` also the waits for one label before it.
     fn split_movable(self, with_offers: bool) -> (Self, Code) {
         let mut rest = self.into_code();
         let is_label = |step: &Step| {
-            with_offers
-                && matches!(step, Step::Offer { arms, .. } if arms.len() == 1 && arms[0].1.is_empty())
+            let Step::Offer { arms, .. } = step else { return false };
+            with_offers && arms.len() == 1 && arms[0].1.is_empty()
         };
         let labels = rest.iter().take_while(|step| is_label(step)).count();
         let movable = labels + usize::from(rest.get(labels).is_some_and(Step::is_jump));
@@ -100,9 +104,9 @@ impl Future {
 
 /// Where `break` and `continue` lead.
 #[derive(Clone)]
-struct Target {
-    exit: Future,
-    again: Future,
+struct LoopTargets {
+    exit: Remaining,
+    again: Remaining,
 }
 
 pub(super) struct Projector<'a> {
@@ -111,14 +115,16 @@ pub(super) struct Projector<'a> {
     insertions: &'a mut Insertions,
     /// Whether the process acts in each procedure, or in one that it leads to.
     pub takes_part: Vec<bool>,
-    /// What each procedure calls, in one step or more.
-    leads_to: Vec<Vec<bool>>,
-    targets: Vec<Target>,
-    /// While a recursion is passed over: its procedures, and whether each has been entered.
+    calls: CallGraph,
+    /// One for each loop around the current statement, the outermost first.
+    targets: Vec<LoopTargets>,
+    /// While a recursion with idle rounds is projected: its procedures, and whether each has been
+    /// entered. They are written out in place, and a second entry is an idle round.
     idle_recursion: BTreeMap<usize, bool>,
     /// The outermost loop in whose current round the process has done nothing, on any way here.
     quiet_since: Option<usize>,
-    /// The branches by which idle rounds end, and whose label the process waits for first there.
+    /// The branches that end a run of idle rounds: the choice, the index of the branch, and the
+    /// process whose label comes first in it.
     ways_out: Vec<(&'a Choice, usize, Option<ProcessId>)>,
     /// A choice in idle rounds whose branches do not merge.
     unsettled: Option<&'a Choice>,
@@ -136,7 +142,7 @@ impl<'a> Projector<'a> {
             process,
             insertions,
             takes_part: vec![false; count],
-            leads_to: vec![vec![false; count]; count],
+            calls: CallGraph::new(0, []),
             targets: Vec::new(),
             idle_recursion: BTreeMap::new(),
             quiet_since: None,
@@ -147,13 +153,12 @@ impl<'a> Projector<'a> {
         };
         let summaries: Vec<Summary> =
             program.procedures.iter().map(|body| projector.summarise(body)).collect();
-        for (start, reached) in projector.leads_to.iter_mut().enumerate() {
-            let mut pending = summaries[start].calls.clone();
-            while let Some(callee) = pending.pop() {
-                if !std::mem::replace(&mut reached[callee], true) {
-                    pending.extend(&summaries[callee].calls);
-                }
-            }
+        let calls = summaries.iter().enumerate().flat_map(|(caller, summary)| {
+            summary.calls.iter().map(move |&callee| (caller, callee))
+        });
+        projector.calls = CallGraph::new(count, calls);
+        for start in 0..count {
+            let reached = projector.calls.reached_from(start);
             projector.takes_part[start] =
                 (0..count).any(|other| (other == start || reached[other]) && summaries[other].acts);
         }
@@ -161,7 +166,7 @@ impl<'a> Projector<'a> {
     }
 
     pub fn local(mut self) -> Local {
-        let main = self.block(&self.program.main, Future::of([Step::Return(None)])).into_code();
+        let main = self.block(&self.program.main, Remaining::of([Step::Return(None)])).into_code();
         let mut procedures = BTreeMap::new();
         while let Some(procedure) = self.called.pop() {
             procedures.entry(procedure).or_insert_with(|| self.procedure(procedure));
@@ -196,9 +201,7 @@ impl<'a> Projector<'a> {
 
     fn procedure(&mut self, procedure: usize) -> Code {
         let bodies = &self.program.procedures;
-        let in_group =
-            |other: &usize| self.leads_to[procedure][*other] && self.leads_to[*other][procedure];
-        let group: Vec<usize> = (0..bodies.len()).filter(in_group).collect();
+        let group = self.calls.group(procedure);
         loop {
             let acts_in_rounds = group.iter().any(|&member| {
                 let summary = self.summarise(&bodies[member]);
@@ -210,15 +213,16 @@ impl<'a> Projector<'a> {
                 .map(|&member| (member, member == procedure));
             self.idle_recursion = idle.collect();
             // Depth 0 stands for the recursion itself.
-            self.targets = vec![Target { exit: Future::default(), again: Future::default() }];
-            let future = self.block(&bodies[procedure], Future::of([Step::Return(None)]));
+            self.targets =
+                vec![LoopTargets { exit: Remaining::default(), again: Remaining::default() }];
+            let remaining = self.block(&bodies[procedure], Remaining::of([Step::Return(None)]));
             if self.settle(0) {
-                return future.into_code();
+                return remaining.into_code();
             }
         }
     }
 
-    fn block(&mut self, block: &'a [Statement], mut future: Future) -> Future {
+    fn block(&mut self, block: &'a [Statement], mut remaining: Remaining) -> Remaining {
         let (mut reached, mut quiet) = (0, 1);
         for statement in block {
             reached += 1;
@@ -230,38 +234,38 @@ impl<'a> Projector<'a> {
         let quiet_since = self.quiet_since;
         for (index, statement) in block[..reached].iter().enumerate().rev() {
             self.quiet_since = quiet_since.filter(|_| index < quiet);
-            future = self.statement(statement, future);
+            remaining = self.statement(statement, remaining);
         }
         self.quiet_since = quiet_since;
-        future
+        remaining
     }
 
-    fn statement(&mut self, statement: &'a Statement, future: Future) -> Future {
+    fn statement(&mut self, statement: &'a Statement, remaining: Remaining) -> Remaining {
         match statement {
             Statement::Act(process, action) if *process == self.process => {
-                future.after(Step::Act(*action))
+                remaining.after(Step::Act(*action))
             }
             Statement::SendLabel { from: process, .. }
             | Statement::ReceiveLabel { to: process, .. }
                 if *process != self.process =>
             {
-                future
+                remaining
             }
-            Statement::Act(..) => future,
+            Statement::Act(..) => remaining,
             Statement::SendLabel { from, to, label }
             | Statement::ReceiveLabel { from, to, label } => {
-                self.selection(*from, *to, label).into_iter().fold(future, Future::after)
+                self.selection(*from, *to, label).into_iter().fold(remaining, Remaining::after)
             }
             Statement::Break(level) => self.targets[self.targets.len() - 1 - level].exit.clone(),
             Statement::Continue(level) => {
                 self.targets[self.targets.len() - 1 - level].again.clone()
             }
-            Statement::Return(results) => Future::of([Step::Return(self.own(results))]),
+            Statement::Return(results) => Remaining::of([Step::Return(self.own(results))]),
             &Statement::Call { procedure, ref arguments, is_tail } => {
-                self.call(procedure, self.own(arguments), is_tail, future)
+                self.call(procedure, self.own(arguments), is_tail, remaining)
             }
             Statement::Block(_) | Statement::Choice(_) | Statement::Loop { .. } => loop {
-                if let Some(projected) = self.compound(statement, &future) {
+                if let Some(projected) = self.compound(statement, &remaining) {
                     return projected;
                 }
             },
@@ -273,51 +277,56 @@ impl<'a> Projector<'a> {
         procedure: usize,
         arguments: Option<Action>,
         is_tail: bool,
-        future: Future,
-    ) -> Future {
+        remaining: Remaining,
+    ) -> Remaining {
         if let Some(entered) = self.idle_recursion.get_mut(&procedure) {
             return match std::mem::replace(entered, true) {
-                true => Future::idle(0),
-                false => self
-                    .block(&self.program.procedures[procedure], Future::of([Step::Return(None)])),
+                true => Remaining::idle(0),
+                false => self.block(
+                    &self.program.procedures[procedure],
+                    Remaining::of([Step::Return(None)]),
+                ),
             };
         }
-        let future = if is_tail { Future::of([Step::Return(None)]) } else { future };
+        let remaining = if is_tail { Remaining::of([Step::Return(None)]) } else { remaining };
         if arguments.is_none() && !self.takes_part[procedure] {
-            return future;
+            return remaining;
         }
         self.called.push(procedure);
         let call = Step::Call { procedure, arguments, is_tail };
-        if is_tail { Future::of([call]) } else { future.after(call) }
+        if is_tail { Remaining::of([call]) } else { remaining.after(call) }
     }
 
     /// `None` after selections have been inserted, which calls for another try.
-    fn compound(&mut self, statement: &'a Statement, future: &Future) -> Option<Future> {
+    fn compound(&mut self, statement: &'a Statement, remaining: &Remaining) -> Option<Remaining> {
         let summary = self.summary(statement);
         if !summary.acts && summary.exits.keys().eq([&Exit::Fall]) && !self.may_never_end(statement)
         {
-            return Some(future.clone());
+            return Some(remaining.clone());
         }
         let with_offers =
-            summary.has_foreign_choice && self.may_move_offers(statement, &summary, future);
-        self.compound_with(statement, &summary, future, with_offers)
+            summary.has_foreign_choice && self.may_move_offers(statement, &summary, remaining);
+        self.compound_with(statement, &summary, remaining, with_offers)
     }
 
-    /// A wait for a label that moves into a block keeps its variables alive, a lock's guard among
-    /// them. So there it moves only if the process would otherwise have to be told more.
+    /// Whether the waits for labels that follow `statement` may move into it.
+    ///
+    /// Such a move keeps the block's variables alive during the wait, and one may be a lock's
+    /// guard. So if the block declares any, the move is made only where a trial without it needs
+    /// more selections.
     fn may_move_offers(
         &self,
         statement: &'a Statement,
         summary: &Summary,
-        future: &Future,
+        remaining: &Remaining,
     ) -> bool {
-        if self.is_trial || !summary.declares || future.teller().is_none() {
+        if self.is_trial || !summary.declares || remaining.teller().is_none() {
             return true;
         }
         let mut trial = Projector {
             insertions: &mut Insertions { hopeless: None, ..self.insertions.clone() },
             takes_part: self.takes_part.clone(),
-            leads_to: self.leads_to.clone(),
+            calls: self.calls.clone(),
             targets: self.targets.clone(),
             idle_recursion: self.idle_recursion.clone(),
             ways_out: Vec::new(),
@@ -326,7 +335,7 @@ impl<'a> Projector<'a> {
             is_trial: true,
             ..*self
         };
-        let projected = trial.compound_with(statement, summary, future, false);
+        let projected = trial.compound_with(statement, summary, remaining, false);
         projected.is_none_or(|projected| projected.idles_in.is_some())
             || trial.insertions.all.len() > self.insertions.all.len()
             || trial.insertions.hopeless.is_some()
@@ -336,26 +345,32 @@ impl<'a> Projector<'a> {
         &mut self,
         statement: &'a Statement,
         summary: &Summary,
-        future: &Future,
+        remaining: &Remaining,
         with_offers: bool,
-    ) -> Option<Future> {
+    ) -> Option<Remaining> {
         // If the process does nothing on the way through, no variable can leak into what follows.
         let (inside, rest) = match summary.exits.get(&Exit::Fall) {
-            None => (Future::of([]), Code::new()),
-            Some(false) => (future.clone(), Code::new()),
-            Some(true) => future.clone().split_movable(with_offers),
+            None => (Remaining::of([]), Code::new()),
+            Some(false) => (remaining.clone(), Code::new()),
+            Some(true) => remaining.clone().split_movable(with_offers),
         };
         let is_whole = !summary.acts_before(Exit::Fall);
         let projected = match statement {
             Statement::Choice(choice) => self.choice(choice, inside)?,
             Statement::Loop { count, body } => self.repeat(*count, body, inside, is_whole)?,
             Statement::Block(body) => self.block(body, inside),
-            _ => inside,
+            Statement::Act(..)
+            | Statement::SendLabel { .. }
+            | Statement::ReceiveLabel { .. }
+            | Statement::Break(_)
+            | Statement::Continue(_)
+            | Statement::Call { .. }
+            | Statement::Return(_) => unreachable!("the statement is compound"),
         };
         if rest.is_empty() {
             return Some(projected);
         }
-        Some(Future {
+        Some(Remaining {
             idles_in: projected.idles_in,
             code: Some(local::sequence(projected.into_code(), rest)),
         })
@@ -368,28 +383,36 @@ impl<'a> Projector<'a> {
             Statement::Block(body) => any(body),
             Statement::Choice(choice) => choice.branches.iter().any(|(_, body)| any(body)),
             Statement::Loop { body, .. } => self.summary(statement).exits.is_empty() || any(body),
-            _ => false,
+            Statement::Act(..)
+            | Statement::SendLabel { .. }
+            | Statement::ReceiveLabel { .. }
+            | Statement::Break(_)
+            | Statement::Continue(_)
+            | Statement::Call { .. }
+            | Statement::Return(_) => false,
         }
     }
 
-    fn choice(&mut self, choice: &'a Choice, after: Future) -> Option<Future> {
+    fn choice(&mut self, choice: &'a Choice, after: Remaining) -> Option<Remaining> {
         let (mut branches, quiet_since) = (Vec::new(), self.quiet_since);
         for (branch, (_, body)) in choice.branches.iter().enumerate() {
             let is_quiet =
                 choice.at != self.process && self.inserted(choice, branch).next().is_none();
             self.quiet_since = quiet_since.filter(|_| is_quiet);
-            let future = self.block(body, after.clone());
-            branches.push(match (future.code.as_ref().and_then(Code::front), self.quiet_since) {
-                (Some(&Step::Continue(depth)), Some(since)) if since <= depth => {
-                    Future::idle(depth)
-                }
-                _ => self.inserted(choice, branch).rev().fold(future, Future::after),
-            });
+            let remaining = self.block(body, after.clone());
+            branches.push(
+                match (remaining.code.as_ref().and_then(Code::front), self.quiet_since) {
+                    (Some(&Step::Continue(depth)), Some(since)) if since <= depth => {
+                        Remaining::idle(depth)
+                    }
+                    _ => self.inserted(choice, branch).rev().fold(remaining, Remaining::after),
+                },
+            );
             self.quiet_since = quiet_since;
         }
         if choice.at == self.process {
-            let branches = branches.into_iter().map(Future::into_code).collect();
-            return Some(Future::of([Step::Choose { test: choice.test, branches }]));
+            let branches = branches.into_iter().map(Remaining::into_code).collect();
+            return Some(Remaining::of([Step::Choose { test: choice.test, branches }]));
         }
         let idles_in = branches.iter().filter_map(|branch| branch.idles_in).min();
         let untold: Vec<usize> = (0..branches.len())
@@ -397,13 +420,13 @@ impl<'a> Projector<'a> {
             .collect();
         if idles_in.is_some() {
             let ways_out =
-                branches.iter().enumerate().filter(|(_, future)| future.idles_in.is_none());
+                branches.iter().enumerate().filter(|(_, remaining)| remaining.idles_in.is_none());
             self.ways_out
-                .extend(ways_out.map(|(branch, future)| (choice, branch, future.teller())));
+                .extend(ways_out.map(|(branch, remaining)| (choice, branch, remaining.teller())));
         }
         let ways: Vec<Code> = branches.into_iter().filter_map(|branch| branch.code).collect();
         if ways.is_empty() {
-            return Some(Future { code: None, idles_in });
+            return Some(Remaining { code: None, idles_in });
         }
         let code = local::merge(ways);
         if code.is_none() && idles_in.is_some() {
@@ -416,7 +439,7 @@ impl<'a> Projector<'a> {
             self.insertions.hopeless =
                 Some(Hopeless { choice: choice.test.id, process: self.process });
         }
-        Some(Future { code: Some(code.unwrap_or_default()), idles_in })
+        Some(Remaining { code: Some(code.unwrap_or_default()), idles_in })
     }
 
     /// Has the chooser tell the process in each of `branches`. Tells whether any of that is new.
@@ -431,18 +454,19 @@ impl<'a> Projector<'a> {
         &mut self,
         count: Option<Action>,
         body: &'a [Statement],
-        after: Future,
+        after: Remaining,
         is_whole: bool,
-    ) -> Option<Future> {
+    ) -> Option<Remaining> {
         let depth = self.targets.len();
-        // A process keeps a loop whose test is its own, even if no round is ever followed by another.
+        // A loop that starts with the process's own test is kept, even if it never repeats.
         let is_own =
             matches!(body.first(), Some(Statement::Choice(test)) if test.at == self.process);
         let is_idle = count.is_none() && !is_own && !self.summarise(body).acts_in_rounds();
-        let again = if is_idle { Future::idle(depth) } else { Future::of([Step::Continue(depth)]) };
+        let again =
+            if is_idle { Remaining::idle(depth) } else { Remaining::of([Step::Continue(depth)]) };
         // A counted loop also ends by its count, so nothing can move into its `break`s.
         let (mut exit, rest) = if count.is_some() {
-            (Future::of([]), after.into_code())
+            (Remaining::of([]), after.into_code())
         } else {
             (after, Code::new())
         };
@@ -453,33 +477,34 @@ impl<'a> Projector<'a> {
         }
         let first_way_out = self.ways_out.len();
         let outer_unsettled = self.unsettled.take();
-        self.targets.push(Target { exit, again: again.clone() });
+        self.targets.push(LoopTargets { exit, again: again.clone() });
         let quiet_since = self.quiet_since;
         self.quiet_since =
             count.is_none().then(|| quiet_since.filter(|_| is_idle).unwrap_or(depth));
-        let future = self.block(body, again);
+        let remaining = self.block(body, again);
         self.quiet_since = quiet_since;
         self.targets.pop();
-        if future.idles_in.is_some_and(|outer| outer < depth) {
+        if remaining.idles_in.is_some_and(|outer| outer < depth) {
             self.unsettled = outer_unsettled.or(self.unsettled);
-            return Some(Future {
-                code: future.code.map(|body| local::once(depth, body)),
-                ..future
+            return Some(Remaining {
+                code: remaining.code.map(|body| local::once(depth, body)),
+                ..remaining
             });
         }
         let is_settled = self.settle(first_way_out);
         self.unsettled = outer_unsettled;
-        let body = future.into_code();
+        let body = remaining.into_code();
         let code = if is_idle {
             local::once(depth, body)
         } else {
             Code::from([Step::Loop { depth, count, body }])
         };
-        is_settled.then(|| Future::of(local::sequence(code, rest)))
+        is_settled.then(|| Remaining::of(local::sequence(code, rest)))
     }
 
-    /// Ends a stretch of idle rounds. If its ways out do not merge, one process tells which was
-    /// taken, so that the rounds themselves stay silent. Tells whether nothing had to be inserted.
+    /// Finishes a loop or recursion with idle rounds. If the branches that leave it do not merge, a
+    /// selection is inserted in each of them, and none in the idle rounds. Returns `false` if any
+    /// was inserted, so that the caller projects again.
     fn settle(&mut self, first_way_out: usize) -> bool {
         let ways_out = self.ways_out.split_off(first_way_out);
         let Some(unsettled) = self.unsettled.take() else { return true };

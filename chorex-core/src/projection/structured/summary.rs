@@ -1,4 +1,5 @@
-//! The ways out of a piece of choreography, and whether one process acts on the way to each.
+//! Summarises a statement for one process: how control can leave it, and whether the process acts
+//! before each of those exits.
 
 use std::collections::BTreeMap;
 
@@ -34,7 +35,7 @@ impl Summary {
         Self { exits: BTreeMap::from([(exit, acts)]), acts, ..Self::default() }
     }
 
-    /// Adds the ways through `other`, after what has or has not `acted`.
+    /// Adds the exits of `other`. `acted` says whether the process has acted before `other` starts.
     fn include(&mut self, other: Self, acted: bool) {
         other
             .exits

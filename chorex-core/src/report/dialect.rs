@@ -1,0 +1,105 @@
+//! How advice is spelled in Rust, and for a `.sp` file and the command.
+//!
+//! This is the only file of the crate that holds any syntax of the macros. It writes short pieces
+//! of Rust as text for error messages. Nothing in the crate parses Rust.
+
+use super::Test;
+
+/// The language that a network was written in, and that advice is given in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Dialect {
+    /// The `network!` macro.
+    Rust,
+    /// A `.sp` file, checked by the command.
+    Sp,
+}
+
+/// Each piece of code is returned between backticks.
+impl Dialect {
+    fn code(self, rust: &str, sp: &str) -> String {
+        match self {
+            Self::Rust => format!("`{rust}`"),
+            Self::Sp => format!("`{sp}`"),
+        }
+    }
+
+    /// With `is_family`, `peer` is a family, and each member is sent to.
+    pub(super) fn send(self, peer: &str, is_family: bool) -> String {
+        let method = if is_family { "broadcast" } else { "send" };
+        self.code(&format!("{peer}.{method}(..)"), &format!("{peer}!<..>"))
+    }
+
+    pub(super) fn receive(self, peer: &str, is_family: bool) -> String {
+        let method = if is_family { "gather" } else { "recv" };
+        self.code(&format!("{peer}.{method}::<T>()"), &format!("{peer}?"))
+    }
+
+    pub(super) fn select(self, peer: &str, label: &str) -> String {
+        self.code(&format!("{peer}.select({label})"), &format!("{peer}+{label}"))
+    }
+
+    /// An offer without its arms.
+    pub(super) fn offer(self, peer: &str) -> String {
+        self.code(&format!("match {peer}.offer()"), &format!("{peer}&{{..}}"))
+    }
+
+    /// An offer with one arm, which goes straight on.
+    pub(super) fn offer_of(self, peer: &str, label: &str) -> String {
+        let rust = format!("match {peer}.offer() {{ {label} => {{}} }}");
+        self.code(&rust, &format!("{peer}&{{{label}: ..}}"))
+    }
+
+    pub(super) fn service(self, process: &str) -> String {
+        self.code("#[service]", &format!("--service {process}"))
+    }
+
+    pub(super) fn sync(self) -> String {
+        self.code("#[chorex(sync)]", "--sync")
+    }
+
+    pub(super) fn max_in_flight(self, limit: &str) -> String {
+        let rust = format!("#[chorex(max_in_flight = {limit})]");
+        self.code(&rust, &format!("--max-in-flight {limit}"))
+    }
+
+    pub(super) fn max_states(self) -> String {
+        self.code("#[chorex(max_states = N)]", "--max-states N")
+    }
+
+    /// The verb for ending a process, as in "return" or "stop".
+    pub(super) fn finish(self) -> &'static str {
+        match self {
+            Self::Rust => "return",
+            Self::Sp => "stop",
+        }
+    }
+
+    /// The sending and the receiving end of a stream, if the dialect has streams.
+    pub(super) fn stream(self, sender: &str, receiver: &str) -> Option<[String; 2]> {
+        match self {
+            Self::Rust => Some([
+                format!("`{receiver}.send_all(items)`"),
+                format!("`for item in {sender}.recv_all::<T>()`"),
+            ]),
+            Self::Sp => None,
+        }
+    }
+
+    /// Whether each received value gets a variable of its own. Then a receive can always go before
+    /// an earlier send. In a `.sp` file it would overwrite the one memory cell.
+    pub(super) fn has_variables(self) -> bool {
+        match self {
+            Self::Rust => true,
+            Self::Sp => false,
+        }
+    }
+
+    /// The head of a conditional, given the text that the network holds for it.
+    pub(super) fn condition(self, test: Test, text: &str) -> String {
+        match test {
+            Test::Round => format!("`for {text}`"),
+            Test::Condition | Test::Pattern => format!("`{text}`"),
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! The phrases that stories and repairs are made of.
+
+use super::{Dialect, Source, Test};
+use crate::check::{Options, Point};
+use crate::network::{Behaviour, Network};
+use crate::{NodeId, ProcessId, Site};
+
+/// The most items that a list in a sentence names.
+const LISTED: usize = 4;
+
+pub(super) struct Wording<'a> {
+    pub network: &'a Network,
+    pub options: &'a Options,
+    pub source: &'a dyn Source,
+    pub dialect: Dialect,
+}
+
+/// `a`, `a and b`, `a, b and c`, or `a, b, c and 5 more`.
+pub(super) fn list(items: impl IntoIterator<Item = String>, conjunction: &str) -> String {
+    let mut items: Vec<String> = items.into_iter().collect();
+    if items.len() > LISTED {
+        let more = items.split_off(LISTED - 1).len();
+        items.push(format!("{more} more"));
+    }
+    match items.pop() {
+        Some(last) if !items.is_empty() => format!("{} {conjunction} {last}", items.join(", ")),
+        last => last.unwrap_or_default(),
+    }
+}
+
+impl Wording<'_> {
+    pub fn behaviour(&self, node: NodeId) -> &Behaviour {
+        &self.network.node(node).behaviour
+    }
+
+    pub fn site(&self, node: NodeId) -> Site {
+        self.network.node(node).site
+    }
+
+    pub fn line(&self, node: NodeId) -> String {
+        format!("line {}", self.source.line(self.site(node)))
+    }
+
+    pub fn name(&self, process: ProcessId) -> String {
+        format!("`{}`", self.network.name(process))
+    }
+
+    pub fn names(&self, processes: impl IntoIterator<Item = ProcessId>) -> String {
+        list(processes.into_iter().map(|process| self.name(process)), "and")
+    }
+
+    /// The name under which the code of a process is written: that of its family, if it has one.
+    pub fn author(&self, process: ProcessId) -> String {
+        self.source
+            .family(process)
+            .map_or_else(|| self.name(process), |(family, _)| format!("`{family}`"))
+    }
+
+    pub fn peer(&self, node: NodeId) -> String {
+        self.behaviour(node).peer().map(|peer| self.name(peer)).unwrap_or_default()
+    }
+
+    /// The message that a communication sends or waits for.
+    pub fn message(&self, node: NodeId) -> String {
+        let symbols = &self.network.symbols;
+        match self.behaviour(node) {
+            Behaviour::Send { ty: Some(ty), .. } | Behaviour::Receive { ty: Some(ty), .. } => {
+                format!("a value of type `{}`", symbols.text(*ty))
+            }
+            Behaviour::Select { label, .. } => format!("`{}`", symbols.text(*label)),
+            Behaviour::Offer { arms, .. } => {
+                list(arms.iter().map(|arm| format!("`{}`", symbols.text(arm.0))), "or")
+            }
+            Behaviour::Send { ty: None, .. }
+            | Behaviour::Receive { ty: None, .. }
+            | Behaviour::Compare { .. } => "a value".to_owned(),
+            Behaviour::If { .. } | Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => {
+                "nothing".to_owned()
+            }
+        }
+    }
+
+    /// A communication as it is written, with its line.
+    pub fn operation(&self, node: NodeId) -> String {
+        let (symbols, behaviour) = (&self.network.symbols, self.behaviour(node));
+        let text = self.source.quote(self.site(node)).unwrap_or_else(|| {
+            let peer = behaviour.peer().map_or("", |peer| self.network.name(peer));
+            match behaviour {
+                Behaviour::Send { expr, .. } => format!("{peer}!<{}>", symbols.expr_text(*expr)),
+                Behaviour::Select { label, .. } => format!("{peer}+{}", symbols.text(*label)),
+                Behaviour::Offer { .. } => format!("{peer}&{{..}}"),
+                Behaviour::Compare { .. } => format!("if * = {peer}"),
+                Behaviour::Receive { .. } => format!("{peer}?"),
+                Behaviour::If { condition, .. } => format!("if {}", symbols.expr_text(*condition)),
+                Behaviour::Jump { .. } => "busy".to_owned(),
+                Behaviour::Stop => "stop".to_owned(),
+                Behaviour::Fail => "fail".to_owned(),
+            }
+        });
+        format!("`{text}` ({})", self.line(node))
+    }
+
+    /// The condition of a conditional, with its line.
+    pub fn condition(&self, node: NodeId) -> String {
+        let behaviour = self.behaviour(node);
+        let text = if let Behaviour::If { condition, .. } = behaviour {
+            self.network.symbols.expr_text(*condition)
+        } else {
+            format!("* = {}", behaviour.peer().map_or("", |peer| self.network.name(peer)))
+        };
+        let head = self.dialect.condition(self.source.test(self.site(node)), &text);
+        format!("{head} ({})", self.line(node))
+    }
+
+    /// A clause that says which way a conditional goes, as in "`x > 0` (line 3) is true".
+    pub fn outcome(&self, node: NodeId, then: bool) -> String {
+        let outcome = match (self.source.test(self.site(node)), then) {
+            (Test::Condition, true) => "is true",
+            (Test::Condition, false) => "is false",
+            (Test::Pattern, true) => "matches",
+            (Test::Pattern, false) => "does not match",
+            (Test::Round, true) => "starts a round",
+            (Test::Round, false) => "has no more items",
+        };
+        format!("{} {outcome}", self.condition(node))
+    }
+
+    /// A sentence that says what a process is doing at a point.
+    pub fn standing(&self, at: Point) -> String {
+        let (who, line) = (self.name(at.process), self.line(at.node));
+        let (message, peer) = (self.message(at.node), self.peer(at.node));
+        match self.behaviour(at.node) {
+            Behaviour::Send { .. } | Behaviour::Select { .. } => {
+                format!("{who} sends {message} to {peer} ({line})")
+            }
+            Behaviour::Receive { .. } | Behaviour::Offer { .. } | Behaviour::Compare { .. } => {
+                format!("{who} waits for {message} from {peer} ({line})")
+            }
+            Behaviour::If { .. } => format!("{who} tests {}", self.condition(at.node)),
+            Behaviour::Stop => format!("{who} has finished ({line})"),
+            Behaviour::Fail => format!("{who} has failed"),
+            Behaviour::Jump { .. } => format!("{who} is in a loop that never ends"),
+        }
+    }
+}
