@@ -34,6 +34,22 @@ mod support;
 
 pub use chorex_runtime::*;
 
+/// Ways for a process to reach peers in other programs, for [`run_on`](Process::run_on).
+///
+/// `Tcp` is for peers at known addresses, `Nats` for peers that share a NATS server, and
+/// [`Streams`](transport::Streams) for connections that you have made yourself.
+// The items are listed because rustdoc does not carry their features over from another crate.
+#[cfg(any(feature = "tcp", feature = "nats"))]
+pub mod transport {
+    #[cfg(feature = "tls")]
+    pub use chorex_runtime::transport::Tls;
+    pub use chorex_runtime::transport::*;
+    #[cfg(feature = "tcp")]
+    pub use chorex_runtime::transport::{Addresses, Tcp, TcpServer};
+    #[cfg(feature = "nats")]
+    pub use chorex_runtime::transport::{Nats, NatsServer, async_nats};
+}
+
 /// Checks processes for deadlock, and generates the code that runs them.
 ///
 #[doc = include_str!("../docs/network.md")]

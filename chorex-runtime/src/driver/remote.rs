@@ -61,6 +61,7 @@ impl<P: Role, A, F> Process<P, A, F> {
     }
 
     /// Runs this process alone, in the calling task, and reaches its peers through `transport`.
+    /// It needs the feature `tcp` or `nats`.
     ///
     /// The process starts once all its neighbours are connected and have shown that they run the
     /// same protocol. The run yields the process's result once they have confirmed its last
