@@ -75,7 +75,7 @@ pub(crate) struct Machine<'a> {
     pub(super) index: StatusIndex,
     /// Scratch space for `restore`.
     changes: Vec<(usize, u32)>,
-    /// The part of [`Self::work`] that `store` and `queues` do not count themselves.
+    /// The part of [`Self::work`] that the fields above do not count themselves.
     own_work: usize,
 }
 
@@ -255,7 +255,7 @@ impl<'a> Machine<'a> {
     /// does, and it is the same on every computer and in every build.
     #[inline(always)]
     pub fn work(&self) -> usize {
-        self.own_work + self.store.work + self.queues.work
+        self.own_work + self.store.work + self.queues.work + self.index.hops / 2
     }
 
     /// Adds to [`Self::work`].

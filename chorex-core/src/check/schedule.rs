@@ -30,6 +30,8 @@ pub(super) struct StatusIndex {
     /// For each process, the number of the last walk along waits that passed it.
     walked: Box<[u64]>,
     walks: u64,
+    /// How many waits have been followed in all, for [`Machine::work`].
+    pub hops: usize,
 }
 
 impl StatusIndex {
@@ -45,6 +47,7 @@ impl StatusIndex {
             newly_waiting: BitSet::new(processes),
             walked: vec![0; processes].into(),
             walks: 0,
+            hops: 0,
         }
     }
 
@@ -170,7 +173,7 @@ impl Machine<'_> {
         self.index.walks += 1;
         let mut at = start;
         while self.index.walked[at.index()] <= earlier_walks {
-            self.spend(1);
+            self.index.hops += 1;
             self.index.walked[at.index()] = self.index.walks;
             at = self.waits_for(at)?;
         }
@@ -204,7 +207,7 @@ impl Machine<'_> {
         }
         let mut at = ProcessId::new(self.index.live.first()?);
         for _ in 0..DEMAND_HOPS {
-            self.spend(1);
+            self.index.hops += 1;
             if matches!(self.status(at), Status::Chooses) {
                 return Some(at);
             }
