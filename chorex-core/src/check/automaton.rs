@@ -10,7 +10,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use crate::graph::IdTable;
 use crate::ids::id;
 use crate::network::{Behaviour, Network, Node};
-use crate::{NodeId, ProcessId, Symbol};
+use crate::{ExprId, NodeId, ProcessId, Symbol};
 
 id! {
     /// A state of one process.
@@ -231,7 +231,7 @@ impl Automaton {
         senders.chain(action.as_send().map(|(link, ..)| self.links[link.index()].to))
     }
 
-    fn position_of(&self, node: NodeId) -> PositionId {
+    pub fn position_of(&self, node: NodeId) -> PositionId {
         match self.past_jumps[node.index()] {
             Some(node) => self.of_node[node.index()].expect("visited before its parent"),
             None => Self::ENDLESS,
@@ -239,14 +239,14 @@ impl Automaton {
     }
 
     /// Two nodes with equal keys share a position. The key is the node's behaviour, with positions
-    /// in place of its continuations, and its tag and `is_midway`.
-    fn key(&self, node: &Node) -> (Behaviour, Option<Symbol>, bool) {
+    /// in place of its continuations, and its tag, `is_midway` and `value`.
+    fn key(&self, node: &Node) -> (Behaviour, Option<Symbol>, bool, Option<ExprId>) {
         let mut behaviour = node.behaviour.clone();
         behaviour.redirect(|next| NodeId(self.position_of(next).0));
         if let Behaviour::Offer { arms, .. } = &mut behaviour {
             arms.sort_unstable();
         }
-        (behaviour, node.tag, node.is_midway)
+        (behaviour, node.tag, node.is_midway, node.value)
     }
 }
 
@@ -323,6 +323,11 @@ impl Builder<'_> {
             | Behaviour::Select { .. }
             | Behaviour::Offer { .. }
             | Behaviour::If { .. }
+            | Behaviour::Race { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Close { .. }
+            | Behaviour::Timeout { .. }
+            | Behaviour::Event { .. }
             | Behaviour::Compare { .. } => {
                 let (network, automaton) = (self.network, &self.automaton);
                 let key = automaton.key(node);
@@ -387,6 +392,17 @@ impl Builder<'_> {
             }
             Behaviour::If { then, otherwise, .. } => {
                 Action::Choose { branches: [at(then), at(otherwise)].into() }
+            }
+            // The search for races reads these steps off their nodes. It needs only their links.
+            Behaviour::Race { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Close { .. }
+            | Behaviour::Timeout { .. }
+            | Behaviour::Event { .. } => {
+                if let Some(peer) = behaviour.peer() {
+                    self.link(peer, process);
+                }
+                Action::Choose { branches: behaviour.successors().map(at).collect() }
             }
             Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => {
                 unreachable!("jumps are skipped, and endings have fixed positions")

@@ -1,5 +1,6 @@
 //! Why a network is rejected.
 
+use crate::network::{Behaviour, Network};
 use crate::{NodeId, ProcessId};
 
 /// A process at a point of its behaviour.
@@ -36,6 +37,34 @@ pub enum FaultKind {
     Overflow,
 }
 
+impl FaultKind {
+    /// Tells a mismatch by what its `culprits` do in the source, where a followed value is no label.
+    pub(super) fn as_written(self, network: &Network, culprits: &[Point]) -> Self {
+        let (true, [send, receive]) = (self.is_mismatch(), culprits) else { return self };
+        let is_label = |at: &Point| {
+            let node = network.node(at.node);
+            node.value.is_none()
+                && matches!(node.behaviour, Behaviour::Select { .. } | Behaviour::Offer { .. })
+        };
+        match (is_label(send), is_label(receive)) {
+            (true, true) => Self::LabelNotOffered,
+            (true, false) => Self::LabelMeetsReceive,
+            (false, true) => Self::ValueMeetsOffer,
+            (false, false) => Self::WrongType,
+        }
+    }
+
+    pub(crate) fn is_mismatch(self) -> bool {
+        matches!(
+            self,
+            Self::LabelNotOffered
+                | Self::ValueMeetsOffer
+                | Self::LabelMeetsReceive
+                | Self::WrongType
+        )
+    }
+}
+
 /// One step of a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -49,6 +78,12 @@ pub enum Event {
     Taken { send: Point, receive: Point },
     /// The conditional `at` takes its `then` branch, or the other one.
     Branch { at: Point, then: bool },
+    /// The race `at` is won by the node `arm`. The next step of that process is the arm's own.
+    Won { at: Point, arm: NodeId },
+    /// A step that moves no message: a timer, an event, an `ended` or a `close`.
+    Passed { at: Point },
+    /// A message is sent on a link that its receiver has closed.
+    Dropped { send: Point },
 }
 
 /// One way in which a network sticks.

@@ -88,8 +88,11 @@ pub struct Link {
     pub from: ProcessId,
     /// The receiver.
     pub to: ProcessId,
-    /// A number of messages in flight that is enough for this link. Any more is safe too.
+    /// A number of messages in flight that is enough for this link. Any more is safe too, unless
+    /// the link is pinned.
     pub capacity: usize,
+    /// Whether the check relied on this link being full, so that it must hold exactly `capacity`.
+    pub is_pinned: bool,
 }
 
 /// The result of [`check`].
@@ -127,6 +130,24 @@ pub(crate) fn check_to_first_fault(network: &Network, options: &Options) -> Anal
 
 fn analyse(network: &Network, options: &Options, goal: Goal) -> Analysis {
     let automaton = Automaton::new(network);
+    if network.has_races() {
+        let link = |ends: &automaton::LinkEnds| Link {
+            from: ends.from,
+            to: ends.to,
+            capacity: 1,
+            is_pinned: false,
+        };
+        let (verdict, links) =
+            (Verdict::Undecided(Vec::new()), automaton.links.iter().map(link).collect());
+        return Analysis {
+            verdict,
+            links,
+            states: 0,
+            work: 0,
+            automaton,
+            graph: StateGraph::default(),
+        };
+    }
     let search = explore::explore(&automaton, options, goal);
     let verdict = if !search.blames.is_empty() {
         Verdict::Rejected(replay::faults(network, &automaton, &search))
@@ -136,7 +157,7 @@ fn analyse(network: &Network, options: &Options, goal: Goal) -> Analysis {
         Verdict::Accepted
     };
     let links = (automaton.links.iter().zip(&search.capacities))
-        .map(|(ends, &capacity)| Link { from: ends.from, to: ends.to, capacity })
+        .map(|(ends, &capacity)| Link { from: ends.from, to: ends.to, capacity, is_pinned: false })
         .collect();
     let (states, work) = (search.states, search.work);
     Analysis { verdict, links, states, work, automaton, graph: search.graph }

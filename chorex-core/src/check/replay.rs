@@ -207,6 +207,11 @@ impl Replay<'_> {
             | Behaviour::If { .. }
             | Behaviour::Jump { .. }
             | Behaviour::Stop
+            | Behaviour::Race { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Close { .. }
+            | Behaviour::Timeout { .. }
+            | Behaviour::Event { .. }
             | Behaviour::Fail => unreachable!("the receiver is at a receive"),
         }
     }
@@ -260,6 +265,6 @@ impl Replay<'_> {
         let others = blame.behind.iter().filter(|&&process| process != culprits[0].process);
         let mut behind: Vec<Point> = others.map(|&process| self.point(process)).collect();
         behind.sort_by_key(|point| point.process);
-        Fault { kind: blame.kind, run, culprits, peer, behind }
+        Fault { kind: blame.kind.as_written(self.network, &culprits), run, culprits, peer, behind }
     }
 }

@@ -70,6 +70,11 @@ impl Analysis {
                 Behaviour::If { .. }
                 | Behaviour::Jump { .. }
                 | Behaviour::Stop
+                | Behaviour::Race { .. }
+                | Behaviour::Ended { .. }
+                | Behaviour::Close { .. }
+                | Behaviour::Timeout { .. }
+                | Behaviour::Event { .. }
                 | Behaviour::Fail => {}
             }
         }

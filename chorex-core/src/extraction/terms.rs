@@ -30,6 +30,18 @@ pub(super) fn left_at(
     Leftover::Process { process, node, code }
 }
 
+/// What goes from `send` to `receive`. A followed value shows as a value.
+pub(super) fn message(send: &Node, receive: &Node) -> Message {
+    match (&send.behaviour, &receive.behaviour) {
+        (&Behaviour::Select { label, .. }, _) => {
+            send.value.map_or(Message::Label(label), |expr| Message::Value { expr, ty: None })
+        }
+        (&Behaviour::Send { expr, ty: None, .. }, &Behaviour::Receive { ty, .. })
+        | (&Behaviour::Send { expr, ty, .. }, _) => Message::Value { expr, ty },
+        _ => unreachable!("an interaction starts at a send"),
+    }
+}
+
 /// Writes terms for the moves that are possible in the current state of `machine`.
 #[derive(Clone, Copy)]
 pub(crate) struct TermWriter<'a> {
@@ -98,10 +110,20 @@ impl TermWriter<'_> {
                 Term::Interact { interaction: exchange(link()), next }
             }
             Behaviour::Receive { from, ty, .. } => Term::Receive { from, to: at, ty, next },
+            Behaviour::Offer { from, .. }
+                if self.node(self.machine.position(at)).value.is_some() =>
+            {
+                Term::Receive { from, to: at, ty: None, next }
+            }
             Behaviour::Offer { from, .. } => match self.machine.next_message(link()) {
                 Some(MessageKind::Label(label)) => Term::ReceiveLabel { from, to: at, label, next },
                 Some(MessageKind::Value(_)) | None => unreachable!("an offer takes a label"),
             },
+            Behaviour::Race { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Close { .. }
+            | Behaviour::Timeout { .. }
+            | Behaviour::Event { .. } => unreachable!("races are extracted from their own search"),
             Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => {
                 unreachable!("a process that moves is at an action")
             }
@@ -110,12 +132,7 @@ impl TermWriter<'_> {
 
     fn interaction(&self, Exchange { link, send, receive }: Exchange) -> Interaction {
         let ends = self.machine.automaton.links[link.index()];
-        let message = match (&self.node(send).behaviour, &self.node(receive).behaviour) {
-            (&Behaviour::Select { label, .. }, _) => Message::Label(label),
-            (&Behaviour::Send { expr, ty: None, .. }, &Behaviour::Receive { ty, .. })
-            | (&Behaviour::Send { expr, ty, .. }, _) => Message::Value { expr, ty },
-            _ => unreachable!("an interaction starts at a send"),
-        };
+        let message = message(self.node(send), self.node(receive));
         Interaction { from: ends.from, to: ends.to, message }
     }
 }

@@ -30,17 +30,35 @@ pub enum Behaviour {
     Stop,
     /// The process fails, which ends the whole run with an error, as a panic does.
     Fail,
+    /// `race { arm | .. }`: goes on with any one arm that is ready. Each arm is a node of its own:
+    /// a `Send`, `Select`, `Receive`, `Offer`, `Ended`, `Timeout` or `Event`.
+    Race { arms: Vec<NodeId> },
+    /// `ended peer; next`: waits until `peer` has finished, and all that it sent has been taken.
+    Ended { peer: ProcessId, next: NodeId },
+    /// `close peer; next`: drops what `peer` has sent to this process, and all that it will send.
+    Close { peer: ProcessId, next: NodeId },
+    /// `timeout; next`: an arm that may be ready at any time, and surely is at last.
+    Timeout { next: NodeId },
+    /// `event; next`: an arm that may be ready at any time, or never.
+    Event { next: NodeId },
 }
 
 impl Behaviour {
-    /// The process that this step communicates with.
+    /// The process that this step communicates with. The peers of a race are in its arms.
     pub fn peer(&self) -> Option<ProcessId> {
         match *self {
             Self::Send { to, .. } | Self::Select { to, .. } => Some(to),
             Self::Receive { from, .. } | Self::Offer { from, .. } | Self::Compare { from, .. } => {
                 Some(from)
             }
-            Self::If { .. } | Self::Jump { .. } | Self::Stop | Self::Fail => None,
+            Self::Ended { peer, .. } | Self::Close { peer, .. } => Some(peer),
+            Self::If { .. }
+            | Self::Jump { .. }
+            | Self::Stop
+            | Self::Fail
+            | Self::Race { .. }
+            | Self::Timeout { .. }
+            | Self::Event { .. } => None,
         }
     }
 
@@ -52,8 +70,16 @@ impl Behaviour {
             | Self::Select { to: peer, .. }
             | Self::Receive { from: peer, .. }
             | Self::Offer { from: peer, .. }
+            | Self::Ended { peer, .. }
+            | Self::Close { peer, .. }
             | Self::Compare { from: peer, .. } => std::slice::from_ref(peer),
-            Self::If { .. } | Self::Jump { .. } | Self::Stop | Self::Fail => &[],
+            Self::If { .. }
+            | Self::Jump { .. }
+            | Self::Stop
+            | Self::Fail
+            | Self::Race { .. }
+            | Self::Timeout { .. }
+            | Self::Event { .. } => &[],
         }
     }
 
@@ -62,6 +88,33 @@ impl Behaviour {
         match self {
             Self::Send { .. } | Self::Select { .. } => true,
             Self::Receive { .. }
+            | Self::Offer { .. }
+            | Self::If { .. }
+            | Self::Compare { .. }
+            | Self::Jump { .. }
+            | Self::Stop
+            | Self::Fail
+            | Self::Race { .. }
+            | Self::Ended { .. }
+            | Self::Close { .. }
+            | Self::Timeout { .. }
+            | Self::Event { .. } => false,
+        }
+    }
+
+    /// Whether this step makes the order of steps matter: a race or one of its local arms, a
+    /// `close` or an `ended`.
+    #[doc(hidden)]
+    pub fn is_racy(&self) -> bool {
+        match self {
+            Self::Race { .. }
+            | Self::Ended { .. }
+            | Self::Close { .. }
+            | Self::Timeout { .. }
+            | Self::Event { .. } => true,
+            Self::Send { .. }
+            | Self::Select { .. }
+            | Self::Receive { .. }
             | Self::Offer { .. }
             | Self::If { .. }
             | Self::Compare { .. }
@@ -82,7 +135,12 @@ impl Behaviour {
             | Self::Compare { .. }
             | Self::Jump { .. }
             | Self::Stop
-            | Self::Fail => None,
+            | Self::Fail
+            | Self::Race { .. }
+            | Self::Ended { .. }
+            | Self::Close { .. }
+            | Self::Timeout { .. }
+            | Self::Event { .. } => None,
         }
     }
 
@@ -97,17 +155,28 @@ impl Behaviour {
             | Self::Compare { .. }
             | Self::Jump { .. }
             | Self::Stop
-            | Self::Fail => Vec::new(),
+            | Self::Fail
+            | Self::Race { .. }
+            | Self::Ended { .. }
+            | Self::Close { .. }
+            | Self::Timeout { .. }
+            | Self::Event { .. } => Vec::new(),
         }
     }
 
-    /// The continuation at `index`: an offer's arms in order, or `then` before `otherwise`.
+    /// The continuation at `index`: an offer's arms in order, or `then` before `otherwise`. Those
+    /// of a race are its arms.
     pub fn successor(&self, index: usize) -> Option<NodeId> {
         match *self {
             Self::Send { next, .. }
             | Self::Receive { next, .. }
             | Self::Select { next, .. }
+            | Self::Ended { next, .. }
+            | Self::Close { next, .. }
+            | Self::Timeout { next }
+            | Self::Event { next }
             | Self::Jump { next, .. } => (index == 0).then_some(next),
+            Self::Race { ref arms } => arms.get(index).copied(),
             Self::Offer { ref arms, .. } => arms.get(index).map(|arm| arm.1),
             Self::If { then, otherwise, .. } | Self::Compare { then, otherwise, .. } => {
                 [then, otherwise].get(index).copied()
@@ -127,7 +196,12 @@ impl Behaviour {
             Self::Send { next, .. }
             | Self::Receive { next, .. }
             | Self::Select { next, .. }
+            | Self::Ended { next, .. }
+            | Self::Close { next, .. }
+            | Self::Timeout { next }
+            | Self::Event { next }
             | Self::Jump { next, .. } => *next = redirect(*next),
+            Self::Race { arms } => arms.iter_mut().for_each(|arm| *arm = redirect(*arm)),
             Self::Offer { arms, .. } => arms.iter_mut().for_each(|arm| arm.1 = redirect(arm.1)),
             Self::If { then, otherwise, .. } | Self::Compare { then, otherwise, .. } => {
                 *then = redirect(*then);
@@ -152,6 +226,10 @@ pub struct Node {
     /// Whether this step is a later part of an operation, such as the second receive of a gather.
     /// A service may not be left waiting at such a step: it would lose what it has received.
     pub is_midway: bool,
+    /// Set where a label stands for a value that the check follows. Such a selection is a plain
+    /// send of this expression, and such an offer is a plain receive.
+    #[doc(hidden)]
+    pub value: Option<ExprId>,
 }
 
 /// A named process.
@@ -189,7 +267,7 @@ impl Network {
 
     /// Adds a node. To close a loop, add a placeholder first and set its behaviour afterwards.
     pub fn add_node(&mut self, behaviour: Behaviour, site: Site) -> NodeId {
-        self.nodes.push(Node { behaviour, site, tag: None, is_midway: false });
+        self.nodes.push(Node { behaviour, site, tag: None, is_midway: false, value: None });
         NodeId::new(self.nodes.len() - 1)
     }
 
@@ -236,6 +314,11 @@ impl Network {
     /// One node, to change.
     pub fn node_mut(&mut self, id: NodeId) -> &mut Node {
         &mut self.nodes[id.index()]
+    }
+
+    /// Whether any process has a race, a `close` or an `ended`.
+    pub fn has_races(&self) -> bool {
+        self.nodes.iter().any(|node| node.behaviour.is_racy())
     }
 
     /// For each node, the first node from there on that is no jump. A cycle of jumps has none.

@@ -398,6 +398,11 @@ impl<'a> Projector<'a> {
                 }
                 Behaviour::Compare { .. } => format!("compares its value with that of `{peer}`"),
                 Behaviour::Fail => "fails".to_owned(),
+                Behaviour::Race { .. }
+                | Behaviour::Ended { .. }
+                | Behaviour::Close { .. }
+                | Behaviour::Timeout { .. }
+                | Behaviour::Event { .. } => unreachable!("races are not projected"),
                 Behaviour::Jump { .. } | Behaviour::Stop => "does nothing more".to_owned(),
             };
             (text, choreography.site(id.0))
@@ -421,6 +426,11 @@ fn first(action: &Behaviour) -> First<&Behaviour> {
         | Behaviour::Compare { .. }
         | Behaviour::Jump { .. }
         | Behaviour::Stop
+        | Behaviour::Race { .. }
+        | Behaviour::Ended { .. }
+        | Behaviour::Close { .. }
+        | Behaviour::Timeout { .. }
+        | Behaviour::Event { .. }
         | Behaviour::Fail => First::Action(action),
     }
 }

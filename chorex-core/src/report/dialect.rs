@@ -67,6 +67,14 @@ impl Dialect {
         self.code("#[chorex(max_states = N)]", "--max-states N")
     }
 
+    /// A race without its arms, and without backticks.
+    pub(super) fn race(self) -> &'static str {
+        match self {
+            Self::Rust => "select!",
+            Self::Sp => "race {..}",
+        }
+    }
+
     /// The verb for ending a process, as in "return" or "stop".
     pub(super) fn finish(self) -> &'static str {
         match self {

@@ -73,6 +73,11 @@ fn cell_uses(network: &Network) -> (Vec<CellUse>, bool) {
             | Behaviour::Offer { .. }
             | Behaviour::Jump { .. }
             | Behaviour::Stop
+            | Behaviour::Race { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Close { .. }
+            | Behaviour::Timeout { .. }
+            | Behaviour::Event { .. }
             | Behaviour::Fail => CellUse::Nothing,
         };
     }

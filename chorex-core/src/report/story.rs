@@ -189,10 +189,16 @@ impl Wording<'_> {
     fn event(&self, event: &Event) -> String {
         let name = |at: &Point| self.network.name(at.process);
         let what = |send: &Point| {
-            let Behaviour::Send { expr, .. } = self.behaviour(send.node) else {
-                return self.message(send.node);
+            let node = self.network.node(send.node);
+            let expr = if let Behaviour::Send { expr, .. } = node.behaviour {
+                Some(expr)
+            } else {
+                node.value
             };
-            format!("`{}`", self.network.symbols.expr_text(*expr))
+            expr.map_or_else(
+                || self.message(send.node),
+                |expr| format!("`{}`", self.network.symbols.expr_text(expr)),
+            )
         };
         match event {
             Event::Message { send, receive } => {
@@ -205,6 +211,31 @@ impl Wording<'_> {
             }
             Event::Taken { send, receive } => {
                 format!("{} takes {} from {}", name(receive), what(send), name(send))
+            }
+            Event::Won { at, arm } => format!(
+                "in {}, the race at {} is won by {}",
+                self.name(at.process),
+                self.line(at.node),
+                self.operation(*arm)
+            ),
+            Event::Passed { at } => {
+                let behaviour = self.behaviour(at.node);
+                let peer = behaviour.peer().map_or("", |peer| self.network.name(peer));
+                let deed = if let Behaviour::Close { .. } = behaviour {
+                    format!("closes its link from {peer}")
+                } else if let Behaviour::Ended { .. } = behaviour {
+                    format!("sees that {peer} has ended")
+                } else if let Behaviour::Timeout { .. } = behaviour {
+                    "stops waiting".to_owned()
+                } else {
+                    "gets its event".to_owned()
+                };
+                format!("{} {deed}", name(at))
+            }
+            Event::Dropped { send } => {
+                let receiver =
+                    self.behaviour(send.node).peer().map_or("", |peer| self.network.name(peer));
+                format!("{} -> {receiver}: {} (dropped)", name(send), what(send))
             }
             Event::Branch { at, then } => {
                 format!("in {}, {}", self.name(at.process), self.outcome(at.node, *then))

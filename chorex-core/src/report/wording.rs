@@ -64,6 +64,11 @@ impl Wording<'_> {
     pub fn message(&self, node: NodeId) -> String {
         let symbols = &self.network.symbols;
         match self.behaviour(node) {
+            _ if self.network.node(node).value.is_some() => "a value".to_owned(),
+            Behaviour::Ended { .. } => "the end".to_owned(),
+            Behaviour::Timeout { .. } => "a timer".to_owned(),
+            Behaviour::Event { .. } => "an event".to_owned(),
+            Behaviour::Race { .. } => "one of its arms".to_owned(),
             Behaviour::Send { ty: Some(ty), .. } | Behaviour::Receive { ty: Some(ty), .. } => {
                 format!("a value of type `{}`", symbols.text(*ty))
             }
@@ -74,9 +79,11 @@ impl Wording<'_> {
             Behaviour::Send { ty: None, .. }
             | Behaviour::Receive { ty: None, .. }
             | Behaviour::Compare { .. } => "a value".to_owned(),
-            Behaviour::If { .. } | Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => {
-                "nothing".to_owned()
-            }
+            Behaviour::If { .. }
+            | Behaviour::Jump { .. }
+            | Behaviour::Stop
+            | Behaviour::Fail
+            | Behaviour::Close { .. } => "nothing".to_owned(),
         }
     }
 
@@ -85,7 +92,17 @@ impl Wording<'_> {
         let (symbols, behaviour) = (&self.network.symbols, self.behaviour(node));
         let text = self.source.quote(self.site(node)).unwrap_or_else(|| {
             let peer = behaviour.peer().map_or("", |peer| self.network.name(peer));
+            let value = self.network.node(node).value;
             match behaviour {
+                Behaviour::Select { .. } if let Some(expr) = value => {
+                    format!("{peer}!<{}>", symbols.expr_text(expr))
+                }
+                Behaviour::Offer { .. } if value.is_some() => format!("{peer}?"),
+                Behaviour::Race { .. } => self.dialect.race().to_owned(),
+                Behaviour::Ended { .. } => format!("ended {peer}"),
+                Behaviour::Close { .. } => format!("close {peer}"),
+                Behaviour::Timeout { .. } => "timeout".to_owned(),
+                Behaviour::Event { .. } => "event".to_owned(),
                 Behaviour::Send { expr, .. } => format!("{peer}!<{}>", symbols.expr_text(*expr)),
                 Behaviour::Select { label, .. } => format!("{peer}+{}", symbols.text(*label)),
                 Behaviour::Offer { .. } => format!("{peer}&{{..}}"),
@@ -125,6 +142,20 @@ impl Wording<'_> {
         format!("{} {outcome}", self.condition(node))
     }
 
+    /// What an arm of a race waits for.
+    pub fn awaited(&self, arm: NodeId) -> String {
+        let (behaviour, message, peer) = (self.behaviour(arm), self.message(arm), self.peer(arm));
+        if behaviour.is_outgoing() {
+            format!("room to send {message} to {peer}")
+        } else if let Behaviour::Ended { .. } = behaviour {
+            format!("the end of {peer}")
+        } else if behaviour.peer().is_some() {
+            format!("{message} from {peer}")
+        } else {
+            message
+        }
+    }
+
     /// A sentence that says what a process is doing at a point.
     pub fn standing(&self, at: Point) -> String {
         let (who, line) = (self.name(at.process), self.line(at.node));
@@ -136,6 +167,14 @@ impl Wording<'_> {
             Behaviour::Receive { .. } | Behaviour::Offer { .. } | Behaviour::Compare { .. } => {
                 format!("{who} waits for {message} from {peer} ({line})")
             }
+            Behaviour::Race { arms } => {
+                let awaited = list(arms.iter().map(|&arm| self.awaited(arm)), "or");
+                format!("{who} waits for {awaited} ({line})")
+            }
+            Behaviour::Ended { .. } | Behaviour::Timeout { .. } | Behaviour::Event { .. } => {
+                format!("{who} waits for {} ({line})", self.awaited(at.node))
+            }
+            Behaviour::Close { .. } => format!("{who} closes its link from {peer} ({line})"),
             Behaviour::If { .. } => format!("{who} tests {}", self.condition(at.node)),
             Behaviour::Stop => format!("{who} has finished ({line})"),
             Behaviour::Fail => format!("{who} has failed"),

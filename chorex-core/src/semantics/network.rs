@@ -42,7 +42,14 @@ impl<'a> SharedNetwork<'a> {
             Behaviour::Offer { from, .. } => LocalEvent::Offer { from, label: None },
             Behaviour::If { condition, .. } => LocalEvent::Decide(condition),
             Behaviour::Compare { from, .. } => LocalEvent::Compare { from },
-            Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => return None,
+            Behaviour::Jump { .. }
+            | Behaviour::Stop
+            | Behaviour::Fail
+            | Behaviour::Race { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Close { .. }
+            | Behaviour::Timeout { .. }
+            | Behaviour::Event { .. } => return None,
         })
     }
 

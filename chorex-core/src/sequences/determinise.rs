@@ -1,4 +1,4 @@
-//! The subset construction, in which conditionals and jumps are silent.
+//! The subset construction, in which every step that moves no message is silent.
 
 use std::collections::BTreeMap;
 
@@ -39,7 +39,14 @@ pub(super) fn determinise<Letter: Ord>(
                     add(None, then);
                     add(None, otherwise);
                 }
-                Behaviour::Fail | Behaviour::If { .. } | Behaviour::Jump { .. } => {}
+                Behaviour::Fail
+                | Behaviour::If { .. }
+                | Behaviour::Jump { .. }
+                | Behaviour::Race { .. }
+                | Behaviour::Ended { .. }
+                | Behaviour::Close { .. }
+                | Behaviour::Timeout { .. }
+                | Behaviour::Event { .. } => {}
             }
         }
         let edges = moves.into_iter().map(|(letter, targets)| {
@@ -63,7 +70,12 @@ fn next_steps(network: &Network, mut pending: Vec<NodeId>) -> Vec<NodeId> {
         }
         match network.node(node).behaviour {
             Behaviour::If { then, otherwise, .. } => pending.extend([then, otherwise]),
-            Behaviour::Jump { next, .. } => pending.push(next),
+            Behaviour::Race { ref arms } => pending.extend(arms),
+            Behaviour::Jump { next, .. }
+            | Behaviour::Ended { next, .. }
+            | Behaviour::Close { next, .. }
+            | Behaviour::Timeout { next }
+            | Behaviour::Event { next } => pending.push(next),
             Behaviour::Send { .. }
             | Behaviour::Receive { .. }
             | Behaviour::Select { .. }

@@ -217,6 +217,11 @@ impl Wording<'_> {
                 | Behaviour::Select { .. }
                 | Behaviour::Jump { .. }
                 | Behaviour::Stop
+                | Behaviour::Race { .. }
+                | Behaviour::Ended { .. }
+                | Behaviour::Close { .. }
+                | Behaviour::Timeout { .. }
+                | Behaviour::Event { .. }
                 | Behaviour::Fail => format!("after {}", self.operation(node)),
             },
         }

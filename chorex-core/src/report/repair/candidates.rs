@@ -117,6 +117,12 @@ impl Candidates<'_> {
             match *event {
                 Event::Message { send, .. } | Event::Sent { send } => self.visit(send, Some(0)),
                 Event::Branch { at, then } => self.visit(at, Some(usize::from(!then))),
+                Event::Dropped { send: at } | Event::Passed { at } => self.visit(at, Some(0)),
+                Event::Won { at, arm } => {
+                    let went =
+                        self.wording.behaviour(at.node).successors().position(|each| each == arm);
+                    self.visit(at, went);
+                }
                 Event::Taken { .. } => {}
             }
         }

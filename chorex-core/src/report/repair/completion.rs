@@ -266,8 +266,8 @@ fn is_cancelled(network: &Network, fault: &Fault) -> bool {
             Event::Message { send, receive } | Event::Taken { send, receive } => {
                 (send, Some(receive.process))
             }
-            Event::Sent { send } => (send, None),
-            Event::Branch { .. } => continue,
+            Event::Sent { send } | Event::Dropped { send } => (send, None),
+            Event::Branch { .. } | Event::Won { .. } | Event::Passed { .. } => continue,
         };
         if send.process == process || receiver == Some(process) {
             sends.insert(send.node);

@@ -51,6 +51,11 @@ impl<'a> Draft<'a> {
                     Behaviour::If { .. }
                     | Behaviour::Jump { .. }
                     | Behaviour::Stop
+                    | Behaviour::Race { .. }
+                    | Behaviour::Ended { .. }
+                    | Behaviour::Close { .. }
+                    | Behaviour::Timeout { .. }
+                    | Behaviour::Event { .. }
                     | Behaviour::Fail => None,
                 })
             }
@@ -124,6 +129,7 @@ impl<'a> Draft<'a> {
         let old = self.network.node(node).clone();
         let copy = self.network.add_node(old.behaviour, old.site);
         self.network.node_mut(copy).is_midway = old.is_midway;
+        self.network.node_mut(copy).value = old.value;
         copy
     }
 

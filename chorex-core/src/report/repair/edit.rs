@@ -111,9 +111,15 @@ impl Addition {
             Behaviour::Select { label, .. } => vec![Self::Expect(*label)],
             Behaviour::Offer { arms, .. } => arms.iter().map(|arm| Self::Select(arm.0)).collect(),
             Behaviour::Receive { .. } | Behaviour::Compare { .. } => vec![Self::Send],
-            Behaviour::If { .. } | Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => {
-                Vec::new()
-            }
+            Behaviour::If { .. }
+            | Behaviour::Jump { .. }
+            | Behaviour::Stop
+            | Behaviour::Fail
+            | Behaviour::Race { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Close { .. }
+            | Behaviour::Timeout { .. }
+            | Behaviour::Event { .. } => Vec::new(),
         }
     }
 }

@@ -59,7 +59,12 @@ impl Wording<'_> {
     pub(super) fn keeps_intent(&self, edit: &Edit, past_jumps: &[Option<NodeId>]) -> bool {
         let cancels = |label| is_cancellation(self.network.symbols.text(label));
         let carries = |node| carries_cancellation(self.network, node);
+        let is_followed = |node| self.network.node(node).value.is_some();
         match *edit {
+            // The labels of a followed value are not in the source.
+            Edit::Relabel { at, .. } | Edit::AddArm { offer: at, .. } if is_followed(at.node) => false,
+            Edit::Relabel { to: label, .. } | Edit::AddArm { label, .. } if self.is_followed_value(label) => false,
+            Edit::Add { ref additions, .. } if additions.iter().any(|addition| matches!(*addition, Addition::Select(label) | Addition::Expect(label) if self.is_followed_value(label))) => false,
             Edit::Remove(at) => self.behaviour(at.node).labels().is_empty() && !carries(at.node),
             // `Abrot` and `Cancel` may become `Abort`. But `Stop` may not become `Step`, nor may a
             // label that is really in use become `Stop`.
@@ -102,6 +107,12 @@ impl Wording<'_> {
             }
             Edit::AddArm { .. } | Edit::Swap { .. } | Edit::Service(_) => true,
         }
+    }
+
+    /// Whether `label` stands for a value that the check follows.
+    pub(super) fn is_followed_value(&self, label: Symbol) -> bool {
+        let mut followed = self.network.nodes().iter().filter(|node| node.value.is_some());
+        followed.any(|node| node.behaviour.labels().contains(&label))
     }
 
     /// Whether `label` is close to `meant`, and is not both selected and offered somewhere.

@@ -45,12 +45,24 @@ pub(crate) fn remaining_code(network: &Network, mut node: NodeId) -> String {
             _ if steps.len() == STEPS_SHOWN => "...".to_owned(),
             Behaviour::Jump { .. } => "...".to_owned(),
             Behaviour::If { .. } | Behaviour::Compare { .. } => format!("if {head} then ..."),
+            Behaviour::Race { ref arms } => {
+                let arms = arms.iter().map(|&arm| {
+                    let arm = &network.node(arm).behaviour;
+                    let rest = if let Behaviour::Offer { .. } = arm { "...}" } else { "; ..." };
+                    spell_head(network, arm) + rest
+                });
+                format!("{head} {} }}", arms.collect::<Vec<_>>().join(" | "))
+            }
             Behaviour::Offer { ref arms, .. } => {
                 let arms = arms.iter().map(|arm| format!("{}: ...", network.symbols.label(arm.0)));
                 format!("{head}{}}}", arms.collect::<Vec<_>>().join(", "))
             }
             Behaviour::Send { next, .. }
             | Behaviour::Receive { next, .. }
+            | Behaviour::Ended { next, .. }
+            | Behaviour::Close { next, .. }
+            | Behaviour::Timeout { next }
+            | Behaviour::Event { next }
             | Behaviour::Select { next, .. } => {
                 steps.push(head);
                 node = next;
@@ -81,6 +93,11 @@ fn spell_head(network: &Network, behaviour: &Behaviour) -> String {
             symbols.spell(condition, Precedence::Comparison).to_string()
         }
         Behaviour::Compare { from, .. } => format!("* = {}", name(from)),
+        Behaviour::Race { .. } => "race {".to_owned(),
+        Behaviour::Ended { peer, .. } => format!("ended {}", name(peer)),
+        Behaviour::Close { peer, .. } => format!("close {}", name(peer)),
+        Behaviour::Timeout { .. } => "timeout".to_owned(),
+        Behaviour::Event { .. } => "event".to_owned(),
         Behaviour::Jump { .. } => "busy".to_owned(),
         Behaviour::Stop => "stop".to_owned(),
         Behaviour::Fail => "fail".to_owned(),
@@ -136,9 +153,23 @@ impl Printable for PrintedNetwork<'_> {
                 }
                 pieces.push(Piece::Line(0, "}".to_owned()));
             }
+            Behaviour::Race { arms } => {
+                for (index, arm) in arms.iter().enumerate() {
+                    pieces.push(Piece::Line(
+                        0,
+                        if index == 0 { head(point) } else { "|".to_owned() },
+                    ));
+                    pieces.push(Piece::Point(1, arm.index()));
+                }
+                pieces.push(Piece::Line(0, "}".to_owned()));
+            }
             Behaviour::Send { .. }
             | Behaviour::Receive { .. }
             | Behaviour::Select { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Close { .. }
+            | Behaviour::Timeout { .. }
+            | Behaviour::Event { .. }
             | Behaviour::Jump { .. }
             | Behaviour::Stop
             | Behaviour::Fail => {
