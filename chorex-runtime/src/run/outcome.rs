@@ -1,6 +1,7 @@
 //! How the body of a process ends.
 
 use std::cell::Cell;
+use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use super::Moment;
@@ -14,8 +15,14 @@ pub type Outcome<T> = Result<Done<T>, Failure>;
 
 /// A result that was returned where the check saw it. Only [`finish`] makes one, so a `return`
 /// hidden in a macro does not compile.
-#[derive(Debug)]
 pub struct Done<T>(T);
+
+/// `#[instrument(ret)]` shows this, and the user knows only of the result.
+impl<T: fmt::Debug> fmt::Debug for Done<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
 
 impl<T> Done<T> {
     /// The result itself.
@@ -65,6 +72,17 @@ impl<E: Into<BoxError>> From<E> for Failure {
     #[cold]
     fn from(error: E) -> Self {
         Self::returned(error.into())
+    }
+}
+
+/// `#[instrument(err)]` shows this.
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &*lock(&self.0.cause) {
+            Some(Cause::Returned(source)) => source.fmt(f),
+            Some(Cause::Unexpected { .. }) => f.write_str("got the wrong kind of message"),
+            Some(Cause::Panicked(_)) | None => f.write_str("failed"),
+        }
     }
 }
 
