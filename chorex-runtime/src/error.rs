@@ -81,6 +81,7 @@ impl Error {
     }
 
     /// After a deadline, the communications that the processes in this program were waiting on.
+    /// A race has an entry for each peer that it was waiting for.
     pub fn waiting(&self) -> &[Waiting] {
         &self.0.waiting
     }
@@ -144,6 +145,9 @@ impl fmt::Display for Waiting {
             Operation::Receive => "to receive from",
             Operation::Select => "to send a label to",
             Operation::Offer => "for a label from",
+            Operation::Race => "in a race for",
+            Operation::Ended => "for the end of",
+            Operation::Close => "to close its link from",
         };
         write!(f, "`{process}` was waiting {action} `{peer}` at {file}:{line}")
     }

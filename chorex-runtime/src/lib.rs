@@ -9,6 +9,7 @@ mod link;
 mod lock;
 mod operations;
 mod protocol;
+mod race;
 mod run;
 mod trace;
 #[cfg(feature = "wire")]
@@ -21,6 +22,7 @@ mod wire;
 pub use driver::{Process, Run};
 pub use error::{Error, ErrorKind, Waiting};
 pub use protocol::Operation;
+pub use race::{Eventually, eventually};
 
 /// What generated code calls. It may change in any release.
 #[doc(hidden)]
@@ -32,8 +34,12 @@ pub mod __private {
     pub use crate::driver::{Bridge, Connect};
     pub use crate::driver::{Local, Plain, Role, Service, Spawned, process, run};
     pub use crate::link::{Lane, Receiver, Receivers, Sender, Senders};
-    pub use crate::operations::{broadcast, gather, next, offer, recv, scatter, send, stall};
+    pub use crate::operations::{
+        broadcast, close, ended, gather, is_closed, next, offer, recv, scatter, send, stall,
+        try_room,
+    };
     pub use crate::protocol::{Definition, LaneSpec, LinkSpec, Operation, Protocol, Site};
+    pub use crate::race::{Limit, Poller, Racer, Ticks, Timer, race};
     pub use crate::run::{Done, Failure, Outcome, finish, unexpected};
     #[cfg(all(feature = "wire", fuzzing))]
     pub use crate::wire::feed_peer;

@@ -11,6 +11,8 @@ pub struct Protocol {
     pub fingerprint: u64,
     /// Whether some process can reach code that surely fails, such as `todo!()`.
     pub has_sure_failure: bool,
+    /// Whether some process has a race, a `close` or an `ended`.
+    pub has_races: bool,
     /// Its `async fn`s, in declaration order.
     pub definitions: &'static [Definition],
     /// Its links, grouped by the definitions that they join.
@@ -52,6 +54,8 @@ pub struct LinkSpec {
     pub to: usize,
     /// How many messages the link must hold for the network to be safe.
     pub capacity: usize,
+    /// Whether it must hold no more than that, because the check relied on its being full.
+    pub is_pinned: bool,
 }
 
 /// A communication in the source.
@@ -77,13 +81,19 @@ pub enum Operation {
     Select,
     /// Receiving a label.
     Offer,
+    /// Waiting for the first of several arms, as in `select!`.
+    Race,
+    /// Waiting for a peer to end.
+    Ended,
+    /// Closing the link from a peer.
+    Close,
 }
 
 impl Operation {
     pub(crate) fn is_input(self) -> bool {
         match self {
-            Self::Receive | Self::Offer => true,
-            Self::Send | Self::Select => false,
+            Self::Receive | Self::Offer | Self::Race | Self::Ended => true,
+            Self::Send | Self::Select | Self::Close => false,
         }
     }
 }
@@ -95,6 +105,9 @@ impl fmt::Display for Operation {
             Self::Receive => "receive",
             Self::Select => "select",
             Self::Offer => "offer",
+            Self::Race => "race",
+            Self::Ended => "ended",
+            Self::Close => "close",
         })
     }
 }
@@ -174,12 +187,12 @@ impl Protocol {
         neighbours
     }
 
-    /// The sender, the receiver and the capacity of each link.
-    pub(crate) fn links(&self) -> impl Iterator<Item = (ProcessId, ProcessId, usize)> {
+    /// Each link, with its sender and its receiver.
+    pub(crate) fn links(&self) -> impl Iterator<Item = (ProcessId, ProcessId, &'static LinkSpec)> {
         self.lanes.iter().flat_map(|lane| {
             let (from, to) = (self.first_of(lane.from), self.first_of(lane.to));
             let links = lane.links.iter();
-            links.map(move |link| (from.member(link.from), to.member(link.to), link.capacity))
+            links.map(move |link| (from.member(link.from), to.member(link.to), link))
         })
     }
 

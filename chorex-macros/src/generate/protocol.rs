@@ -1,10 +1,12 @@
 //! The static description of the protocol, which the runtime reads.
 
+use std::collections::BTreeSet;
+
 use chorex_core::network::Behaviour;
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use crate::analysis::{Findings, Lane};
+use crate::analysis::{Accepted, Findings, Lane};
 use crate::lower::program::{Communication, Operation, Program, SiteInfo};
 use crate::parse::{Definition, Module};
 use crate::tokens::name_of;
@@ -14,8 +16,10 @@ pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> Toke
     let name = name_of(&module.name);
     let mut nodes = accepted.iter().flat_map(|accepted| accepted.model.network.nodes());
     let has_sure_failure = nodes.any(|node| node.behaviour == Behaviour::Fail);
+    let has_races = accepted.iter().any(|accepted| accepted.model.network.has_races());
+    let pinned = accepted.iter().flat_map(pinned_links).collect();
     let definitions = module.definitions.iter().map(definition);
-    let lanes = lanes.lanes.iter().map(lane);
+    let lanes = lanes.lanes.iter().map(|each| lane(each, &pinned));
     let sites = program.communications().map(|(_, info, communication)| site(info, communication));
     quote! {
         #[doc(hidden)]
@@ -23,6 +27,7 @@ pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> Toke
             name: #name,
             fingerprint: #fingerprint,
             has_sure_failure: #has_sure_failure,
+            has_races: #has_races,
             definitions: &[#(#definitions),*],
             lanes: &[#(#lanes),*],
             sites: &[#(#sites),*],
@@ -41,9 +46,26 @@ fn definition(Definition { name, replicas, is_service, .. }: &Definition) -> Tok
     }
 }
 
-fn lane(Lane { from, to, links, is_answered, .. }: &Lane) -> TokenStream {
-    let links = links.iter().map(|((from, to), capacity)| {
-        quote!(__chorex::LinkSpec { from: #from, to: #to, capacity: #capacity })
+/// The definition and the member at the sending end of a link, and at its receiving end.
+type LinkEnds = [(usize, usize); 2];
+
+fn pinned_links(accepted: &Accepted) -> impl Iterator<Item = LinkEnds> {
+    let pinned = accepted.extraction.analysis.links.iter().filter(|link| link.is_pinned);
+    pinned.map(|link| [link.from, link.to].map(|end| accepted.model.members[end.index()]))
+}
+
+fn lane(lane: &Lane, pinned: &BTreeSet<LinkEnds>) -> TokenStream {
+    let Lane { from, to, links, is_answered, .. } = lane;
+    let links = links.iter().map(|(&(sender, receiver), capacity)| {
+        let is_pinned = pinned.contains(&[(*from, sender), (*to, receiver)]);
+        quote! {
+            __chorex::LinkSpec {
+                from: #sender,
+                to: #receiver,
+                capacity: #capacity,
+                is_pinned: #is_pinned,
+            }
+        }
     });
     quote! {
         __chorex::LaneSpec {

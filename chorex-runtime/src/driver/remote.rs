@@ -19,10 +19,11 @@ use crate::error::{Error, ErrorKind};
 use crate::link::Lane;
 use crate::protocol::{ProcessId, Protocol};
 use crate::run::clock::{Deadline, sleep};
-use crate::run::{Failure, Outcome, Placement, RunState, panics};
+use crate::run::{Failure, Outcome, RunState, panics};
 use crate::transport::{Connection, Limits, Route, Transport};
 use crate::wire::{
-    Buffer, Identity, Inbox, Message, Outbox, Peer, Session, Turn, WireReceiver, WireSender,
+    Buffer, Ending, Identity, Inbox, Message, Outbox, Peer, Room, Session, Turn, WireReceiver,
+    WireSender,
 };
 
 /// The settings of a process that only `run_on` uses.
@@ -148,19 +149,19 @@ impl Remote {
 
         panics::note_beginnings();
 
-        let mut capacities = BTreeMap::<ProcessId, (usize, usize)>::new();
-        for (from, to, capacity) in protocol.links() {
+        let (mut rooms, unused) = (BTreeMap::new(), (Room::AtLeast(0), Room::AtLeast(0)));
+        for (from, to, link) in protocol.links() {
             if from == me {
-                capacities.entry(to).or_default().0 = capacity;
+                rooms.entry(to).or_insert(unused).0 = Room::of(link);
             } else if to == me {
-                capacities.entry(from).or_default().1 = capacity;
+                rooms.entry(from).or_insert(unused).1 = Room::of(link);
             }
         }
-        let run = RunState::new(protocol, Placement::OneTask, None);
+        let run = RunState::remote(protocol);
         let identity = Arc::new(Identity { protocol, name: run.name(me), limits });
         let limit = limits.max_message_bytes as usize;
         let (mut queues, mut peers) = (BTreeMap::new(), Vec::new());
-        for (peer, (outgoing, incoming)) in capacities {
+        for (peer, (outgoing, incoming)) in rooms {
             let outbox = Arc::new(Mutex::new(Outbox::new(outgoing, limit)));
             let inbox = Arc::new(Inbox::new(incoming, limit));
             peers.push(Peer::new(identity.clone(), run.name(peer), outbox.clone(), inbox.clone()));
@@ -228,7 +229,7 @@ impl Remote {
         }
         self.turn.begin();
         match poll(cx) {
-            Poll::Ready(Ok(())) => self.run.end(self.me),
+            Poll::Ready(Ok(())) => self.run.end_by_returning(self.me),
             Poll::Ready(Err(failure)) => self.run.fail_process(self.me, failure),
             Poll::Pending => {}
         }
@@ -278,7 +279,8 @@ impl Remote {
     /// Waits until each peer has confirmed the last messages, or has been told of the failure.
     async fn close(self) -> Result<(), Error> {
         let Self { run, me, session, mut deadline, .. } = self;
-        session.peers().finish();
+        let ending = if run.has_returned(me) { Ending::Returned } else { Ending::LeftWaiting };
+        session.peers().finish(ending);
         poll_fn(|cx| {
             if !session.read(cx) || session.write() {
                 return Poll::Ready(());

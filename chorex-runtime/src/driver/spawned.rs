@@ -156,7 +156,7 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Task<F, T> {
         this.body.poll(cx).map(|outcome| match outcome {
             Ok(output) => {
                 lock(this.output).0 = Some(output);
-                run.end(*process);
+                run.end_by_returning(*process);
             }
             Err(failure) => run.fail_process(*process, failure),
         })

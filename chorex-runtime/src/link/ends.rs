@@ -6,6 +6,7 @@ use std::task::{Context, Poll, ready};
 
 use super::ring::{Consumer, Producer, STRIDE};
 use crate::protocol::ProcessId;
+use crate::run::clock::Streak;
 use crate::run::panics::catch_drop;
 use crate::run::{Failure, Placement, RunState, unexpected};
 use crate::trace;
@@ -42,21 +43,21 @@ impl Endpoint {
 
     /// Runs `drop`, which drops this end. The second end of a ring to go drops its unread messages,
     /// and a panic there is a failure of their `receiver`.
-    fn drop_end(&self, receiver: ProcessId, drop: impl FnOnce()) {
+    pub(super) fn drop_end(&self, receiver: ProcessId, drop: impl FnOnce()) {
         if let Some(panic) = catch_drop(drop) {
             self.run.fail_process(receiver, Failure::panicked(panic));
         }
     }
 
     #[inline]
-    fn wake_peer(&self) {
+    pub(super) fn wake_peer(&self) {
         self.run.wake(self.peer);
     }
 
     /// Asks `is_ready` whether the ring has room or a message, and works out why if it has not.
     /// `is_ready` must park this end when it returns false.
     #[inline]
-    fn attempt(&self, mut is_ready: impl FnMut() -> bool) -> Result<(), Blocked> {
+    pub(super) fn attempt(&self, mut is_ready: impl FnMut() -> bool) -> Result<(), Blocked> {
         if is_ready() {
             Ok(())
         } else if !self.run.has_ended(self.peer) {
@@ -91,6 +92,8 @@ pub(super) enum Outlet<M> {
     Ring(Producer<M>),
     #[cfg(feature = "wire")]
     Wire(Box<WireSender<M>>),
+    /// The receiver has closed the ring, so messages are dropped.
+    Closed(Streak),
     /// The check found that nothing is ever sent this way.
     Absent,
 }
@@ -111,7 +114,7 @@ impl<M> Sender<M> {
         match &mut self.outlet {
             Outlet::Ring(ring) if ring.has_room_at_hand() => {
                 if ring.push(message) {
-                    self.endpoint.wake_peer();
+                    self.wake_receiver();
                 }
                 trace::communication(&self.endpoint, site);
                 None
@@ -134,17 +137,35 @@ impl<M> Sender<M> {
                 if endpoint.poll_budget(ring.handled(), cx).is_pending() {
                     return Err(Blocked::Yielding);
                 }
-                endpoint.attempt(|| ring.has_room_or_park())?;
-                if message.take().is_some_and(|message| ring.push(message)) {
-                    endpoint.wake_peer();
+                endpoint.attempt(|| ring.has_room_or_park() || ring.is_closed())?;
+                if !ring.has_room_at_hand() {
+                    self.let_go();
+                    *message = None;
+                } else if message.take().is_some_and(|message| ring.push(message)) {
+                    self.wake_receiver();
                 }
             }
             #[cfg(feature = "wire")]
             Outlet::Wire(wire) => wire.try_send(message, endpoint, site, cx)?,
+            Outlet::Closed(streak) => {
+                if streak.gives_way(cx) {
+                    return Err(Blocked::Yielding);
+                }
+                *message = None;
+            }
             Outlet::Absent => return Err(Blocked::ForEver),
         }
-        trace::communication(endpoint, site);
+        trace::communication(&self.endpoint, site);
         Ok(())
+    }
+
+    #[inline]
+    fn wake_receiver(&mut self) {
+        if self.endpoint.run.has_races() {
+            self.rouse_receiver();
+        } else {
+            self.endpoint.wake_peer();
+        }
     }
 }
 
@@ -158,7 +179,7 @@ pub(super) enum Inlet<M> {
     Ring(Consumer<M>),
     #[cfg(feature = "wire")]
     Wire(Box<WireReceiver<M>>),
-    /// The check found that nothing is ever sent this way.
+    /// The check found that nothing is ever sent this way, or the link was closed.
     Absent,
 }
 

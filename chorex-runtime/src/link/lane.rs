@@ -7,14 +7,14 @@ use smallvec::SmallVec;
 
 use super::ends::{Endpoint, Inlet, Outlet, Receiver, Sender};
 use super::ports::{Ports, Receivers, Senders};
-use super::ring::{Sharing, ring};
+use super::ring::{Sharing, exact_ring, ring};
 use crate::protocol::{LaneSpec, ProcessId};
 use crate::run::{Placement, RunState};
 #[cfg(feature = "wire")]
 use crate::wire::{WireReceiver, WireSender};
 
-/// A link holds this many messages even if the check asks for fewer, so that streams move in
-/// batches. Its ring has twice as many slots.
+/// Unless it is pinned, a link holds this many messages even if the check asks for fewer, so that
+/// streams move in batches. Its ring has twice as many slots.
 const PREFERRED_CAPACITY: usize = 64;
 /// Between threads a wake-up costs more, so messages that own no memory get longer batches.
 const PREFERRED_FLAT_CAPACITY: usize = 256;
@@ -111,8 +111,10 @@ impl<M> Lane<M> {
         };
         let mut lane = Self::empty(run, spec);
         for link in spec.links {
-            let capacity = link.capacity.max(affordable.min(preferred));
-            let (producer, consumer) = ring(capacity, sharing);
+            let (producer, consumer) = match link.is_pinned {
+                true => exact_ring(link.capacity, sharing),
+                false => ring(link.capacity.max(affordable.min(preferred)), sharing),
+            };
             lane.outlets.ends.push((link.from, link.to, Some(Outlet::Ring(producer))));
             lane.inlets.ends.push((link.to, link.from, Some(Inlet::Ring(consumer))));
         }

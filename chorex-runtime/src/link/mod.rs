@@ -3,11 +3,10 @@
 mod ends;
 mod lane;
 mod ports;
+mod readiness;
 mod ring;
 
-#[cfg(feature = "wire")]
-pub(crate) use ends::Blocked;
-pub(crate) use ends::Endpoint;
+pub(crate) use ends::{Blocked, Endpoint};
 pub use ends::{Receiver, Sender};
 pub use lane::Lane;
 pub use ports::{Port, Receivers, Senders};

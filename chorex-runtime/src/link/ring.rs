@@ -20,14 +20,16 @@
 //! the end blocked, and publishing is a swap, so one of the two sees the other.
 //!
 //! The consumer publishes once per half of the ring, which keeps it off the producer's cache line
-//! and lets a full ring wake its producer for a batch. So only half the ring is a promise.
+//! and lets a full ring wake its producer for a batch. So only half the ring is a promise. An
+//! *exact* ring publishes after each message, and lets its producer get only its capacity ahead,
+//! which is no more than its size.
 #![allow(unsafe_code)]
 
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-use self::sync::{Arc, AtomicUsize, UnsafeCell};
+use self::sync::{Arc, AtomicBool, AtomicUsize, UnsafeCell};
 use crate::run::panics::drop_quietly;
 
 /// Whether the two ends can run at the same time.
@@ -99,11 +101,16 @@ impl Published {
 struct Ring<M> {
     produced: Published,
     consumed: Published,
-    /// A power of two of them, and at least two.
+    /// A power of two of them.
     slots: Box<[UnsafeCell<MaybeUninit<M>>]>,
+    /// How far the counts are apart when the ring is full.
+    span: usize,
+    /// The consumer publishes each count that has none of these bits.
+    unpublished_bits: usize,
     /// The consumer's exact count, written when it is dropped.
     finally_consumed: AtomicUsize,
     sharing: Sharing,
+    is_closed: AtomicBool,
 }
 
 // SAFETY: messages move from one thread to another and are never shared; see the module's docs.
@@ -123,12 +130,6 @@ impl<M> Ring<M> {
         }
         let left_in_stride = STRIDE * STEP - count % (STRIDE * STEP);
         count.wrapping_add(available.wrapping_sub(count).min(left_in_stride))
-    }
-
-    /// How far the counts are apart when the ring is full.
-    #[inline]
-    fn span(&self) -> usize {
-        self.slots.len() * STEP
     }
 }
 
@@ -155,15 +156,31 @@ impl<M> Drop for Ring<M> {
 /// A queue whose producer is never blocked while it holds `capacity` messages or fewer.
 #[inline]
 pub(super) fn ring<M>(capacity: usize, sharing: Sharing) -> (Producer<M>, Consumer<M>) {
-    let size = capacity.next_power_of_two() * 2;
+    let half = capacity.next_power_of_two();
+    ends(2 * half, half, sharing)
+}
+
+/// A queue whose producer is blocked exactly while it holds `capacity` messages, or one if that
+/// is zero.
+pub(super) fn exact_ring<M>(capacity: usize, sharing: Sharing) -> (Producer<M>, Consumer<M>) {
+    ends(capacity.max(1), 1, sharing)
+}
+
+/// A ring for `most` messages, whose consumer publishes once per `batch`, a power of two.
+#[inline]
+fn ends<M>(most: usize, batch: usize, sharing: Sharing) -> (Producer<M>, Consumer<M>) {
+    let size = most.next_power_of_two();
     let ring = Arc::new(Ring {
         produced: Published::new(),
         consumed: Published::new(),
         slots: (0..size).map(|_| UnsafeCell::new(MaybeUninit::uninit())).collect(),
+        span: most * STEP,
+        unpublished_bits: batch * STEP - 1,
         finally_consumed: AtomicUsize::new(0),
         sharing,
+        is_closed: AtomicBool::new(false),
     });
-    let producer = Producer { count: 0, limit: ring.limit(0, ring.span()), ring: ring.clone() };
+    let producer = Producer { count: 0, limit: ring.limit(0, ring.span), ring: ring.clone() };
     (producer, Consumer { count: 0, limit: 0, ring })
 }
 
@@ -190,10 +207,15 @@ impl<M> Producer<M> {
     #[inline]
     pub(super) fn has_room_or_park(&mut self) -> bool {
         let ring = &*self.ring;
-        let when_full = self.count.wrapping_sub(ring.span());
+        let when_full = self.count.wrapping_sub(ring.span);
         let consumed = ring.consumed.get_or_park(when_full, ring.sharing);
-        self.limit = ring.limit(self.count, consumed.wrapping_add(ring.span()));
+        self.limit = ring.limit(self.count, consumed.wrapping_add(ring.span));
         consumed != when_full
+    }
+
+    #[inline]
+    pub(super) fn is_closed(&self) -> bool {
+        self.ring.is_closed.load(Acquire)
     }
 
     /// Adds a message where room was found. Returns whether the consumer must be woken.
@@ -247,8 +269,19 @@ impl<M> Consumer<M> {
         // SAFETY: the count is below the limit, so this slot was written; the count then moves on.
         let message = ring.slot(self.count).with_mut(|slot| unsafe { (*slot).assume_init_read() });
         self.count = self.count.wrapping_add(STEP);
-        let at_half = self.count & (ring.span() / 2 - 1) == 0;
-        (message, at_half && ring.consumed.set(self.count, ring.sharing))
+        let ends_batch = self.count & ring.unpublished_bits == 0;
+        (message, ends_batch && ring.consumed.set(self.count, ring.sharing))
+    }
+
+    /// Drops the messages that are there. The next push asks for a wake-up, and its producer then
+    /// finds the ring closed. A producer that is parked must be woken.
+    pub(super) fn close(mut self) {
+        self.ring.is_closed.store(true, Release);
+        // A write even if this end is parked already, so that the push is ordered after the store.
+        self.ring.produced.word.fetch_or(PARKED, AcqRel);
+        while self.has_message_or_park() {
+            self.pop();
+        }
     }
 }
 
@@ -265,13 +298,13 @@ mod tests;
 mod sync {
     pub(super) use loom::cell::UnsafeCell;
     pub(super) use loom::sync::Arc;
-    pub(super) use loom::sync::atomic::AtomicUsize;
+    pub(super) use loom::sync::atomic::{AtomicBool, AtomicUsize};
 }
 
 #[cfg(not(all(test, chorex_loom)))]
 mod sync {
     pub(super) use std::sync::Arc;
-    pub(super) use std::sync::atomic::AtomicUsize;
+    pub(super) use std::sync::atomic::{AtomicBool, AtomicUsize};
 
     /// The standard cell, with the interface of loom's.
     pub(super) struct UnsafeCell<T>(std::cell::UnsafeCell<T>);

@@ -1,6 +1,8 @@
 //! The communications, as futures: with one peer in `single`, and with a family in `family`.
+//! Those in `probes` move no message.
 
 mod family;
+mod probes;
 mod single;
 
 use std::future::poll_fn;
@@ -10,6 +12,7 @@ use std::task::Poll;
 use futures_core::Stream;
 
 pub use self::family::{broadcast, gather, scatter};
+pub use self::probes::{close, ended, is_closed, try_room};
 pub use self::single::{offer, recv, send};
 use crate::link::Port;
 

@@ -2,7 +2,7 @@
 //!
 //! The drivers and the wire get time from nowhere else, so another clock only has to be put in
 //! here. Deadlines and timers follow tokio's clock, which tests can pause. Turns share out a real
-//! thread, so they follow the system's.
+//! thread, so they follow the system's. A user's `timeout` is tokio's own, and is in `race`.
 
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
@@ -35,6 +35,33 @@ impl Stopwatch {
 pub(crate) fn give_way(cx: &mut Context<'_>) {
     if pin!(tokio::task::yield_now()).poll(cx).is_ready() {
         cx.waker().wake_by_ref();
+    }
+}
+
+/// Counts steps that did not have to wait, and that no full or empty link would ever stop.
+///
+/// Tokio's budget cannot do this job, since `run_local` also works on other executors.
+#[derive(Debug, Default)]
+pub(crate) struct Streak(u16);
+
+impl Streak {
+    const LONGEST: u16 = 512;
+
+    /// Counts a step. If this returns true, the caller must return `Pending`, and is polled again.
+    #[inline]
+    pub(crate) fn gives_way(&mut self, cx: &mut Context<'_>) -> bool {
+        self.0 += 1;
+        let is_over = self.0 == Self::LONGEST;
+        if is_over {
+            self.end();
+            give_way(cx);
+        }
+        is_over
+    }
+
+    #[inline]
+    pub(crate) fn end(&mut self) {
+        self.0 = 0;
     }
 }
 

@@ -3,13 +3,14 @@
 //! A process has *ended* when it will never communicate again: it has returned, or it is parked
 //! for good. A waiting service is parked, and so is a process that met a symptom (see `failure`).
 //! A parked process keeps its variables until the run *stops*, which happens when all processes
-//! have ended, when one fails, or when the run is dropped.
+//! have ended or are at rest (see `rest`), when one fails, or when the run is dropped.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
 use std::sync::{Mutex, OnceLock};
 use std::task::{Context, Poll, Waker};
 
+use super::rest::Rest;
 use super::{Placement, RunState};
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
@@ -52,6 +53,7 @@ impl Liveness {
 #[derive(Debug, Default)]
 pub(super) struct Entry {
     has_ended: AtomicBool,
+    has_returned: AtomicBool,
 }
 
 impl RunState {
@@ -62,8 +64,20 @@ impl RunState {
             && self.process(process).liveness.has_ended.load(Acquire)
     }
 
+    /// Whether `process`, which has ended, did so by returning.
+    pub(crate) fn has_returned(&self, process: ProcessId) -> bool {
+        self.process(process).liveness.has_returned.load(Acquire)
+    }
+
+    /// Records that `process` has returned its result.
+    #[inline]
+    pub(crate) fn end_by_returning(&self, process: ProcessId) {
+        self.process(process).liveness.has_returned.store(true, Release);
+        self.end(process);
+    }
+
     /// Records that `process` will never communicate again, and wakes those who may wait for it.
-    pub(crate) fn end(&self, process: ProcessId) {
+    pub(super) fn end(&self, process: ProcessId) {
         if self.has_ended(process) {
             return;
         }
@@ -73,6 +87,9 @@ impl RunState {
             return self.stop();
         }
         fence(SeqCst);
+        if let Some(rest) = self.rest() {
+            return self.end_among_resting(process, rest);
+        }
         self.for_each_neighbour(process, |neighbour| {
             // In a task of its own, a neighbour may wait without a record, or be about to wait.
             let may_wait = self.placement != Placement::OneTask || self.is_waiting(neighbour);
@@ -80,6 +97,54 @@ impl RunState {
                 self.wake(neighbour);
             }
         });
+    }
+
+    #[inline]
+    fn rest(&self) -> Option<&Rest> {
+        self.races.as_ref()?.rest.as_ref()
+    }
+
+    #[inline(never)]
+    fn end_among_resting(&self, process: ProcessId, rest: &Rest) {
+        self.for_each_neighbour(process, |neighbour| {
+            if !self.has_ended(neighbour) {
+                self.rouse(neighbour);
+            }
+        });
+        if rest.leave() {
+            self.stop();
+        }
+    }
+
+    /// Wakes `process` for a message or for the end of a peer, either of which ends its rest.
+    pub(crate) fn rouse(&self, process: ProcessId) {
+        if let Some(rest) = self.rest().filter(|_| self.definition(process).service) {
+            rest.rouse(process.index());
+        }
+        self.wake(process);
+    }
+
+    /// Follows the record of a wait, and stops the run if all its processes now rest.
+    #[inline(never)]
+    pub(super) fn rest_if_idle(&self, process: ProcessId) {
+        if let Some(rest) = self.rest()
+            && self.is_resting(process)
+            && !self.has_ended(process)
+            && rest.rest(process.index())
+        {
+            self.stop();
+        }
+    }
+
+    /// Comes before a poll of `process`, which an event may have woken.
+    #[inline(never)]
+    pub(super) fn end_rest(&self, process: ProcessId) {
+        if let Some(rest) = self.rest()
+            && self.definition(process).service
+            && !rest.resume(process.index())
+        {
+            self.stop();
+        }
     }
 
     fn for_each_neighbour(&self, process: ProcessId, visit: impl FnMut(ProcessId)) {
@@ -113,7 +178,7 @@ impl RunState {
     }
 
     /// A service ends well by waiting for input that never comes.
-    fn may_be_left_waiting(&self, process: ProcessId, site: u32) -> bool {
+    pub(super) fn may_be_left_waiting(&self, process: ProcessId, site: u32) -> bool {
         self.definition(process).service && self.protocol.site(site).operation.is_input()
     }
 

@@ -8,6 +8,7 @@
 //! | `scheduler` | how a process is woken |
 //! | `waits` | which communication each process waits at |
 //! | `liveness` | which processes have ended, and whether the run has stopped |
+//! | `rest` | whether only services are left, with nothing to do |
 //! | `failure` | which error is the result |
 //! | `overdue` | the error for a missed deadline |
 //!
@@ -21,6 +22,7 @@ mod moment;
 mod outcome;
 mod overdue;
 pub(crate) mod panics;
+mod rest;
 mod scheduler;
 mod waits;
 
@@ -33,6 +35,8 @@ pub(crate) use self::moment::Moment;
 pub use self::outcome::{Done, Failure, Outcome, finish, unexpected};
 pub(crate) use self::scheduler::Placement;
 use self::scheduler::ReadyQueue;
+use self::waits::Races;
+pub(crate) use self::waits::{Awaited, PeerList};
 use crate::protocol::{Definition, ProcessId, Protocol};
 
 #[derive(Debug)]
@@ -44,8 +48,9 @@ pub(crate) struct RunState {
     liveness: Liveness,
     failures: Failures,
     due: Option<Due>,
-    /// Whether waits are recorded. A spawned run without a deadline never reads them.
+    /// Whether waits are recorded. A spawned run reads them only for a deadline or for `rest`.
     tracks_waits: bool,
+    races: Option<Box<Races>>,
 }
 
 /// Each job's data about one process. Keeping it together makes a run cost one allocation for it.
@@ -59,11 +64,31 @@ struct ProcessState {
 }
 
 impl RunState {
+    /// The state of a run with all its processes in this program.
+    #[inline]
     pub(crate) fn new(
         protocol: &'static Protocol,
         placement: Placement,
         due: Option<Due>,
     ) -> Arc<Self> {
+        let races = protocol.has_races.then(|| Box::new(Races::new(protocol, true, due.is_some())));
+        Self::with_races(protocol, placement, due, races)
+    }
+
+    /// The state of a run with one process in this program.
+    #[cfg(feature = "wire")]
+    pub(crate) fn remote(protocol: &'static Protocol) -> Arc<Self> {
+        let races = protocol.has_races.then(|| Box::new(Races::new(protocol, false, false)));
+        Self::with_races(protocol, Placement::OneTask, None, races)
+    }
+
+    fn with_races(
+        protocol: &'static Protocol,
+        placement: Placement,
+        due: Option<Due>,
+        races: Option<Box<Races>>,
+    ) -> Arc<Self> {
+        let has_rest = races.as_ref().is_some_and(|races| races.rest.is_some());
         let mut processes = Vec::with_capacity(protocol.process_count());
         for (index, definition) in protocol.definitions.iter().enumerate() {
             processes.extend((0..definition.members()).map(|member| ProcessState {
@@ -80,13 +105,19 @@ impl RunState {
             ready: ReadyQueue::new(),
             failures: Failures::default(),
             due,
-            tracks_waits: due.is_some() || placement == Placement::OneTask,
+            tracks_waits: due.is_some() || placement == Placement::OneTask || has_rest,
+            races,
         })
     }
 
     #[inline]
     fn process(&self, process: ProcessId) -> &ProcessState {
         &self.processes[process.index()]
+    }
+
+    #[inline]
+    pub(crate) fn has_races(&self) -> bool {
+        self.races.is_some()
     }
 
     pub(crate) fn processes(&self) -> impl ExactSizeIterator<Item = ProcessId> + use<> {
@@ -115,6 +146,9 @@ impl RunState {
             self.clear_waiting(process);
             if let Some(due) = self.due {
                 self.fail_if_overdue(due);
+            }
+            if self.races.is_some() {
+                self.end_rest(process);
             }
         }
         !self.is_stopped()

@@ -24,10 +24,11 @@ impl RunState {
     pub(crate) fn fail_overdue(&self, limit: Duration, processes: impl Iterator<Item = ProcessId>) {
         let (mut lines, mut all_waiting) = (Vec::new(), Vec::new());
         for process in processes.filter(|&process| !self.has_ended(process)) {
-            match self.waiting(process) {
-                Some(waiting) => all_waiting.push(waiting),
-                None => lines.push(format!("`{}` was in its own code", self.name(process))),
+            let waiting = self.waiting(process);
+            if waiting.is_empty() {
+                lines.push(format!("`{}` was in its own code", self.name(process)));
             }
+            all_waiting.extend(waiting);
         }
         // Processes in their own code hold up the others, so they are listed first.
         lines.extend(all_waiting.iter().map(ToString::to_string));

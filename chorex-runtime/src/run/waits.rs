@@ -1,15 +1,27 @@
-//! Which communication each process waits at, and for which peer.
+//! Which communication each process waits at, and for which peers.
 
-use std::sync::atomic::AtomicU64;
+use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use smallvec::SmallVec;
 
 use super::RunState;
+use super::rest::Rest;
 use crate::error::Waiting;
-use crate::protocol::ProcessId;
+use crate::lock::lock;
+use crate::protocol::{ProcessId, Protocol};
 
 const NOT_WAITING: u64 = u64::MAX;
+/// The process also awaits a future of the user's, or a timer.
+const LOCAL: u64 = 1 << 63;
+/// The process has more to do than to listen: it awaits a timer, or room to send.
+const RESTLESS: u64 = 1 << 62;
+/// The process waits for further peers, which [`Races::other_peers`] lists.
+const SEVERAL: u64 = 1 << 61;
 
-/// The site in the high half and the peer in the low half, until the process is polled again.
+/// The flags and the site in the high half and a peer in the low half, until the process is polled
+/// again.
 #[derive(Debug)]
 pub(super) struct Entry(AtomicU64);
 
@@ -19,12 +31,93 @@ impl Default for Entry {
     }
 }
 
+/// The peers that a race waits for.
+pub(crate) type PeerList = SmallVec<[ProcessId; 16]>;
+
+/// What a race waits for, besides messages and the ends of peers.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Awaited {
+    pub(crate) room: bool,
+    pub(crate) timer: bool,
+    pub(crate) event: bool,
+}
+
+impl Awaited {
+    pub(crate) fn is_local(self) -> bool {
+        self.timer || self.event
+    }
+}
+
+/// What only a protocol with races needs.
+#[derive(Debug)]
+pub(super) struct Races {
+    /// By process. It is empty if no deadline will ask.
+    other_peers: Box<[Mutex<PeerList>]>,
+    /// Only where services run in this program with all their peers.
+    pub(super) rest: Option<Rest>,
+    holds_events: AtomicBool,
+}
+
+impl Races {
+    pub(super) fn new(protocol: &Protocol, is_whole: bool, has_deadline: bool) -> Self {
+        let count = protocol.process_count();
+        let listed = if has_deadline || !is_whole { count } else { 0 };
+        let has_services = protocol.definitions.iter().any(|definition| definition.service);
+        Self {
+            other_peers: (0..listed).map(|_| Mutex::default()).collect(),
+            rest: (has_services && is_whole).then(|| Rest::new(count)),
+            holds_events: AtomicBool::new(false),
+        }
+    }
+}
+
+fn word(site: u32, peer: ProcessId) -> u64 {
+    u64::from(site) << 32 | u64::from(peer.0)
+}
+
+fn site_in(word: u64) -> u32 {
+    ((word & !(LOCAL | RESTLESS | SEVERAL)) >> 32) as u32
+}
+
 impl RunState {
     #[inline]
     pub(crate) fn set_waiting(&self, process: ProcessId, site: u32, peer: ProcessId) {
         if self.tracks_waits {
-            self.process(process).wait.0.store(u64::from(site) << 32 | u64::from(peer.0), Relaxed);
+            self.record_wait(process, word(site, peer));
         }
+    }
+
+    /// Records that `process` waits in a race for `peers`, of which there is at least one.
+    pub(crate) fn set_racing(
+        &self,
+        process: ProcessId,
+        site: u32,
+        peers: &[ProcessId],
+        awaited: Awaited,
+    ) {
+        let ([first, others @ ..], true) = (peers, self.tracks_waits) else { return };
+        let mut word = word(site, *first);
+        word |= if awaited.is_local() { LOCAL } else { 0 };
+        word |= if awaited.room || awaited.timer { RESTLESS } else { 0 };
+        if let Some(list) = self.other_peers(process).filter(|_| !others.is_empty()) {
+            let mut list = lock(list);
+            list.clear();
+            list.extend_from_slice(others);
+            word |= SEVERAL;
+        }
+        self.record_wait(process, word);
+    }
+
+    #[inline]
+    fn record_wait(&self, process: ProcessId, word: u64) {
+        self.process(process).wait.0.store(word, Relaxed);
+        if self.races.is_some() {
+            self.rest_if_idle(process);
+        }
+    }
+
+    fn other_peers(&self, process: ProcessId) -> Option<&Mutex<PeerList>> {
+        self.races.as_ref()?.other_peers.get(process.index())
     }
 
     #[inline]
@@ -32,16 +125,43 @@ impl RunState {
         self.process(process).wait.0.store(NOT_WAITING, Relaxed);
     }
 
-    /// Whether `process` is known to wait for a peer, and not for a future of the user's.
+    /// Whether `process` is known to wait for a peer.
     #[inline]
     pub(crate) fn is_waiting(&self, process: ProcessId) -> bool {
         self.process(process).wait.0.load(Relaxed) != NOT_WAITING
     }
 
-    pub(super) fn waiting(&self, process: ProcessId) -> Option<Waiting> {
+    /// Whether `process` is known to wait for a peer, and not for a future of the user's.
+    #[inline]
+    pub(crate) fn waits_only_for_peers(&self, process: ProcessId) -> bool {
+        self.process(process).wait.0.load(Relaxed) & LOCAL == 0
+    }
+
+    /// Whether `process` is a service that only listens, to its peers and perhaps to events.
+    pub(crate) fn is_resting(&self, process: ProcessId) -> bool {
         let word = self.process(process).wait.0.load(Relaxed);
-        (word != NOT_WAITING)
-            .then(|| self.describe_wait(process, (word >> 32) as u32, ProcessId(word as u32)))
+        word & RESTLESS == 0 && self.may_be_left_waiting(process, site_in(word))
+    }
+
+    /// Whether races must leave their events unpolled, because their service has agreed to stop.
+    #[inline]
+    pub(crate) fn holds_events(&self) -> bool {
+        self.races.as_ref().is_some_and(|races| races.holds_events.load(Relaxed))
+    }
+
+    /// One entry for each peer that `process` waits for.
+    pub(super) fn waiting(&self, process: ProcessId) -> Vec<Waiting> {
+        let word = self.process(process).wait.0.load(Relaxed);
+        if word == NOT_WAITING {
+            return Vec::new();
+        }
+        let mut peers = vec![ProcessId(word as u32)];
+        if let Some(others) = self.other_peers(process).filter(|_| word & SEVERAL != 0) {
+            peers.extend_from_slice(&lock(others));
+        }
+        peers.sort_unstable();
+        peers.dedup();
+        peers.into_iter().map(|peer| self.describe_wait(process, site_in(word), peer)).collect()
     }
 
     pub(super) fn describe_wait(&self, process: ProcessId, site: u32, peer: ProcessId) -> Waiting {

@@ -7,7 +7,7 @@ use std::task::Context;
 use std::time::Duration;
 
 use super::codec::{self, Buffer, Coded, HEADER, Message, announced_length};
-use super::flow::{Inbox, Outbox, Refill, Tally};
+use super::flow::{Ending, Inbox, Outbox, Refill, Tally};
 use crate::error::{Error, ErrorKind};
 use crate::link::{Blocked, Endpoint};
 use crate::lock::lock;
@@ -97,19 +97,37 @@ impl<M> WireSender<M> {
         }
         let Some(message) = slot else { return Ok(()) };
         let mut outbox = lock(&self.outbox);
-        if outbox.closed {
-            return Err(Blocked::ForEver);
-        } else if !outbox.has_room() {
-            return Err(Blocked::ForNow);
-        }
-        match (self.encode)(message, &mut outbox.buffer) {
-            Ok(length) if length <= outbox.limit => outbox.commit(length),
-            refused => return Err(cannot_send(endpoint, site, refused, outbox.limit)),
+        if !outbox.is_closed {
+            find_room(&outbox)?;
+            match (self.encode)(message, &mut outbox.buffer) {
+                Ok(length) if length <= outbox.limit => outbox.commit(length),
+                refused => return Err(cannot_send(endpoint, site, refused, outbox.limit)),
+            }
         }
         drop(outbox);
         *slot = None;
         self.sent += 1;
         Ok(())
+    }
+
+    pub(crate) fn find_room(&self) -> Result<(), Blocked> {
+        let outbox = lock(&self.outbox);
+        if outbox.is_closed { Ok(()) } else { find_room(&outbox) }
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        lock(&self.outbox).is_closed
+    }
+}
+
+#[inline]
+fn find_room(outbox: &Outbox) -> Result<(), Blocked> {
+    if outbox.has_finished {
+        Err(Blocked::ForEver)
+    } else if outbox.has_room() {
+        Ok(())
+    } else {
+        Err(Blocked::ForNow)
     }
 }
 
@@ -182,14 +200,29 @@ impl<M> WireReceiver<M> {
         } else if self.turn_check.is_due(decoder.taken.messages) {
             self.turn_check.give_way_if_over(cx)?;
         }
-        if decoder.batch.end == decoder.batch.bytes.len() {
-            match decoder.inbox.refill(&mut decoder.batch) {
-                Refill::Messages => {}
-                Refill::NoneYet => return Err(Blocked::ForNow),
-                Refill::NoneEver => return Err(Blocked::ForEver),
-            }
+        self.find_message()?;
+        (self.take)(&mut self.decoder, endpoint, site).ok_or(Blocked::Yielding)
+    }
+
+    #[inline]
+    pub(crate) fn find_message(&mut self) -> Result<(), Blocked> {
+        let Decoder { inbox, batch, .. } = &mut self.decoder;
+        if batch.end < batch.bytes.len() {
+            return Ok(());
         }
-        (self.take)(decoder, endpoint, site).ok_or(Blocked::Yielding)
+        match inbox.refill(batch) {
+            Refill::Messages => Ok(()),
+            Refill::NoneYet => Err(Blocked::ForNow),
+            Refill::NoneEver => Err(Blocked::ForEver),
+        }
+    }
+
+    pub(crate) fn has_peer_returned(&self) -> bool {
+        self.decoder.inbox.ending() == Some(Ending::Returned)
+    }
+
+    pub(crate) fn close(&self) {
+        self.decoder.inbox.close();
     }
 }
 

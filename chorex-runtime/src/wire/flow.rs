@@ -3,6 +3,7 @@
 //! A sender may start a message while fewer than the link's capacity, or fewer than [`WINDOW`]
 //! bytes, are uncredited. The first rule keeps the checked guarantee whatever the size of the
 //! messages; the second lets small ones stream. The receiver therefore never has to stop reading.
+//! A pinned link has only the first rule, and each of its messages is credited as it is taken.
 
 use std::sync::Mutex;
 use std::sync::atomic::AtomicU64;
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::codec::{Buffer, HEADER, announced_length};
 use crate::lock::lock;
+use crate::protocol::LinkSpec;
 
 pub(crate) const WINDOW: u64 = 256 * 1024;
 
@@ -34,28 +36,46 @@ impl Tally {
     }
 }
 
+/// How many messages a link holds.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Room {
+    AtLeast(usize),
+    Exactly(usize),
+}
+
+impl Room {
+    pub(crate) fn of(link: &LinkSpec) -> Self {
+        if link.is_pinned { Self::Exactly(link.capacity) } else { Self::AtLeast(link.capacity) }
+    }
+}
+
 /// What has entered a link, and what of that the receiver has reported taken.
 #[derive(Debug)]
 struct Account {
     capacity: u64,
+    window: u64,
     entered: Tally,
     credited: Tally,
 }
 
 impl Account {
-    fn new(capacity: usize) -> Self {
+    fn new(room: Room) -> Self {
+        let (capacity, window) = match room {
+            Room::AtLeast(capacity) => (capacity, WINDOW),
+            Room::Exactly(capacity) => (capacity.max(1), 0),
+        };
         let (entered, credited) = Default::default();
-        Self { capacity: capacity as u64, entered, credited }
+        Self { capacity: capacity as u64, window, entered, credited }
     }
 
     #[inline]
     fn has_room(&self) -> bool {
-        self.entered.bytes - self.credited.bytes < WINDOW
+        self.entered.bytes - self.credited.bytes < self.window
             || self.entered.messages - self.credited.messages < self.capacity
     }
 
     fn is_half_full(&self) -> bool {
-        self.entered.bytes - self.credited.bytes >= WINDOW / 2
+        self.entered.bytes - self.credited.bytes >= (self.window / 2).max(1)
     }
 }
 
@@ -75,15 +95,23 @@ pub(crate) struct Outbox {
     /// The longest message that both ends accept.
     pub(crate) limit: usize,
     /// Whether the peer has finished.
-    pub(crate) closed: bool,
+    pub(crate) has_finished: bool,
+    /// Whether the peer has closed the link, so that messages are dropped.
+    pub(crate) is_closed: bool,
     /// Woken when a message is added to an empty buffer.
     pub(crate) on_send: Waker,
 }
 
 impl Outbox {
-    pub(crate) fn new(capacity: usize, limit: usize) -> Self {
-        let (account, on_send) = (Account::new(capacity), Waker::noop().clone());
-        Self { buffer: Buffer::default(), account, limit, closed: false, on_send }
+    pub(crate) fn new(room: Room, limit: usize) -> Self {
+        let (account, on_send) = (Account::new(room), Waker::noop().clone());
+        let (buffer, has_finished, is_closed) = Default::default();
+        Self { buffer, account, limit, has_finished, is_closed, on_send }
+    }
+
+    /// Drops what has not been sent, even the rest of a message, since the peer reads no further.
+    pub(crate) fn close(&mut self) {
+        (self.buffer, self.is_closed) = (Buffer::default(), true);
     }
 
     #[inline]
@@ -155,7 +183,26 @@ struct Arrivals {
     next_header: usize,
     account: Account,
     limit: usize,
-    closed: bool,
+    /// How the peer has ended, if it has.
+    ending: Option<Ending>,
+    closing: Closing,
+    /// Woken when the process closes the link.
+    on_close: Waker,
+}
+
+/// How a process has ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Returned,
+    LeftWaiting,
+}
+
+/// Whether the process has closed a link, and whether the peer has been told.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Closing {
+    Open,
+    Untold,
+    Told,
 }
 
 /// How a peer broke the rules of a link.
@@ -174,16 +221,27 @@ pub(crate) enum Refill {
 }
 
 impl Inbox {
-    pub(crate) fn new(capacity: usize, limit: usize) -> Self {
-        let account = Account::new(capacity);
-        let arrivals =
-            Arrivals { bytes: Vec::new(), whole: 0, next_header: 0, account, limit, closed: false };
+    pub(crate) fn new(room: Room, limit: usize) -> Self {
+        let arrivals = Arrivals {
+            bytes: Vec::new(),
+            whole: 0,
+            next_header: 0,
+            account: Account::new(room),
+            limit,
+            ending: None,
+            closing: Closing::Open,
+            on_close: Waker::noop().clone(),
+        };
         Self { arrivals: Mutex::new(arrivals), taken_messages: 0.into(), taken_bytes: 0.into() }
     }
 
     /// Adds the next bytes of the link. A message is checked by its header, before it is stored.
     pub(crate) fn arrive(&self, chunk: &[u8]) -> Result<(), Breach> {
-        let Arrivals { bytes, whole, next_header, account, limit, .. } = &mut *lock(&self.arrivals);
+        let Arrivals { bytes, whole, next_header, account, limit, closing, .. } =
+            &mut *lock(&self.arrivals);
+        if *closing != Closing::Open {
+            return Ok(());
+        }
         bytes.extend_from_slice(chunk);
         while let Some(rest) = bytes.get(*next_header..) {
             *whole = *next_header;
@@ -200,19 +258,47 @@ impl Inbox {
     }
 
     /// Notes that nothing more will arrive. Returns whether the last message was whole.
-    pub(crate) fn close(&self) -> bool {
+    pub(crate) fn finish(&self, ending: Ending) -> bool {
         let mut arrivals = lock(&self.arrivals);
-        arrivals.closed = arrivals.whole == arrivals.bytes.len();
-        arrivals.closed
+        arrivals.ending = (arrivals.whole == arrivals.bytes.len()).then_some(ending);
+        arrivals.ending.is_some()
+    }
+
+    pub(crate) fn ending(&self) -> Option<Ending> {
+        lock(&self.arrivals).ending
+    }
+
+    /// Has `waker` woken when the process closes the link.
+    pub(crate) fn wake_on_close(&self, waker: Waker) {
+        lock(&self.arrivals).on_close = waker;
+    }
+
+    /// Drops what has arrived, and all that will.
+    pub(crate) fn close(&self) {
+        let arrivals = &mut *lock(&self.arrivals);
+        (arrivals.bytes, arrivals.whole, arrivals.next_header) = (Vec::new(), 0, 0);
+        arrivals.account.entered = arrivals.account.credited;
+        arrivals.closing = Closing::Untold;
+        arrivals.on_close.wake_by_ref();
+    }
+
+    /// True once, after the process has closed the link.
+    pub(crate) fn is_close_due(&self) -> bool {
+        let closing = &mut lock(&self.arrivals).closing;
+        let is_due = *closing == Closing::Untold;
+        if is_due {
+            *closing = Closing::Told;
+        }
+        is_due
     }
 
     /// Replaces a batch that was read to its end with all whole messages that have arrived.
     pub(crate) fn refill(&self, batch: &mut Buffer) -> Refill {
         empty(&mut batch.bytes);
         (batch.position, batch.end) = (0, 0);
-        let Arrivals { bytes, whole, next_header, closed, .. } = &mut *lock(&self.arrivals);
+        let Arrivals { bytes, whole, next_header, ending, .. } = &mut *lock(&self.arrivals);
         if *whole == 0 {
-            return if *closed { Refill::NoneEver } else { Refill::NoneYet };
+            return if ending.is_some() { Refill::NoneEver } else { Refill::NoneYet };
         }
         batch.bytes.extend_from_slice(&bytes[*whole..]);
         bytes.truncate(*whole);
@@ -261,14 +347,15 @@ mod tests {
         let messages = [message(0), message(5), message(300)];
         let stream = messages.concat();
         for chunk_size in 1..stream.len() {
-            let (inbox, mut batch, mut seen) = (Inbox::new(1, 300), Buffer::default(), Vec::new());
+            let (inbox, mut batch, mut seen) =
+                (Inbox::new(Room::AtLeast(1), 300), Buffer::default(), Vec::new());
             for chunk in stream.chunks(chunk_size) {
                 inbox.arrive(chunk).unwrap();
                 inbox.refill(&mut batch);
                 seen.extend_from_slice(&batch.bytes);
                 assert!([0, 4, 13, 317].contains(&seen.len()));
             }
-            assert!(inbox.close());
+            assert!(inbox.finish(Ending::Returned));
             assert_eq!((inbox.refill(&mut batch), &seen), (Refill::NoneEver, &stream));
         }
     }
@@ -276,18 +363,18 @@ mod tests {
     #[test]
     fn a_long_message_is_refused_by_its_header() {
         let breach = Breach::TooLarge { length: u32::MAX as usize, limit: 10 };
-        assert_eq!(Inbox::new(1, 10).arrive(&[0xff; 4]), Err(breach));
+        assert_eq!(Inbox::new(Room::AtLeast(1), 10).arrive(&[0xff; 4]), Err(breach));
     }
 
     #[test]
     fn a_link_holds_its_capacity_in_large_messages_and_no_more() {
-        let (inbox, large) = (Inbox::new(2, usize::MAX), message(WINDOW as usize));
+        let (inbox, large) = (Inbox::new(Room::AtLeast(2), usize::MAX), message(WINDOW as usize));
         assert_eq!([(); 3].map(|()| inbox.arrive(&large)), [Ok(()), Ok(()), Err(Breach::NoCredit)]);
     }
 
     #[test]
     fn a_small_message_is_credited_once_a_large_one_fills_the_window() {
-        let (inbox, mut taken) = (Inbox::new(2, usize::MAX), Tally::default());
+        let (inbox, mut taken) = (Inbox::new(Room::AtLeast(2), usize::MAX), Tally::default());
         inbox.arrive(&message(1)).unwrap();
         taken.add(1);
         inbox.set_taken(taken);
@@ -298,6 +385,6 @@ mod tests {
 
     #[test]
     fn credit_for_what_was_never_sent_is_refused() {
-        assert!(!Outbox::new(1, 10).credit(Tally { messages: 1, bytes: 4 }));
+        assert!(!Outbox::new(Room::AtLeast(1), 10).credit(Tally { messages: 1, bytes: 4 }));
     }
 }

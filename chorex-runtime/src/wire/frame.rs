@@ -33,6 +33,13 @@ pub(super) enum Frame<'a> {
         culprit: &'a str,
         message: &'a str,
     },
+    // Only protocols with races use the frames from here on.
+    /// The sender drops all messages from the receiver that it has not taken yet.
+    Close,
+    /// As `Finish`, from a process that has not returned: a service that was left waiting.
+    Idle {
+        taken: u64,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Waker};
 
 use super::codec::{self, Buffer, Codec, Coded, HEADER, Message, unknown_variant};
-use super::flow::{Inbox, Outbox, Refill};
+use super::flow::{Inbox, Outbox, Refill, Room};
 use super::frame::{Encoder, Frame, Hello};
 use super::peer::{Identity, Peer};
 use crate::error::ErrorKind;
@@ -16,6 +16,7 @@ static PROTOCOL: Protocol = Protocol {
     name: "p",
     fingerprint: 1,
     has_sure_failure: false,
+    has_races: true,
     definitions: &[],
     lanes: &[],
     sites: &[],
@@ -47,7 +48,8 @@ fn greeting() -> (Encoder, Vec<u8>) {
 pub fn feed_peer(input: &[u8], greet: bool) -> (usize, Option<ErrorKind>) {
     let stream = if greet { [&greeting().1, input].concat() } else { input.to_vec() };
     let me = Arc::new(Identity { protocol: &PROTOCOL, name: "b".into(), limits: Limits::new() });
-    let (outbox, inbox) = (Mutex::new(Outbox::new(1, 1 << 20)), Arc::new(Inbox::new(1, 1 << 20)));
+    let outbox = Mutex::new(Outbox::new(Room::AtLeast(1), 1 << 20));
+    let inbox = Arc::new(Inbox::new(Room::AtLeast(1), 1 << 20));
     let mut peer = Peer::new(me, "a".into(), Arc::new(outbox), inbox.clone());
     peer.attach(Box::new(tokio::io::join(Cursor::new(stream), tokio::io::sink())));
 

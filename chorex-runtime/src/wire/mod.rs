@@ -19,7 +19,7 @@ mod session;
 pub(crate) use codec::Buffer;
 pub use codec::{Codec, Coded, Message, unknown_variant};
 pub(crate) use ends::{Turn, WireReceiver, WireSender};
-pub(crate) use flow::{Inbox, Outbox};
+pub(crate) use flow::{Ending, Inbox, Outbox, Room};
 #[cfg(feature = "tcp")]
 pub(crate) use frame::printable;
 #[cfg(fuzzing)]

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use super::ends::too_large;
-use super::flow::{Breach, Inbox, Outbox};
+use super::flow::{Breach, Ending, Inbox, Outbox};
 use super::frame::{self, Frame, Hello, MAX_CHUNK, MAX_FRAME, Malformed, VERSION, printable};
 use super::framed::Framed;
 use crate::error::{Error, ErrorKind};
@@ -59,8 +59,8 @@ enum Phase {
     /// The peer's hello has not come. There may be no connection yet.
     Greeting,
     Open,
-    /// The process has ended, and `Finish` follows its last data.
-    Finishing,
+    /// The process has ended, and `Finish` or `Idle` follows its last data.
+    Finishing(Ending),
     /// `Finish` is queued, and no frame may follow it.
     AwaitingFarewell,
     /// Both sides are done. The last frames are being flushed.
@@ -136,8 +136,9 @@ impl Peer {
         self.state.phase == Phase::Open && self.state.inbox.may_need_credit()
     }
 
-    /// Has `waker` woken when the process begins to send to this peer.
+    /// Has `waker` woken when the process begins to send to this peer, or closes the link from it.
     pub(crate) fn wake_on_send(&self, waker: Waker) {
+        self.state.inbox.wake_on_close(waker.clone());
         lock(&self.state.outbox).on_send = waker;
     }
 
@@ -243,7 +244,7 @@ impl Peer {
         let Some(framed) = &mut self.framed else { return Ok(()) };
         match state.phase {
             Phase::Greeting | Phase::Aborting | Phase::Closed => return Ok(()),
-            Phase::Open | Phase::Finishing if framed.is_idle() => framed.queue(Frame::Heartbeat),
+            Phase::Open | Phase::Finishing(_) if framed.is_idle() => framed.queue(Frame::Heartbeat),
             _ => {}
         }
         let limit = state.me.limits.silence_timeout;
@@ -263,9 +264,9 @@ impl Peer {
     }
 
     /// Has `Finish` sent after the last data, because the process has ended.
-    pub(crate) fn finish(&mut self) {
+    pub(crate) fn finish(&mut self, ending: Ending) {
         if self.state.phase == Phase::Open {
-            self.state.phase = Phase::Finishing;
+            self.state.phase = Phase::Finishing(ending);
         }
     }
 
@@ -273,7 +274,7 @@ impl Peer {
     pub(crate) fn abort(&mut self, fault: &Fault) {
         match (self.state.phase, &mut self.framed) {
             (Phase::Closing | Phase::Aborting, _) => {}
-            (Phase::Greeting | Phase::Open | Phase::Finishing, Some(framed)) => {
+            (Phase::Greeting | Phase::Open | Phase::Finishing(_), Some(framed)) => {
                 let kind = frame::kind_number(fault.error.kind());
                 framed.queue(Frame::Abort {
                     kind,
@@ -300,8 +301,14 @@ impl State {
             (_, Frame::Credit(taken)) if lock(&self.outbox).credit(taken) => {}
             (_, Frame::Credit(_)) => return Err(self.violation("it gave impossible credit")),
             (_, Frame::Heartbeat) => {}
-            (phase, Frame::Finish { taken }) => {
-                self.accept_finish(taken)?;
+            (_, Frame::Close | Frame::Idle { .. }) if !self.me.protocol.has_races => {
+                return Err(self.violation("it sent a frame that is only for races"));
+            }
+            (_, Frame::Close) => lock(&self.outbox).close(),
+            (phase, Frame::Finish { taken } | Frame::Idle { taken }) => {
+                let is_idle = matches!(frame, Frame::Idle { .. });
+                let ending = if is_idle { Ending::LeftWaiting } else { Ending::Returned };
+                self.accept_finish(taken, ending)?;
                 // When two `Finish` frames cross, each serves as the other's `Farewell`.
                 return Ok((phase != Phase::AwaitingFarewell).then_some(Frame::Farewell));
             }
@@ -334,9 +341,9 @@ impl State {
     }
 
     /// The peer has ended, having taken `taken` messages.
-    fn accept_finish(&mut self, taken: u64) -> Result<(), Fault> {
+    fn accept_finish(&mut self, taken: u64, ending: Ending) -> Result<(), Fault> {
         let mut outbox = lock(&self.outbox);
-        if taken != outbox.sent() {
+        if taken != outbox.sent() && !outbox.is_closed {
             let sent = outbox.sent();
             let fault = self.violation(format_args!("it ended after {taken} of {sent} messages"));
             // The check does not follow a run beyond a sure failure, so messages may be left over.
@@ -345,25 +352,33 @@ impl State {
             }
             self.symptom = Some(fault.error);
         }
-        if !self.inbox.close() {
+        if !self.inbox.finish(ending) {
             return Err(self.violation("it ended in the middle of a message"));
         }
-        outbox.closed = true;
+        outbox.has_finished = true;
         self.phase = Phase::Closing;
         Ok(())
     }
 
     /// Queues the next frames that are due. Returns whether data is left for later ones.
     fn queue_next(&mut self, framed: &mut Framed) -> bool {
-        if !matches!(self.phase, Phase::Open | Phase::Finishing) {
+        if !matches!(self.phase, Phase::Open | Phase::Finishing(_)) {
             return false;
         }
         if let Some(taken) = self.inbox.due_credit() {
             framed.queue(Frame::Credit(taken));
         }
+        let has_races = self.me.protocol.has_races;
+        if has_races && self.inbox.is_close_due() {
+            framed.queue(Frame::Close);
+        }
         let has_more = lock(&self.outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
-        if !has_more && self.phase == Phase::Finishing {
-            framed.queue(Frame::Finish { taken: self.inbox.taken().messages });
+        if let (false, Phase::Finishing(ending)) = (has_more, self.phase) {
+            let taken = self.inbox.taken().messages;
+            framed.queue(match ending {
+                Ending::LeftWaiting if has_races => Frame::Idle { taken },
+                Ending::LeftWaiting | Ending::Returned => Frame::Finish { taken },
+            });
             self.phase = Phase::AwaitingFarewell;
         }
         has_more

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::task::{Context, Waker};
 use std::time::Duration;
 
+use super::flow::Ending;
 use super::peer::{Fault, Identity, Peer};
 use crate::error::Error;
 use crate::run::Moment;
@@ -122,8 +123,8 @@ impl Peers {
     }
 
     /// Tells the peers that the process has ended.
-    pub(crate) fn finish(&mut self) {
-        self.change_all(Peer::finish);
+    pub(crate) fn finish(&mut self, ending: Ending) {
+        self.change_all(|peer| peer.finish(ending));
     }
 
     /// Tells the peers of `error`, which has just happened.

@@ -153,7 +153,7 @@ impl Local {
                 }
             };
             match ask(definition, member, Request::Poll(process_cx)) {
-                Poll::Pending if run.is_waiting(process) || run.has_ended(process) => {}
+                Poll::Pending if run.waits_only_for_peers(process) || run.has_ended(process) => {}
                 Poll::Pending => {
                     if self.wakers.of(process).is_none() {
                         self.sharing_waker.push(process);
@@ -167,7 +167,7 @@ impl Local {
                 }
                 Poll::Ready(Ok(())) => {
                     self.unfinished -= 1;
-                    run.end(process);
+                    run.end_by_returning(process);
                 }
                 Poll::Ready(Err(failure)) => run.fail_process(process, failure),
             }

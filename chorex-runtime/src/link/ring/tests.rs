@@ -41,7 +41,7 @@ mod plain {
     #[test]
     fn counts_wrap() {
         let (mut producer, mut consumer) = ring(2, Sharing::Serial);
-        let start = 0_usize.wrapping_sub(producer.ring.span());
+        let start = 0_usize.wrapping_sub(producer.ring.span);
         producer.ring.produced.set(start, Sharing::Serial);
         producer.ring.consumed.set(start, Sharing::Serial);
         (producer.count, producer.limit, consumer.count, consumer.limit) = (start, 0, start, start);

@@ -1,0 +1,76 @@
+//! Notices when nothing is left of a run but services that have nothing to do.
+//!
+//! Without races a service waits for one peer, and ends once that peer has. With them, services can
+//! listen to each other, or to an event, long after everyone else has gone. So a service *rests*
+//! while it waits for nothing but messages, the ends of peers, and events, and the run stops when
+//! every process rests or has ended. A timer or a send arm keeps a service awake.
+//!
+//! # Why no work is cut short
+//!
+//! A process is counted as busy unless it rests or has ended. Whoever gives a resting process
+//! something to do counts it as busy again, while being counted itself. So the count is zero only
+//! when no message is on its way. It then stays zero, and an event that comes later is not polled.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
+#[cfg(not(all(test, chorex_loom)))]
+use std::sync::atomic::{AtomicU8, AtomicUsize};
+
+#[cfg(all(test, chorex_loom))]
+use loom::sync::atomic::{AtomicU8, AtomicUsize};
+
+const AWAKE: u8 = 0;
+/// The process was given something to do since its poll began, which it may not have seen.
+const ROUSED: u8 = 1;
+const RESTING: u8 = 2;
+
+#[derive(Debug)]
+pub(super) struct Rest {
+    busy: AtomicUsize,
+    states: Box<[AtomicU8]>,
+}
+
+impl Rest {
+    pub(super) fn new(processes: usize) -> Self {
+        let states = (0..processes).map(|_| AtomicU8::new(AWAKE)).collect();
+        Self { busy: AtomicUsize::new(processes), states }
+    }
+
+    /// Comes before each poll of `process`. Returns false if all have come to rest.
+    pub(super) fn resume(&self, process: usize) -> bool {
+        let state = &self.states[process];
+        if state.load(Acquire) != RESTING {
+            state.swap(AWAKE, AcqRel);
+            return true;
+        }
+        let one_more = |busy: usize| (busy > 0).then_some(busy + 1);
+        let is_in_time = self.busy.fetch_update(AcqRel, Acquire, one_more).is_ok();
+        if is_in_time {
+            self.keep_count_if_resting(state, AWAKE);
+        }
+        is_in_time
+    }
+
+    /// A busy process has given `process` something to do.
+    pub(super) fn rouse(&self, process: usize) {
+        self.busy.fetch_add(1, AcqRel);
+        self.keep_count_if_resting(&self.states[process], ROUSED);
+    }
+
+    /// The count goes up first, so that it is never too low.
+    fn keep_count_if_resting(&self, state: &AtomicU8, next: u8) {
+        if state.swap(next, AcqRel) != RESTING {
+            self.busy.fetch_sub(1, AcqRel);
+        }
+    }
+
+    /// `process` has found nothing to do. Returns whether it was the last.
+    pub(super) fn rest(&self, process: usize) -> bool {
+        self.states[process].compare_exchange(AWAKE, RESTING, AcqRel, Acquire).is_ok()
+            && self.leave()
+    }
+
+    /// A process has ended, and has roused its neighbours. Returns whether it was the last.
+    pub(super) fn leave(&self) -> bool {
+        self.busy.fetch_sub(1, AcqRel) == 1
+    }
+}
