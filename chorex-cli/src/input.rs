@@ -31,6 +31,15 @@ pub enum Content {
     Choreography(Choreography),
 }
 
+impl Content {
+    pub fn has_races(&self) -> bool {
+        match self {
+            Self::Network(network) => network.has_races(),
+            Self::Choreography(choreography) => choreography.has_races(),
+        }
+    }
+}
+
 pub struct Reader {
     max_size: usize,
     has_read_stdin: bool,

@@ -1,5 +1,6 @@
 //! `check` and `extract`, which report alike.
 
+use std::fmt::Write;
 use std::path::Path;
 
 use chorex_core::check::{Analysis, Verdict};
@@ -30,6 +31,7 @@ struct Link {
     from: String,
     to: String,
     capacity: usize,
+    pinned: bool,
 }
 
 #[derive(Serialize)]
@@ -44,6 +46,7 @@ enum OrderName {
     Fair,
     Postponing,
     Abridged,
+    Racing,
 }
 
 pub fn check(reader: &mut Reader, path: &Path, rules: &Rules) -> Result<Outcome<Checked>, Failure> {
@@ -62,9 +65,18 @@ pub fn check(reader: &mut Reader, path: &Path, rules: &Rules) -> Result<Outcome<
         from: network.name(link.from).to_owned(),
         to: network.name(link.to).to_owned(),
         capacity: link.capacity,
+        pinned: link.is_pinned,
     });
     let details = Checked { states: analysis.states, links: links.collect() };
-    Ok(Outcome { result, text: format!("{}: {verdict}\n", harmless(&text.name)), details, reports })
+    let mut text = format!("{}: {verdict}\n", text.name);
+    for link in details.links.iter().filter(|link| link.pinned && result == Finding::Accepted) {
+        _ = writeln!(
+            text,
+            "  pinned: {} -> {} holds exactly {}",
+            link.from, link.to, link.capacity
+        );
+    }
+    Ok(Outcome { result, text: harmless(&text), details, reports })
 }
 
 pub fn extract(
@@ -79,6 +91,7 @@ pub fn extract(
     let order = match extraction.order {
         Order::Fair => OrderName::Fair,
         Order::Postponing => OrderName::Postponing,
+        Order::Racing => OrderName::Racing,
         _ => OrderName::Abridged,
     };
     let order = choreography.is_some().then_some(order);

@@ -5,6 +5,7 @@ use chorex_core::sequence_diagram;
 use serde::Serialize;
 
 use super::check::extraction;
+use super::refuse_races;
 use crate::arguments::Draw;
 use crate::input::{Content, Failure, Reader, mark_services};
 use crate::outcome::{Finding, Outcome};
@@ -35,6 +36,11 @@ type Picture = Result<String, Vec<Report>>;
 
 fn graph(reader: &mut Reader, draw: &Draw) -> Result<Picture, Failure> {
     let (text, network) = reader.network(&draw.file, &draw.rules.service)?;
+    if draw.aes && network.has_races() {
+        return Err(refuse_races(&text.name, "`draw --aes`")
+            .with_help("`--seg` draws the states that the check visits")
+            .into());
+    }
     let _progress = progress::show(format!("drawing {}", text.name));
     let (options, limit) = (draw.rules.options(), draw.max_nodes.get());
     let graph = if draw.seg {

@@ -5,6 +5,7 @@ use std::path::Path;
 use chorex_core::equivalence::{Comparison, Side, System, compare};
 use serde::Serialize;
 
+use super::refuse_races;
 use crate::arguments::Limits;
 use crate::input::{Content, Failure, Reader, mark_services};
 use crate::outcome::{Finding, Outcome};
@@ -31,6 +32,11 @@ pub fn equiv(
 ) -> Result<Outcome<Compared>, Failure> {
     let mut read = |path| reader.read(path).map(|(text, content)| (text.name, content));
     let ((first_name, mut first), (second_name, mut second)) = (read(paths[0])?, read(paths[1])?);
+    for (name, content) in [(&first_name, &first), (&second_name, &second)] {
+        if content.has_races() {
+            return Err(refuse_races(name, "`equiv`").into());
+        }
+    }
     let networks = [&mut first, &mut second].into_iter().filter_map(|content| match content {
         Content::Network(network) => Some(network),
         Content::Choreography(_) => None,

@@ -5,6 +5,7 @@ use std::path::Path;
 use chorex_core::projection::{self, Unprojectable};
 use serde::Serialize;
 
+use super::refuse_races;
 use crate::input::{Content, Failure, Reader};
 use crate::outcome::{Finding, Outcome};
 use crate::progress;
@@ -26,6 +27,9 @@ pub fn project(
             Report::new(format!("{} holds a network, and this needs a choreography", text.name));
         return Err(report.with_help("`chorex extract` makes a choreography of it").into());
     };
+    if choreography.has_races() {
+        return Err(refuse_races(&text.name, "`project`").into());
+    }
     if choreography.processes().is_empty() {
         return Err(Report::new(format!(
             "{} mentions no process, so there is nothing to project",

@@ -6,6 +6,7 @@ use std::fmt::Write;
 use chorex_core::semantics::{Ending, Execution, Step, Value};
 use serde::Serialize;
 
+use super::refuse_races;
 use crate::arguments::{Run, mode};
 use crate::input::{Content, Failure, Reader};
 use crate::outcome::{Finding, Outcome};
@@ -31,6 +32,10 @@ pub fn run(reader: &mut Reader, run: &Run) -> Result<Outcome<Ran>, Failure> {
     let _progress = progress::show(format!("running {}", source.name));
     let mut execution = match &content {
         Content::Network(network) => Execution::of_network(network, mode(run.sync)),
+        Content::Choreography(choreography) if choreography.has_races() => {
+            let report = refuse_races(&source.name, "`run` of a choreography");
+            return Err(report.with_help("run the network that it was extracted from").into());
+        }
         Content::Choreography(choreography) => Execution::of_choreography(choreography),
     };
     for (name, value) in &run.set {

@@ -1,5 +1,6 @@
 //! Why a network is rejected.
 
+use super::Link;
 use crate::network::{Behaviour, Network};
 use crate::{NodeId, ProcessId};
 
@@ -35,6 +36,12 @@ pub enum FaultKind {
     WrongType,
     /// The culprits get further ahead of their receivers than a link may hold.
     Overflow,
+    /// The culprit is at a race that has only events, none of which need ever come.
+    OnlyEvents,
+    /// The culprit waits on a link that it has closed.
+    ListensAfterClose,
+    /// The culprit is a send arm, and links have no room that it could wait for.
+    SendArmInSync,
 }
 
 impl FaultKind {
@@ -100,4 +107,15 @@ pub struct Fault {
     pub behind: Vec<Point>,
     /// A shortest run to the fault among those explored, without steps that have no part in it.
     pub run: Vec<Event>,
+    /// With races, the links that are full there and hold up a send.
+    pub full: Vec<Link>,
+    /// With races, the event arms that could fire there. The check does not count on them.
+    pub events: Vec<Point>,
+}
+
+impl Fault {
+    pub(super) fn new(kind: FaultKind, culprits: Vec<Point>, peer: Point) -> Self {
+        let (behind, run, full, events) = Default::default();
+        Self { kind, culprits, peer, behind, run, full, events }
+    }
 }

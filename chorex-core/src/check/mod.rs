@@ -3,8 +3,9 @@
 //! A network is accepted when, from every reachable state, every unfinished process can still
 //! act and every message in flight can still be received. Conditionals may go either way.
 //!
-//! A process waits on one named peer, so a step that is possible stays possible, and steps
-//! commute. It is therefore enough to explore one order of the steps.
+//! Without races a process waits on one named peer, so a step that is possible stays possible, and
+//! steps commute. It is then enough to explore one order of the steps. A network with races has a
+//! search of its own, which never counts on an event.
 
 pub(crate) mod automaton;
 pub(crate) mod endless;
@@ -13,6 +14,7 @@ mod fault;
 pub(crate) mod machine;
 mod origins;
 mod queues;
+pub(crate) mod races;
 mod replay;
 mod schedule;
 pub(crate) mod standstill;
@@ -27,6 +29,7 @@ use crate::ProcessId;
 use crate::network::Network;
 use automaton::Automaton;
 use explore::{Goal, StateGraph};
+use races::{Decision, Round};
 
 /// Whether a sender may run ahead of its receiver.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -108,13 +111,28 @@ pub struct Analysis {
     /// What the check cost, as `Machine::work`.
     pub(crate) work: usize,
     pub(crate) automaton: Automaton,
-    graph: StateGraph,
+    graph: Explored,
+}
+
+/// The states that a check has visited.
+#[derive(Clone, Debug)]
+enum Explored {
+    OneOrder(StateGraph),
+    Races(Box<Round>),
 }
 
 impl Analysis {
     /// Whether the verdict is [`Verdict::Accepted`].
     pub fn is_accepted(&self) -> bool {
         self.verdict == Verdict::Accepted
+    }
+
+    /// The search behind the verdict, if the network has races.
+    pub(crate) fn races(&self) -> Option<&Round> {
+        match &self.graph {
+            Explored::OneOrder(_) => None,
+            Explored::Races(round) => Some(round),
+        }
     }
 }
 
@@ -131,22 +149,10 @@ pub(crate) fn check_to_first_fault(network: &Network, options: &Options) -> Anal
 fn analyse(network: &Network, options: &Options, goal: Goal) -> Analysis {
     let automaton = Automaton::new(network);
     if network.has_races() {
-        let link = |ends: &automaton::LinkEnds| Link {
-            from: ends.from,
-            to: ends.to,
-            capacity: 1,
-            is_pinned: false,
-        };
-        let (verdict, links) =
-            (Verdict::Undecided(Vec::new()), automaton.links.iter().map(link).collect());
-        return Analysis {
-            verdict,
-            links,
-            states: 0,
-            work: 0,
-            automaton,
-            graph: StateGraph::default(),
-        };
+        let Decision { verdict, links, round, work } =
+            races::decide(network, &automaton, options, goal);
+        let (states, graph) = (round.vertices.len(), Explored::Races(Box::new(round)));
+        return Analysis { verdict, links, states, work, automaton, graph };
     }
     let search = explore::explore(&automaton, options, goal);
     let verdict = if !search.blames.is_empty() {
@@ -160,12 +166,17 @@ fn analyse(network: &Network, options: &Options, goal: Goal) -> Analysis {
         .map(|(ends, &capacity)| Link { from: ends.from, to: ends.to, capacity, is_pinned: false })
         .collect();
     let (states, work) = (search.states, search.work);
-    Analysis { verdict, links, states, work, automaton, graph: search.graph }
+    Analysis { verdict, links, states, work, automaton, graph: Explored::OneOrder(search.graph) }
 }
 
 /// The longest queue that `network` needs, if [`check`] accepts it, and the `Machine::work` that
 /// it took to know. This is quicker than a check, since it describes no fault.
 pub(crate) fn needed_capacity(network: &Network, options: &Options) -> (Option<usize>, usize) {
+    if network.has_races() {
+        let analysis = check_to_first_fault(network, options);
+        let longest = analysis.links.iter().map(|link| link.capacity).max().unwrap_or(0);
+        return (analysis.is_accepted().then_some(longest), analysis.work);
+    }
     let search = explore::explore(&Automaton::new(network), options, Goal::FirstFault);
     let is_accepted = search.blames.is_empty() && search.out_of_states.is_none();
     let longest = search.capacities.iter().copied().max().unwrap_or(0);

@@ -34,20 +34,20 @@ struct Queued {
 }
 
 /// A set of pairs, in the order of their first insertion.
-struct Pairs {
-    list: Vec<(PositionId, PositionId)>,
+pub(super) struct Pairs {
+    pub list: Vec<(PositionId, PositionId)>,
     set: FxHashSet<u64>,
     /// For each first member, the second member of its latest pair. This saves most look-ups.
     latest: Box<[u32]>,
 }
 
 impl Pairs {
-    fn new(positions: usize) -> Self {
+    pub fn new(positions: usize) -> Self {
         let latest = vec![u32::MAX; positions].into();
         Self { list: Vec::new(), set: FxHashSet::default(), latest }
     }
 
-    fn insert(&mut self, first: PositionId, second: PositionId) {
+    pub fn insert(&mut self, first: PositionId, second: PositionId) {
         if std::mem::replace(&mut self.latest[first.index()], second.0) != second.0
             && self.set.insert((first.0 as u64) << 32 | second.0 as u64)
         {

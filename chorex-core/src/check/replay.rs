@@ -265,6 +265,7 @@ impl Replay<'_> {
         let others = blame.behind.iter().filter(|&&process| process != culprits[0].process);
         let mut behind: Vec<Point> = others.map(|&process| self.point(process)).collect();
         behind.sort_by_key(|point| point.process);
-        Fault { kind: blame.kind.as_written(self.network, &culprits), run, culprits, peer, behind }
+        let kind = blame.kind.as_written(self.network, &culprits);
+        Fault { run, behind, ..Fault::new(kind, culprits, peer) }
     }
 }

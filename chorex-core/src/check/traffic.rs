@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Analysis;
 use super::automaton::{MessageKind, PositionId};
 use super::origins::{Origins, trace};
+use super::{Analysis, Explored, races};
 use crate::network::{Behaviour, Network};
 use crate::{NodeId, Symbol};
 
@@ -31,7 +31,10 @@ pub struct Traffic {
 impl Analysis {
     /// Finds the traffic of `network`, which is the one that was checked.
     pub fn traffic(&self, network: &Network) -> Traffic {
-        let Origins { received, interchangeable, is_sent } = trace(&self.automaton, &self.graph);
+        let Origins { received, interchangeable, is_sent } = match &self.graph {
+            Explored::OneOrder(graph) => trace(&self.automaton, graph),
+            Explored::Races(round) => races::trace(&self.automaton, round),
+        };
         // A position stands for several nodes. The pairs are stated for one of them, and the others
         // are tied to that one below.
         let shared_end = |position: PositionId, label| End {

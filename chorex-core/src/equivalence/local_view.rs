@@ -126,6 +126,7 @@ impl Builder<'_> {
             LocalEvent::Compare { from } => {
                 Behaviour::Compare { from, then: next, otherwise: self.after(process, places, 1)? }
             }
+            LocalEvent::Race | LocalEvent::Pass(_) => unreachable!("races are not compared"),
             LocalEvent::Fail | LocalEvent::Offer { .. } => Behaviour::Fail,
         })
     }

@@ -72,6 +72,8 @@ pub enum Comparison {
     Different(Difference),
     /// No difference was found within the limits, but there may be one beyond them.
     Undecided,
+    /// One of them has races, so its steps do not commute, and it cannot be compared.
+    Races,
 }
 
 /// A run that tells two systems apart.
@@ -93,6 +95,13 @@ pub fn compare<'a>(
     options: &Options,
 ) -> Comparison {
     let (first, second) = (first.into(), second.into());
+    let has_races = |system| match system {
+        System::Network(network) => network.has_races(),
+        System::Choreography(choreography) => choreography.has_races(),
+    };
+    if has_races(first) || has_races(second) {
+        return Comparison::Races;
+    }
     let options = Options { mode: Mode::Async, ..options.clone() };
     let mut turns = [(Side::First, first, second), (Side::Second, second, first)];
     // A choreography can lead at once, whereas a network must be extracted.

@@ -184,6 +184,7 @@ impl<F: Follower> Walker<'_, F> {
                 matches!(own, LocalEvent::Decide(own) if self.same_expr(led, own))
             }
             LocalEvent::Fail => own == LocalEvent::Fail,
+            LocalEvent::Race | LocalEvent::Pass(_) => unreachable!("races are not compared"),
         }
     }
 
@@ -234,6 +235,7 @@ impl<F: Follower> Walker<'_, F> {
             LocalEvent::Compare { from } => {
                 Term::Compare { at, from, sent: None, then: next, otherwise: next }
             }
+            LocalEvent::Race | LocalEvent::Pass(_) => unreachable!("races are not compared"),
             LocalEvent::Fail => Term::Fail { at, next },
         };
         self.leader.spell_step(&term, branch)

@@ -9,9 +9,10 @@ use super::lookahead::Lookahead;
 use super::multicom::MulticomFinder;
 use super::seg::Seg;
 use super::terms::{self, TermWriter};
-use super::{Effort, with_seg};
-use crate::check::automaton::{Automaton, LinkId};
+use super::{Effort, races, with_seg};
+use crate::check::automaton::{Automaton, LinkId, PositionId};
 use crate::check::machine::{Machine, Transition};
+use crate::check::races::Round;
 use crate::check::{Options, check};
 use crate::choreography::{Term, TermId};
 use crate::model::spelling::one_line;
@@ -62,10 +63,13 @@ pub struct Edge {
 
 impl Graph {
     /// The annotated abstract execution space (AES): every order of the steps that extraction
-    /// chooses from. There is none if it has more than `limit` states.
+    /// chooses from. There is none if it has more than `limit` states, or if there are races.
     ///
     /// [`extract`](super::extract) never builds this. It visits only the states that it chooses.
     pub fn aes(network: &Network, options: &Options, limit: usize) -> Option<Self> {
+        if network.has_races() {
+            return None;
+        }
         let automaton = Automaton::new(network);
         let (lookahead, names) = (Lookahead::new(&automaton), terms::blank(network));
         let limit = most_states(&automaton, options, limit);
@@ -116,7 +120,31 @@ impl Graph {
     pub fn seg(network: &Network, options: &Options, limit: usize) -> Option<Self> {
         let analysis = check(network, options);
         let limit = most_states(&analysis.automaton, options, limit);
+        if let Some(round) = analysis.races() {
+            let fits = round.vertices.len() <= limit && !round.is_undecided();
+            return fits.then(|| Self::of_races(network, &analysis.automaton, round));
+        }
         with_seg(network, &analysis, options, Effort::Full, |seg| Self::of_seg(seg, limit))?.0
+    }
+
+    fn of_races(network: &Network, automaton: &Automaton, round: &Round) -> Self {
+        let (mut graph, mut state) = (Self::default(), round.state.clone());
+        let names = terms::blank(network);
+        for (from, vertex) in round.vertices.iter().enumerate() {
+            state.restore(vertex.state);
+            let in_flight = |link| state.in_flight(link);
+            graph.states.push(State::new(automaton, |process| state.position(process), in_flight));
+            for edge in &round.edges[vertex.edges.clone()] {
+                let (term, branch) =
+                    races::term(network, automaton, &state, edge.action, names.entry);
+                let action = Some(names.spell_step(&term, branch));
+                graph.edges.push(Edge { from, to: edge.to, action });
+            }
+            let rest = round.loop_at(from).map(|endless| endless.rest);
+            graph.edges.extend(rest.map(|to| Edge { from, to, action: None }));
+        }
+        round.faults.iter().for_each(|&(vertex, _)| graph.states[vertex].is_stuck = true);
+        graph
     }
 
     fn of_seg(mut seg: Seg, limit: usize) -> Option<Self> {
@@ -221,20 +249,32 @@ fn most_states(automaton: &Automaton, options: &Options, limit: usize) -> usize 
     )
 }
 
+impl State {
+    /// A state with no marks that is no 𝟏.
+    fn new(
+        automaton: &Automaton,
+        position: impl Fn(ProcessId) -> PositionId,
+        in_flight: impl Fn(LinkId) -> usize,
+    ) -> Self {
+        let point = |process| Some((process, automaton.positions[position(process).index()].node?));
+        let links = automaton.links.iter().enumerate();
+        let queues = links.map(|(link, ends)| (ends.from, ends.to, in_flight(LinkId::new(link))));
+        Self {
+            points: (0..automaton.entries.len()).map(ProcessId::new).filter_map(point).collect(),
+            marked: Vec::new(),
+            in_flight: queues.filter(|queue| queue.2 > 0).collect(),
+            is_stuck: false,
+        }
+    }
+}
+
 fn describe(machine: &Machine, marks: &Marks, is_stuck: bool) -> State {
     let automaton = machine.automaton;
-    let processes = || (0..automaton.entries.len()).map(ProcessId::new);
-    let point =
-        |process| Some((process, automaton.positions[machine.position(process).index()].node?));
-    let links = automaton.links.iter().enumerate();
-    let queues =
-        links.map(|(link, ends)| (ends.from, ends.to, machine.in_flight(LinkId::new(link))));
-    State {
-        points: processes().filter_map(point).collect(),
-        marked: processes().filter(|&process| marks.contains(process)).collect(),
-        in_flight: queues.filter(|queue| queue.2 > 0).collect(),
-        is_stuck,
-    }
+    let processes = (0..automaton.entries.len()).map(ProcessId::new);
+    let marked = processes.filter(|&process| marks.contains(process)).collect();
+    let state =
+        State::new(automaton, |process| machine.position(process), |link| machine.in_flight(link));
+    State { marked, is_stuck, ..state }
 }
 
 /// Graphviz reads backslashes and HTML entities even between quotes.

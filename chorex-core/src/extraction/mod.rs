@@ -9,6 +9,7 @@ mod finish;
 mod graph;
 mod lookahead;
 mod multicom;
+mod races;
 mod seg;
 mod terms;
 
@@ -57,11 +58,14 @@ pub enum Order {
     Postponing,
     /// The network is rejected and has too many states, so not every way to 𝟏 is shown.
     Abridged,
+    /// The network has races. Each way that they can go is shown, with the actions that do not
+    /// depend on them in one order. An action after a loop need not wait for the loop to end.
+    Racing,
 }
 
 /// The result of [`extract`].
 ///
-/// It prints as the choreography, after a comment if the order is not [`Order::Fair`].
+/// It prints as the choreography, after a comment if the order is postponing or abridged.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Extraction {
@@ -80,7 +84,7 @@ impl fmt::Display for Extraction {
             return writeln!(f, "// There are too many states to write the choreography out.");
         };
         let note = match self.order {
-            Order::Fair => "",
+            Order::Fair | Order::Racing => "",
             Order::Postponing => {
                 "// In postponing order: an action after a loop need not wait \
                  for the loop to end,\n\
@@ -110,7 +114,10 @@ pub fn extract_if_brief(network: &Network, options: &Options) -> Extraction {
 
 fn extract_with(network: &Network, options: &Options, effort: Effort) -> Extraction {
     let analysis = check(network, options);
-    let built = with_seg(network, &analysis, options, effort, |seg| seg.finish());
+    let built = match analysis.races() {
+        Some(round) => races::choreography(network, &analysis, round, options, effort),
+        None => with_seg(network, &analysis, options, effort, |seg| seg.finish()),
+    };
     let (choreography, order) = match built {
         Some((choreography, order)) => (Some(choreography), order),
         None => (None, Order::Fair),

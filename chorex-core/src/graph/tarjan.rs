@@ -53,6 +53,13 @@ impl Tarjan {
         Self { visits: vec![UNSEEN; count], stack: Vec::new(), height: 0 }
     }
 
+    /// Starts again on a graph of `count` vertices, and keeps the memory.
+    pub fn reset(&mut self, count: usize) {
+        self.visits.clear();
+        self.visits.resize(count, UNSEEN);
+        self.height = 0;
+    }
+
     #[inline]
     pub fn has_entered(&self, vertex: usize) -> bool {
         let visits = self.visits.as_slice();

@@ -1,7 +1,9 @@
 //! Core Choreographies (CC): what all processes do together, as one graph.
 //!
 //! As in a [`Network`](crate::network::Network), sequencing and recursion are both edges.
-//! [`Display`](std::fmt::Display) prints the `.cc` notation.
+//! [`Display`] prints the `.cc` notation.
+
+use std::fmt::Display;
 
 use crate::ids::id;
 use crate::symbols::Symbols;
@@ -36,6 +38,32 @@ pub struct Interaction {
     pub to: ProcessId,
     /// What it is told.
     pub message: Message,
+}
+
+/// A step of one process that moves no message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Passage {
+    /// `timeout`: its timer wins a race.
+    Timeout,
+    /// `event`: an event wins a race.
+    Event,
+    /// `ended q`: it sees that this process has finished.
+    Ended(ProcessId),
+    /// `close q`: it drops what this process has sent it, and all that it will send.
+    Close(ProcessId),
+}
+
+impl Passage {
+    /// As both notations spell it, given the spelling of each process.
+    pub(crate) fn spell<Name: Display>(self, name: impl Fn(ProcessId) -> Name) -> String {
+        match self {
+            Self::Timeout => "timeout".to_owned(),
+            Self::Event => "event".to_owned(),
+            Self::Ended(peer) => format!("ended {}", name(peer)),
+            Self::Close(peer) => format!("close {}", name(peer)),
+        }
+    }
 }
 
 /// Something that can never happen at a 𝟏.
@@ -96,6 +124,10 @@ pub enum Term {
     Stop,
     /// `𝟏`: some processes are stuck. Only extraction knows which.
     Stuck(Vec<Leftover>),
+    /// `either { C } or { C }`: a choice that no process makes alone, since a race decides it.
+    Either(Vec<TermId>),
+    /// `at: timeout; next`, and likewise `event`, `ended q` and `close q`.
+    Pass { at: ProcessId, passage: Passage, next: TermId },
 }
 
 impl Term {
@@ -108,11 +140,12 @@ impl Term {
             | Self::Receive { next, .. }
             | Self::ReceiveLabel { next, .. }
             | Self::Call { next, .. }
+            | Self::Pass { next, .. }
             | Self::Fail { next, .. } => (index == 0).then_some(*next),
             Self::If { then, otherwise, .. } | Self::Compare { then, otherwise, .. } => {
                 [*then, *otherwise].get(index).copied()
             }
-            Self::Parallel(parts) => parts.get(index).copied(),
+            Self::Parallel(parts) | Self::Either(parts) => parts.get(index).copied(),
             Self::Stop | Self::Stuck(_) => None,
         }
     }
@@ -131,12 +164,15 @@ impl Term {
             | Self::Receive { next, .. }
             | Self::ReceiveLabel { next, .. }
             | Self::Call { next, .. }
+            | Self::Pass { next, .. }
             | Self::Fail { next, .. } => *next = redirect(*next),
             Self::If { then, otherwise, .. } | Self::Compare { then, otherwise, .. } => {
                 *then = redirect(*then);
                 *otherwise = redirect(*otherwise);
             }
-            Self::Parallel(parts) => parts.iter_mut().for_each(|part| *part = redirect(*part)),
+            Self::Parallel(parts) | Self::Either(parts) => {
+                parts.iter_mut().for_each(|part| *part = redirect(*part))
+            }
             Self::Stop | Self::Stuck(_) => {}
         }
     }
@@ -157,8 +193,13 @@ impl Term {
             | Self::ReceiveLabel { to: at, .. }
             | Self::If { at, .. }
             | Self::Compare { at, .. }
+            | Self::Pass { at, .. }
             | Self::Fail { at, .. } => visit(at),
-            Self::Call { .. } | Self::Parallel(_) | Self::Stop | Self::Stuck(_) => {}
+            Self::Call { .. }
+            | Self::Parallel(_)
+            | Self::Either(_)
+            | Self::Stop
+            | Self::Stuck(_) => {}
         }
     }
 }
@@ -265,6 +306,11 @@ impl Choreography {
     /// Whether it contains 𝟏.
     pub fn can_stick(&self) -> bool {
         self.reachable().into_iter().any(|id| matches!(self.term(id), Term::Stuck(_)))
+    }
+
+    /// Whether it has an `either`, or a step that only a network with races takes.
+    pub fn has_races(&self) -> bool {
+        self.terms.iter().any(|term| matches!(term, Term::Either(_) | Term::Pass { .. }))
     }
 
     /// The term that `id` comes to once its calls are followed.

@@ -3,6 +3,7 @@
 //! The macros and the `.sp` parser both produce this. Sequencing and recursion are both edges, so a
 //! behaviour of any length or depth is a flat array of nodes.
 
+use crate::choreography::Passage;
 use crate::symbols::Symbols;
 use crate::{ExprId, NodeId, ProcessId, Site, Symbol};
 
@@ -121,6 +122,46 @@ impl Behaviour {
             | Self::Jump { .. }
             | Self::Stop
             | Self::Fail => false,
+        }
+    }
+
+    /// This step in a choreography, if it is one of those that move no message.
+    pub(crate) fn passage(&self) -> Option<Passage> {
+        match *self {
+            Self::Timeout { .. } => Some(Passage::Timeout),
+            Self::Event { .. } => Some(Passage::Event),
+            Self::Ended { peer, .. } => Some(Passage::Ended(peer)),
+            Self::Close { peer, .. } => Some(Passage::Close(peer)),
+            Self::Send { .. }
+            | Self::Select { .. }
+            | Self::Receive { .. }
+            | Self::Offer { .. }
+            | Self::If { .. }
+            | Self::Compare { .. }
+            | Self::Jump { .. }
+            | Self::Stop
+            | Self::Fail
+            | Self::Race { .. } => None,
+        }
+    }
+
+    /// Whether this step may be an arm of a race.
+    pub(crate) fn may_be_an_arm(&self) -> bool {
+        match self {
+            Self::Send { .. }
+            | Self::Select { .. }
+            | Self::Receive { .. }
+            | Self::Offer { .. }
+            | Self::Ended { .. }
+            | Self::Timeout { .. }
+            | Self::Event { .. } => true,
+            Self::If { .. }
+            | Self::Compare { .. }
+            | Self::Jump { .. }
+            | Self::Stop
+            | Self::Fail
+            | Self::Race { .. }
+            | Self::Close { .. } => false,
         }
     }
 
@@ -247,7 +288,7 @@ pub struct Process {
 /// Processes that run side by side.
 ///
 /// Whoever builds one keeps it well formed: every id comes from this network, no process is its
-/// own peer, and no node belongs to two processes.
+/// own peer, no node belongs to two processes, and only its race leads to an arm.
 #[derive(Clone, Debug, Default)]
 pub struct Network {
     /// The names and expressions that the behaviours mention.
@@ -319,6 +360,32 @@ impl Network {
     /// Whether any process has a race, a `close` or an `ended`.
     pub fn has_races(&self) -> bool {
         self.nodes.iter().any(|node| node.behaviour.is_racy())
+    }
+
+    /// Whether each arm of each race is a step that may be one.
+    pub(crate) fn has_sound_arms(&self) -> bool {
+        self.nodes.iter().all(|node| {
+            let Behaviour::Race { arms } = &node.behaviour else { return true };
+            arms.iter().all(|&arm| self.node(arm).behaviour.may_be_an_arm())
+        })
+    }
+
+    /// The arms of `node` if it is a race, and otherwise `node` itself.
+    pub(crate) fn arms_at(&self, node: NodeId) -> Vec<NodeId> {
+        if let Behaviour::Race { arms } = &self.node(node).behaviour {
+            arms.clone()
+        } else {
+            vec![node]
+        }
+    }
+
+    /// The processes that `node` or its arms name, each once.
+    pub(crate) fn peers_at(&self, node: NodeId) -> Vec<ProcessId> {
+        let arms = self.arms_at(node).into_iter();
+        let mut peers: Vec<_> = arms.filter_map(|arm| self.node(arm).behaviour.peer()).collect();
+        peers.sort_unstable();
+        peers.dedup();
+        peers
     }
 
     /// For each node, the first node from there on that is no jump. A cycle of jumps has none.

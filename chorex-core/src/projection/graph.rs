@@ -27,6 +27,8 @@ pub enum Unprojectable {
     Untold(Conflict),
     /// Merging the branches for this process would take too many states.
     TooLarge(String),
+    /// The choreography has races: an `either`, a `timeout`, an `event`, an `ended` or a `close`.
+    Races,
 }
 
 /// A choice that a process needs to know of, and does not.
@@ -54,6 +56,7 @@ impl fmt::Display for Unprojectable {
                      yet it {one} in one branch and {other} in the other"
                 )
             }
+            Self::Races => f.write_str("a choreography with races cannot be projected"),
             Self::TooLarge(process) => write!(
                 f,
                 "merging the branches for `{process}` takes more than {MOST_ACTIONS} steps: \
@@ -72,8 +75,11 @@ impl std::error::Error for Unprojectable {}
 /// # Errors
 ///
 /// If a process needs to know of a choice and is not told. `amend` cannot mend that where the
-/// chooser may have other messages in flight to it.
+/// chooser may have other messages in flight to it. Also if there are races.
 pub fn project(choreography: &Choreography, amend: bool) -> Result<Network, Unprojectable> {
+    if choreography.has_races() {
+        return Err(Unprojectable::Races);
+    }
     let mut amended = std::borrow::Cow::Borrowed(choreography);
     let mut told = FxHashSet::default();
     let runs_ahead: FxHashSet<(ProcessId, ProcessId)> = (choreography.terms().iter())
@@ -248,6 +254,8 @@ impl<'a> Projector<'a> {
             | Term::Fail { .. }
             | Term::Call { .. }
             | Term::Parallel(_)
+            | Term::Either(_)
+            | Term::Pass { .. }
             | Term::Stop
             | Term::Stuck(_) => None,
         };

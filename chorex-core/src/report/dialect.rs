@@ -75,6 +75,44 @@ impl Dialect {
         }
     }
 
+    pub(super) fn counting_on_events(self) -> &'static str {
+        match self {
+            Self::Rust => "`chorex::eventually(..)` counts on a future that surely finishes",
+            Self::Sp => "`timeout` in place of `event` counts on it",
+        }
+    }
+
+    pub(super) fn close(self, peer: &str) -> String {
+        self.code(&format!("{peer}.close()"), &format!("close {peer}"))
+    }
+
+    /// The head of an arm for the end of `peer`.
+    pub(super) fn ended(self, peer: &str) -> String {
+        self.code(&format!("_ = {peer}.ended()"), &format!("ended {peer}"))
+    }
+
+    /// What stands for a send that is given up when its link is full.
+    pub(super) fn try_send(self, peer: &str, is_label: bool) -> String {
+        match is_label {
+            true => self.code(
+                &format!("{peer}.try_select(..)"),
+                &format!("race {{ {peer}+.. | timeout }}"),
+            ),
+            false => self.code(
+                &format!("{peer}.try_send(..)"),
+                &format!("race {{ {peer}!<..> | timeout }}"),
+            ),
+        }
+    }
+
+    /// How to turn an event into an arm that is counted on.
+    pub(super) fn eventually(self) -> &'static str {
+        match self {
+            Self::Rust => "wrap it in `chorex::eventually(..)`",
+            Self::Sp => "write `timeout` in its place",
+        }
+    }
+
     /// The verb for ending a process, as in "return" or "stop".
     pub(super) fn finish(self) -> &'static str {
         match self {

@@ -1,9 +1,9 @@
 //! The headline and the story of each kind of fault.
 
-use super::wording::Wording;
+use super::wording::{Wording, list};
 use super::{Diagnostic, Story};
 use crate::ProcessId;
-use crate::check::{Event, Fault, FaultKind, Mode, Point};
+use crate::check::{Event, Fault, FaultKind, Link, Mode, Point};
 use crate::network::Behaviour;
 
 /// How many lines of a long list are shown at each end.
@@ -33,7 +33,34 @@ impl Wording<'_> {
             (self.name(at.process), self.peer(at.node), self.message(at.node));
         let cycle = || self.names(fault.culprits.iter().map(|culprit| culprit.process));
         let sent = self.message(fault.culprits[0].node);
+        let is_race =
+            matches!(self.behaviour(at.node), Behaviour::Race { .. } | Behaviour::Ended { .. });
+        let awaited = || self.all_awaited(at.node);
         let headline = match (fault.kind, rank) {
+            (FaultKind::Cycle, 1..) if is_race => {
+                format!("deadlock: {who} waits here for {}", awaited())
+            }
+            (FaultKind::PeerFinished, _) if is_race => {
+                let peers = self.network.peers_at(at.node);
+                let verb = if peers.len() == 1 { "has" } else { "have" };
+                format!("{who} waits for {}, but {} {verb} finished", awaited(), self.names(peers))
+            }
+            (FaultKind::Starved, _) if is_race => {
+                format!("{who} waits for {}, which may never come", awaited())
+            }
+            (FaultKind::OnlyEvents, _) => {
+                format!("{who} waits only for events, which may never come")
+            }
+            (FaultKind::ListensAfterClose, _) => {
+                format!("{who} waits for {} after it has closed that link", awaited())
+            }
+            (FaultKind::SendArmInSync, _) => format!(
+                "{who} races a send to {peer}, which {} does not allow",
+                self.dialect.sync()
+            ),
+            (FaultKind::Overflow, _) if !fault.full.is_empty() => {
+                format!("deadlock: {who} waits for room on its full link to {peer}")
+            }
             (FaultKind::Cycle, 0) if fault.culprits.len() == 2 => {
                 return format!("deadlock: {} wait for each other", cycle());
             }
@@ -99,15 +126,18 @@ impl Wording<'_> {
         waits.extend(
             is_one_site.then(|| format!("… and so on for {} more members", several.len() - 2)),
         );
-        if fault.culprits.iter().all(|culprit| culprit.process != fault.peer.process) {
+        let is_about_peer =
+            !matches!(fault.kind, FaultKind::ListensAfterClose | FaultKind::SendArmInSync);
+        if is_about_peer
+            && fault.culprits.iter().all(|culprit| culprit.process != fault.peer.process)
+        {
             waits.push(self.peer_standing(fault));
         }
-        let branches: Vec<&Event> =
-            fault.run.iter().filter(|event| matches!(event, Event::Branch { .. })).collect();
+        let is_choice = |event: &&Event| matches!(event, Event::Branch { .. } | Event::Won { .. });
+        let branches: Vec<&Event> = fault.run.iter().filter(is_choice).collect();
         // Equal branches in a row share a line.
         let branches: Vec<&[&Event]> = branches.chunk_by(|one, next| one == next).collect();
-        let steps: Vec<&Event> =
-            fault.run.iter().filter(|event| !matches!(event, Event::Branch { .. })).collect();
+        let steps: Vec<&Event> = fault.run.iter().filter(|event| !is_choice(event)).collect();
         let mut run = elided(&steps, "steps", |event| self.event(event));
         run.extend(run.first().map(|_| "𝟏 (stuck)".to_owned()));
         Story {
@@ -124,8 +154,10 @@ impl Wording<'_> {
 
     fn peer_standing(&self, fault: &Fault) -> String {
         let (peer, culprit) = (fault.peer, self.name(fault.culprits[0].process));
-        let is_looping =
-            fault.kind != FaultKind::Overflow && self.behaviour(peer.node).successor(0).is_some();
+        let is_stuck = fault.behind.iter().any(|at| at.process == peer.process);
+        let is_looping = fault.kind != FaultKind::Overflow
+            && !(is_stuck && self.network.has_races())
+            && self.behaviour(peer.node).successor(0).is_some();
         let verb = if fault.kind == FaultKind::Starved { "sending to" } else { "receiving from" };
         match (is_looping, self.behaviour(peer.node)) {
             (false, _) | (_, Behaviour::Jump { .. }) => self.standing(peer),
@@ -170,7 +202,8 @@ impl Wording<'_> {
                 self.operation(first.node)
             ));
         }
-        if fault.kind == FaultKind::Overflow {
+        notes.extend(self.race_notes(fault));
+        if fault.kind == FaultKind::Overflow && fault.full.is_empty() {
             let limit = self.dialect.max_in_flight("N");
             notes.push(format!(
                 "{limit} moves the limit, but none is enough for a sender that can go on gaining"
@@ -182,6 +215,46 @@ impl Wording<'_> {
             && fault.culprits.iter().any(sends)
         {
             notes.push(format!("under {} a send waits for its receive", self.dialect.sync()));
+        }
+        notes
+    }
+
+    /// Which links were full, and which events were not counted on.
+    fn race_notes(&self, fault: &Fault) -> Vec<String> {
+        let mut notes = Vec::new();
+        let full: Vec<&Link> = fault.full.iter().filter(|link| link.capacity > 0).collect();
+        if !full.is_empty() {
+            let links = full.iter().map(|link| {
+                let plural = if link.capacity == 1 { "" } else { "s" };
+                let (from, to) = (self.name(link.from), self.name(link.to));
+                format!("from {from} to {to} ({} message{plural})", link.capacity)
+            });
+            let (noun, verb) = if full.len() == 1 { ("link", "is") } else { ("links", "are") };
+            notes.push(format!("the {noun} {} {verb} full", list(links, "and")));
+            if full.iter().any(|link| link.capacity < self.options.max_in_flight) {
+                let limit = self.dialect.max_states();
+                notes
+                    .push(format!("longer links were too much to check: {limit} moves that limit"));
+            }
+        }
+        if !fault.events.is_empty() {
+            let mut events = fault.events.clone();
+            events.sort_by_key(|at| self.site(at.node));
+            events.dedup_by_key(|at| self.site(at.node));
+            let events = events
+                .iter()
+                .map(|at| format!("{} in {}", self.operation(at.node), self.author(at.process)));
+            notes.push(format!(
+                "the check does not count on {}, since an event may never come; {}",
+                list(events, "or"),
+                self.dialect.counting_on_events()
+            ));
+        }
+        if fault.kind == FaultKind::SendArmInSync {
+            notes.push(
+                "a send arm is ready when its link has room, and a link without a queue has none"
+                    .to_owned(),
+            );
         }
         notes
     }

@@ -142,8 +142,15 @@ impl Wording<'_> {
         format!("{} {outcome}", self.condition(node))
     }
 
-    /// What an arm of a race waits for.
-    pub fn awaited(&self, arm: NodeId) -> String {
+    /// What a race or a single step waits for.
+    pub fn all_awaited(&self, node: NodeId) -> String {
+        let mut awaited: Vec<String> =
+            self.network.arms_at(node).into_iter().map(|arm| self.awaited(arm)).collect();
+        awaited.dedup();
+        list(awaited, "or")
+    }
+
+    fn awaited(&self, arm: NodeId) -> String {
         let (behaviour, message, peer) = (self.behaviour(arm), self.message(arm), self.peer(arm));
         if behaviour.is_outgoing() {
             format!("room to send {message} to {peer}")
@@ -167,12 +174,11 @@ impl Wording<'_> {
             Behaviour::Receive { .. } | Behaviour::Offer { .. } | Behaviour::Compare { .. } => {
                 format!("{who} waits for {message} from {peer} ({line})")
             }
-            Behaviour::Race { arms } => {
-                let awaited = list(arms.iter().map(|&arm| self.awaited(arm)), "or");
-                format!("{who} waits for {awaited} ({line})")
-            }
-            Behaviour::Ended { .. } | Behaviour::Timeout { .. } | Behaviour::Event { .. } => {
-                format!("{who} waits for {} ({line})", self.awaited(at.node))
+            Behaviour::Race { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Timeout { .. }
+            | Behaviour::Event { .. } => {
+                format!("{who} waits for {} ({line})", self.all_awaited(at.node))
             }
             Behaviour::Close { .. } => format!("{who} closes its link from {peer} ({line})"),
             Behaviour::If { .. } => format!("{who} tests {}", self.condition(at.node)),

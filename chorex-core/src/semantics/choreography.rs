@@ -91,7 +91,7 @@ impl Remainder {
 
     /// What follows `term`, if its first action is done.
     fn pass(&mut self, term: &Term) -> Option<TermId> {
-        if let Term::Parallel(_) | Term::Stop | Term::Stuck(_) = term {
+        if let Term::Parallel(_) | Term::Either(_) | Term::Stop | Term::Stuck(_) = term {
             return None;
         }
         let mut actors = Vec::new();

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use rustc_hash::FxHashMap;
 
-use crate::choreography::{Choreography, Interaction, Message, Term, TermId};
+use crate::choreography::{Choreography, Interaction, Message, Passage, Term, TermId};
 use crate::{ExprId, ProcessId, Symbol};
 
 /// One process's share of an action.
@@ -28,6 +28,9 @@ pub(crate) enum LocalEvent {
         from: ProcessId,
     },
     Fail,
+    /// Settles on an arm that is ready.
+    Race,
+    Pass(Passage),
 }
 
 impl LocalEvent {
@@ -37,14 +40,18 @@ impl LocalEvent {
             Self::Receive { from, .. } | Self::Offer { from, .. } | Self::Compare { from } => {
                 Some(from)
             }
-            Self::Send { .. } | Self::Decide(_) | Self::Fail => None,
+            Self::Send { .. } | Self::Decide(_) | Self::Fail | Self::Race | Self::Pass(_) => None,
         }
     }
 
     pub fn is_choice(self) -> bool {
         match self {
-            Self::Decide(_) | Self::Compare { .. } => true,
-            Self::Send { .. } | Self::Receive { .. } | Self::Offer { .. } | Self::Fail => false,
+            Self::Decide(_) | Self::Compare { .. } | Self::Race => true,
+            Self::Send { .. }
+            | Self::Receive { .. }
+            | Self::Offer { .. }
+            | Self::Fail
+            | Self::Pass(_) => false,
         }
     }
 }
@@ -87,7 +94,10 @@ pub(crate) fn events(term: &Term) -> Vec<(ProcessId, LocalEvent)> {
             sent.into_iter().chain([(at, LocalEvent::Compare { from })]).collect()
         }
         Term::Fail { at, .. } => vec![(at, LocalEvent::Fail)],
-        Term::Call { .. } | Term::Parallel(_) | Term::Stop | Term::Stuck(_) => Vec::new(),
+        Term::Pass { at, passage, .. } => vec![(at, LocalEvent::Pass(passage))],
+        Term::Call { .. } | Term::Parallel(_) | Term::Either(_) | Term::Stop | Term::Stuck(_) => {
+            Vec::new()
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! A running network or choreography, with its memory cells and queues.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
@@ -11,10 +11,10 @@ use super::value::Scope;
 use super::{EvalError, Payload, Step, Transfer, Value};
 use crate::check::Mode;
 use crate::check::automaton::{Automaton, MessageKind, PositionId};
-use crate::choreography::{Choreography, Message, Term};
+use crate::choreography::{Choreography, Message, Passage, Term};
 use crate::network::Network;
 use crate::symbols::{Precedence, Symbols};
-use crate::text::print::remaining_code;
+use crate::text::print::{arm_start, remaining_code};
 use crate::{ExprId, ProcessId};
 
 /// A network or a choreography, part of the way through a run.
@@ -28,6 +28,8 @@ pub struct Execution<'a> {
     constants: BTreeMap<String, Value>,
     cells: Vec<Value>,
     queues: InFlight<(MessageKind, Payload)>,
+    /// The sender and the receiver of each link that is closed.
+    closed: BTreeSet<(ProcessId, ProcessId)>,
     failed: Option<ProcessId>,
 }
 
@@ -71,7 +73,7 @@ impl<'a> Execution<'a> {
         Self::new(Program::Network(Arc::new(behaviours), mode, positions), names.collect())
     }
 
-    /// The start of a choreography.
+    /// The start of a choreography. A run stops at an `either`, which only a network can decide.
     pub fn of_choreography(choreography: &'a Choreography) -> Self {
         let names = choreography.process_ids().map(|id| (choreography.name(id), id));
         Self::new(
@@ -87,6 +89,7 @@ impl<'a> Execution<'a> {
             processes: Arc::new(processes),
             constants: BTreeMap::new(),
             queues: BTreeMap::new(),
+            closed: BTreeSet::new(),
             failed: None,
         }
     }
@@ -151,6 +154,8 @@ impl<'a> Execution<'a> {
             | Step::Send(Transfer { from: at, .. })
             | Step::Decide { at, .. }
             | Step::Compare { at, .. }
+            | Step::Win { at, .. }
+            | Step::Pass { at, .. }
             | Step::Fail { at } => Some(at),
             Step::Multicom(transfers) => transfers.first().map(|first| &first.from),
         };
@@ -246,7 +251,13 @@ impl<'a> Execution<'a> {
                 };
                 let (from, to) = match event(process)?.1 {
                     _ if mode == Mode::Async => return Some(vec![event(process)?]),
-                    LocalEvent::Decide(_) | LocalEvent::Fail => return Some(vec![event(process)?]),
+                    LocalEvent::Decide(_)
+                    | LocalEvent::Fail
+                    | LocalEvent::Race
+                    | LocalEvent::Pass(_) => return Some(vec![event(process)?]),
+                    LocalEvent::Send { to, .. } if self.closed.contains(&(process, to)) => {
+                        return Some(vec![event(process)?]);
+                    }
                     LocalEvent::Send { to, .. } => (process, to),
                     LocalEvent::Receive { from, .. }
                     | LocalEvent::Offer { from, .. }
@@ -263,6 +274,9 @@ impl<'a> Execution<'a> {
                     first.filter(|first| first.iter().any(|event| event.0 == process))
                 {
                     return Some(first);
+                }
+                if choreography.has_races() {
+                    return None;
                 }
                 // An action can be swapped out of a conditional only if both branches have it.
                 let next = |process| {
@@ -345,6 +359,11 @@ impl<'a> Execution<'a> {
                     usize::from(!then),
                 )]
             }
+            LocalEvent::Race => self.ready_arms(actor),
+            LocalEvent::Pass(passage) if !self.may_pass(actor, passage) => Vec::new(),
+            LocalEvent::Pass(passage) => {
+                vec![(Step::Pass { at, what: passage.spell(|peer| self.name(peer)) }, 0)]
+            }
             LocalEvent::Fail => vec![(Step::Fail { at }, 0)],
             LocalEvent::Send { .. } => vec![(Step::Send(transfers.remove(0)), 0)],
             LocalEvent::Receive { .. } | LocalEvent::Offer { .. } => match sends {
@@ -360,6 +379,47 @@ impl<'a> Execution<'a> {
             branch,
         };
         Ok(steps.into_iter().map(outcome).collect())
+    }
+
+    /// A step for each arm that is ready at the race of `process`. An arm that is ready stays so,
+    /// which lets its own step come later.
+    fn ready_arms(&self, process: ProcessId) -> Vec<(Step, usize)> {
+        let Program::Network(behaviours, mode, positions) = &self.program else {
+            return Vec::new();
+        };
+        let next_from = |from: ProcessId| {
+            let queued = self.queues.get(&(from, process)).and_then(VecDeque::front);
+            queued.map(|message| message.0).or_else(|| {
+                let LocalEvent::Send { to, message } = behaviours.event(positions[from.index()])?
+                else {
+                    return None;
+                };
+                (to == process && !self.closed.contains(&(from, to))).then(|| message.kind())
+            })
+        };
+        let arms = behaviours.automaton.action(positions[process.index()]).branches();
+        let ready = arms.iter().enumerate().filter_map(|(index, &arm)| {
+            let event = behaviours.event(arm)?;
+            let is_ready = match (event, event.source()) {
+                (_, Some(from)) => behaviours.after(arm, next_from(from), 0).is_some(),
+                (LocalEvent::Pass(passage), _) => self.may_pass(process, passage),
+                _ => *mode == Mode::Async,
+            };
+            let node = behaviours.automaton.positions[arm.index()].node.filter(|_| is_ready)?;
+            let (at, start) = (self.name(process).to_owned(), arm_start(behaviours.network, node));
+            Some((Step::Win { at, arm: index + 1, start }, index))
+        });
+        ready.collect()
+    }
+
+    fn may_pass(&self, process: ProcessId, passage: Passage) -> bool {
+        let (Passage::Ended(peer), Program::Network(_, _, positions)) = (passage, &self.program)
+        else {
+            return true;
+        };
+        positions[peer.index()] == Automaton::STOP
+            && !self.queues.contains_key(&(peer, process))
+            && !self.closed.contains(&(peer, process))
     }
 
     fn accepts(&self, process: ProcessId, message: MessageKind) -> bool {
@@ -393,6 +453,11 @@ impl<'a> Execution<'a> {
                 dequeue(&mut self.queues, (from, actor));
             }
             match event {
+                LocalEvent::Send { to, .. } if self.closed.contains(&(actor, to)) => {}
+                LocalEvent::Pass(Passage::Close(from)) => {
+                    self.queues.remove(&(from, actor));
+                    self.closed.insert((from, actor));
+                }
                 LocalEvent::Send { to, .. } => {
                     self.queues.entry((actor, to)).or_default().extend(message);
                 }
@@ -402,7 +467,11 @@ impl<'a> Execution<'a> {
                     }
                 }
                 LocalEvent::Fail => self.failed = Some(actor),
-                LocalEvent::Offer { .. } | LocalEvent::Decide(_) | LocalEvent::Compare { .. } => {}
+                LocalEvent::Offer { .. }
+                | LocalEvent::Decide(_)
+                | LocalEvent::Compare { .. }
+                | LocalEvent::Race
+                | LocalEvent::Pass(_) => {}
             }
         }
         step
@@ -413,7 +482,7 @@ impl<'a> Execution<'a> {
             Program::Network(_, _, positions) => Ok(positions),
             Program::Choreography(_, remainder) => Err(remainder),
         };
-        (program, &self.cells, &self.queues, &self.constants, self.failed)
+        (program, &self.cells, &self.queues, &self.closed, &self.constants, self.failed)
     }
 }
 

@@ -42,14 +42,12 @@ impl<'a> SharedNetwork<'a> {
             Behaviour::Offer { from, .. } => LocalEvent::Offer { from, label: None },
             Behaviour::If { condition, .. } => LocalEvent::Decide(condition),
             Behaviour::Compare { from, .. } => LocalEvent::Compare { from },
-            Behaviour::Jump { .. }
-            | Behaviour::Stop
-            | Behaviour::Fail
-            | Behaviour::Race { .. }
-            | Behaviour::Ended { .. }
+            Behaviour::Race { .. } => LocalEvent::Race,
+            ref step @ (Behaviour::Ended { .. }
             | Behaviour::Close { .. }
             | Behaviour::Timeout { .. }
-            | Behaviour::Event { .. } => return None,
+            | Behaviour::Event { .. }) => LocalEvent::Pass(step.passage()?),
+            Behaviour::Jump { .. } | Behaviour::Stop | Behaviour::Fail => return None,
         })
     }
 

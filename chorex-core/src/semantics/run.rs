@@ -14,7 +14,8 @@ impl Execution<'_> {
     ///
     /// A choreography runs as it is written. In a network the processes take turns, and a message
     /// is queued only when its receiver is slow to come for it: otherwise its send and its receive
-    /// are one [`Step::Interact`]. `toss` decides each conditional that can go either way.
+    /// are one [`Step::Interact`]. `toss` decides each conditional that can go either way, and
+    /// each race that has several ready arms.
     pub fn run(
         &mut self,
         mut toss: impl FnMut() -> bool,
@@ -45,8 +46,12 @@ impl Execution<'_> {
                         return Some(Err(error));
                     }
                 };
-                if outcomes.len() == 2 && toss() {
-                    outcomes.pop();
+                // Each toss halves what is left.
+                while outcomes.len() > 1 {
+                    let later = outcomes.split_off(outcomes.len() / 2);
+                    if !toss() {
+                        outcomes = later;
+                    }
                 }
                 let is_due = |step: &Step| {
                     may_queue || self.mode() == Mode::Sync || !matches!(step, Step::Send(_))

@@ -45,6 +45,10 @@ pub enum Step {
     Compare { at: String, from: String, then: bool },
     /// `fail at`: a process fails.
     Fail { at: String },
+    /// `at: arm 2 wins (q?)`: a race settles on a ready arm, counted from 1, which starts so.
+    Win { at: String, arm: usize, start: String },
+    /// `at: close q`: a `timeout`, an `event`, an `ended` or a `close`, as `what` spells it.
+    Pass { at: String, what: String },
 }
 
 impl Transfer {
@@ -74,6 +78,8 @@ impl fmt::Display for Step {
             Self::Decide { at, condition, then } => format!("{at}.{condition}: {}", branch(then)),
             Self::Compare { at, from, then } => format!("{at} = {from}: {}", branch(then)),
             Self::Fail { at } => format!("fail {at}"),
+            Self::Win { at, arm, start } => format!("{at}: arm {arm} wins ({start})"),
+            Self::Pass { at, what } => format!("{at}: {what}"),
         })
     }
 }

@@ -69,7 +69,7 @@ impl Repairer<'_> {
                 self.trials.pay_for_a_pass();
                 continue;
             };
-            match self.trials.check(&network, wording.options).verdict {
+            match self.trials.check(&network, wording.options)?.verdict {
                 Verdict::Accepted => return Some(plan.advice(wording)),
                 Verdict::Rejected(faults) => {
                     (cost, next) = (least, completion.extensions(plan, &network, &faults));
@@ -93,6 +93,9 @@ fn incomplete_process(network: &Network, fault: &Fault) -> Option<ProcessId> {
         | FaultKind::ValueMeetsOffer
         | FaultKind::LabelMeetsReceive
         | FaultKind::WrongType
+        | FaultKind::OnlyEvents
+        | FaultKind::ListensAfterClose
+        | FaultKind::SendArmInSync
         | FaultKind::Overflow => None,
     }
 }

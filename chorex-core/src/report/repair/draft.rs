@@ -4,6 +4,7 @@
 //! user can only change the source, so an edit that names one node changes every copy of it.
 
 use super::edit::{Addition, Edit, InsertAt, Peers, Reaction};
+use super::races::duplicate;
 use crate::check::Point;
 use crate::network::{Behaviour, Network};
 use crate::report::wording::Wording;
@@ -74,7 +75,7 @@ impl<'a> Draft<'a> {
                 self.each_copy(listener.node, |draft, node| {
                     let arms = vec![
                         (react, draft.reaction(node, otherwise)?),
-                        (go_on, draft.duplicate(node)),
+                        (go_on, duplicate(&mut draft.network, node)),
                     ];
                     *draft.behaviour(node) = Behaviour::Offer { from: choice.process, arms };
                     Some(())
@@ -124,20 +125,11 @@ impl<'a> Draft<'a> {
         self.wording.copies(node).into_iter().try_for_each(|copy| edit(self, copy))
     }
 
-    /// Copies a node, so that its own id is free for what comes before it.
-    fn duplicate(&mut self, node: NodeId) -> NodeId {
-        let old = self.network.node(node).clone();
-        let copy = self.network.add_node(old.behaviour, old.site);
-        self.network.node_mut(copy).is_midway = old.is_midway;
-        self.network.node_mut(copy).value = old.value;
-        copy
-    }
-
     /// A copy of the operation that starts at `node`, which goes on at `next`.
     fn copy_before(&mut self, node: NodeId, next: NodeId) -> NodeId {
         let steps: Vec<NodeId> = self.wording.steps_from(node).collect();
         steps.into_iter().rev().fold(next, |next, step| {
-            let copy = self.duplicate(step);
+            let copy = duplicate(&mut self.network, step);
             self.behaviour(copy).redirect(|_| next);
             copy
         })
@@ -151,6 +143,9 @@ impl<'a> Draft<'a> {
     fn swap(&mut self, first: NodeId, second_site: Site) -> Option<()> {
         let second = self.past_jumps[self.next_after(first)?.index()]
             .filter(|&second| self.wording.site(second) == second_site)?;
+        if self.wording.behaviour(second).is_racy() {
+            return None;
+        }
         let mut moved = self.wording.behaviour(second).clone();
         match self.next_after(second) {
             Some(rest) => {
@@ -179,7 +174,7 @@ impl<'a> Draft<'a> {
         self.each_copy(at, |draft, node| {
             match place {
                 InsertAt::Before(_) => {
-                    let old = draft.duplicate(node);
+                    let old = duplicate(&mut draft.network, node);
                     *draft.behaviour(node) =
                         Behaviour::Jump { name: None, next: chain(draft, old) };
                 }

@@ -7,6 +7,8 @@
 //! 2. under `sync`, receives moved ahead of sends (`reorder`);
 //! 3. new code for a process that stops early or lacks an arm (`completion`).
 //!
+//! A network with races is first tried with the edits that use one (`races`).
+//!
 //! A setting that would do as well is named after the edit.
 
 mod advice;
@@ -16,6 +18,7 @@ mod draft;
 mod edit;
 mod intent;
 mod plan;
+mod races;
 mod reorder;
 mod trials;
 
@@ -59,6 +62,10 @@ pub(super) fn find(wording: &Wording<'_>, analysis: &Analysis, faults: &[Fault])
         Some(_) => repairer
             .small_edit(|edit| matches!(edit, Edit::Swap { .. }))
             .or_else(|| repairer.reorder()),
+        None if wording.network.has_races() => repairer
+            .race_edits()
+            .or_else(|| repairer.small_edit(|_| true))
+            .or_else(|| repairer.complete()),
         None => repairer.small_edit(|_| true).or_else(|| repairer.complete()),
     };
     let mut repairs: Vec<String> = edit.into_iter().chain(repairer.service()).collect();
@@ -122,6 +129,14 @@ impl Repairer<'_> {
         }
         if self.faults[0].kind != FaultKind::Overflow {
             return None;
+        }
+        if network.has_races() {
+            // More room is not always safer there, so the least that is enough cannot be bisected.
+            let max_in_flight = options.max_in_flight.saturating_mul(2);
+            let is_enough =
+                self.trials.accepts(network, &Options { max_in_flight, ..options.clone() });
+            let setting = dialect.max_in_flight(&max_in_flight.to_string());
+            return is_enough.then(|| format!("{setting} is enough here"));
         }
         let least = self.least_capacity()?;
         Some(format!("{} is enough here", dialect.max_in_flight(&least.to_string())))

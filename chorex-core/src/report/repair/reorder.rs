@@ -63,7 +63,7 @@ impl Repairer<'_> {
             if advice.len() == known {
                 return None;
             }
-            match self.trials.check(&edited, self.wording.options).verdict {
+            match self.trials.check(&edited, self.wording.options)?.verdict {
                 Verdict::Accepted => return Some(summary(advice)),
                 Verdict::Rejected(next) => (network, faults) = (edited, next),
                 Verdict::Undecided(_) => return None,

@@ -64,6 +64,10 @@ impl Trials {
         if !self.has_work_left() {
             return None;
         }
+        if !network.has_sound_arms() {
+            self.pay(network, 0);
+            return None;
+        }
         let (capacity, work) = needed_capacity(network, &self.limited(options));
         self.pay(network, work);
         capacity
@@ -73,12 +77,17 @@ impl Trials {
         self.capacity(network, options).is_some()
     }
 
-    /// The verdict on `network`, with the faults of the first state that has any.
-    pub fn check(&mut self, network: &Network, options: &Options) -> Analysis {
+    /// The verdict on `network`, with the faults of the first state that has any. There is none if
+    /// an edit has put something where the arm of a race must be.
+    pub fn check(&mut self, network: &Network, options: &Options) -> Option<Analysis> {
+        if !network.has_sound_arms() {
+            self.pay(network, 0);
+            return None;
+        }
         let analysis = check_to_first_fault(network, &self.limited(options));
         // Describing the faults replays the run.
         self.pay(network, 2 * analysis.work);
-        analysis
+        Some(analysis)
     }
 
     fn limited(&self, options: &Options) -> Options {

@@ -4,7 +4,7 @@ mod structure;
 
 use std::fmt::Write;
 
-use crate::choreography::{Choreography, Interaction, Message, Term, TermId};
+use crate::choreography::{Choreography, Interaction, Message, Passage, Term, TermId};
 use crate::text::print::procedure_name;
 use crate::{ProcessId, Symbol};
 use structure::Structure;
@@ -15,8 +15,8 @@ const DEEPEST_INDENT: usize = 16;
 /// Draws `choreography` as a [Mermaid](https://mermaid.js.org) sequence diagram.
 ///
 /// Values are solid arrows and selections dotted ones. An open arrow head is a message that is
-/// received later. Recursion is a `loop` block, a conditional an `alt` block, and `||` a `par`
-/// block. Where a branch does not simply go on below, a note says where it does.
+/// received later. Recursion is a `loop` block, a conditional or an `either` an `alt` block,
+/// and `||` a `par` block. Where a branch does not simply go on below, a note says where it does.
 pub fn sequence_diagram(choreography: &Choreography) -> String {
     let structure = Structure::new(choreography);
     let mut drawing = Drawing {
@@ -234,6 +234,24 @@ impl Drawing<'_> {
                 self.note(to, &format!("receives {} from {}", symbols.text(label), name(from)));
             }
             Term::Fail { at, .. } => self.note(at, "fails"),
+            Term::Pass { at, passage, .. } => {
+                let text = match passage {
+                    Passage::Timeout => "times out".to_owned(),
+                    Passage::Event => "an event comes".to_owned(),
+                    Passage::Ended(peer) => format!("sees that {} has ended", name(peer)),
+                    Passage::Close(peer) => format!("closes its link from {}", name(peer)),
+                };
+                self.note(at, &text);
+            }
+            Term::Either(ref ways) => {
+                self.open("alt either");
+                self.tasks.push(Task::End);
+                for (index, &way) in ways.iter().enumerate().rev() {
+                    self.tasks.push(Task::Edge(way, context));
+                    self.tasks.extend((index > 0).then(|| Task::Divider("else or".to_owned())));
+                }
+                return;
+            }
             Term::If { at, condition, then, otherwise } => {
                 let test = format!("{}: {}", name(at), symbols.expr_text(condition));
                 return self.branches(&test, then, otherwise, context);

@@ -5,13 +5,14 @@ use rustc_hash::FxHashMap;
 
 use super::lexer::{Mark, Parsed, Parser, Span, Token};
 use super::{Spans, well_formed};
-use crate::choreography::{Choreography, Interaction, Message, Term, TermId};
+use crate::choreography::{Choreography, Interaction, Message, Passage, Term, TermId};
 use crate::symbols::{Expr, Precedence};
 use crate::{ProcessId, Symbol};
 
 /// A term whose parts are being read.
 enum Open {
     Then(TermId),
+    /// A part of a `||`, or a way of an `either`.
     Part(TermId),
 }
 
@@ -107,7 +108,7 @@ impl Reader<'_> {
                     self.parser.expect_keyword("then")?;
                     open.push(Open::Then(id));
                 }
-                Term::Parallel(_) => open.push(Open::Part(id)),
+                Term::Parallel(_) | Term::Either(_) => open.push(Open::Part(id)),
                 Term::Call { .. } | Term::Stop | Term::Stuck(_) => {
                     if self.parser.eat(Mark::Semicolon) && !self.parser.is_at_closer() {
                         let error = self
@@ -124,6 +125,7 @@ impl Reader<'_> {
                 | Term::Send { .. }
                 | Term::Receive { .. }
                 | Term::ReceiveLabel { .. }
+                | Term::Pass { .. }
                 | Term::Fail { .. } => self.parser.end_action()?,
             }
         }
@@ -140,10 +142,18 @@ impl Reader<'_> {
                 *otherwise = next;
                 return Ok(true);
             }
-            let Term::Parallel(parts) = term else { unreachable!("nothing else is left open") };
+            let is_either = matches!(term, Term::Either(_));
+            let (Term::Parallel(parts) | Term::Either(parts)) = term else {
+                unreachable!("nothing else is left open")
+            };
             self.parser.expect(Mark::CloseBrace)?;
-            if parts.len() == 1 || self.parser.is_at(Mark::DoubleBar) {
-                self.parser.expect(Mark::DoubleBar)?;
+            let divider = if is_either { Token::Word("or") } else { Token::Mark(Mark::DoubleBar) };
+            if parts.len() == 1 || self.parser.token == divider {
+                if is_either {
+                    self.parser.expect_keyword("or")?;
+                } else {
+                    self.parser.expect(Mark::DoubleBar)?;
+                }
                 self.parser.expect(Mark::OpenBrace)?;
                 parts.push(next);
                 open.push(innermost);
@@ -161,6 +171,10 @@ impl Reader<'_> {
             Token::Digits("1") | Token::Mark(Mark::One) => Term::Stuck(Vec::new()),
             Token::Mark(Mark::OpenBrace) => Term::Parallel(vec![next]),
             Token::Mark(Mark::OpenParen) => return self.multicom(next),
+            Token::Word("either") if self.parser.peek() == Token::Mark(Mark::OpenBrace) => {
+                self.parser.advance();
+                Term::Either(vec![next])
+            }
             Token::Word("if") => return self.conditional(next),
             Token::Word("fail")
                 if self.parser.peek() != Token::Word("else")
@@ -197,6 +211,11 @@ impl Reader<'_> {
                     Term::Receive { from, to, ty: self.parser.annotation()?, next }
                 })
             }
+            Token::Mark(Mark::Colon) => {
+                self.parser.advance();
+                let at = self.process_called(name);
+                Ok(Term::Pass { at, passage: self.passage(at)?, next })
+            }
             Token::Word("spawns" | "spawn") => {
                 Err(self.parser.unsupported(self.parser.span, "`spawn` is"))
             }
@@ -210,6 +229,21 @@ impl Reader<'_> {
                     Err(self.parser.unexpected("`.`, `->`, `~>`, `<~` or the end of a call"))
                 }
             }
+        }
+    }
+
+    /// What follows `at:`.
+    fn passage(&mut self, at: ProcessId) -> Parsed<Passage> {
+        if self.parser.eat_keyword("timeout") {
+            Ok(Passage::Timeout)
+        } else if self.parser.eat_keyword("event") {
+            Ok(Passage::Event)
+        } else if self.parser.eat_keyword("ended") {
+            Ok(Passage::Ended(self.peer_of(at)?))
+        } else if self.parser.eat_keyword("close") {
+            Ok(Passage::Close(self.peer_of(at)?))
+        } else {
+            Err(self.parser.unexpected("`timeout`, `event`, `ended` or `close`"))
         }
     }
 

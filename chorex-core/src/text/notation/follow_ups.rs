@@ -1,9 +1,9 @@
 //! Turns the phrases of a `.sp` file into a graph.
 //!
-//! A *follow-up* is the `B` in `X; B`, in `q&{..}; B` and in `if .. continue B`: what runs when the
-//! code before it comes to an empty phrase. A graph has no stack to return by, so a procedure is
-//! copied for each follow-up that it can reach. In `def X { q?; } main { X; X; stop }` there are
-//! two copies of `q?`.
+//! A *follow-up* is the `B` in `X; B`, in `q&{..}; B`, `race {..}; B` and `if .. continue B`: what
+//! runs when the code before it comes to an empty phrase. A graph has no stack to return by, so a
+//! procedure is copied for each follow-up that it can reach. In `def X { q?; } main { X; X; stop }`
+//! there are two copies of `q?`.
 
 use rustc_hash::FxHashMap;
 
@@ -91,7 +91,14 @@ fn reaches_end(definition: &Definition) -> Vec<bool> {
     let mut pending = Vec::new();
     for (index, phrase) in phrases.iter().enumerate() {
         let parts = match &phrase.head {
-            Head::Send { .. } | Head::Receive { .. } | Head::Select { .. } => vec![index + 1],
+            Head::Send { .. }
+            | Head::Receive { .. }
+            | Head::Select { .. }
+            | Head::Ended(_)
+            | Head::Close(_)
+            | Head::Timeout
+            | Head::Event => vec![index + 1],
+            Head::Race(arms) => arms.clone(),
             Head::Offer { arms, .. } => arms.iter().map(|arm| arm.1).collect(),
             Head::If { otherwise, .. } => vec![index + 1, *otherwise],
             Head::Call(name) => definition.procedures.get(name).copied().into_iter().collect(),
@@ -192,6 +199,13 @@ impl Builder<'_> {
                 let arms = arms.iter().map(|&(label, arm)| (label, go(arm))).collect();
                 Behaviour::Offer { from: processes[&from], arms }
             }
+            Head::Race(ref arms) => {
+                Behaviour::Race { arms: arms.iter().map(|&arm| go(arm)).collect() }
+            }
+            Head::Ended(peer) => Behaviour::Ended { peer: processes[&peer], next: go(phrase + 1) },
+            Head::Close(peer) => Behaviour::Close { peer: processes[&peer], next: go(phrase + 1) },
+            Head::Timeout => Behaviour::Timeout { next: go(phrase + 1) },
+            Head::Event => Behaviour::Event { next: go(phrase + 1) },
             Head::If { test, otherwise } => {
                 let (then, otherwise) = (go(phrase + 1), go(otherwise));
                 match test {

@@ -200,7 +200,7 @@ impl<'a> Parser<'a> {
     pub fn is_at_closer(&self) -> bool {
         matches!(
             self.token,
-            Token::Mark(Mark::CloseBrace | Mark::Comma)
+            Token::Mark(Mark::CloseBrace | Mark::Comma | Mark::Bar)
                 | Token::Word("else" | "continue" | "endif")
         )
     }

@@ -5,11 +5,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lexer::{Mark, Parsed, Parser, Span, Token};
 use super::{Spans, follow_ups};
+use crate::model::spelling::is_keyword;
 use crate::network::Network;
 use crate::symbols::Precedence;
 use crate::{ExprId, Site, Symbol};
 
-/// The first thing that a phrase does. What follows a send, a receive, a selection or `then` is
+/// The first thing that a phrase does. What follows `then`, or an action that does not branch, is
 /// the next phrase in the list.
 pub(super) enum Head {
     Send {
@@ -33,6 +34,12 @@ pub(super) enum Head {
         test: Condition,
         otherwise: usize,
     },
+    /// The first phrase of each arm.
+    Race(Vec<usize>),
+    Ended(Symbol),
+    Close(Symbol),
+    Timeout,
+    Event,
     Call(Symbol),
     Stop,
     /// Goes on with the nearest follow-up.
@@ -66,6 +73,7 @@ enum Open {
     Else(usize),
     /// An offer, and its labels so far.
     Arm(usize, FxHashSet<Symbol>),
+    Race(usize),
     /// The follow-up after this `continue`.
     Continue(Span),
 }
@@ -111,6 +119,10 @@ pub(super) fn parse(mut parser: Parser) -> Parsed<(Network, Spans)> {
     follow_ups::build(parser, definitions)
 }
 
+fn is_name(token: Token) -> bool {
+    matches!(token, Token::Quoted(_)) || matches!(token, Token::Word(word) if !is_keyword(word))
+}
+
 struct Reader<'a, 's> {
     parser: &'a mut Parser<'s>,
     definition: Definition,
@@ -153,11 +165,24 @@ impl Reader<'_, '_> {
     /// Reads the head of a phrase. Tells whether another phrase must follow.
     fn phrase(&mut self, open: &mut Vec<Open>) -> Parsed<bool> {
         let (start, index) = (self.parser.span, self.definition.phrases.len());
-        let head = self.head()?;
+        let race = match open.last() {
+            Some(&Open::Race(race)) => Some(race),
+            Some(_) | None => None,
+        };
+        let is_arm = race.is_some_and(|race| {
+            matches!(&self.definition.phrases[race].head, Head::Race(arms) if arms.last() == Some(&index))
+        });
+        let head = if is_arm { self.arm_head()? } else { self.head()? };
         let site = self.parser.site(start)?;
         let mut follow_up = None;
         let goes_on = match head {
-            Head::Send { .. } | Head::Receive { .. } | Head::Select { .. } => {
+            Head::Send { .. }
+            | Head::Receive { .. }
+            | Head::Select { .. }
+            | Head::Ended(_)
+            | Head::Close(_)
+            | Head::Timeout
+            | Head::Event => {
                 self.parser.end_action()?;
                 true
             }
@@ -167,6 +192,11 @@ impl Reader<'_, '_> {
                 true
             }
             Head::Offer { .. } => true,
+            Head::Race(_) => {
+                self.parser.expect(Mark::OpenBrace)?;
+                open.push(Open::Race(index));
+                true
+            }
             Head::Call(_) => {
                 self.parser.refuse_parameters()?;
                 follow_up = self.parser.eat(Mark::Semicolon).then_some(index + 1);
@@ -187,6 +217,27 @@ impl Reader<'_, '_> {
         Ok(goes_on)
     }
 
+    /// The head of an arm of a race. Only here are `timeout` and `event` no calls.
+    fn arm_head(&mut self) -> Parsed<Head> {
+        let is_peer = matches!(
+            self.parser.peek(),
+            Token::Mark(Mark::Bang | Mark::Question | Mark::Plus | Mark::Ampersand)
+        );
+        if !is_peer && self.parser.eat_keyword("timeout") {
+            return Ok(Head::Timeout);
+        }
+        if !is_peer && self.parser.eat_keyword("event") {
+            return Ok(Head::Event);
+        }
+        let is_ended = self.parser.token == Token::Word("ended") && is_name(self.parser.peek());
+        if is_ended || is_peer && is_name(self.parser.token) {
+            return self.head();
+        }
+        let help = "an arm starts with a send, a receive, a selection, an offer, \
+                    `ended p`, `timeout` or `event`";
+        Err(self.parser.unexpected("an arm of the race").with_help(help))
+    }
+
     fn head(&mut self) -> Parsed<Head> {
         if self.parser.is_at_closer() || self.parser.eat(Mark::Empty) {
             return Ok(Head::Empty);
@@ -200,6 +251,20 @@ impl Reader<'_, '_> {
         if self.parser.token == Token::Digits("0") {
             self.parser.advance();
             return Ok(Head::Stop);
+        }
+        if self.parser.token == Token::Word("race")
+            && self.parser.peek() == Token::Mark(Mark::OpenBrace)
+        {
+            self.parser.advance();
+            return Ok(Head::Race(vec![self.definition.phrases.len() + 1]));
+        }
+        if let Token::Word(word @ ("ended" | "close")) = self.parser.token
+            && is_name(self.parser.peek())
+        {
+            self.parser.advance();
+            let peer = self.parser.name("the name of a process")?;
+            self.mention(peer, self.parser.last)?;
+            return Ok(if word == "ended" { Head::Ended(peer) } else { Head::Close(peer) });
         }
         let is_spawn = self.parser.token == Token::Word("spawn");
         let name = self.parser.name("an action, a call or `stop`")?;
@@ -310,6 +375,23 @@ impl Reader<'_, '_> {
                 }
                 Open::Else(_) => {}
                 Open::Continue(span) => contested = Some(span),
+                Open::Race(index) => {
+                    if self.parser.eat(Mark::Bar) {
+                        if let Head::Race(arms) = &mut self.definition.phrases[index].head {
+                            arms.push(next);
+                        }
+                        open.push(innermost);
+                        return Ok(true);
+                    }
+                    if !self.parser.eat(Mark::CloseBrace) {
+                        return Err(self.parser.unexpected("`|` or `}`"));
+                    }
+                    contested = None;
+                    if self.parser.eat(Mark::Semicolon) {
+                        self.definition.phrases[index].follow_up = Some(next);
+                        return Ok(true);
+                    }
+                }
                 Open::Arm(index, labels) => {
                     if self.parser.eat(Mark::Comma) && !self.parser.is_at(Mark::CloseBrace) {
                         open.push(self.arm(index, labels)?);

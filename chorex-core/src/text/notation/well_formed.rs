@@ -1,13 +1,13 @@
 //! What a choreography must satisfy beyond its grammar.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::SyntaxError;
 use super::lexer::{Parsed, Parser};
 use crate::check::automaton::MessageKind;
-use crate::choreography::{Choreography, Interaction, Term, TermId};
+use crate::choreography::{Choreography, Interaction, Passage, Term, TermId};
 use crate::graph::Components;
 use crate::semantics::events::{InFlight, dequeue};
 use crate::{ProcessId, Site, Symbol};
@@ -61,6 +61,8 @@ pub(super) fn check(parser: &Parser, choreography: &Choreography, names: &[Symbo
             | Term::Multicom { .. }
             | Term::If { .. }
             | Term::Compare { sent: Some(_), .. }
+            | Term::Either(_)
+            | Term::Pass { .. }
             | Term::Call { .. }
             | Term::Stop
             | Term::Stuck(_) => {}
@@ -70,6 +72,13 @@ pub(super) fn check(parser: &Parser, choreography: &Choreography, names: &[Symbo
         checker.check_absence(process, starts)?;
     }
     if is_buffered { checker.check_queues() } else { Ok(()) }
+}
+
+/// The messages in flight at some point, and the links that are closed there.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct Links {
+    queues: InFlight<MessageKind>,
+    closed: BTreeSet<(ProcessId, ProcessId)>,
 }
 
 struct Checker<'a> {
@@ -150,13 +159,14 @@ impl Checker<'_> {
     /// Follows every path with the messages in flight on it.
     fn check_queues(&mut self) -> Parsed<()> {
         let mut seen = FxHashSet::default();
-        let mut pending = vec![(self.choreography.entry, InFlight::new())];
-        while let Some((id, mut queues)) = pending.pop() {
+        let mut pending = vec![(self.choreography.entry, Links::default())];
+        while let Some((id, mut links)) = pending.pop() {
             let term = self.choreography.term(id);
-            self.pass(id, &mut queues)?;
+            self.pass(id, &mut links)?;
             let is_call = matches!(term, Term::Call { .. });
             if is_call || term.successor(1).is_some() {
-                let size: usize = queues.values().map(|queue| queue.len() + 1).sum();
+                let queued: usize = links.queues.values().map(|queue| queue.len() + 1).sum();
+                let size = queued + links.closed.len();
                 self.spend(
                     size * term.successors().count(),
                     id,
@@ -164,17 +174,18 @@ impl Checker<'_> {
                 )?;
             }
             let Some(next) = term.successor(0) else { continue };
-            if !is_call || seen.insert((next, queues.clone())) {
-                pending.extend(term.successors().skip(1).map(|other| (other, queues.clone())));
+            if !is_call || seen.insert((next, links.clone())) {
+                pending.extend(term.successors().skip(1).map(|other| (other, links.clone())));
                 self.spend(1, id, "messages in flight pile up here")?;
-                pending.push((next, queues));
+                pending.push((next, links));
             }
         }
         Ok(())
     }
 
-    /// Applies the first action of a term to `queues`, or refuses it if it cannot happen.
-    fn pass(&self, id: TermId, queues: &mut InFlight<MessageKind>) -> Parsed<()> {
+    /// Applies the first action of a term to `links`, or refuses it if it cannot happen.
+    fn pass(&self, id: TermId, links: &mut Links) -> Parsed<()> {
+        let Links { queues, closed } = links;
         let direct = |from, to| {
             if queues.contains_key(&(from, to)) {
                 let (from, to) = (self.name(from), self.name(to));
@@ -188,12 +199,20 @@ impl Checker<'_> {
         };
         let (from, to, wanted) = match *self.choreography.term(id) {
             Term::Interact { interaction: Interaction { from, to, .. }, .. }
+            | Term::Pass { at: to, passage: Passage::Ended(from), .. }
             | Term::Compare { from, at: to, sent: Some(_), .. } => return direct(from, to),
             Term::Multicom { ref interactions, .. } => {
                 return interactions.iter().try_for_each(|each| direct(each.from, each.to));
             }
             Term::Send { interaction: Interaction { from, to, message }, .. } => {
-                queues.entry((from, to)).or_default().push_back(message.kind());
+                if !closed.contains(&(from, to)) {
+                    queues.entry((from, to)).or_default().push_back(message.kind());
+                }
+                return Ok(());
+            }
+            Term::Pass { at, passage: Passage::Close(from), .. } => {
+                queues.remove(&(from, at));
+                closed.insert((from, at));
                 return Ok(());
             }
             Term::Receive { from, to, ty, .. } => (from, to, MessageKind::Value(ty)),
@@ -201,6 +220,8 @@ impl Checker<'_> {
             Term::ReceiveLabel { from, to, label, .. } => (from, to, MessageKind::Label(label)),
             Term::If { .. }
             | Term::Call { .. }
+            | Term::Either(_)
+            | Term::Pass { .. }
             | Term::Parallel(_)
             | Term::Fail { .. }
             | Term::Stop

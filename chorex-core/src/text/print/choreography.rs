@@ -76,9 +76,10 @@ impl Choreography {
                 ),
             },
             Term::Fail { at, .. } => format!("fail {}", name(at)),
+            Term::Pass { at, passage, .. } => format!("{}: {}", name(at), passage.spell(name)),
             Term::Stop => "stop".to_owned(),
             Term::Stuck(_) => "𝟏".to_owned(),
-            Term::Call { .. } | Term::Parallel(_) => String::new(),
+            Term::Call { .. } | Term::Parallel(_) | Term::Either(_) => String::new(),
         }
     }
 
@@ -152,6 +153,13 @@ impl Printable for Choreography {
                 }
                 pieces.push(line("}"));
             }
+            Term::Either(ways) => {
+                for (index, way) in ways.iter().enumerate() {
+                    pieces.push(line(if index == 0 { "either {" } else { "} or {" }));
+                    pieces.push(Piece::Point(1, way.index()));
+                }
+                pieces.push(line("}"));
+            }
             Term::Stop => pieces.push(line("stop")),
             Term::Stuck(leftovers) => {
                 let comments = leftovers.iter().map(|each| format!("// {}", self.explain(each)));
@@ -164,6 +172,7 @@ impl Printable for Choreography {
             | Term::Receive { .. }
             | Term::ReceiveLabel { .. }
             | Term::Call { .. }
+            | Term::Pass { .. }
             | Term::Fail { .. } => {
                 match (term, self.spell_action(term)) {
                     (Term::Multicom { interactions, .. }, text) if text.len() > WIDEST_MULTICOM => {

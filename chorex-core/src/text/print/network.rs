@@ -46,11 +46,7 @@ pub(crate) fn remaining_code(network: &Network, mut node: NodeId) -> String {
             Behaviour::Jump { .. } => "...".to_owned(),
             Behaviour::If { .. } | Behaviour::Compare { .. } => format!("if {head} then ..."),
             Behaviour::Race { ref arms } => {
-                let arms = arms.iter().map(|&arm| {
-                    let arm = &network.node(arm).behaviour;
-                    let rest = if let Behaviour::Offer { .. } = arm { "...}" } else { "; ..." };
-                    spell_head(network, arm) + rest
-                });
+                let arms = arms.iter().map(|&arm| arm_start(network, arm));
                 format!("{head} {} }}", arms.collect::<Vec<_>>().join(" | "))
             }
             Behaviour::Offer { ref arms, .. } => {
@@ -72,6 +68,12 @@ pub(crate) fn remaining_code(network: &Network, mut node: NodeId) -> String {
         steps.push(last);
         return steps.join("; ");
     }
+}
+
+/// The first step of an arm of a race.
+pub(crate) fn arm_start(network: &Network, arm: NodeId) -> String {
+    let arm = &network.node(arm).behaviour;
+    spell_head(network, arm) + if let Behaviour::Offer { .. } = arm { "...}" } else { "" }
 }
 
 /// A behaviour without its continuations: for a conditional, what stands after `if`.
