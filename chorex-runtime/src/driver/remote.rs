@@ -22,8 +22,8 @@ use crate::run::clock::{Deadline, sleep};
 use crate::run::{Failure, Outcome, RunState, panics};
 use crate::transport::{Connection, Limits, Route, Transport};
 use crate::wire::{
-    Buffer, Ending, Identity, Inbox, Message, Outbox, Peer, Room, Session, Turn, WireReceiver,
-    WireSender,
+    Buffer, Ending, Identity, Inbox, Message, Outbox, Peer, Rest, Room, Session, Turn,
+    WireReceiver, WireSender,
 };
 
 /// The settings of a process that only `run_on` uses.
@@ -123,6 +123,8 @@ pub struct Remote {
     deadline: Deadline,
     /// The first symptom, and how long to wait for news of the failure behind it.
     symptom: Option<(Error, Deadline)>,
+    /// Only for a service in a protocol with races.
+    rest: Option<Box<Rest>>,
 }
 
 impl<M: Message<Buffer>> Bridge<M> for Remote {
@@ -169,7 +171,8 @@ impl Remote {
         }
         let session = Session::start(identity, peers, &runtime);
         let (turn, deadline) = (Arc::default(), options.start_deadline());
-        Ok(Self { run, me, limits, queues, turn, session, deadline, symptom: None })
+        let rest = Rest::new(&run, me, queues.keys().copied().collect()).map(Box::new);
+        Ok(Self { run, me, limits, queues, turn, session, deadline, symptom: None, rest })
     }
 
     /// Connects to every neighbour and exchanges hellos. Returns whether the process may start.
@@ -227,11 +230,14 @@ impl Remote {
         if !self.session.read(cx) || !self.run.resume(self.me) {
             return Poll::Ready(());
         }
+        if self.rest.is_some() {
+            self.session.peers().has_news = false;
+        }
         self.turn.begin();
         match poll(cx) {
             Poll::Ready(Ok(())) => self.run.end_by_returning(self.me),
             Poll::Ready(Err(failure)) => self.run.fail_process(self.me, failure),
-            Poll::Pending => {}
+            Poll::Pending => self.end_if_all_rest(cx),
         }
         if self.pass_on_failure() {
             return Poll::Ready(());
@@ -246,6 +252,21 @@ impl Remote {
         }
         self.session.write();
         Poll::Pending
+    }
+
+    /// Leaves a service waiting once it and all that it is still connected to have come to rest.
+    fn end_if_all_rest(&mut self, cx: &mut Context<'_>) {
+        let Self { run, me, session, rest: Some(rest), .. } = self else { return };
+        let mut peers = session.peers();
+        // The background task has read what the poll may have missed, and will wake the run.
+        if peers.has_news || run.is_stopped() || run.has_ended(*me) {
+            return;
+        } else if rest.take_stock(&mut peers, run.is_resting(*me), cx) {
+            return run.end(*me);
+        }
+        if run.hold_events(rest.holds_events()) && !rest.holds_events() {
+            cx.waker().wake_by_ref();
+        }
     }
 
     /// If the process has failed, tells its peers and returns true.
@@ -278,7 +299,10 @@ impl Remote {
 
     /// Waits until each peer has confirmed the last messages, or has been told of the failure.
     async fn close(self) -> Result<(), Error> {
-        let Self { run, me, session, mut deadline, .. } = self;
+        let Self { run, me, session, mut deadline, rest, .. } = self;
+        if let Some(mut rest) = rest {
+            rest.leave(&mut session.peers());
+        }
         let ending = if run.has_returned(me) { Ending::Returned } else { Ending::LeftWaiting };
         session.peers().finish(ending);
         poll_fn(|cx| {

@@ -77,7 +77,7 @@ impl RunState {
     }
 
     /// Records that `process` will never communicate again, and wakes those who may wait for it.
-    pub(super) fn end(&self, process: ProcessId) {
+    pub(crate) fn end(&self, process: ProcessId) {
         if self.has_ended(process) {
             return;
         }

@@ -74,3 +74,66 @@ impl Rest {
         self.busy.fetch_sub(1, AcqRel) == 1
     }
 }
+
+#[cfg(all(test, chorex_loom))]
+mod tests {
+    use std::sync::Arc;
+
+    use loom::sync::Notify;
+    use loom::sync::atomic::AtomicBool;
+    use loom::thread;
+
+    use super::*;
+
+    /// Two services, each of which takes a message if there is one, and answers the first.
+    struct Pair {
+        rest: Rest,
+        mail: [AtomicBool; 2],
+        bells: [Notify; 2],
+        is_stopped: AtomicBool,
+    }
+
+    impl Pair {
+        fn send(&self, to: usize) {
+            self.mail[to].swap(true, AcqRel);
+            self.rest.rouse(to);
+            self.bells[to].notify();
+        }
+
+        /// Returns whether the service got its message. Loom's spurious wake-ups stand for events.
+        fn serve(&self, me: usize) -> bool {
+            let mut has_mail = false;
+            while !self.is_stopped.load(Acquire) && self.rest.resume(me) {
+                if self.mail[me].swap(false, AcqRel) {
+                    has_mail = true;
+                    if me == 1 {
+                        self.send(0);
+                    }
+                }
+                if self.rest.rest(me) {
+                    self.is_stopped.swap(true, AcqRel);
+                    self.bells[1 - me].notify();
+                    break;
+                }
+                self.bells[me].wait();
+            }
+            has_mail
+        }
+    }
+
+    /// Loom fails on the deadlock of a run that never stops.
+    #[test]
+    fn services_stop_and_only_after_the_last_message() {
+        let mut builder = loom::model::Builder::new();
+        builder.preemption_bound.get_or_insert(3);
+        builder.check(|| {
+            let (mail, bells, is_stopped) = Default::default();
+            let pair = Arc::new(Pair { rest: Rest::new(2), mail, bells, is_stopped });
+            let theirs = pair.clone();
+            let second = thread::spawn(move || theirs.serve(1));
+            pair.send(1);
+            assert!(pair.serve(0));
+            assert!(second.join().unwrap());
+        });
+    }
+}

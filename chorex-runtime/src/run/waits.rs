@@ -149,6 +149,12 @@ impl RunState {
         self.races.as_ref().is_some_and(|races| races.holds_events.load(Relaxed))
     }
 
+    /// Returns whether the events were held until now.
+    #[cfg(feature = "wire")]
+    pub(crate) fn hold_events(&self, holds: bool) -> bool {
+        self.races.as_ref().is_some_and(|races| races.holds_events.swap(holds, Relaxed))
+    }
+
     /// One entry for each peer that `process` waits for.
     pub(super) fn waiting(&self, process: ProcessId) -> Vec<Waiting> {
         let word = self.process(process).wait.0.load(Relaxed);

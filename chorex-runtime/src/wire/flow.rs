@@ -282,6 +282,10 @@ impl Inbox {
         arrivals.on_close.wake_by_ref();
     }
 
+    pub(crate) fn is_closed(&self) -> bool {
+        lock(&self.arrivals).closing != Closing::Open
+    }
+
     /// True once, after the process has closed the link.
     pub(crate) fn is_close_due(&self) -> bool {
         let closing = &mut lock(&self.arrivals).closing;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::census::Report;
 use super::codec::{HEADER, announced_length, append};
 use super::flow::Tally;
 use crate::error::ErrorKind;
@@ -40,6 +41,7 @@ pub(super) enum Frame<'a> {
     Idle {
         taken: u64,
     },
+    Report(#[serde(borrow)] Report<&'a [u8]>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -167,6 +169,7 @@ fn after_preamble(bytes: &[u8]) -> Result<&[u8], Malformed> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::wire::census::Traffic;
 
     /// Peers of different releases must agree on these bytes for as long as the version is 1.
     #[test]
@@ -181,7 +184,15 @@ mod tests {
         };
         let abort =
             Frame::Abort { kind: kind_number(ErrorKind::Silent), culprit: "c", message: "m" };
-        let cases: [(Frame<'_>, &[u8]); 7] = [
+        let report = Report {
+            origin: 2,
+            number: 3,
+            neighbours: &[5][..],
+            traffic: Traffic { sent: 6, taken: 7 },
+            agrees_to: Some(8),
+            serial: 4,
+        };
+        let cases: [(Frame<'_>, &[u8]); 10] = [
             (Frame::Hello(hello), b"chorex\x01\0\x0c\0\0\0\0\0\x01p\xac\x02\x01a\x01b\x64\x40"),
             (Frame::Data(b"xy"), b"\x05\0\0\0\x01\x01\x02xy"),
             (Frame::Credit(Tally { messages: 1, bytes: 9 }), b"\x04\0\0\0\x02\x02\x01\x09"),
@@ -189,6 +200,9 @@ mod tests {
             (Frame::Finish { taken: 7 }, b"\x03\0\0\0\x04\x04\x07"),
             (Frame::Farewell, b"\x02\0\0\0\x05\x05"),
             (abort, b"\x07\0\0\0\x06\x06\x0a\x01c\x01m"),
+            (Frame::Close, b"\x02\0\0\0\x07\x07"),
+            (Frame::Idle { taken: 1 }, b"\x03\0\0\0\x08\x08\x01"),
+            (Frame::Report(report), b"\x0b\0\0\0\x09\x09\x02\x03\x01\x05\x06\x07\x01\x08\x04"),
         ];
         let (mut encoder, mut decoder) = (Encoder::default(), Decoder::default());
         for (frame, expected) in cases {

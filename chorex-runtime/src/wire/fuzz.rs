@@ -9,7 +9,7 @@ use super::flow::{Inbox, Outbox, Refill, Room};
 use super::frame::{Encoder, Frame, Hello};
 use super::peer::{Identity, Peer};
 use crate::error::ErrorKind;
-use crate::protocol::Protocol;
+use crate::protocol::{Definition, Protocol};
 use crate::transport::Limits;
 
 static PROTOCOL: Protocol = Protocol {
@@ -17,7 +17,7 @@ static PROTOCOL: Protocol = Protocol {
     fingerprint: 1,
     has_sure_failure: false,
     has_races: true,
-    definitions: &[],
+    definitions: &[Definition { name: "a", replicas: Some(2), service: true }],
     lanes: &[],
     sites: &[],
 };
@@ -56,7 +56,7 @@ pub fn feed_peer(input: &[u8], greet: bool) -> (usize, Option<ErrorKind>) {
     let cx = &mut Context::from_waker(Waker::noop());
     let (mut batch, mut decoded, mut ending) = (Buffer::default(), 0, None);
     while !peer.is_closed() {
-        if let Err(fault) = peer.read(cx) {
+        if let Err(fault) = peer.read(&mut Default::default(), cx) {
             assert_eq!(ending.replace(fault.error.kind()), None, "a connection fails once");
             peer.abort(&fault);
         }

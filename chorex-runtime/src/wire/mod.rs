@@ -3,8 +3,10 @@
 //! From the process outwards: `ends` turns messages into bytes with `codec`, `flow` queues them
 //! under credit, `peer` speaks the frames of `frame` over one connection through `framed`, `peers`
 //! holds all of a process's peers, and `session` shares them with a task that sends heartbeats.
-//! `driver::remote` polls the process and its session.
+//! `driver::remote` polls the process and its session. In a protocol with races, `rest` and
+//! `census` find out when services that listen to each other have nothing left to do.
 
+mod census;
 mod codec;
 mod ends;
 mod flow;
@@ -14,6 +16,7 @@ mod framed;
 mod fuzz;
 mod peer;
 mod peers;
+mod rest;
 mod session;
 
 pub(crate) use codec::Buffer;
@@ -25,4 +28,5 @@ pub(crate) use frame::printable;
 #[cfg(fuzzing)]
 pub use fuzz::feed_peer;
 pub(crate) use peer::{Identity, Peer};
+pub(crate) use rest::Rest;
 pub(crate) use session::Session;

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
+use super::census::{KeptReport, Reports, Traffic};
 use super::ends::too_large;
 use super::flow::{Breach, Ending, Inbox, Outbox};
 use super::frame::{self, Frame, Hello, MAX_CHUNK, MAX_FRAME, Malformed, VERSION, printable};
@@ -92,6 +93,8 @@ struct State {
     can_write: bool,
     /// What the peer did wrong, if a sure failure elsewhere may explain it.
     symptom: Option<Error>,
+    /// The reports of services that the peer has yet to be given.
+    untold: Reports,
 }
 
 impl Peer {
@@ -112,6 +115,7 @@ impl Peer {
             quiet,
             can_write: true,
             symptom: None,
+            untold: Reports::default(),
         };
         Self { framed: None, state }
     }
@@ -126,6 +130,33 @@ impl Peer {
 
     pub(crate) fn is_closed(&self) -> bool {
         self.state.phase == Phase::Closed
+    }
+
+    /// Whether both this process and the peer are still in the run.
+    pub(super) fn is_open(&self) -> bool {
+        self.state.phase == Phase::Open
+    }
+
+    /// The messages on the links that are not closed.
+    pub(super) fn traffic(&self) -> Traffic {
+        let (outbox, inbox) = (lock(&self.state.outbox), &self.state.inbox);
+        Traffic {
+            sent: if outbox.is_closed { 0 } else { outbox.sent() },
+            taken: if inbox.is_closed() { 0 } else { inbox.taken().messages },
+        }
+    }
+
+    /// A number that grows with each message, each closed link, and the end of the peer.
+    pub(super) fn activity(&self) -> u64 {
+        let (outbox, inbox) = (lock(&self.state.outbox), &self.state.inbox);
+        let changes = [outbox.is_closed, inbox.is_closed(), !self.is_open()].map(u64::from);
+        outbox.sent() + inbox.taken().messages + changes.iter().sum::<u64>()
+    }
+
+    pub(super) fn tell(&mut self, reports: &[KeptReport]) {
+        if self.is_open() {
+            reports.iter().for_each(|report| self.state.untold.add(report.clone()));
+        }
     }
 
     pub(crate) fn allowed_silence(&self) -> Duration {
@@ -163,8 +194,8 @@ impl Peer {
         self.state.phase = Phase::Closed;
     }
 
-    /// Takes in all that has arrived.
-    pub(crate) fn read(&mut self, cx: &mut Context<'_>) -> Result<(), Fault> {
+    /// Takes in all that has arrived, and adds the reports of services to `heard`.
+    pub(super) fn read(&mut self, heard: &mut Reports, cx: &mut Context<'_>) -> Result<(), Fault> {
         let state = &mut self.state;
         let Some(framed) = &mut self.framed else { return Ok(()) };
         for _ in 0..ROUNDS {
@@ -192,7 +223,7 @@ impl Peer {
                         return Err(fault);
                     }
                     Some(frame) => {
-                        if let Some(reply) = state.handle(frame)? {
+                        if let Some(reply) = state.handle(frame, heard)? {
                             framed.queue(reply);
                         }
                     }
@@ -291,7 +322,11 @@ impl Peer {
 
 impl State {
     /// Acts on a frame, and returns the reply if it needs one.
-    fn handle(&mut self, frame: Frame<'_>) -> Result<Option<Frame<'static>>, Fault> {
+    fn handle(
+        &mut self,
+        frame: Frame<'_>,
+        heard: &mut Reports,
+    ) -> Result<Option<Frame<'static>>, Fault> {
         match (self.phase, frame) {
             (Phase::Greeting, Frame::Hello(hello)) => self.greet(hello)?,
             (Phase::Greeting, _) | (_, Frame::Hello(_)) => {
@@ -301,8 +336,17 @@ impl State {
             (_, Frame::Credit(taken)) if lock(&self.outbox).credit(taken) => {}
             (_, Frame::Credit(_)) => return Err(self.violation("it gave impossible credit")),
             (_, Frame::Heartbeat) => {}
-            (_, Frame::Close | Frame::Idle { .. }) if !self.me.protocol.has_races => {
+            (_, Frame::Close | Frame::Idle { .. } | Frame::Report(_))
+                if !self.me.protocol.has_races =>
+            {
                 return Err(self.violation("it sent a frame that is only for races"));
+            }
+            (_, Frame::Report(report)) => {
+                let count = self.me.protocol.process_count();
+                if report.origin as usize >= count || report.neighbours.len() > count.div_ceil(8) {
+                    return Err(self.violation("it reported on a process that does not exist"));
+                }
+                heard.add(report.with());
             }
             (_, Frame::Close) => lock(&self.outbox).close(),
             (phase, Frame::Finish { taken } | Frame::Idle { taken }) => {
@@ -369,8 +413,13 @@ impl State {
             framed.queue(Frame::Credit(taken));
         }
         let has_races = self.me.protocol.has_races;
-        if has_races && self.inbox.is_close_due() {
-            framed.queue(Frame::Close);
+        if has_races {
+            if self.inbox.is_close_due() {
+                framed.queue(Frame::Close);
+            }
+            while let Some(report) = self.untold.pop() {
+                framed.queue(Frame::Report(report.with()));
+            }
         }
         let has_more = lock(&self.outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
         if let (false, Phase::Finishing(ending)) = (has_more, self.phase) {

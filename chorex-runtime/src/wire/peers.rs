@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::task::{Context, Waker};
 use std::time::Duration;
 
+use super::census::Reports;
 use super::flow::Ending;
 use super::peer::{Fault, Identity, Peer};
 use crate::error::Error;
@@ -33,6 +34,10 @@ pub(crate) struct Peers {
     /// The earliest failure. Once there is one, every connection is closing.
     fault: Option<(Moment, Fault)>,
     symptom: Option<Error>,
+    /// The reports of services that have come and were not yet looked at.
+    pub(super) heard: Reports,
+    /// Whether a connection was read since the process last cleared this.
+    pub(crate) has_news: bool,
 }
 
 impl Peers {
@@ -53,7 +58,17 @@ impl Peers {
             me,
             fault: None,
             symptom: None,
+            heard: Reports::default(),
+            has_news: false,
         }
+    }
+
+    pub(super) fn get(&self, index: usize) -> &Peer {
+        &self.all[index].0
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Peer> {
+        self.all.iter().map(|(peer, _)| peer)
     }
 
     /// Gives a peer its connection, unless the run has failed meanwhile.
@@ -79,7 +94,8 @@ impl Peers {
         self.woken.drain(Some(task), |index| self.to_write.push(index));
         for position in first..self.to_write.len() {
             let (peer, waker) = &mut self.all[self.to_write[position]];
-            let result = peer.read(&mut Context::from_waker(waker));
+            let result = peer.read(&mut self.heard, &mut Context::from_waker(waker));
+            self.has_news = true;
             self.shortest_silence = self.shortest_silence.min(peer.allowed_silence());
             self.symptom = self.symptom.take().or(peer.take_symptom());
             if let Err(fault) = result {
@@ -108,7 +124,7 @@ impl Peers {
     }
 
     /// Applies `change` to every peer, and has the next write visit them all.
-    fn change_all(&mut self, change: impl FnMut(&mut Peer)) {
+    pub(super) fn change_all(&mut self, change: impl FnMut(&mut Peer)) {
         self.all.iter_mut().map(|(peer, _)| peer).for_each(change);
         self.to_write.extend(0..self.all.len());
     }

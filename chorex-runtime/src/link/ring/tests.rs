@@ -24,6 +24,25 @@ mod plain {
     }
 
     #[test]
+    fn an_exact_ring_holds_its_capacity_and_wakes_its_producer_for_each_message() {
+        for capacity in 1..40 {
+            for sharing in [Sharing::Parallel, Sharing::Serial] {
+                let (mut producer, mut consumer) = exact_ring(capacity, sharing);
+                let mut sent = 0;
+                for received in 0..100 {
+                    while producer.has_room_or_park() {
+                        producer.push(sent);
+                        sent += 1;
+                    }
+                    assert_eq!(sent - received, capacity);
+                    assert!(consumer.has_message_or_park());
+                    assert_eq!(consumer.pop(), (received, true));
+                }
+            }
+        }
+    }
+
+    #[test]
     fn unread_messages_are_dropped_once() {
         let token = Rc::new(());
         let (mut producer, mut consumer) = ring(4, Sharing::Serial);
@@ -69,11 +88,18 @@ mod interleaved {
         builder.check(test);
     }
 
+    type MakeRing = fn(usize, Sharing) -> (Producer<u8>, Consumer<u8>);
+
     /// Loom fails on a data race, and on the deadlock that a lost wake-up would cause.
     #[test]
     fn messages_arrive_in_order_and_no_wake_up_is_lost() {
-        model(|| {
-            let (mut producer, mut consumer) = ring(1, Sharing::Parallel);
+        stream_through(ring);
+        stream_through(exact_ring);
+    }
+
+    fn stream_through(make: MakeRing) {
+        model(move || {
+            let (mut producer, mut consumer) = make(1, Sharing::Parallel);
             let bells = std::sync::Arc::new((Notify::new(), Notify::new()));
             let their_bells = bells.clone();
             let sending = thread::spawn(move || {
@@ -99,6 +125,70 @@ mod interleaved {
                 }
             }
             sending.join().unwrap();
+        });
+    }
+
+    /// The racer parks on both rings, and stays parked on the one that loses.
+    #[test]
+    fn a_race_of_a_message_and_room_misses_neither() {
+        model(|| {
+            let (mut to_peer, mut from_racer) = exact_ring(1, Sharing::Parallel);
+            let (mut to_racer, mut from_peer) = exact_ring(1, Sharing::Parallel);
+            assert!(to_peer.has_room_or_park());
+            to_peer.push(0);
+            let bell = std::sync::Arc::new(Notify::new());
+            let their_bell = bell.clone();
+            let peer = thread::spawn(move || {
+                assert!(to_racer.has_room_or_park());
+                if to_racer.push(7) {
+                    their_bell.notify();
+                }
+                assert!(from_racer.has_message_or_park());
+                if from_racer.pop().1 {
+                    their_bell.notify();
+                }
+            });
+            let (mut received, mut has_sent) = (Vec::new(), false);
+            while received.is_empty() || !has_sent {
+                if from_peer.has_message_or_park() {
+                    received.push(from_peer.pop().0);
+                } else if !has_sent && to_peer.has_room_or_park() {
+                    to_peer.push(1);
+                    has_sent = true;
+                } else {
+                    bell.wait();
+                }
+            }
+            peer.join().unwrap();
+            assert_eq!(received, [7]);
+        });
+    }
+
+    /// Each message is dropped by the closing, or by a producer that has seen it and lets go.
+    #[test]
+    fn closing_frees_the_producer_and_leaves_no_message_unnoticed() {
+        model(|| {
+            let (token, bell) = (std::sync::Arc::new(()), std::sync::Arc::new(Notify::new()));
+            let (mut producer, mut consumer) = exact_ring(2, Sharing::Parallel);
+            let (messages, their_bell) = ([(); 3].map(|()| token.clone()), bell.clone());
+            let sending = thread::spawn(move || {
+                for message in messages {
+                    while !producer.has_room_or_park() && !producer.is_closed() {
+                        their_bell.wait();
+                    }
+                    if !producer.has_room_at_hand()
+                        || producer.push(message) && producer.is_closed()
+                    {
+                        return None;
+                    }
+                }
+                Some(producer)
+            });
+            consumer.has_message_or_park();
+            consumer.close();
+            bell.notify();
+            let _still_held = sending.join().unwrap();
+            assert_eq!(std::sync::Arc::strong_count(&token), 1);
         });
     }
 
