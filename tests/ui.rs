@@ -5,7 +5,17 @@
 #[test]
 fn compiler_output() {
     let cases = trybuild::TestCases::new();
-    for folder in ["stuck", "network", "hidden", "types", "families", "choreography", "warnings"] {
+    for folder in [
+        "stuck",
+        "network",
+        "hidden",
+        "types",
+        "families",
+        "choreography",
+        "warnings",
+        "meaning",
+        "values",
+    ] {
         cases.compile_fail(format!("tests/ui/{folder}/*.rs"));
     }
 }

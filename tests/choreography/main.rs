@@ -5,6 +5,7 @@ mod both;
 mod families;
 mod forms;
 mod knowledge;
+mod meaning;
 mod scopes;
 
 use both::both;

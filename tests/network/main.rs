@@ -3,15 +3,22 @@
 #[path = "../common/both.rs"]
 mod both;
 mod control;
+mod everyday;
 mod expressions;
+mod failures;
 mod families;
+mod followed;
 mod generics;
 mod hygiene;
+mod instrument;
 mod labels;
 mod lifecycle;
+mod names;
+mod numbers;
 mod procedures;
 mod services;
 mod streams;
+mod temporaries;
 mod types;
 
 use both::both;

@@ -4,27 +4,31 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Prefix;
-use crate::network::{Behaviour, Network};
+use super::{Granularity, Prefix};
+use crate::network::{Behaviour, Network, Node};
 use crate::{NodeId, ProcessId, Symbol};
 
 /// Past this many states for each node, the states that are left get no edges.
 const STATES_PER_NODE: usize = 4;
 
-pub(super) fn determinise<Letter: Ord>(
+/// Gives the states, and whether they were within the budget.
+pub(super) fn determinise<Letter: Ord, Letters: IntoIterator<Item = Letter>>(
     network: &Network,
     process: ProcessId,
-    letter: impl Fn(NodeId, Option<Symbol>) -> Option<Letter>,
-) -> Vec<Prefix<Letter>> {
+    granularity: Granularity,
+    letters: impl Fn(NodeId, Option<Symbol>) -> Letters,
+) -> (Vec<Prefix<Letter>>, bool) {
+    let next_steps = |network, nodes| next_steps(network, granularity, nodes);
+    let budget = STATES_PER_NODE * network.nodes().len();
     let mut subsets = vec![next_steps(network, vec![network.process(process).entry])];
     let mut numbers = FxHashMap::from_iter([(subsets[0].clone(), 0)]);
     let mut states = Vec::new();
     while states.len() < subsets.len() {
         let (mut moves, mut may_stop) = (BTreeMap::<Letter, Vec<NodeId>>::new(), false);
-        let is_within_budget = states.len() < STATES_PER_NODE * network.nodes().len();
+        let is_within_budget = states.len() < budget;
         for &node in subsets[states.len()].iter().filter(|_| is_within_budget) {
             let mut add = |label, next| {
-                if let Some(letter) = letter(node, label) {
+                for letter in letters(node, label) {
                     moves.entry(letter).or_default().push(next);
                 }
             };
@@ -58,17 +62,26 @@ pub(super) fn determinise<Letter: Ord>(
         });
         states.push(Prefix { may_stop, edges: edges.collect() });
     }
-    states
+    let is_complete = states.len() <= budget;
+    (states, is_complete)
 }
 
 /// The communications and endings that `pending` leads to by silent steps alone, in order.
-fn next_steps(network: &Network, mut pending: Vec<NodeId>) -> Vec<NodeId> {
+fn next_steps(
+    network: &Network,
+    granularity: Granularity,
+    mut pending: Vec<NodeId>,
+) -> Vec<NodeId> {
     let (mut seen, mut steps) = (FxHashSet::default(), Vec::new());
     while let Some(node) = pending.pop() {
         if !seen.insert(node) {
             continue;
         }
-        match network.node(node).behaviour {
+        let Node { ref behaviour, is_midway, .. } = *network.node(node);
+        match *behaviour {
+            _ if is_midway && granularity == Granularity::WholeOperation => {
+                pending.extend(behaviour.successors())
+            }
             Behaviour::If { then, otherwise, .. } => pending.extend([then, otherwise]),
             Behaviour::Race { ref arms } => pending.extend(arms),
             Behaviour::Jump { next, .. }

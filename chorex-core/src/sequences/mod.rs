@@ -17,6 +17,8 @@ use crate::{NodeId, ProcessId, Symbol};
 pub struct Sequences<Letter> {
     /// In breadth-first order from the start, which is the first.
     pub states: Vec<Prefix<Letter>>,
+    /// If not, there were too many states, and some were given no edges.
+    pub is_complete: bool,
 }
 
 /// A state of [`Sequences`]: all the ways to begin that have the same ways to go on.
@@ -28,14 +30,26 @@ pub struct Prefix<Letter> {
     pub edges: Vec<(Letter, usize)>,
 }
 
+/// What counts as one message when a process communicates with a whole family.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Granularity {
+    /// The message to or from each member.
+    EachMember,
+    /// The whole operation, which has the letter of its first step.
+    WholeOperation,
+}
+
 impl<Letter: Copy + Ord> Sequences<Letter> {
-    /// `letter` names the message of a communication, given its label if it has one. A message
-    /// with no name is left out, with all that follows it.
-    pub fn of(
+    /// `letters` names the message of a communication, given its label if it has one. A message
+    /// with several names may be any of them. One with none is left out, with all that follows it.
+    pub fn of<Letters: IntoIterator<Item = Letter>>(
         network: &Network,
         process: ProcessId,
-        letter: impl Fn(NodeId, Option<Symbol>) -> Option<Letter>,
+        granularity: Granularity,
+        letters: impl Fn(NodeId, Option<Symbol>) -> Letters,
     ) -> Self {
-        Self { states: minimise::minimise(&determinise::determinise(network, process, letter)) }
+        let (states, is_complete) =
+            determinise::determinise(network, process, granularity, letters);
+        Self { states: minimise::minimise(&states), is_complete }
     }
 }

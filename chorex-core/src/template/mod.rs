@@ -1,16 +1,27 @@
 //! The control-flow graph of each `async fn`, before its loops are unrolled and its members told
-//! apart. The macros lower Rust to a [`Template`], and [`unroll`] turns that into a network.
+//! apart. The macros lower Rust to a [`Template`], and [`check`] decides it.
 //!
 //! Only the macros use this. It may change in any release.
 
+mod evaluate;
+mod followed;
 mod formula;
 mod idle;
+mod instruction;
+mod memory;
+mod model;
+mod operator;
+mod refine;
 mod unroll;
 
-pub use formula::{Formula, Operator};
-pub use unroll::{
-    IndexFault, MAX_NODES, MAX_UNROLLED_ROUNDS, Model, SiteTexts, UnrollError, unroll,
-};
+pub use followed::MAX_FOLLOWED_VARIABLES;
+pub use formula::{Formula, Location, Part, Type, Value};
+pub use instruction::{Adaptor, Audience, CountedRange, Instruction, Peers};
+pub use memory::{Cell, Index, Question};
+pub use model::{Decision, Meaning, Model, Test};
+pub use operator::{Operator, Width};
+pub use refine::{COUNTER_BOUND, Checked, check};
+pub use unroll::{IndexFault, MAX_NODES, MAX_UNROLLED_ROUNDS, Texts, UnrollError};
 
 use crate::Site;
 use crate::ids::id;
@@ -19,14 +30,24 @@ id! {
     /// An instruction of a [`Template`].
     pub InstructionId
 }
+id! {
+    /// A variable of a [`Template`].
+    pub VariableId
+}
+id! {
+    /// Something that a formula takes for granted, and that the front end has rustc confirm.
+    pub AssumptionId
+}
 
 /// The graphs of all the definitions of a module, and of their procedures.
 #[derive(Clone, Debug, Default)]
 pub struct Template {
     /// In the order of the source.
     pub definitions: Vec<Definition>,
-    /// Where each procedure starts.
-    pub procedures: Vec<InstructionId>,
+    /// The procedures of all definitions.
+    pub procedures: Vec<Procedure>,
+    /// Indexed by [`VariableId`].
+    pub variables: Vec<Variable>,
     slots: Vec<Slot>,
 }
 
@@ -59,84 +80,40 @@ impl Definition {
     }
 }
 
+/// An `async fn` inside a definition.
+#[derive(Clone, Debug)]
+pub struct Procedure {
+    /// Its first instruction.
+    pub entry: InstructionId,
+    /// A variable for each argument.
+    pub parameters: Vec<VariableId>,
+    /// The variable that holds what it returns.
+    pub result: VariableId,
+}
+
+/// A variable of the user's, a value on its way into one, or a remembered expression.
+#[derive(Clone, Debug)]
+pub struct Variable {
+    /// How reports name it. It is empty for a value that has no name.
+    pub name: String,
+    /// The definition that it belongs to.
+    pub definition: usize,
+    /// What is known of its type.
+    pub ty: Type,
+    /// All the values that it can have, or none if they are not known.
+    pub domain: Vec<Value>,
+    /// For a remembered expression, the variables in it. It is forgotten when one is written.
+    pub sources: Vec<VariableId>,
+    /// Whether it could be written where the front end cannot see.
+    pub has_escaped: bool,
+}
+
 #[derive(Clone, Debug)]
 struct Slot {
     instruction: Instruction,
     definition: usize,
     /// How many counted loops the instruction is in, within its own function.
     loop_depth: usize,
-}
-
-/// What a process does next.
-#[derive(Clone, Debug)]
-#[allow(missing_docs, reason = "each variant's line explains its fields")]
-pub enum Instruction {
-    /// Goes on there. No cycle consists of these alone.
-    Goto(InstructionId),
-    /// The head of a loop. Every cycle passes one of these, a `Round` or a `Call`.
-    LoopHead(InstructionId),
-    /// Sends a value to each of `to`, in order.
-    Send { site: Site, to: Peers, next: InstructionId },
-    /// Sends a label to each of `to`, in order.
-    Select { site: Site, to: Peers, label: String, next: InstructionId },
-    /// Receives a value from each of `from`, in order.
-    Receive { site: Site, from: Peers, next: InstructionId },
-    /// Receives a label. `others` takes each one that `from` selects and `arms` does not name.
-    Offer {
-        site: Site,
-        from: Peers,
-        arms: Vec<(String, InstructionId)>,
-        others: Option<InstructionId>,
-    },
-    /// A conditional. It may go either way, unless `test` has a value.
-    Branch { site: Site, test: Option<Formula>, then: InstructionId, otherwise: InstructionId },
-    /// Enters a counted loop, whose test is `round`.
-    Count { range: CountedRange, round: InstructionId },
-    /// Tests whether the innermost counted loop has another round.
-    Round { site: Site, body: InstructionId, exit: InstructionId },
-    /// Moves the innermost counted loop on to its next value.
-    Advance(InstructionId),
-    /// Calls a procedure. After a tail call, its `Return` goes where the caller's would have.
-    Call { procedure: usize, is_tail: bool, next: InstructionId },
-    /// Leaves a procedure, or ends the process.
-    Return(Site),
-    /// The run fails, or control never gets here.
-    Fail,
-}
-
-/// The processes that a communication is with.
-#[derive(Clone, Debug)]
-pub struct Peers {
-    /// The index of their definition.
-    pub definition: usize,
-    /// Which of its members.
-    pub audience: Audience,
-}
-
-/// Which members of a definition a communication is with.
-#[derive(Clone, Debug)]
-pub enum Audience {
-    /// The definition is a single process.
-    Only,
-    /// The member with this index.
-    Member(Formula),
-    /// Every member, with the same message if it is a send.
-    All,
-    /// Every member, each with its own element of an array.
-    Scattered,
-}
-
-/// The values that a counted loop goes through.
-#[derive(Clone, Debug)]
-pub struct CountedRange {
-    /// The least value.
-    pub start: Formula,
-    /// The value after the greatest, or with `is_inclusive` the greatest itself.
-    pub end: Formula,
-    /// Whether it is written with `..=`.
-    pub is_inclusive: bool,
-    /// Whether it counts down.
-    pub is_reversed: bool,
 }
 
 impl Template {
@@ -146,13 +123,23 @@ impl Template {
         InstructionId::new(self.slots.len() - 1)
     }
 
-    /// Replaces an instruction.
-    pub fn set(&mut self, id: InstructionId, instruction: Instruction) {
-        self.slots[id.index()].instruction = instruction;
+    /// Replaces an instruction, and gives the old one.
+    pub fn set(&mut self, id: InstructionId, instruction: Instruction) -> Instruction {
+        std::mem::replace(&mut self.slots[id.index()].instruction, instruction)
     }
 
     /// One instruction.
     pub fn get(&self, id: InstructionId) -> &Instruction {
         &self.slots[id.index()].instruction
+    }
+
+    /// One variable.
+    pub fn variable(&self, id: VariableId) -> &Variable {
+        &self.variables[id.index()]
+    }
+
+    fn can_follow(&self, id: VariableId) -> bool {
+        let mut involved = self.variable(id).sources.iter().chain([&id]);
+        involved.all(|&variable| !self.variable(variable).has_escaped)
     }
 }

@@ -10,7 +10,7 @@ use chorex_core::graph::UnionFind;
 use chorex_core::{Site, check, sequences};
 
 use super::Accepted;
-use super::payloads::{End, Payload, PayloadFinder, signature};
+use super::payloads::{End, Payload, PayloadFinder};
 use crate::lower::program::{Operation, Program};
 use crate::parse::Module;
 use crate::tokens::Errors;
@@ -77,10 +77,7 @@ impl Classes<'_> {
     fn join_traffic(&mut self, accepted: &Accepted) {
         let network = &accepted.model.network;
         let end_of = |classes: &mut Self, end: check::End| {
-            classes.end(
-                network.node(end.node).site,
-                end.label.map(|label| network.symbols.text(label)),
-            )
+            classes.end(network.node(end.node).site, accepted.model.written_label(end.label))
         };
         for &used in &accepted.traffic.used {
             let used = end_of(self, used);
@@ -126,12 +123,9 @@ impl Lanes {
         for class in members.into_values() {
             let mut ends: Vec<&End<'_>> = class.iter().map(|&end| &classes.ends[end]).collect();
             ends.sort_by_key(|end| (end.communication.operation.is_outgoing(), end.site));
-            if let Some(payload) = finder.payload(&ends) {
+            if let Some((signature, payload)) = finder.variant(&ends) {
                 let lane = variants.entry(program.direction(ends[0].site)).or_default();
-                lane.entry(signature(ends[0].label.as_deref(), &payload))
-                    .or_insert((payload, Vec::new()))
-                    .1
-                    .extend(class);
+                lane.entry(signature).or_insert((payload, Vec::new())).1.extend(class);
             }
         }
 

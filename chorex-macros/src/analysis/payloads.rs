@@ -2,7 +2,7 @@
 
 use chorex_core::Site;
 use chorex_core::template::Audience;
-use syn::Type;
+use syn::{Item, Type};
 
 use crate::lower::program::{Communication, Operation, Program};
 use crate::parse::Module;
@@ -33,7 +33,7 @@ pub struct End<'a> {
 }
 
 /// The label and the type as text. Classes with the same signature share a variant.
-pub fn signature(label: Option<&str>, payload: &Payload) -> String {
+fn signature(label: Option<&str>, payload: &Payload) -> String {
     let ty = match payload {
         Payload::None => String::new(),
         Payload::Fixed(ty) => text::full(ty),
@@ -58,9 +58,38 @@ impl<'a> PayloadFinder<'a> {
         Self { module, program, may_complain: errors.is_empty(), errors }
     }
 
+    /// The signature and the payload of the variant for a class.
+    pub fn variant(&mut self, ends: &[&End<'_>]) -> Option<(String, Payload)> {
+        let payload = self.payload(ends)?;
+        let mut signature = signature(ends[0].label.as_deref(), &payload);
+        let generic_ends = ends.iter().filter(|end| end.communication.generic_type.is_some());
+        let mut procedures = generic_ends.filter_map(|end| self.program.site(end.site).procedure);
+        // A generic procedure knows the type by another name, so the lane is generic over it.
+        Some(match (payload, procedures.next()) {
+            (Payload::Fixed(ty), Some(procedure)) => {
+                signature += &format!(" in {}", self.program.procedures[procedure].name);
+                (signature, Payload::Generic { sender: ty.clone(), receiver: ty })
+            }
+            (payload, _) => (signature, payload),
+        })
+    }
+
+    /// Whether `owner` is a generic enum without its arguments, as in `Option::Some(value)`.
+    fn lacks_arguments(&self, owner: &Type) -> bool {
+        let Type::Path(path) = owner else { return false };
+        let Some(name) = path.path.get_ident() else { return false };
+        let declared = self.module.items.iter().find_map(|item| match item {
+            Item::Enum(item) if item.ident == *name => Some(&item.generics),
+            _ => None,
+        });
+        declared.map_or(name == "Option", |generics| {
+            generics.type_params().any(|parameter| parameter.default.is_none())
+        })
+    }
+
     /// The payload of a class, whose receivers come first: their type is the one that counts, so
     /// that rustc blames the sender's expression.
-    pub fn payload(&mut self, ends: &[&End<'_>]) -> Option<Payload> {
+    fn payload(&mut self, ends: &[&End<'_>]) -> Option<Payload> {
         let annotations =
             ends.iter().filter_map(|&end| Some((end, end.communication.annotation.as_ref()?)));
         let labels = ends
@@ -68,6 +97,7 @@ impl<'a> PayloadFinder<'a> {
             .flat_map(|&end| end.communication.labels.iter().map(move |label| (end, label)));
         let labels = labels.filter(|(end, label)| Some(&label.name) == end.label.as_ref());
         let owners = labels.clone().filter_map(|(end, label)| Some((end, label.owner.as_ref()?)));
+        let owners = owners.filter(|(_, owner)| !self.lacks_arguments(owner));
         let stated: Vec<(&End<'_>, &Type)> =
             annotations.chain(owners).filter(|(_, ty)| !types::has_gaps(ty)).collect();
         let Some(&(_, first)) = stated.first() else {
@@ -156,6 +186,13 @@ impl<'a> PayloadFinder<'a> {
     /// The communication with a type written on it.
     fn annotated(&self, end: &End<'_>) -> String {
         let head = &end.communication.method_text;
+        if let (Some(_), Some(procedure)) =
+            (&end.communication.generic_type, self.program.site(end.site).procedure)
+        {
+            let name = &self.program.procedures[procedure].name;
+            let name = name.split("_copy_").next().unwrap_or(name);
+            return format!("`{name}::<T>(..)` in each call that leads");
+        }
         match (end.communication.operation, &end.communication.peers.audience) {
             (Operation::Receive, Audience::Only | Audience::Member(_))
                 if !end.communication.is_stream =>

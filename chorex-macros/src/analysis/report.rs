@@ -7,7 +7,8 @@ use chorex_core::report::{self, Dialect, Source, Test};
 use chorex_core::template::{MAX_UNROLLED_ROUNDS, Model};
 use chorex_core::{ProcessId, Site};
 
-use crate::lower::program::{Mention, Movable, Operation, Program, SiteKind};
+use super::values::Values;
+use crate::lower::program::{Mention, Movable, Operation, Program, SiteKind, UnknownNumber};
 use crate::parse::{Module, Notation};
 use crate::tokens::Errors;
 
@@ -17,28 +18,37 @@ struct RustSource<'a> {
     model: &'a Model,
 }
 
+/// `gave_up` says that a model which followed more values was too large to check.
 pub fn explain(
     module: &Module,
     program: &Program,
-    model: &Model,
-    analysis: &Analysis,
+    (model, analysis): (&Model, &Analysis),
+    gave_up: bool,
     errors: &mut Errors,
 ) {
     let source = RustSource { module, program, model };
     let mut diagnostics = report::explain(&model.network, &module.options, analysis, &source);
-    if let (Some(story), Some(&site)) =
-        (diagnostics.iter_mut().find_map(|first| first.story.as_mut()), model.too_long.first())
-    {
-        story.notes.push(format!(
-            "the `for` on line {} has more than {MAX_UNROLLED_ROUNDS} rounds, so the check takes \
-             its length as unknown",
-            source.line(site)
-        ));
-    }
     let fault = match &analysis.verdict {
         Verdict::Rejected(faults) => faults.first(),
         _ => None,
     };
+    if let Some(story) = diagnostics.iter_mut().find_map(|first| first.story.as_mut()) {
+        if let Some(values) = fault.map(|fault| Values { program, model, fault }) {
+            values.unknown_ends().into_iter().for_each(|end| unknown_end(end, errors));
+            story.branches.extend(values.decisions());
+            story.notes.extend(values.guesses());
+        }
+        story.notes.extend(model.too_long.first().map(|&site| {
+            format!(
+                "the `for` on line {} has more than {MAX_UNROLLED_ROUNDS} rounds, so the check \
+                 takes its length as unknown",
+                source.line(site)
+            )
+        }));
+        story.notes.extend((gave_up && fault.is_some()).then(|| {
+            "following more values gave too many states, so they may rule this run out".to_owned()
+        }));
+    }
     let stream_at =
         |site| program.site(site).communication().filter(|communication| communication.is_stream);
     let is_unread = fault.is_some_and(|fault| fault.kind == FaultKind::NeverReceived);
@@ -73,6 +83,20 @@ pub fn explain(
     }
 }
 
+/// The likely cause of the fault comes first: a range that the user may have meant to be counted.
+fn unknown_end(end: &UnknownNumber, errors: &mut Errors) {
+    let help = end.help().unwrap_or_else(|| {
+        "make it a `const` of this module, or tell the peer of each round, as `send_all` and \
+         `recv_all` do"
+            .to_owned()
+    });
+    let message = format!(
+        "{}, so the check takes this loop to have any number of rounds\nhelp: {help}",
+        end.explanation()
+    );
+    errors.at(end.extent, message);
+}
+
 impl RustSource<'_> {
     fn movable(&self, site: Site) -> Option<&Movable> {
         self.program.site(site).communication()?.movable.as_ref()
@@ -93,7 +117,10 @@ impl Source for RustSource<'_> {
         let (Some(earlier), Some(later)) = (self.movable(first), self.movable(second)) else {
             return false;
         };
-        if later.previous != Some(first) {
+        let mut passed =
+            std::iter::successors(later.previous, |&site| self.movable(site)?.previous);
+        let is_offer = self.program.communication(second).operation == Operation::Offer;
+        if !(later.previous == Some(first) || !is_offer && passed.any(|site| site == first)) {
             return false;
         }
         // An offer stays, and the other statement moves into its arms, which end its scope.
@@ -121,14 +148,19 @@ impl Source for RustSource<'_> {
 
     fn test(&self, site: Site) -> Test {
         match self.program.site(site).kind {
-            SiteKind::Round => Test::Round,
+            SiteKind::Round(_) => Test::Round,
             SiteKind::Pattern => Test::Pattern,
             _ => Test::Condition,
         }
     }
 
     fn is_editable(&self, site: Site) -> bool {
-        self.program.site(site).communication().is_none_or(|communication| !communication.is_stream)
+        !matches!(self.program.site(site).kind, SiteKind::Copy)
+            && self
+                .program
+                .site(site)
+                .communication()
+                .is_none_or(|communication| !communication.is_stream)
             && self.module.notation == Notation::Network
     }
 

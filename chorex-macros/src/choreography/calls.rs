@@ -149,7 +149,7 @@ impl Resolver<'_> {
         }
         let given = by_process.into_iter().enumerate().filter(|(_, exprs)| !exprs.is_empty());
         let arguments = given
-            .map(|(at, exprs)| (ProcessId::new(at), self.action(quote!(#(#exprs),*), false)))
+            .map(|(at, exprs)| (ProcessId::new(at), self.action(at, quote!(#(#exprs),*), false)))
             .collect();
         self.calls.sites.push(Call {
             caller: self.calls.current,
@@ -187,8 +187,10 @@ impl Resolver<'_> {
                     ),
                 );
             }
-            results
-                .push((ProcessId::new(process), self.action(value.expr.to_token_stream(), false)));
+            results.push((
+                ProcessId::new(process),
+                self.action(process, value.expr.to_token_stream(), false),
+            ));
         }
         let given = results.iter().map(|result| result.0.index()).collect();
         self.calls.returns.push(Return { within: self.calls.current, at, given });

@@ -7,6 +7,7 @@ use quote::{ToTokens, quote};
 use syn::{Expr, Pat};
 
 use super::arrows::Halves;
+use super::merging::Traits;
 use super::resolve::{Decision, Form, Piece, Resolver};
 use super::syntax::{Arm, Condition, LoopHead, PlacedExpr, PlacedPattern, Spread, Statement};
 use crate::tokens::{Extent, name_of, names, text, types};
@@ -36,7 +37,11 @@ impl Resolver<'_> {
                     return Some((at, value.extent, Form::If(expr)));
                 };
                 self.visitor(at).declare(pattern, None);
-                Some((at, value.extent, Form::If(quote!(let #pattern = #expr))))
+                Some((
+                    at,
+                    value.extent,
+                    Form::IfLet(quote!(let #pattern = #expr), value.process.span()),
+                ))
             }
             Condition::Compare(own, operator, other) => {
                 let (at, extent) =
@@ -104,16 +109,19 @@ impl Resolver<'_> {
         branches: Vec<(String, Vec<Global>)>,
         branch_starts: Vec<String>,
     ) -> Global {
-        let key = text::full(&match &form {
-            Form::If(test) => quote!(#at if #test),
-            Form::Match(scrutinee, patterns) => quote!(#at match #scrutinee { #(#patterns),* }),
-            Form::For(head) => quote!(#at for #head),
-        });
+        let traits = Traits::of(
+            Some(at),
+            &match &form {
+                Form::If(test) | Form::IfLet(test, _) => quote!(#at if #test),
+                Form::Match(scrutinee, patterns) => quote!(#at match #scrutinee { #(#patterns),* }),
+                Form::For(head) => quote!(#at for #head),
+            },
+        );
         let at = ProcessId::new(at);
         Global::Choice(Choice {
             at,
             test: self.piece(
-                &key,
+                traits,
                 Piece::Test(Decision { at, extent, branch_starts, form }),
                 false,
             ),
@@ -163,11 +171,15 @@ impl Resolver<'_> {
                     _ => None,
                 };
                 let head = quote!(#pattern in #range);
-                let key = text::full(&head);
-                let count = Some(self.piece(&key, Piece::Count { head, variable }, false));
+                let traits = Traits::of(None, &head);
+                let count = Some(self.piece(traits, Piece::Count { head, variable }, false));
                 return Global::Loop { count, body: self.block(body, false) };
             }
-            LoopHead::While(condition) => self.condition(condition, &mut steps),
+            // In every edition, `while let` drops its temporaries before it leaves the loop.
+            LoopHead::While(condition) => match self.condition(condition, &mut steps) {
+                Some((at, extent, Form::IfLet(test, _))) => Some((at, extent, Form::If(test))),
+                other => other,
+            },
             LoopHead::For(variable, items) => self.decider(items).map(|at| {
                 if self.process(&variable.process).is_some_and(|home| home != at) {
                     let message = format!(

@@ -6,24 +6,26 @@ use std::collections::VecDeque;
 use chorex_core::ProcessId;
 use chorex_core::projection::structured::{Action, Code, Local, Step};
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::quote;
+use quote::{quote, quote_spanned};
 use syn::{Lifetime, Signature};
 
 use super::calls::has_result;
 use super::resolve::{Form, Piece, Resolved};
 use crate::parse::{LoopKind, Projection};
-use crate::tokens::{names, types};
+use crate::tokens::{Errors, names, types};
 
 pub fn body(
     resolved: &Resolved<'_>,
     process: usize,
     signature: &Signature,
     local: &Local,
+    errors: &mut Errors,
 ) -> (TokenStream, Projection) {
-    let kinds = RefCell::default();
+    let (kinds, written) = (RefCell::default(), RefCell::<Vec<usize>>::default());
     let emitter = |is_final: bool| Emitter {
         loops: RefCell::default(),
         kinds: &kinds,
+        written: &written,
         resolved,
         gives_result: is_final && has_result(signature),
     };
@@ -46,10 +48,26 @@ pub fn body(
     });
     let main = emitter(true).code(&local.main);
     let body = quote!(#(#procedures)* #main);
+    refuse_copied_state(resolved, written.into_inner(), errors);
     let procedures = local.procedures.keys().map(|&index| resolved.procedures[index].name.clone());
     let kinds = kinds.into_inner().into_iter().enumerate();
     let loops = kinds.filter_map(|(number, kind)| Some((labels(number).1, kind?)));
     (body, Projection { procedures: procedures.collect(), loops: loops.collect() })
+}
+
+/// Refuses each piece that was `written` twice, and whose copies might not behave as one.
+fn refuse_copied_state(resolved: &Resolved<'_>, mut written: Vec<usize>, errors: &mut Errors) {
+    written.sort_unstable();
+    for copies in written.chunk_by(|left, right| left == right).filter(|same| same.len() > 1) {
+        if let Some((extent, what)) = &resolved.traits[copies[0]].state {
+            let message = format!(
+                "this step follows several branches, and is compiled once for each, so each copy \
+                 of {what} could have state of its own\nhelp: move it into a function, and call \
+                 that here"
+            );
+            errors.at(*extent, message);
+        }
+    }
 }
 
 /// The labels of a loop for `break` and for `continue`. They differ because a `for` has steps
@@ -63,6 +81,8 @@ struct Emitter<'a> {
     loops: RefCell<Vec<(usize, usize)>>,
     /// For each loop so far, by its number, its kind if it is a `for`.
     kinds: &'a RefCell<Vec<Option<LoopKind>>>,
+    /// The pieces so far, once for each time that they were written.
+    written: &'a RefCell<Vec<usize>>,
     resolved: &'a Resolved<'a>,
     gives_result: bool,
 }
@@ -82,6 +102,7 @@ impl Emitter<'_> {
     }
 
     fn piece(&self, action: Action) -> &TokenStream {
+        self.written.borrow_mut().push(action.id);
         match &self.resolved.pieces[action.id] {
             Piece::Code(code) => code,
             _ => unreachable!("only a choice has a test, and only a loop a count"),
@@ -109,12 +130,17 @@ impl Emitter<'_> {
                 quote!(match #from.offer() { #(#labels => { #bodies })* })
             }
             Step::Choose { test, branches } => {
+                self.written.borrow_mut().push(test.id);
                 let branches: Vec<TokenStream> =
                     branches.iter().map(|branch| self.code(branch)).collect();
                 match &self.resolved.test(test.id).form {
                     Form::If(test) => {
                         let (then, otherwise) = (&branches[0], &branches[1]);
                         quote!(if #test { #then } else { #otherwise })
+                    }
+                    Form::IfLet(test, span) => {
+                        let (then, otherwise) = (&branches[0], &branches[1]);
+                        quote_spanned!(*span=> if #test { #then } else { #otherwise })
                     }
                     Form::Match(scrutinee, patterns) => {
                         quote!(match #scrutinee { #(#patterns => { #branches })* })

@@ -12,6 +12,7 @@ mod arrows;
 mod calls;
 mod choices;
 mod emit;
+mod merging;
 mod parse;
 mod resolve;
 mod syntax;
@@ -37,7 +38,7 @@ pub fn project(source: Source, errors: &mut Errors) -> Module {
             Some(locals) => {
                 let body;
                 (body, definition.projection) =
-                    emit::body(&resolved, index, &function.sig, &locals[index]);
+                    emit::body(&resolved, index, &function.sig, &locals[index], errors);
                 body
             }
             None => errors.stand_in(),
@@ -48,9 +49,20 @@ pub fn project(source: Source, errors: &mut Errors) -> Module {
             }
             Err(error) => errors.push(error),
         }
-        function
-            .attrs
-            .push(syn::parse_quote!(#[allow(unreachable_code, clippy::needless_continue)]));
+        // The shape of this code is not the user's doing.
+        function.attrs.push(syn::parse_quote! {
+            #[allow(
+                unreachable_code,
+                clippy::collapsible_else_if,
+                clippy::collapsible_if,
+                clippy::collapsible_match,
+                clippy::if_same_then_else,
+                clippy::needless_continue,
+                clippy::needless_else,
+                clippy::redundant_else,
+                clippy::redundant_pattern_matching
+            )]
+        });
     }
     module.unreached_steps = resolved.unreached;
     module

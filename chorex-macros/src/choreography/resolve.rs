@@ -14,16 +14,19 @@ use syn::visit_mut::VisitMut;
 use syn::{Expr, FnArg, Ident, Lifetime, Pat, Stmt, Type};
 
 use super::calls::{Calls, falls_through};
+use super::merging::{Traits, untyped_variables};
 use super::syntax::{Def, PlacedExpr, Statement};
 use super::variables::{Variables, Visitor};
 use crate::parse::Module;
-use crate::tokens::expressions::is_panic;
-use crate::tokens::{Errors, Extent, name_of, text, types};
+use crate::tokens::expressions::surely_fails;
+use crate::tokens::{Errors, Extent, hygiene, name_of, types, well_known};
 
 pub struct Resolved<'a> {
     pub program: Program,
     /// What each [`Action`] stands for.
     pub pieces: Vec<Piece>,
+    /// For each piece.
+    pub traits: Vec<Traits>,
     pub procedures: &'a [Def],
     /// The procedures whose `return` gives the results of the whole choreography.
     pub is_final: Vec<bool>,
@@ -55,6 +58,8 @@ pub struct Decision {
 
 pub enum Form {
     If(TokenStream),
+    /// With a span of the user's, whose edition says when its temporaries are dropped.
+    IfLet(TokenStream, Span),
     /// The scrutinee, and each arm's pattern with its guard.
     Match(TokenStream, Vec<TokenStream>),
     /// The `x in items` of a `for`. It is the first step of its loop.
@@ -76,13 +81,17 @@ pub struct Resolver<'a> {
     pub procedures: &'a [Def],
     pub calls: Calls,
     pub variables: Variables,
-    /// The pieces that end in a panic.
+    /// The pieces that surely fail the run.
     pub failures: HashSet<usize>,
     pub unreached: Vec<Span>,
     pieces: Vec<Piece>,
     with_items: HashSet<usize>,
-    keys: Symbols,
-    loops: Vec<Option<String>>,
+    pub traits: Vec<Traits>,
+    pub keys: Symbols,
+    /// The labels of the loops around the step being resolved.
+    loops: Vec<Option<Ident>>,
+    /// How many blocks are around it.
+    depth: usize,
 }
 
 pub fn resolve<'a>(
@@ -102,7 +111,9 @@ pub fn resolve<'a>(
         pieces: Vec::new(),
         with_items: HashSet::new(),
         keys: Symbols::default(),
+        traits: Vec::new(),
         loops: Vec::new(),
+        depth: 0,
     };
     let mut program = Program { processes: module.definitions.len(), ..Program::default() };
     for (index, procedure) in procedures.iter().enumerate() {
@@ -121,8 +132,8 @@ pub fn resolve<'a>(
     let is_final = resolver.check_calls_and_results(&program);
     let processes =
         module.definitions.iter().map(|definition| definition.function.sig.ident.clone()).collect();
-    let Resolver { pieces, with_items, unreached, .. } = resolver;
-    Resolved { program, pieces, procedures, is_final, processes, with_items, unreached }
+    let Resolver { pieces, traits, with_items, unreached, .. } = resolver;
+    Resolved { program, pieces, traits, procedures, is_final, processes, with_items, unreached }
 }
 
 impl Resolver<'_> {
@@ -189,23 +200,23 @@ impl Resolver<'_> {
         variable.ty.clone().filter(|ty| !types::has_gaps(ty))
     }
 
-    pub(super) fn piece(&mut self, key: &str, piece: Piece, declares: bool) -> Action {
+    pub(super) fn piece(&mut self, traits: Traits, piece: Piece, declares: bool) -> Action {
         let id = self.pieces.len();
-        self.pieces.push(piece);
-        // Two steps that call `line!()` mean different things, even if they read the same.
-        let key = match key.contains("line!(") || key.contains("column!(") {
-            true => self.keys.intern(&format!("{id} {key}")),
-            false => self.keys.intern(key),
+        let key = match traits.is_unique {
+            true => self.keys.intern(&format!("{id} {}", traits.key)),
+            false => self.keys.intern(&traits.key),
         };
+        self.pieces.push(piece);
+        self.traits.push(traits);
         Action { id, key, declares }
     }
 
-    pub(super) fn action(&mut self, code: TokenStream, declares: bool) -> Action {
-        self.piece(&text::full(&code), Piece::Code(code), declares)
+    pub(super) fn action(&mut self, process: usize, code: TokenStream, declares: bool) -> Action {
+        self.piece(Traits::of(Some(process), &code), Piece::Code(code), declares)
     }
 
     pub(super) fn act(&mut self, process: usize, code: TokenStream, declares: bool) -> Global {
-        Global::Act(ProcessId::new(process), self.action(code, declares))
+        Global::Act(ProcessId::new(process), self.action(process, code, declares))
     }
 
     pub(super) fn scoped<T>(&mut self, resolve: impl FnOnce(&mut Self) -> T) -> T {
@@ -218,6 +229,7 @@ impl Resolver<'_> {
     pub(super) fn block(&mut self, block: &[Statement], is_tail: bool) -> Vec<Global> {
         self.scoped(|this| {
             let mut out = Vec::new();
+            this.depth += 1;
             for (index, statement) in block.iter().enumerate() {
                 let is_last = block.get(index + 1).map_or(
                     is_tail,
@@ -229,6 +241,11 @@ impl Resolver<'_> {
                 if !is_last && !falls_through(&out[first..], left, &HashSet::new()) {
                     this.unreached.extend(block.get(index + 1).and_then(Statement::span));
                 }
+            }
+            this.depth -= 1;
+            // Only the steps inside a choice can be merged with others.
+            if this.depth > 0 {
+                this.key_by_later_uses(&mut out);
             }
             out
         })
@@ -251,7 +268,7 @@ impl Resolver<'_> {
                 out.extend(self.matching(scrutinee, arms, is_tail))
             }
             Statement::Loop(label, head, body) => {
-                self.loops.push(label.as_ref().map(Lifetime::to_string));
+                self.loops.push(label.as_ref().map(|label| label.ident.clone()));
                 out.push(self.scoped(|this| this.repetition(head, body)));
                 self.loops.pop();
             }
@@ -279,22 +296,37 @@ impl Resolver<'_> {
             }
             _ => {}
         }
-        if let Stmt::Expr(Expr::Macro(syn::ExprMacro { attrs, mac }), _)
-        | Stmt::Macro(syn::StmtMacro { attrs, mac, .. }) = last
-            && is_panic(attrs, mac)
-        {
+        if surely_fails(last) {
             self.failures.insert(self.pieces.len());
         }
-        if stmts.iter().any(|stmt| matches!(stmt, Stmt::Item(_))) {
-            self.with_items.insert(self.pieces.len());
-        }
-        let declares = stmts.iter().any(|stmt| !matches!(stmt, Stmt::Expr(..)));
-        Some(self.act(process, quote!(#(#stmts)*), declares))
+        // A macro may declare variables and items, as `defer!(..)` and `thread_local!(..)` do.
+        let may_have_items = |stmt: &Stmt| match stmt {
+            Stmt::Expr(Expr::Macro(syn::ExprMacro { mac, .. }), _)
+            | Stmt::Macro(syn::StmtMacro { mac, .. }) => {
+                !well_known::is_plain_macro(&well_known::macro_name(mac))
+            }
+            _ => matches!(stmt, Stmt::Item(_)),
+        };
+        let has_items = stmts.iter().any(may_have_items);
+        self.with_items.extend(has_items.then_some(self.pieces.len()));
+        let declares = has_items || stmts.iter().any(|stmt| !matches!(stmt, Stmt::Expr(..)));
+        let step = self.act(process, quote!(#(#stmts)*), declares);
+        self.traits.last_mut()?.untyped = untyped_variables(&stmts);
+        Some(step)
     }
 
     fn level(&mut self, at: Extent, label: Option<&Lifetime>) -> Option<usize> {
-        let name = label.map(Lifetime::to_string);
-        let level = self.loops.iter().rev().position(|known| name.is_none() || *known == name);
+        let loops = self.loops.iter().rev().enumerate().rev();
+        let level = match label {
+            None => (!self.loops.is_empty()).then_some(0),
+            Some(Lifetime { ident, .. }) => {
+                let named = loops.filter_map(|(level, name)| {
+                    let name = name.as_ref().filter(|name| name_of(name) == name_of(ident))?;
+                    Some((Some(name.span()), level))
+                });
+                hygiene::resolve(ident.span(), named)
+            }
+        };
         match (level, label) {
             (None, Some(label)) => {
                 self.errors.on(label, format!("no loop around this has the label `{label}`"))

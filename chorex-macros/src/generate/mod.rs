@@ -7,9 +7,11 @@
 //! - Ensures: every hole is filled. After an error, refused code is a stand-in and no run starts.
 //! - Reports: nothing itself. It has rustc warn of code that no run reaches.
 
+mod communication;
 mod docs;
 mod formulas;
 mod holes;
+mod monitors;
 mod offer;
 mod ports;
 mod procedures;
@@ -24,8 +26,8 @@ use quote::quote;
 use syn::AttrStyle;
 
 use crate::analysis::Findings;
-use crate::lower::program::Program;
-use crate::parse::{Module, Notation};
+use crate::lower::program::{Hole, Program};
+use crate::parse::{Definition, Module, Notation};
 use crate::tokens::Errors;
 use warnings::Warning;
 
@@ -39,24 +41,33 @@ pub fn generate(
     let (lanes, accepted) = (&findings.lanes, findings.accepted.as_ref());
     let stand_in = errors.stand_in();
     let protocol = protocol::protocol(&module, &program, findings);
-    let link_types = ports::link_types(&module, lanes);
+    let link_types = ports::link_types(&module, findings);
     let warnings = warnings::constants();
     let unreached = module.unreached_steps.iter().filter(|_| errors.is_empty());
     let unreached: Vec<_> = unreached.map(|&span| Warning::UnreachedStep.at(span)).collect();
     let runs = run::runs(chorex, &module, lanes);
     let docs::Docs { attribute, constants } = docs::docs(accepted);
+    let numbers = program.sites.iter().scan(0, |count, site| {
+        Some(std::mem::replace(count, *count + usize::from(site.communication().is_some())))
+    });
+    let handled = program.holes.iter().filter_map(|hole| match hole {
+        Hole::Call(call) if call.may_handle_error => Some(call.callee),
+        _ => None,
+    });
     let context = holes::Context {
         lanes,
+        monitors: &findings.monitors,
         stand_in: &stand_in,
         warns: accepted.is_some() && module.notation == Notation::Network,
-        notation: module.notation,
+        sizes: module.definitions.iter().map(Definition::members).collect(),
+        site_numbers: numbers.collect(),
+        assumptions: accepted.map(|found| found.model.assumptions.clone()).unwrap_or_default(),
+        handled_procedures: handled.collect(),
     };
-    let sizes: Vec<usize> =
-        module.definitions.iter().map(|definition| definition.members()).collect();
     let definitions = std::mem::take(&mut module.definitions).into_iter().enumerate();
     let processes: Vec<TokenStream> = definitions
         .map(|(index, definition)| {
-            process::process(chorex, index, definition, &mut program, &context, &sizes)
+            process::process(chorex, index, definition, &mut program, &context)
         })
         .collect();
 

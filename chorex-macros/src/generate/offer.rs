@@ -3,115 +3,166 @@
 //! Each label is a variant of its own, so the arm that runs is the one that the check saw,
 //! whatever the payload turns out to be.
 
+use chorex_core::Site;
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::visit_mut::VisitMut;
-use syn::{Expr, Member, Pat, parse_quote};
+use syn::{Arm, Expr, Member, Pat, parse_quote};
 
 use super::holes::Filler;
 use super::warnings::Warning;
 use crate::analysis::{Payload, TypedEnd};
-use crate::lower::program::{Alternative, OfferHole};
+use crate::lower::program::{Alternative, Hole, OfferHole};
 use crate::tokens::names;
-use crate::tokens::patterns::payload_fields;
+use crate::tokens::patterns::{self, payload_fields};
 
-impl Filler<'_> {
+fn is_guarded(arm: &Arm) -> bool {
+    matches!(arm.pat, Pat::Guard(_))
+}
+
+fn is_wild(alternatives: &[Alternative]) -> bool {
+    alternatives.iter().any(|alternative| alternative.label.is_none())
+}
+
+impl<'a> Filler<'a> {
     pub(super) fn offer(&mut self, hole: OfferHole) -> Expr {
         let OfferHole { site, member, mut matching, arms, covered } = hole;
-        let at = self.port_and_site(site, member);
-        let (lanes, lane, is_stream) =
-            (self.context.lanes, self.lane(site), self.program.communication(site).is_stream);
-        let is_reached = lanes.ends(site).iter().any(|end| end.is_used);
-        let payload = |end: &TypedEnd| {
-            end.variant.map(|variant| &lanes.lanes[lane].variants[variant].payload)
-        };
-        let is_untyped =
-            lanes.ends(site).iter().any(|end| matches!(payload(end), Some(Payload::Unknown)));
-        let pattern = |end: &TypedEnd, alternative: &Alternative| {
-            let (lane_type, tag) = (names::lane_type(lane), names::variant(end.variant?));
-            let (user, span) = (&alternative.pattern, names::near(alternative.span));
-            let is_bare = matches!(user, Pat::Wild(_))
-                || matches!(user, Pat::Ident(name) if name.subpat.is_none());
-            if is_untyped {
-                return (!is_bare).then(|| quote!(#user));
-            }
-            Some(if is_bare {
-                quote_spanned!(span=> #lane_type::#tag { .. })
-            } else {
-                quote_spanned!(span=> #lane_type::#tag(#user))
-            })
-        };
-        let is_open =
-            |end: &&TypedEnd| end.label.as_ref().is_some_and(|label| !covered.contains(label));
-        let has_wildcard = matching.arms.iter().zip(&arms).any(|(arm, alternatives)| {
-            !matches!(arm.pat, Pat::Guard(_))
-                && alternatives.iter().any(|alternative| alternative.label.is_none())
-        });
-        let mut checks = TokenStream::new();
-        for end in lanes.ends(site).iter().filter(is_open).filter(|_| !has_wildcard) {
-            let unguarded = matching
-                .arms
-                .iter()
-                .zip(&arms)
-                .filter(|(arm, _)| !matches!(arm.pat, Pat::Guard(_)));
-            let alternatives = unguarded
-                .flat_map(|(_, alternatives)| alternatives)
-                .filter(|alternative| alternative.label == end.label);
-            checks
-                .extend(payload(end).and_then(|payload| {
-                    exhaustiveness(payload, &alternatives.collect::<Vec<_>>())
-                }));
-        }
-
+        *matching.expr = Expr::Verbatim(self.next_label(site, member));
+        let unguarded = matching.arms.iter().zip(&arms).filter(|(arm, _)| !is_guarded(arm));
+        let unguarded: Vec<&Alternative> = unguarded.flat_map(|(_, all)| all).collect();
+        let (coverage, bindings) =
+            (self.coverage(site, &unguarded, &covered), bindings(arms.iter().flatten()));
+        let is_reached = self.context.lanes.ends(site).iter().any(|end| end.is_used);
+        let warns = self.context.warns && is_reached && !self.program.communication(site).is_stream;
         for (arm, alternatives) in matching.arms.iter_mut().zip(&arms) {
-            let mut ends = Vec::new();
-            for alternative in alternatives {
-                match &alternative.label {
-                    Some(label) => {
-                        ends.extend(lanes.end(site, Some(label)).map(|end| (end, alternative)))
-                    }
-                    // A label that an earlier arm covers cannot get here, but may as well be listed.
-                    None => ends.extend(lanes.ends(site).iter().map(|end| (end, alternative))),
-                }
-            }
-            let patterns: Vec<TokenStream> =
-                ends.iter().filter_map(|&(end, alternative)| pattern(end, alternative)).collect();
-            let pattern =
-                Pat::Verbatim(if patterns.is_empty() { quote!(_) } else { quote!(#(#patterns)|*) });
+            let pattern = self.pattern(site, alternatives);
             match &mut arm.pat {
                 Pat::Guard(guarded) => *guarded.pat = pattern,
                 whole => *whole = pattern,
             }
-            let is_wild = alternatives.iter().any(|alternative| alternative.label.is_none());
-            if is_wild {
-                arm.attrs.push(parse_quote!(#[allow(unreachable_patterns)]));
-            }
             self.visit_arm_mut(arm);
-            if self.context.warns
-                && is_reached
-                && !is_stream
-                && !is_wild
-                && !ends.iter().any(|(end, _)| end.is_used)
-            {
+            if is_wild(alternatives) {
+                arm.attrs.push(parse_quote!(#[allow(unreachable_patterns)]));
+            } else if warns && !self.ends(site, alternatives).any(|(end, _)| end.is_used) {
                 let (warning, body) = (Warning::UnreachedArm.at(alternatives[0].span), &arm.body);
                 *arm.body = Expr::Verbatim(quote!({ #warning #body }));
             }
             arm.comma.get_or_insert_default();
         }
-        let (span, number) = (names::near(self.program.site(site).extent.first), self.number(site));
-        let offer = quote_spanned!(span=> __chorex::offer(#at).await);
-        *matching.expr =
-            Expr::Verbatim(if is_untyped { self.context.stand_in.clone() } else { offer });
-        matching.arms.push(syn::Arm {
-            attrs: vec![parse_quote!(#[allow(unreachable_patterns)])],
-            pat: Pat::Verbatim(quote!(_)),
-            fat_arrow_token: Default::default(),
-            body: Box::new(Expr::Verbatim(quote!({ #checks return ::core::result::Result::Err(__chorex::unexpected(#number)) }))),
-            comma: None,
+        let unexpected = self.unexpected(site);
+        matching.arms.push(parse_quote! {
+            #[allow(unreachable_patterns)]
+            _ => { #bindings #coverage #unexpected }
         });
-        matching.match_token.span = span;
+        matching.match_token.span = names::near(self.program.site(site).extent.first);
         Expr::Match(matching)
     }
+
+    /// Rewrites both sides of `let pattern = p.offer()`, if it is that.
+    pub(super) fn offer_test(&mut self, pattern: &mut Pat, call: &mut Expr) {
+        let Some(hole) = self.hole(call).map(|hole| &mut self.program.holes[hole]) else { return };
+        let Hole::OfferTest { site, member, alternatives } = hole else { return };
+        let (site, member, alternatives) = (*site, member.take(), std::mem::take(alternatives));
+        let (next, label) = (self.next_label(site, member), names::local("label"));
+        let any = Alternative { label: None, pattern: parse_quote!(_), span: alternatives[0].span };
+        let (any_label, bindings) = (self.pattern(site, &[any]), bindings(&alternatives));
+        let unexpected = self.unexpected(site);
+        let labels = self.pattern(site, &alternatives);
+        // Without the `Some`, rustc would warn that the only label of a lane always matches.
+        *pattern = Pat::Verbatim(quote!(::core::option::Option::Some(#labels)));
+        *call = Expr::Verbatim(quote! {
+            (match #next {
+                #label @ (#any_label) => ::core::option::Option::Some(#label),
+                #[allow(unreachable_patterns)]
+                _ => { #bindings #unexpected }
+            })
+        });
+    }
+
+    fn next_label(&mut self, site: Site, member: Option<Box<Expr>>) -> TokenStream {
+        let endpoint = self.endpoint(site, member);
+        if self.is_untyped(site) {
+            return self.context.stand_in.clone();
+        }
+        let (span, at) = (names::near(self.program.site(site).extent.first), &endpoint.arguments);
+        self.monitored(&endpoint, quote_spanned!(span=> __chorex::offer(#at).await), true)
+    }
+
+    /// What a process does with a message that its offer cannot get in any checked run.
+    fn unexpected(&self, site: Site) -> TokenStream {
+        let number = self.number(site);
+        quote!(return ::core::result::Result::Err(__chorex::unexpected(#number)))
+    }
+
+    fn payload(&self, site: Site, end: &TypedEnd) -> Option<&'a Payload> {
+        Some(&self.context.lanes.lanes[self.lane(site)].variants[end.variant?].payload)
+    }
+
+    /// Whether an error has left a label of this offer without a type.
+    fn is_untyped(&self, site: Site) -> bool {
+        let mut ends = self.context.lanes.ends(site).iter();
+        ends.any(|end| matches!(self.payload(site, end), Some(Payload::Unknown)))
+    }
+
+    /// The labels that each of `alternatives` takes. `_` takes them all.
+    fn ends<'p>(
+        &self,
+        site: Site,
+        alternatives: &'p [Alternative],
+    ) -> impl Iterator<Item = (&'a TypedEnd, &'p Alternative)> + use<'a, 'p> {
+        let ends = self.context.lanes.ends(site);
+        alternatives.iter().flat_map(move |alternative| {
+            let takes =
+                |end: &&TypedEnd| alternative.label.is_none() || end.label == alternative.label;
+            ends.iter().filter(takes).map(move |end| (end, alternative))
+        })
+    }
+
+    /// The pattern on the lane's enum for the `alternatives` of one arm.
+    fn pattern(&self, site: Site, alternatives: &[Alternative]) -> Pat {
+        let (lane, is_untyped) = (names::lane_type(self.lane(site)), self.is_untyped(site));
+        let patterns = self.ends(site, alternatives).filter_map(|(end, alternative)| {
+            let (tag, user) = (names::variant(end.variant?), &alternative.pattern);
+            let span = names::near(alternative.span);
+            let is_bare = matches!(user, Pat::Wild(_))
+                || matches!(user, Pat::Ident(name) if name.subpat.is_none());
+            match (is_untyped, is_bare) {
+                (true, true) => None,
+                (true, false) => Some(quote!(#user)),
+                (false, true) => Some(quote_spanned!(span=> #lane::#tag { .. })),
+                (false, false) => Some(quote_spanned!(span=> #lane::#tag(#user))),
+            }
+        });
+        let patterns: Vec<TokenStream> = patterns.collect();
+        Pat::Verbatim(if patterns.is_empty() { quote!(_) } else { quote!(#(#patterns)|*) })
+    }
+
+    /// Has rustc confirm that the `unguarded` arms take every payload of the labels that the macro
+    /// does not know to be `covered`.
+    fn coverage(&self, site: Site, unguarded: &[&Alternative], covered: &[String]) -> TokenStream {
+        if unguarded.iter().any(|alternative| alternative.label.is_none()) {
+            return TokenStream::new();
+        }
+        let is_open =
+            |end: &&TypedEnd| end.label.as_ref().is_some_and(|label| !covered.contains(label));
+        let checks = self.context.lanes.ends(site).iter().filter(is_open).filter_map(|end| {
+            let own =
+                unguarded.iter().copied().filter(|alternative| alternative.label == end.label);
+            exhaustiveness(self.payload(site, end)?, &own.collect::<Vec<_>>())
+        });
+        checks.collect()
+    }
+}
+
+/// Code that is never run, and compiles only if the names in payloads are new variables. The check
+/// takes `Code(ok)` to match every code, which it would not if `ok` were a constant.
+fn bindings<'p>(alternatives: impl IntoIterator<Item = &'p Alternative>) -> TokenStream {
+    let fields = alternatives.into_iter().filter_map(|of| payload_fields(&of.pattern)).flatten();
+    let names = fields.flat_map(|(_, field)| match patterns::always_matches(field) {
+        true => patterns::variables(field),
+        false => Vec::new(),
+    });
+    quote!(#(#[allow(unused, clippy::all, clippy::pedantic)] let #names @ () = ();)*)
 }
 
 /// Code that is never run, and compiles only if `alternatives` cover every payload of their label.

@@ -2,15 +2,26 @@
 
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
+use syn::Type;
 use syn::spanned::Spanned;
 
-use crate::analysis::{Lane, Lanes, Payload};
+use crate::analysis::{Findings, Lane, Lanes, Payload};
 use crate::parse::Module;
-use crate::tokens::names;
+use crate::tokens::{names, types};
 
 /// The type parameter that stands for a generic variant's payload.
 fn parameter(lane: usize, variant: usize) -> Ident {
     format_ident!("_M{lane}V{variant}")
+}
+
+/// How a function writes the type of a generic payload.
+pub enum View {
+    /// As its process does.
+    Process,
+    /// With generic parameters of its own.
+    Own(Box<Type>),
+    /// It never uses the payload, and leaves its type open.
+    Open,
 }
 
 impl Lanes {
@@ -39,24 +50,26 @@ impl Lanes {
         self.around(definition).flat_map(|(lane, _)| self.parameters(lane)).collect()
     }
 
-    /// The ports of a definition, with generic payloads as that definition writes them. The
-    /// payloads of the lanes and variants that `is_used` rejects are left as type parameters.
+    /// The ports of a definition, with each generic payload as `view` gives it for its lane and
+    /// variant. Also gives the type parameters that are left open.
     pub fn own_ports_type(
         &self,
         definition: usize,
-        is_used: impl Fn(usize, usize) -> bool,
+        view: impl Fn(usize, usize) -> View,
     ) -> (TokenStream, Vec<Ident>) {
         let (mut arguments, mut left_open) = (Vec::new(), Vec::new());
         for (number, lane) in self.around(definition) {
             for (index, variant) in lane.variants.iter().enumerate() {
                 let Payload::Generic { sender, receiver } = &variant.payload else { continue };
-                if is_used(number, index) {
-                    let ty = if lane.from == definition { sender } else { receiver };
-                    arguments.push(ty.to_token_stream());
-                } else {
-                    arguments.push(parameter(number, index).to_token_stream());
-                    left_open.push(parameter(number, index));
-                }
+                arguments.push(match view(number, index) {
+                    View::Process if lane.from == definition => sender.to_token_stream(),
+                    View::Process => receiver.to_token_stream(),
+                    View::Own(ty) => ty.to_token_stream(),
+                    View::Open => {
+                        left_open.push(parameter(number, index));
+                        parameter(number, index).to_token_stream()
+                    }
+                });
             }
         }
         let name = names::ports_type(definition);
@@ -64,9 +77,10 @@ impl Lanes {
     }
 }
 
-pub fn link_types(module: &Module, lanes: &Lanes) -> TokenStream {
+pub fn link_types(module: &Module, findings: &Findings) -> TokenStream {
+    let lanes = &findings.lanes;
     let enums = (0..lanes.lanes.len()).map(|lane| lane_enum(lanes, lane));
-    let ports = (0..module.definitions.len()).map(|definition| ports(module, lanes, definition));
+    let ports = (0..module.definitions.len()).map(|definition| ports(module, findings, definition));
     enums.chain(ports).collect()
 }
 
@@ -74,6 +88,7 @@ fn allow_lints() -> TokenStream {
     quote! {
         #[allow(
             dead_code,
+            elided_lifetimes_in_paths,
             unreachable_patterns,
             unreachable_pub,
             private_interfaces,
@@ -111,7 +126,7 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
             Payload::Fixed(ty) => {
                 // rustc shows where the variant is defined: let that be where the type is stated.
                 tag.set_span(ty.span());
-                ty.to_token_stream()
+                with_static_lifetimes(ty)
             }
             Payload::Generic { .. } => parameter(lane, index).to_token_stream(),
         };
@@ -161,12 +176,26 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
     }
 }
 
+/// `ty`, with `'static` for any lifetime that it hides, as `Cow<str>` does. A field cannot elide a
+/// lifetime, but the result of a function can, and then has that of the argument.
+fn with_static_lifetimes(ty: &Type) -> TokenStream {
+    let is_plain = |word: &String| {
+        !word.starts_with(char::is_uppercase)
+            || ["Box", "Option", "String", "Vec"].contains(&word.as_str())
+    };
+    match types::words(ty).iter().all(is_plain) {
+        true => ty.to_token_stream(),
+        false => quote!(<fn(&'static ()) -> #ty as __chorex::Function>::Result),
+    }
+}
+
 /// The variable that holds a lane while the ports are made.
 pub fn lane_variable(lane: usize) -> Ident {
     names::local(&format!("lane{lane}"))
 }
 
-fn ports(module: &Module, lanes: &Lanes, definition: usize) -> TokenStream {
+fn ports(module: &Module, findings: &Findings, definition: usize) -> TokenStream {
+    let lanes = &findings.lanes;
     let (name, parameters) = (names::ports_type(definition), lanes.ports_parameters(definition));
     let (member, remote) = (names::member(), names::local("remote"));
     let (mut fields, mut values, mut inputs, mut bridges, mut bridged) =
@@ -189,6 +218,11 @@ fn ports(module: &Module, lanes: &Lanes, definition: usize) -> TokenStream {
         inputs.push(quote!(#variable: &mut __chorex::Lane<#ty>));
         bridges.push(quote!(__chorex::Bridge<#ty>));
         bridged.push(quote!(&mut __chorex::Bridge::<#ty>::lane(#remote, #index)));
+    }
+    if let Some(table) = findings.monitors.tables.get(&definition) {
+        let table = Literal::byte_string(table);
+        fields.push(quote!(monitor: __chorex::Monitor));
+        values.push(quote!(monitor: __chorex::Monitor::new(#table, #member)));
     }
     let kind =
         if module.definitions[definition].is_service { quote!(Service) } else { quote!(Plain) };

@@ -1,31 +1,30 @@
 //! Procedures, and calls of them. Each stays an `async fn`, and takes the ports too.
 
 use std::cell::LazyCell;
-use std::collections::HashSet;
+use std::collections::HashMap;
 
-use chorex_core::Site;
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
-use syn::punctuated::Punctuated;
 use syn::visit_mut::VisitMut;
 use syn::{
-    Attribute, Expr, ExprPath, GenericArgument, GenericParam, Generics, ItemFn, PathArguments,
-    ReturnType, Signature, Token, Type, parse_quote,
+    Attribute, GenericArgument, GenericParam, Generics, ItemFn, PathArguments, ReturnType,
+    Signature, Stmt, Type, parse_quote,
 };
 
 use super::holes::Filler;
-use super::process::{finishing, opening, outward, result_type};
+use super::ports::View;
+use super::process::{finishing, opening, outward, ports_parameter, result_type};
 use super::recursion::tail_call;
+use super::warnings::Warning;
+use crate::lower::program::CallHole;
 use crate::tokens::{names, types};
 
+/// Through how many calls a generic parameter is traced to the message that it is the type of.
+const MAX_GENERIC_DEPTH: usize = 8;
+
 impl Filler<'_> {
-    pub(super) fn call(
-        &mut self,
-        callee: usize,
-        caller: Option<usize>,
-        mut path: ExprPath,
-        mut args: Punctuated<Expr, Token![,]>,
-    ) -> TokenStream {
+    pub(super) fn call(&mut self, call: CallHole) -> TokenStream {
+        let CallHole { callee, caller, mut path, mut args, .. } = call;
         args.iter_mut().for_each(|arg| self.visit_expr_mut(arg));
         let procedure = &self.program.procedures[callee];
         if procedure.is_refused {
@@ -45,7 +44,7 @@ impl Filler<'_> {
                 given.args.extend((0..added).map(|_| -> GenericArgument { parse_quote!(_) }));
             }
             let (args, ports) = (args.iter(), names::ports());
-            quote_spanned!(span=> #path(#(#args,)* &mut *#ports).await?.into_inner())
+            quote_spanned!(span=> #path(#(#args,)* [&mut *#ports]).await?.into_inner())
         };
         match &procedure.signature.output {
             ReturnType::Type(_, ty) if matches!(**ty, Type::Never(_)) => {
@@ -68,6 +67,7 @@ impl Filler<'_> {
             if let Some(mut function) = self.program.procedures[member].function.take() {
                 self.is_in_unreached_code = false;
                 self.visit_block_mut(&mut function.block);
+                self.warn_of_skipped_handler(member, &mut function);
                 functions.push((member, function));
             }
         }
@@ -80,19 +80,52 @@ impl Filler<'_> {
         }
     }
 
-    /// The lanes and variants that a call of `procedure` can send or receive.
-    fn variants_of(&self, procedure: usize) -> HashSet<(usize, usize)> {
-        let procedures = &self.program.procedures;
-        let is_called = self.program.call_graph().reached_from(procedure);
-        let sites = (0..procedures.len())
-            .filter(|&other| other == procedure || is_called[other])
-            .flat_map(|other| procedures[other].sites.clone().map(Site::new))
-            .filter(|&site| self.program.site(site).communication().is_some());
-        let variants = sites.flat_map(|site| {
-            let ends = self.context.lanes.ends(site).iter();
-            ends.filter_map(move |end| Some((self.lane(site), end.variant?)))
-        });
-        variants.collect()
+    /// Warns of each `?` in a procedure whose caller seems to expect its error back.
+    fn warn_of_skipped_handler(&self, procedure: usize, function: &mut ItemFn) {
+        let returns_result =
+            types::words(&function.sig.output).iter().any(|word| word.ends_with("Result"));
+        if returns_result && self.context.handled_procedures.contains(&procedure) {
+            let failures = self.program.procedures[procedure].failures.iter();
+            let warnings = failures.map(|&span| Warning::SkipsHandler.at(span));
+            function
+                .block
+                .stmts
+                .insert(0, Stmt::Item(parse_quote!(const _: () = { #(#warnings)* };)));
+        }
+    }
+
+    /// The lanes and variants that the sites of some `procedures` send or receive, each with the
+    /// type that its site gives it, if that is generic.
+    fn variants_of(
+        &self,
+        procedures: impl Fn(usize) -> bool,
+    ) -> impl Iterator<Item = ((usize, usize), Option<&Type>)> {
+        let sites =
+            self.program.communications().filter(move |of| of.1.procedure.is_some_and(&procedures));
+        sites.flat_map(move |(site, _, communication)| {
+            let variants = self.context.lanes.ends(site).iter().filter_map(|end| end.variant);
+            variants.map(move |variant| {
+                ((self.lane(site), variant), communication.generic_type.as_ref())
+            })
+        })
+    }
+
+    /// The type of a variant in terms of the generic parameters of `procedure`, if it has to be.
+    /// `depth` keeps a recursion from going on for ever.
+    fn own_view(&self, procedure: usize, variant: (usize, usize), depth: usize) -> Option<Type> {
+        let own = &self.program.procedures[procedure];
+        let mut written = self.variants_of(|other| other == procedure).filter(|of| of.0 == variant);
+        written.find_map(|of| of.1.cloned()).or_else(|| {
+            let mut calls = own.calls.iter().filter(|call| call.callee != procedure && depth > 0);
+            calls.find_map(|call| {
+                let theirs = self.own_view(call.callee, variant, depth - 1)?;
+                let generics = &self.program.procedures[call.callee].signature.generics;
+                types::substituted(&theirs, generics, &call.turbofish).or_else(|| {
+                    let shares = |generics| types::mentioned(generics, &theirs).len();
+                    (shares(&own.signature.generics) == shares(generics)).then(|| theirs.clone())
+                })
+            })
+        })
     }
 
     /// `generics` with those that the ports of `procedure` need, and the parameter for the ports.
@@ -101,12 +134,24 @@ impl Filler<'_> {
         procedure: usize,
         generics: &Generics,
     ) -> (Generics, TokenStream) {
-        let used = LazyCell::new(|| self.variants_of(procedure));
+        let used: LazyCell<HashMap<(usize, usize), bool>, _> = LazyCell::new(|| {
+            let (is_called, mut used) =
+                (self.program.call_graph().reached_from(procedure), HashMap::new());
+            for (variant, generic) in
+                self.variants_of(|other| other == procedure || is_called[other])
+            {
+                *used.entry(variant).or_default() |= generic.is_some();
+            }
+            used
+        });
+        let view = |lane, variant| match used.get(&(lane, variant)) {
+            None => View::Open,
+            Some(false) => View::Process,
+            Some(true) => (self.own_view(procedure, (lane, variant), MAX_GENERIC_DEPTH))
+                .map_or(View::Process, |ty| View::Own(Box::new(types::made_static(&ty).0))),
+        };
         let definition = self.program.procedures[procedure].definition;
-        let (ty, left_open) = self
-            .context
-            .lanes
-            .own_ports_type(definition, |lane, variant| used.contains(&(lane, variant)));
+        let (ty, left_open) = self.context.lanes.own_ports_type(definition, view);
         let mut all = generics.clone();
         let needed = types::needed(self.generics, &ty);
         let mut added = Generics::default();
@@ -120,8 +165,7 @@ impl Filler<'_> {
         all.make_where_clause().predicates.extend(predicates);
         all.params.extend(left_open.into_iter().map(|name| GenericParam::Type(name.into())));
         // `impl` hides the lifetime of the ports from the rules of elision.
-        let ports = names::ports();
-        (all, quote!(mut #ports: impl ::core::ops::DerefMut<Target = #ty>))
+        (all, ports_parameter(quote!(impl ::core::ops::DerefMut<Target = #ty>)))
     }
 
     pub(super) fn with_body(

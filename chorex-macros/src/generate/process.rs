@@ -1,11 +1,12 @@
 //! The function for each process: it takes the arguments, and keeps them until the run starts.
 
-use proc_macro2::{TokenStream, TokenTree};
+use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::visit_mut::VisitMut;
 use syn::{AttrStyle, Attribute, Block, FnArg, Pat, ReturnType, Signature, Type};
 
 use super::holes::{Context, Filler};
+use super::ports::View;
 use crate::lower::program::Program;
 use crate::parse::Definition;
 use crate::tokens::{name_of, names, types};
@@ -48,6 +49,20 @@ pub fn opening() -> TokenStream {
     }
 }
 
+/// The parameter for the ports. `#[instrument]` records every parameter but a slice pattern.
+pub fn ports_parameter(ty: TokenStream) -> TokenStream {
+    let ports = names::ports();
+    quote!([mut #ports]: [#ty; 1])
+}
+
+/// The name under which an argument is passed on. It is the user's, if there is one.
+pub fn argument_name(position: usize, pattern: &Pat) -> Ident {
+    match pattern {
+        Pat::Ident(name) => Ident::new_raw(&name_of(&name.ident), Span::mixed_site()),
+        _ => names::argument(position),
+    }
+}
+
 /// An inner attribute as the outer one that means the same.
 pub fn outward(mut attr: Attribute) -> Attribute {
     attr.style = AttrStyle::Outer;
@@ -67,11 +82,10 @@ pub fn process(
     definition: Definition,
     program: &mut Program,
     context: &Context<'_>,
-    sizes: &[usize],
 ) -> TokenStream {
     let mut function = definition.function;
-    let (ports_type, _) = context.lanes.own_ports_type(index, |_, _| true);
-    Filler::new(program, context, sizes, index, &function.sig.generics)
+    let (ports_type, _) = context.lanes.own_ports_type(index, |_, _| View::Process);
+    Filler::new(program, context, index, &function.sig.generics)
         .visit_block_mut(&mut function.block);
 
     let signature = &function.sig;
@@ -81,12 +95,7 @@ pub fn process(
     let arguments: Vec<syn::Ident> = (signature.inputs.iter().enumerate())
         .filter_map(|(position, input)| {
             let FnArg::Typed(input) = input else { return None };
-            let name = match &*input.pat {
-                Pat::Ident(name) => {
-                    syn::Ident::new_raw(&name_of(&name.ident), proc_macro2::Span::mixed_site())
-                }
-                _ => names::argument(position),
-            };
+            let name = argument_name(position, &input.pat);
             let ty = &input.ty;
             parameters.push(quote!(#name: #ty));
             Some(name)
@@ -97,6 +106,42 @@ pub fn process(
     let (where_clause, result, ports) =
         (&generics.where_clause, result_type(signature), names::ports());
     let (opening, body) = (opening(), finishing(signature, &function.block));
+    let (inner, done) = (names::local("body"), names::local("done"));
+    let is_monitored = context.monitors.tables.contains_key(&index);
+    // A plain reference would make the elided lifetime of a result ambiguous.
+    let parameter = ports_parameter(match is_monitored {
+        true => quote!(impl ::core::ops::DerefMut<Target = #ports_type>),
+        false => quote!(#ports_type),
+    });
+    let borrow = (!is_monitored).then(|| quote!(let #ports = &mut #ports;));
+    // The function has the user's name, for `#[instrument]` and for errors. It is in a block of its
+    // own, so that it does not hide a parameter of that name.
+    let define_inner = quote! {
+        let #inner = {
+            #(#code_attrs)*
+            #[allow(clippy::too_many_arguments, clippy::unused_async)]
+            async fn #ident #generics(#parameter, #inputs) -> __chorex::Outcome<#result>
+            #where_clause
+            {
+                #borrow
+                #opening
+                #body
+            }
+            #ident::<#(#explicit),*>
+        };
+    };
+    let start = match is_monitored {
+        false => quote!({
+            #define_inner
+            #inner([#ports], #(#arguments),*)
+        }),
+        true => quote!(async move {
+            #define_inner
+            let mut #ports: #ports_type = #ports;
+            let #done = #inner([&mut #ports], #(#arguments),*).await;
+            #done.inspect(|_| #ports.monitor.finish())
+        }),
+    };
     let has_doc = item_attrs.iter().any(|attr| attr.path().is_ident("doc"));
     let doc = (!has_doc)
         .then(|| format!("The process `{}`. It does nothing until it is run.", definition.name))
@@ -110,16 +155,7 @@ pub fn process(
             impl ::core::marker::Sized,
             impl ::core::future::Future<Output = __chorex::Outcome<#result>>,
         > #where_clause {
-            #(#code_attrs)*
-            #[allow(clippy::too_many_arguments, clippy::unused_async)]
-            async fn __process #generics(mut #ports: #ports_type, #inputs)
-                -> __chorex::Outcome<#result> #where_clause
-            {
-                let #ports = &mut #ports;
-                #opening
-                #body
-            }
-            __chorex::process(move |#ports| __process::<#(#explicit),*>(#ports, #(#arguments),*))
+            __chorex::process(move |#ports| #start)
         }
     }
 }

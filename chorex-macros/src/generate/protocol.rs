@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use chorex_core::network::Behaviour;
 use proc_macro2::TokenStream;
 use quote::quote;
 
@@ -12,12 +11,11 @@ use crate::parse::{Definition, Module};
 use crate::tokens::name_of;
 
 pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> TokenStream {
-    let Findings { lanes, accepted, fingerprint } = findings;
+    let Findings { lanes, accepted, fingerprint, .. } = findings;
     let name = name_of(&module.name);
-    let mut nodes = accepted.iter().flat_map(|accepted| accepted.model.network.nodes());
-    let has_sure_failure = nodes.any(|node| node.behaviour == Behaviour::Fail);
     let has_races = accepted.iter().any(|accepted| accepted.model.network.has_races());
     let pinned = accepted.iter().flat_map(pinned_links).collect();
+    let has_sure_failure = accepted.as_ref().is_some_and(|found| found.model.has_sure_failure());
     let definitions = module.definitions.iter().map(definition);
     let lanes = lanes.lanes.iter().map(|each| lane(each, &pinned));
     let sites = program.communications().map(|(_, info, communication)| site(info, communication));

@@ -12,7 +12,7 @@ use syn::{
 
 use super::holes::Filler;
 use super::procedures::add_parameter;
-use super::process::{finishing, is_about_the_item, opening, outward, result_type};
+use super::process::{argument_name, finishing, is_about_the_item, opening, outward, result_type};
 use crate::tokens::{names, text, types};
 
 fn calls_enum(group: &[usize]) -> Ident {
@@ -142,7 +142,7 @@ impl Filler<'_> {
             let fields = fields.map(|input| &input.ty);
             variants.push(quote!(#variant(#(#fields),*)));
             arms.push(arm(group, *member, function));
-            entrances.push(self.entrance(group, *member, &with_ports));
+            entrances.push(self.entrance(group, *member, &function.attrs, &with_ports));
         }
         let markers = generics.params.iter().filter_map(|parameter| match parameter {
             GenericParam::Lifetime(syn::LifetimeParam { lifetime, .. }) => {
@@ -185,9 +185,18 @@ impl Filler<'_> {
     }
 
     /// The function that calls from outside the group go to.
-    fn entrance(&self, group: &[usize], member: usize, shared: &Generics) -> TokenStream {
+    fn entrance(
+        &self,
+        group: &[usize],
+        member: usize,
+        attrs: &[Attribute],
+        shared: &Generics,
+    ) -> TokenStream {
         let mut signature = self.program.procedures[member].signature.clone();
-        let arguments = arguments(&signature);
+        let arguments: Vec<Ident> = inputs(&mut signature)
+            .enumerate()
+            .map(|(position, input)| argument_name(position, &input.pat))
+            .collect();
         for (input, name) in inputs(&mut signature).zip(&arguments) {
             *input.pat = Pat::Verbatim(quote!(#name));
         }
@@ -197,8 +206,11 @@ impl Filler<'_> {
         let (calls, variant, function, ports) =
             (calls_enum(group), call_variant(member), group_function(group), names::ports());
         let body = quote! {
-            #function::<#(#generic_arguments),*>(#calls::#variant(#(#arguments),*), #ports).await
+            #function::<#(#generic_arguments),*>(#calls::#variant(#(#arguments),*), [#ports]).await
         };
-        self.with_body(member, &[parse_quote!(#[allow(dead_code)])], &signature, body)
+        // An attribute such as `#[instrument]` is round the whole recursion.
+        let attrs = attrs.iter().filter(|attr| !is_about_the_item(attr)).cloned();
+        let attrs: Vec<Attribute> = attrs.chain([parse_quote!(#[allow(dead_code)])]).collect();
+        self.with_body(member, &attrs, &signature, body)
     }
 }

@@ -8,10 +8,18 @@ pub enum Warning {
     UnreachedArm,
     UnreachedCommunication,
     UnreachedStep,
+    SkipsHandler,
+    LockedStream,
 }
 
 impl Warning {
-    const ALL: [Self; 3] = [Self::UnreachedArm, Self::UnreachedCommunication, Self::UnreachedStep];
+    const ALL: [Self; 5] = [
+        Self::UnreachedArm,
+        Self::UnreachedCommunication,
+        Self::UnreachedStep,
+        Self::SkipsHandler,
+        Self::LockedStream,
+    ];
 
     /// The name of the deprecated constant, and its note.
     fn words(self) -> (&'static str, &'static str) {
@@ -22,6 +30,16 @@ impl Warning {
             Self::UnreachedCommunication => {
                 ("UNREACHED_COMMUNICATION", "no run of this network completes this communication")
             }
+            Self::SkipsHandler => (
+                "FAILS_THE_RUN",
+                "a `?` or a `bail!` in a procedure fails the whole run, and the caller never gets \
+                 this error to handle: to pass it back, `match` on it and `return Err(..)`",
+            ),
+            Self::LockedStream => (
+                "LOCK_HELD_WHILE_SENDING",
+                "these items borrow from a lock, which stays held while the stream waits for its \
+                 receiver: `collect` or `clone` them first",
+            ),
             Self::UnreachedStep => {
                 ("UNREACHED_STEP", "no run of this choreography gets here, so this is not compiled")
             }

@@ -1,36 +1,40 @@
 //! `if`, `match`, `&&` and `||`.
 
 use chorex_core::Site;
-use chorex_core::template::{Formula, Instruction, InstructionId, Operator};
-use quote::quote;
+use chorex_core::template::{Formula, Instruction, InstructionId};
 use syn::visit_mut::VisitMut;
-use syn::{
-    BinOp, Expr, ExprBinary, ExprIf, ExprLit, ExprMatch, ExprTry, Lit, Pat, RangeLimits, UnOp,
-};
+use syn::{BinOp, Expr, ExprBinary, ExprIf, ExprLet, ExprMatch, Pat, UnOp};
 
-use super::Lowerer;
 use super::opaque::Barrier;
 use super::program::SiteKind;
-use crate::parse::arithmetic;
-use crate::tokens::expressions::{bare, call, take};
+use super::values::Shape;
+use super::{Lowerer, Position};
 use crate::tokens::patterns::{has_alternatives, split_guard};
 use crate::tokens::{Extent, attributes, text};
 
+/// Whether the check's first try decides a condition with this formula. One that is about neither
+/// a family nor a counted loop is at first checked both ways, like any other.
+fn is_decided_at_once(formula: &Formula) -> bool {
+    formula.is_basic() && formula.is_structural()
+}
+
 impl Lowerer<'_> {
-    pub(super) fn conditional(&mut self, branch: &mut ExprIf, is_tail: bool) {
+    pub(super) fn conditional(&mut self, branch: &mut ExprIf, position: Position) {
         let (then, otherwise, end) = (self.blank(), self.blank(), self.blank());
         self.scoped(|this| {
             this.condition(&mut branch.cond, then, otherwise);
-            this.block(&mut branch.then_branch, is_tail);
+            this.block(&mut branch.then_branch, position);
         });
         self.emit(Instruction::Goto(end), otherwise);
         if let Some((_, other)) = &mut branch.else_branch {
-            self.expr(other, is_tail);
+            self.expr(other, position);
         }
         self.emit(Instruction::Goto(end), end);
     }
 
-    /// Evaluates `test` and goes to `then` or `otherwise`. Leaves the cursor at `then`.
+    /// Evaluates `test` and goes to `then` or `otherwise`.
+    ///
+    /// Afterwards the cursor is on the way to the first of the two, once any variables are bound.
     pub(super) fn condition(
         &mut self,
         test: &mut Expr,
@@ -41,32 +45,62 @@ impl Lowerer<'_> {
         match test {
             Expr::Paren(inner) if splits => self.condition(&mut inner.expr, then, otherwise),
             Expr::Group(inner) if splits => self.condition(&mut inner.expr, then, otherwise),
-            Expr::Unary(not) if splits => self.condition(&mut not.expr, otherwise, then),
+            Expr::Unary(not) if splits => {
+                self.condition(&mut not.expr, otherwise, then);
+                self.body.cursor = then;
+            }
             Expr::Binary(both) if splits => {
-                let second = self.blank();
-                match both.op {
-                    BinOp::And(_) => self.condition(&mut both.left, second, otherwise),
-                    _ => self.condition(&mut both.left, then, second),
-                }
-                self.body.cursor = second;
+                self.first_operand(both, then, otherwise);
                 self.condition(&mut both.right, then, otherwise);
             }
+            Expr::Let(binding) => self.let_condition(binding, then, otherwise),
             _ => {
-                let site = match &*test {
-                    Expr::Let(binding) => {
-                        self.pattern_site(&binding.pat, &text::brief(&binding.expr))
-                    }
-                    _ => self.site(Extent::of(test), text::brief(test), SiteKind::Test),
-                };
-                let known = self.known(test).filter(Formula::is_structural);
-                self.visit_expr_mut(test);
-                if let Some(known) = &known {
-                    self.hold_to(test, known);
+                let site = self.site(Extent::of(test), text::brief(test), SiteKind::Test);
+                let mut formula = self.lower_value(test).formula();
+                self.note_truth(&formula);
+                if is_decided_at_once(&formula) {
+                    self.hold_to(test, &formula);
+                } else {
+                    formula = formula.extended();
                 }
-                self.emit(Instruction::Branch { site, test: known, then, otherwise }, then);
+                self.emit(Instruction::Branch { site, test: formula, then, otherwise }, then);
             }
         }
-        self.body.cursor = then;
+    }
+
+    /// Lowers the left side of `&&` or `||`, and leaves the cursor where the right side is needed.
+    fn first_operand(
+        &mut self,
+        both: &mut ExprBinary,
+        then: InstructionId,
+        otherwise: InstructionId,
+    ) {
+        let second = self.blank();
+        if matches!(both.op, BinOp::And(_)) {
+            self.condition(&mut both.left, second, otherwise);
+        } else {
+            self.condition(&mut both.left, then, second);
+            self.body.cursor = second;
+        }
+    }
+
+    fn let_condition(
+        &mut self,
+        binding: &mut ExprLet,
+        then: InstructionId,
+        otherwise: InstructionId,
+    ) {
+        if self.is_offer(&binding.expr) {
+            let payload = self.offer_test(&mut binding.pat, &mut binding.expr, [then, otherwise]);
+            self.body.cursor = then;
+            return self.bind_payload(&mut binding.pat, payload);
+        }
+        let site = self.pattern_site(&binding.pat, &text::brief(&binding.expr));
+        let shape = self.lower_value(&mut binding.expr);
+        self.match_against(&binding.expr, &binding.pat);
+        let test = self.pattern_test(&shape, &binding.pat).extended();
+        self.emit(Instruction::Branch { site, test, then, otherwise }, then);
+        self.visit_pat_mut(&mut binding.pat);
     }
 
     /// Whether `test` is built with `&&` or `||` from parts that the check must tell apart.
@@ -81,55 +115,27 @@ impl Lowerer<'_> {
                 self.is_worth_splitting(&mut not.expr)
             }
             Expr::Binary(both) if matches!(both.op, BinOp::And(_) | BinOp::Or(_)) => {
-                let is_decided =
-                    |part: &Expr| self.known(part).is_some_and(|known| known.is_structural());
-                is_decided(&both.left)
-                    || is_decided(&both.right)
+                let mut stands_alone = |part: &mut Expr| {
+                    matches!(part, Expr::Let(_))
+                        || self.is_worth_splitting(part)
+                        || is_decided_at_once(&self.formula(part))
+                };
+                stands_alone(&mut both.left)
+                    || stands_alone(&mut both.right)
                     || self.communicates(|scan| scan.visit_expr_mut(&mut both.right))
-                    || self.is_worth_splitting(&mut both.left)
-                    || self.is_worth_splitting(&mut both.right)
             }
             _ => false,
         }
     }
 
     /// `&&` or `||` for its value.
-    pub(super) fn short_circuit(&mut self, expr: &mut Expr) {
-        let Expr::Binary(both) = expr else { return };
-        let (second, end) = (self.blank(), self.blank());
+    pub(super) fn short_circuit(&mut self, both: &mut ExprBinary) {
         self.unless_local(|this| {
-            match both.op {
-                BinOp::And(_) => this.condition(&mut both.left, second, end),
-                _ => this.condition(&mut both.left, end, second),
-            }
-            this.body.cursor = second;
+            let end = this.blank();
+            this.first_operand(both, end, end);
             this.visit_expr_mut(&mut both.right);
             this.emit(Instruction::Goto(end), end);
         });
-    }
-
-    pub(super) fn compound_assignment(&mut self, assignment: &mut ExprBinary) {
-        let right = self.has_effect(|this| this.visit_expr_mut(&mut assignment.right));
-        let left = self.has_effect(|this| this.visit_expr_mut(&mut assignment.left));
-        if left && right {
-            self.errors.on(
-                &assignment.op,
-                "both sides of this assignment communicate or jump, and which runs first depends \
-                 on their types\nhelp: bind one side with `let` first",
-            );
-        }
-    }
-
-    /// `?` fails the run, which the check need not see, unless it is sure to.
-    pub(super) fn question_mark(&mut self, question: &mut ExprTry) {
-        self.visit_expr_mut(&mut question.expr);
-        if let Expr::Call(wrap) = bare(&question.expr)
-            && let Expr::Path(path) = &*wrap.func
-            && path.path.segments.last().is_some_and(|last| last.ident == "Err")
-        {
-            *question.expr = call(quote!(__chorex::surely_err), [take(&mut question.expr)]);
-            self.leave(Instruction::Fail);
-        }
     }
 
     pub(super) fn pattern_site(&mut self, pattern: &Pat, value: &str) -> Site {
@@ -137,63 +143,55 @@ impl Lowerer<'_> {
         self.site(Extent::of(pattern), text, SiteKind::Pattern)
     }
 
-    pub(super) fn matching(&mut self, expr: &mut Expr, is_tail: bool) {
+    pub(super) fn matching(&mut self, expr: &mut Expr, position: Position) {
         let Expr::Match(matching) = expr else { return };
         if self.is_offer(&matching.expr) {
-            return self.offer(expr, is_tail);
+            return self.offer(expr, position);
         }
         let value = text::brief(&matching.expr);
-        let has_fixed_arms =
-            matching.arms.iter().all(|arm| attributes::conditional(&arm.attrs).is_none());
-        let known =
-            self.known(&matching.expr).filter(|known| known.is_structural() && has_fixed_arms);
-        self.visit_expr_mut(&mut matching.expr);
-        if self.branching(|this| this.arms(matching, &value, known.as_ref(), is_tail))
-            && let Some(known) = &known
+        let mut shape = self.lower_value(&mut matching.expr);
+        matching.arms.iter().for_each(|arm| self.match_against(&matching.expr, &arm.pat));
+        if matching.arms.iter().any(|arm| attributes::conditional(&arm.attrs).is_some()) {
+            shape = Shape::unknown();
+        }
+        let formula = shape.formula();
+        if self.branching(|this| this.arms(matching, &value, &shape, position))
+            && is_decided_at_once(&formula)
         {
-            self.hold_to(&mut matching.expr, known);
+            self.hold_to(&mut matching.expr, &formula);
         }
     }
 
     /// A chain of tests. rustc sees to it that no value falls off its end.
-    fn arms(
-        &mut self,
-        matching: &mut ExprMatch,
-        value: &str,
-        known: Option<&Formula>,
-        is_tail: bool,
-    ) {
+    fn arms(&mut self, matching: &mut ExprMatch, value: &str, shape: &Shape, position: Position) {
         let end = self.blank();
         for arm in &mut matching.arms {
-            let (matched, next) = (self.blank(), self.blank());
+            let (then, otherwise) = (self.blank(), self.blank());
+            let may_be_removed = attributes::conditional(&arm.attrs).is_some();
             let (pattern, guard) = split_guard(&mut arm.pat);
             let (site, is_guarded) = (self.pattern_site(pattern, value), guard.is_some());
-            let known = match (&*pattern, known) {
-                (Pat::Wild(_), _) if arm.attrs.is_empty() => Some(Formula::Constant(1)),
-                (_, known) => known.and_then(|value| matches_known(value, pattern)),
+            let test = match pattern {
+                Pat::Wild(_) if arm.attrs.is_empty() => Formula::truth(true),
+                _ if may_be_removed => Formula::unknown(),
+                _ if is_decided_at_once(&shape.formula()) => self.pattern_test(shape, pattern),
+                _ => self.pattern_test(shape, pattern).extended(),
             };
-            self.emit(
-                Instruction::Branch { site, test: known, then: matched, otherwise: next },
-                matched,
-            );
+            self.emit(Instruction::Branch { site, test, then, otherwise }, then);
             self.scoped(|this| {
                 this.under(arm.attrs.clone(), |this| {
                     this.visit_pat_mut(pattern);
                     if let Some(guard) = guard {
-                        this.guard(guard, has_alternatives(pattern), next);
+                        this.guard(guard, has_alternatives(pattern), otherwise);
                     }
-                    this.expr(&mut arm.body, is_tail);
+                    this.expr(&mut arm.body, position);
                 });
-                // An arm under `#[cfg]` is left out of the graph, but its guard may still fail.
-                if is_guarded && this.body.cursor == matched {
-                    let body = this.blank();
-                    this.emit(
-                        Instruction::Branch { site, test: None, then: body, otherwise: next },
-                        body,
-                    );
+                // The check passes over an arm under `#[cfg]`, but its guard may still fail.
+                if is_guarded && may_be_removed {
+                    let (then, test) = (this.blank(), Formula::unknown());
+                    this.emit(Instruction::Branch { site, test, then, otherwise }, then);
                 }
             });
-            self.emit(Instruction::Goto(end), next);
+            self.emit(Instruction::Goto(end), otherwise);
         }
         self.emit(Instruction::Fail, end);
     }
@@ -202,49 +200,17 @@ impl Lowerer<'_> {
     pub(super) fn guard(&mut self, guard: &mut Expr, may_repeat: bool, otherwise: InstructionId) {
         let then = self.blank();
         if may_repeat {
-            let site = self.shared_guard(guard);
-            self.emit(Instruction::Branch { site, test: None, then, otherwise }, then);
+            let (site, test) = self.shared_guard(guard);
+            self.emit(Instruction::Branch { site, test, then, otherwise }, then);
         } else {
             self.condition(guard, then, otherwise);
         }
     }
 
     /// A guard that serves several patterns, and so must be plain code.
-    pub(super) fn shared_guard(&mut self, guard: &mut Expr) -> Site {
+    pub(super) fn shared_guard(&mut self, guard: &mut Expr) -> (Site, Formula) {
         let site = self.site(Extent::of(guard), text::brief(guard), SiteKind::Test);
         self.behind(Barrier::SharedGuard, |this| this.visit_expr_mut(guard));
-        site
-    }
-}
-
-/// Whether `value` matches `pattern`, if that is made of literals.
-fn matches_known(value: &Formula, pattern: &Pat) -> Option<Formula> {
-    let compare = |operator, bound: &Expr| {
-        value.clone().combine(operator, arithmetic::read(bound, &|_| None)?)
-    };
-    match pattern {
-        Pat::Wild(_) => Some(Formula::Constant(1)),
-        Pat::Paren(inner) => matches_known(value, &inner.pat),
-        Pat::Lit(ExprLit { lit: Lit::Bool(truth), .. }) => {
-            let truth = Formula::Constant(truth.value.into());
-            value.clone().combine(Operator::Equal, truth)
-        }
-        Pat::Lit(literal) => compare(Operator::Equal, &Expr::Lit(literal.clone())),
-        Pat::Or(cases) => cases.cases.iter().try_fold(Formula::Constant(0), |earlier, case| {
-            earlier.combine(Operator::Or, matches_known(value, case)?)
-        }),
-        Pat::Range(range) => {
-            let below = match range.limits {
-                RangeLimits::HalfOpen(_) => Operator::Less,
-                RangeLimits::Closed(_) => Operator::LessOrEqual,
-            };
-            let within = |operator, bound: &Option<Box<Expr>>| match bound {
-                Some(bound) => compare(operator, bound),
-                None => Some(Formula::Constant(1)),
-            };
-            let above = within(Operator::GreaterOrEqual, &range.start)?;
-            above.combine(Operator::And, within(below, &range.end)?)
-        }
-        _ => None,
+        (site, Formula::unknown())
     }
 }

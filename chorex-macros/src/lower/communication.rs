@@ -1,16 +1,18 @@
 //! Sends, receives and selections.
 
-use chorex_core::template::{Audience, Formula, Instruction, Peers};
+use chorex_core::Site;
+use chorex_core::template::{Audience, Formula, Instruction, Part, Peers};
 use proc_macro2::{Literal, Span, TokenStream};
 use quote::ToTokens;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, ExprMethodCall, GenericArgument, Path, Type, TypePath};
 
+use super::generic_procedures::parameter_type;
 use super::opaque::Barrier;
 use super::program::{Communication, Hole, Label, Operation, SiteKind, hole_index};
 use super::{Lowerer, Peer};
-use crate::tokens::expressions::{bare, bare_mut, plain_name, take};
-use crate::tokens::{Extent, name_of, names, text};
+use crate::tokens::expressions::{bare, bare_mut, plain_ident, take};
+use crate::tokens::{Extent, name_of, names, text, types};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Method {
@@ -43,6 +45,10 @@ impl Method {
         })
     }
 
+    pub fn of(call: &ExprMethodCall) -> Option<Self> {
+        Self::named(&name_of(&call.method))
+    }
+
     fn operation(self) -> Operation {
         match self {
             Self::Send | Self::Broadcast | Self::Scatter | Self::SendAll | Self::SendStream => {
@@ -56,14 +62,14 @@ impl Method {
 }
 
 pub fn fact_to_rust(fact: &Formula) -> TokenStream {
-    match fact {
-        Formula::Size(size) => Literal::usize_suffixed(*size).into_token_stream(),
+    match fact.part() {
+        Part::Size(size) => Literal::usize_suffixed(*size).into_token_stream(),
         _ => names::member().into_token_stream(),
     }
 }
 
 /// The `p` of `p.send(..)` or `p[i].send(..)`.
-fn receiver_root(call: &ExprMethodCall) -> &Expr {
+pub fn receiver_root(call: &ExprMethodCall) -> &Expr {
     match bare(&call.receiver) {
         Expr::Index(indexed) => bare(&indexed.expr),
         root => root,
@@ -80,6 +86,7 @@ pub fn label_of(path: &Path, needs_value: bool) -> Option<Label> {
     });
     (!name.starts_with(|first: char| first.is_lowercase() || first == '_')).then_some(Label {
         name,
+        path: path.clone(),
         owner,
         needs_value,
     })
@@ -108,14 +115,12 @@ pub struct ParsedCall {
 impl Lowerer<'_> {
     /// The process that `call` is made on.
     pub(super) fn addressee(&self, call: &ExprMethodCall) -> Option<Peer> {
-        self.peer(&plain_name(receiver_root(call))?)
+        self.peer(plain_ident(receiver_root(call))?)
     }
 
     pub(super) fn peer_method(&self, expr: &Expr) -> Option<Method> {
         match bare(expr) {
-            Expr::MethodCall(call) if self.addressee(call).is_some() => {
-                Method::named(&call.method.to_string())
-            }
+            Expr::MethodCall(call) if self.addressee(call).is_some() => Method::of(call),
             _ => None,
         }
     }
@@ -125,7 +130,7 @@ impl Lowerer<'_> {
     }
 
     /// Takes the type in `let x: T = p.recv()` as that of the message.
-    pub(super) fn annotate_last_receive(&mut self, lowered: &Expr, ty: &Type) {
+    pub(super) fn annotate_receive(&mut self, lowered: &Expr, ty: &Type) {
         if let Some(&Hole::Communication { site, .. }) =
             hole_index(lowered).map(|hole| &self.program.holes[hole])
             && let SiteKind::Communication(communication) =
@@ -137,22 +142,73 @@ impl Lowerer<'_> {
                 (Audience::All, _) => None,
                 _ => Some(ty.clone()),
             };
+            self.refuse_local_types(site);
         }
+    }
+
+    /// Whether `expr` receives a value of a type that could be awaited in its turn.
+    pub(super) fn may_receive_future(&self, expr: &Expr) -> bool {
+        let (Some(Method::Recv), Expr::MethodCall(call)) = (self.peer_method(expr), bare(expr))
+        else {
+            return false;
+        };
+        let ty = call.turbofish.as_ref().and_then(|turbofish| turbofish.args.first());
+        let Some(GenericArgument::Type(Type::Path(ty))) = ty else { return false };
+        let name = ty.path.segments.last().map(|last| name_of(&last.ident)).unwrap_or_default();
+        name.starts_with(char::is_uppercase)
+            && !["String", "Vec", "Option", "Result"].contains(&name.as_str())
+    }
+
+    /// Refuses a message whose type only this process can name.
+    fn refuse_local_types(&mut self, site: Site) {
+        let Communication { annotation, labels, .. } = self.program.communication(site);
+        let mut written =
+            annotation.iter().chain(labels.iter().filter_map(|label| label.owner.as_ref()));
+        let local = written.find_map(|ty| {
+            let words = types::words(ty);
+            let is_qualified = text::full(ty).contains("::");
+            let name = self
+                .scope
+                .local_types
+                .iter()
+                .find(|&name| words.contains(name) && !is_qualified)?;
+            Some((ty, name))
+        });
+        if let Some((ty, name)) = local {
+            let message = format!(
+                "`{name}` is declared inside this process, so the other end of the message cannot \
+                 name it\nhelp: move `{name}` to the top of the module"
+            );
+            self.errors.on(ty, message);
+        }
+    }
+
+    pub(super) fn communication_site(
+        &mut self,
+        mut communication: Communication,
+        extent: Extent,
+        text: String,
+    ) -> Site {
+        communication.annotation.iter_mut().for_each(|ty| self.visit_type_mut(ty));
+        let site = self.site(extent, text, SiteKind::Communication(Box::new(communication)));
+        self.refuse_local_types(site);
+        self.body.effects += 1;
+        site
     }
 
     /// Replaces `family.len()` and `family.index()` by their values.
     pub(super) fn expand_family_fact(&mut self, expr: &mut Expr) -> bool {
-        let fact = match expr {
-            Expr::MethodCall(_) => self.known(expr),
-            _ => None,
-        };
-        match fact {
+        match self.family_call(expr) {
             None => return false,
-            Some(Formula::Member) if matches!(self.barrier, Some(Barrier::Item)) => self.refuse(
-                expr,
-                "a function that does not communicate has no member's number of its own\nhelp: \
-                 pass the number to it as an argument",
-            ),
+            Some(fact)
+                if matches!((fact.part(), self.barrier), (Part::Member, Some(Barrier::Item))) =>
+            {
+                self.refuse(
+                    expr,
+                    "a function that does not communicate has no member's number of its \
+                     own\nhelp: pass the number to it as an argument",
+                )
+            }
             Some(fact) => *expr = Expr::Verbatim(fact_to_rust(&fact)),
         }
         true
@@ -163,11 +219,17 @@ impl Lowerer<'_> {
             return;
         }
         let Expr::MethodCall(call) = expr else { return };
-        let method = Method::named(&call.method.to_string());
-        let name = plain_name(receiver_root(call)).unwrap_or_default();
+        let method = Method::of(call);
+        let name = plain_ident(receiver_root(call)).map(name_of).unwrap_or_default();
         match (self.addressee(call), method) {
             (None, Some(_)) if self.is_unknown_peer(call) => self.refuse_unknown_peer(expr),
-            (None, _) => visit_mut::visit_expr_mut(self, expr),
+            (None, _) => {
+                visit_mut::visit_expr_method_call_mut(self, call);
+                self.method_effect(call);
+                if call.method == "unwrap" || call.method == "expect" {
+                    self.note_passed_on(&call.receiver);
+                }
+            }
             (Some(peer), None) => {
                 let message = match (call.method.to_string().as_str(), peer.replicas) {
                     ("index", Some(_)) => format!(
@@ -208,11 +270,12 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn is_unknown_peer(&self, call: &ExprMethodCall) -> bool {
-        plain_name(receiver_root(call)).is_some_and(|name| {
+        plain_ident(receiver_root(call)).is_some_and(|ident| {
+            let name = name_of(ident);
             name.starts_with(char::is_lowercase)
                 && name != "self"
-                && self.peer(&name).is_none()
-                && self.scope.get(&name).is_none()
+                && self.peer(ident).is_none()
+                && self.scope.get(ident).is_none()
                 && !self.macro_words.contains(&name)
         })
     }
@@ -249,25 +312,50 @@ impl Lowerer<'_> {
         attrs: Vec<syn::Attribute>,
         value: Option<Expr>,
     ) -> Expr {
-        let mut value = value.map(Box::new);
+        let (mut value, mut sent) = (value.map(Box::new), Formula::unknown());
         if let Some(value) = &mut value {
+            let procedure =
+                self.body.procedure.map(|procedure| &self.program.procedures[procedure]);
+            communication.parameter_type = (procedure.filter(|_| communication.carries_value()))
+                .and_then(|procedure| parameter_type(&procedure.signature, value))
+                .filter(|_| !matches!(communication.peers.audience, Audience::Scattered))
+                .cloned();
             if communication.operation == Operation::Select {
                 communication.labels.extend(selected_label(value));
             }
-            self.visit_expr_mut(value);
+            sent = self.sent_value(communication.operation, value);
         }
         let (peers, is_outgoing) = (communication.peers.clone(), value.is_some());
+        let is_one_value = !matches!(
+            (&peers.audience, is_outgoing),
+            (Audience::Scattered, _) | (Audience::All, false)
+        );
         let label = communication.labels.first().map(|label| label.name.clone());
-        let site = self.site(extent, text, SiteKind::Communication(Box::new(communication)));
-        let next = self.blank();
+        let site = self.communication_site(communication, extent, text);
+        let (into, next) = (self.temporary(), self.blank());
+        let sent = if is_one_value { sent } else { Formula::unknown() };
         let instruction = match label {
-            Some(label) => Instruction::Select { site, to: peers, label, next },
-            None if is_outgoing => Instruction::Send { site, to: peers, next },
-            None => Instruction::Receive { site, from: peers, next },
+            Some(label) => Instruction::Select { site, to: peers, label, value: sent, next },
+            None if is_outgoing => Instruction::Send { site, to: peers, value: sent, next },
+            None => Instruction::Receive { site, from: peers, into, next },
         };
         self.emit(instruction, next);
-        self.body.effects += 1;
-        self.program.add_hole(Hole::Communication { site, attrs, member, value })
+        let into = (is_one_value && !is_outgoing).then_some(into);
+        self.program.add_hole(Hole::Communication { site, attrs, member, value, into })
+    }
+
+    /// Lowers the operand of a send or a selection, and gives what its receiver could learn.
+    fn sent_value(&mut self, operation: Operation, value: &mut Expr) -> Formula {
+        match (operation, bare_mut(value)) {
+            (Operation::Send, _) => self.lower_value(value).formula(),
+            (_, Expr::Call(variant)) if variant.args.len() == 1 => {
+                self.lower_value(&mut variant.args[0]).formula()
+            }
+            _ => {
+                self.visit_expr_mut(value);
+                Formula::unknown()
+            }
+        }
     }
 
     /// Reads a call on a process. If its form is wrong, reports that and replaces `expr`.
@@ -290,13 +378,15 @@ impl Lowerer<'_> {
         {
             let index = parsed.member.insert(indexed.index.clone());
             self.visit_expr_mut(index);
-            self.hold_to(index, known);
+            if known.is_basic() {
+                self.hold_to(index, known);
+            }
         }
         parsed
     }
 
-    pub(super) fn read_call(&self, call: &ExprMethodCall) -> syn::Result<ParsedCall> {
-        let verb = call.method.to_string();
+    pub(super) fn read_call(&mut self, call: &ExprMethodCall) -> syn::Result<ParsedCall> {
+        let verb = name_of(&call.method);
         let (Some(peer), Some(method)) = (self.addressee(call), Method::named(&verb)) else {
             return Err(syn::Error::new_spanned(call, "this is not a communication"));
         };
@@ -346,6 +436,9 @@ impl Lowerer<'_> {
             operation,
             peers: Peers { definition: peer.index, audience },
             annotation,
+            is_type_in_doubt: self.scope.may_hide_types,
+            parameter_type: None,
+            generic_type: None,
             labels: Vec::new(),
             method_text,
             value_text,
@@ -355,7 +448,12 @@ impl Lowerer<'_> {
         Ok(ParsedCall { communication, extent, text, member: None })
     }
 
-    fn audience(&self, call: &ExprMethodCall, peer: Peer, method: Method) -> syn::Result<Audience> {
+    fn audience(
+        &mut self,
+        call: &ExprMethodCall,
+        peer: Peer,
+        method: Method,
+    ) -> syn::Result<Audience> {
         let is_collective = matches!(method, Method::Broadcast | Method::Scatter | Method::Gather);
         let refuse = |message: String| Err(syn::Error::new_spanned(call, message));
         let (name, verb) = (text::full(receiver_root(call)), &call.method);
@@ -376,15 +474,7 @@ impl Lowerer<'_> {
             (Some(_), Some(_)) if is_collective => {
                 refuse(format!("`{verb}` is for the whole family: write `{name}.{verb}(..)`"))
             }
-            (Some(_), Some(index)) => self.known(index).map(Audience::Member).ok_or_else(|| {
-                let message = format!(
-                    "this index must be known at compile time\nhelp: build it from literals, \
-                     `{name}.len()`, a member's own `.index()`, and variables of loops such as \
-                     `for i in 0..{name}.len()`; to choose at run time, write `if i == choice` in \
-                     such a loop"
-                );
-                syn::Error::new_spanned(index, message)
-            }),
+            (Some(_), Some(index)) => self.member_index(&name, index).map(Audience::Member),
             (Some(_), None)
                 if matches!(method, Method::SendAll | Method::SendStream | Method::RecvAll) =>
             {
@@ -405,6 +495,27 @@ impl Lowerer<'_> {
             (Some(_), None) if method == Method::Scatter => Ok(Audience::Scattered),
             (Some(_), None) => Ok(Audience::All),
         }
+    }
+
+    fn member_index(&mut self, family: &str, index: &Expr) -> syn::Result<Formula> {
+        if let Some(formula) = self.fixed(index) {
+            return Ok(formula.inferred(chorex_core::template::Type::Integer(Some(
+                chorex_core::template::Width::USIZE,
+            ))));
+        }
+        let unknown = self.unknown_number(index);
+        let help = unknown.help().unwrap_or_else(|| {
+            format!(
+                "build it from literals, `{family}.len()`, a member's own `.index()`, and \
+                 variables of loops such as `for i in 0..{family}.len()`; to choose at run time, \
+                 write `if i == choice` in such a loop"
+            )
+        });
+        let message = format!(
+            "{}, and the index of a member must be known\nhelp: {help}",
+            unknown.explanation()
+        );
+        Err(syn::Error::new_spanned(index, message))
     }
 }
 

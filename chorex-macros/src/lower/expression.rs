@@ -1,51 +1,74 @@
 //! The walk over expressions. Each kind is modelled, opaque or refused.
 
-use chorex_core::template::{Formula, Instruction};
+use chorex_core::template::{Formula, Instruction, Part, VariableId};
 use quote::{quote, quote_spanned};
 use syn::visit_mut::{self, VisitMut};
 use syn::{BinOp, Expr, ExprReturn, FieldValue, Item, PatIdent, Type};
 
-use super::Lowerer;
 use super::opaque::Barrier;
 use super::program::{Hole, SiteKind};
-use crate::tokens::attributes;
-use crate::tokens::expressions::{call, is_compound_assignment, take};
+use super::{Lowerer, Position};
+use crate::parse::arithmetic;
+use crate::tokens::expressions::{call, take};
+use crate::tokens::{Extent, attributes};
+
+/// Whether the value of `expr` is that of an expression inside it, which is told where it goes.
+fn passes_value_on(expr: &Expr) -> bool {
+    use Expr::*;
+    matches!(expr, If(_) | Match(_) | Block(_) | Unsafe(_) | Paren(_) | Group(_) | Loop(_))
+}
 
 impl Lowerer<'_> {
-    pub(super) fn expr(&mut self, expr: &mut Expr, is_tail: bool) {
-        self.body.is_tail = is_tail;
+    pub(super) fn expr(&mut self, expr: &mut Expr, position: Position) {
+        self.body.position = position;
         self.visit_expr_mut(expr);
     }
 
-    fn modelled(&mut self, expr: &mut Expr, is_tail: bool) {
+    /// The variable for what the procedure around the cursor returns.
+    pub(super) fn result(&self) -> Option<VariableId> {
+        Some(self.program.template.procedures[self.body.procedure?].result)
+    }
+
+    fn expr_into(&mut self, expr: &mut Expr, position: Position) {
+        let Some(into) = position.into.filter(|_| !passes_value_on(expr)) else {
+            return self.modelled(expr, position);
+        };
+        let (extent, effects) = (Extent::of(expr), self.body.effects);
+        let before = self.formula(expr);
+        self.modelled(expr, position);
+        let value = if self.body.effects > effects { self.formula(expr) } else { before };
+        self.assign(into.into(), value, extent);
+    }
+
+    fn modelled(&mut self, expr: &mut Expr, position: Position) {
         match expr {
             // Control flow.
-            Expr::If(branch) => _ = self.branching(|this| this.conditional(branch, is_tail)),
-            Expr::Match(_) => self.matching(expr, is_tail),
+            Expr::If(branch) => _ = self.branching(|this| this.conditional(branch, position)),
+            Expr::Match(_) => self.matching(expr, position),
             Expr::Binary(binary) if matches!(binary.op, BinOp::And(_) | BinOp::Or(_)) => {
-                self.short_circuit(expr)
+                self.short_circuit(binary)
             }
-            Expr::Loop(_) => self.plain_loop(expr),
+            Expr::Loop(_) => self.plain_loop(expr, position),
             Expr::While(repeat) => _ = self.unless_local(|this| this.while_loop(repeat)),
             Expr::ForLoop(_) => self.for_loop(expr),
             Expr::Break(jump) => self.break_to(jump),
             Expr::Continue(jump) => self.continue_to(jump),
             Expr::Return(jump) => self.early_return(jump),
-            Expr::Block(block) => self.block_expr(block, is_tail),
-            Expr::Unsafe(block) => self.block(&mut block.block, is_tail),
-            Expr::Paren(inner) => self.expr(&mut inner.expr, is_tail),
-            Expr::Group(inner) => self.expr(&mut inner.expr, is_tail),
+            Expr::Block(block) => self.block_expr(block, position),
+            Expr::Unsafe(block) => {
+                self.has_unsafe = true;
+                self.block(&mut block.block, position)
+            }
+            Expr::Paren(inner) => self.expr(&mut inner.expr, position),
+            Expr::Group(inner) => self.expr(&mut inner.expr, position),
             Expr::Try(question) => self.question_mark(question),
             // Communications and calls of procedures, or else plain operands.
             Expr::MethodCall(_) => self.method_call(expr),
-            Expr::Await(_) => self.awaited(expr, is_tail),
+            Expr::Await(_) => self.awaited(expr, position.is_tail),
             Expr::Path(_) => self.path(expr),
             // Operands that do not run from left to right.
-            Expr::Assign(assign) => {
-                self.visit_expr_mut(&mut assign.right);
-                self.visit_expr_mut(&mut assign.left);
-            }
-            Expr::Binary(binary) if is_compound_assignment(binary.op) => {
+            Expr::Assign(assignment) => self.assignment(assignment),
+            Expr::Binary(binary) if arithmetic::is_assignment(binary.op) => {
                 self.compound_assignment(binary)
             }
             Expr::Let(binding) => {
@@ -57,8 +80,15 @@ impl Lowerer<'_> {
                 self.behind(Barrier::Constant, |this| this.visit_expr_mut(&mut repeat.len));
             }
             // Operands that run once each, from left to right.
+            Expr::Binary(binary) => {
+                let assumption = self.assumption_of(binary);
+                visit_mut::visit_expr_mut(self, expr);
+                if let Some(assumption) = assumption {
+                    let value = Box::new(take(expr));
+                    *expr = self.program.add_hole(Hole::Shift { value, assumption });
+                }
+            }
             Expr::Array(_)
-            | Expr::Binary(_)
             | Expr::Call(_)
             | Expr::Cast(_)
             | Expr::Index(_)
@@ -69,7 +99,10 @@ impl Lowerer<'_> {
             | Expr::Reference(_)
             | Expr::Struct(_)
             | Expr::Tuple(_)
-            | Expr::Unary(_) => visit_mut::visit_expr_mut(self, expr),
+            | Expr::Unary(_) => {
+                self.note_borrow(expr);
+                visit_mut::visit_expr_mut(self, expr)
+            }
             Expr::Field(field) if !matches!(*field.base, Expr::Infer(_)) => {
                 self.visit_expr_mut(&mut field.base)
             }
@@ -93,13 +126,24 @@ impl Lowerer<'_> {
         }
     }
 
+    pub(super) fn note_borrow(&mut self, expr: &Expr) {
+        match expr {
+            Expr::Reference(borrow) if borrow.mutability.is_some() => {
+                self.borrow_uniquely(&borrow.expr)
+            }
+            Expr::RawAddr(pointer) => self.borrow_uniquely(&pointer.expr),
+            _ => {}
+        }
+    }
+
     fn early_return(&mut self, jump: &mut ExprReturn) {
+        let result = self.result();
         if let Some(value) = &mut jump.expr {
-            self.expr(value, true);
+            self.expr(value, Position { is_tail: true, into: result });
         }
         let site = self.site(jump.return_token.span.into(), String::new(), SiteKind::End);
         self.body.effects += 1;
-        self.leave(Instruction::Return(site));
+        self.leave(Instruction::Return { site, result });
         let value = jump.expr.take().map_or_else(
             || Expr::Verbatim(quote_spanned!(jump.return_token.span=> ())),
             |value| *value,
@@ -107,22 +151,29 @@ impl Lowerer<'_> {
         jump.expr = Some(Box::new(call(quote!(__chorex::finish), [value])));
     }
 
-    /// Makes generated code fail the run unless `expr` has the value that the check used.
-    pub(super) fn hold_to(&mut self, expr: &mut Expr, known: &Formula) {
-        if !matches!(expr, Expr::Lit(_)) {
-            known.mark_counters(&mut self.body.counters);
-            let (value, expected) = (Box::new(take(expr)), Some(known.clone()));
-            *expr = self.program.add_hole(Hole::Decided { value, expected });
+    /// Makes generated code fail the run unless `expr` has the value of a basic `formula`.
+    pub(super) fn hold_to(&mut self, expr: &mut Expr, formula: &Formula) {
+        if matches!(expr, Expr::Lit(_)) {
+            return;
         }
+        formula.for_each_part(&mut |part| {
+            if let Part::Counter(depth) = *part {
+                self.body.counters[depth] = true;
+            }
+        });
+        let (value, expected) = (Box::new(take(expr)), Some(formula.clone()));
+        *expr = self.program.add_hole(Hole::Decided { value, expected });
     }
 }
 
 impl VisitMut for Lowerer<'_> {
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
-        let is_tail = std::mem::take(&mut self.body.is_tail);
+        let position = std::mem::take(&mut self.body.position);
         match self.barrier {
             Some(barrier) => self.barred_expr(expr, barrier),
-            None => self.under(attributes::of(expr).to_vec(), |this| this.modelled(expr, is_tail)),
+            None => {
+                self.under(attributes::of(expr).to_vec(), |this| this.expr_into(expr, position))
+            }
         }
     }
 
@@ -133,8 +184,14 @@ impl VisitMut for Lowerer<'_> {
         }
     }
 
+    /// Only a `let` behind a barrier gets here.
+    fn visit_local_mut(&mut self, local: &mut syn::Local) {
+        local.init.iter().for_each(|init| self.match_against(&init.expr, &local.pat));
+        visit_mut::visit_local_mut(self, local);
+    }
+
     fn visit_pat_ident_mut(&mut self, pattern: &mut PatIdent) {
-        self.bind_variable(&pattern.ident);
+        self.bind_unknown(pattern);
         visit_mut::visit_pat_ident_mut(self, pattern);
     }
 

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use quote::{ToTokens, quote, quote_spanned};
+use syn::parse::ParseStream;
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
@@ -13,16 +14,27 @@ use syn::{Expr, Macro, Token};
 
 use super::Lowerer;
 use crate::tokens::expressions::take;
-use crate::tokens::names;
+use crate::tokens::{names, well_known};
 
 /// The arguments of such a macro, and the positions of those that it always evaluates.
-pub fn arguments(call: &Macro) -> Option<(Punctuated<Expr, Token![,]>, Range<usize>)> {
+fn arguments(call: &Macro) -> Option<(Punctuated<Expr, Token![,]>, Range<usize>)> {
     let evaluated = match call.path.get_ident()?.to_string().as_str() {
         "print" | "println" | "eprint" | "eprintln" | "format" => 1..usize::MAX,
         "assert_eq" | "assert_ne" => 0..2,
         _ => return None,
     };
     Some((call.parse_body_with(Punctuated::parse_terminated).ok()?, evaluated))
+}
+
+/// The arguments of a macro that may communicate.
+pub fn expressions(call: &Macro) -> impl Iterator<Item = Expr> {
+    let condition = |input: ParseStream<'_>| {
+        let condition = input.parse()?;
+        input.parse::<proc_macro2::TokenStream>().map(|_| condition)
+    };
+    let is_ensure = well_known::macro_name(call) == "ensure";
+    let condition = is_ensure.then(|| call.parse_body_with(condition).ok()).flatten();
+    arguments(call).into_iter().flat_map(|(args, _)| args).chain(condition)
 }
 
 impl Lowerer<'_> {
@@ -51,9 +63,15 @@ impl Lowerer<'_> {
         }
         call.mac.tokens = args.into_token_stream();
         let attrs = std::mem::take(&mut call.attrs);
-        let call = take(expr);
-        syn::parse2(quote!(#(#attrs)* match (#(#values,)*) { (#(#variables,)*) => #call }))
-            .map(|hoisted| *expr = hoisted)
-            .is_ok()
+        let is_assertion = positions.start == 0;
+        let (call, result) = (take(expr), names::local("formatted"));
+        let hoisted = quote!(match (#(#values,)*) { (#(#variables,)*) => #call });
+        // `format!` and `println!` drop their arguments' temporaries. An assertion leaves that to
+        // the statement around it.
+        let hoisted = match is_assertion {
+            true => quote!(#(#attrs)* #hoisted),
+            false => quote!(#(#attrs)* ({ let #result = #hoisted; #result })),
+        };
+        syn::parse2(hoisted).map(|hoisted| *expr = hoisted).is_ok()
     }
 }

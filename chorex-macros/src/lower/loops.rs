@@ -1,32 +1,31 @@
 //! Loops, labelled blocks, `break` and `continue`.
 //!
 //! In a loop that communicates, the body is wrapped in a labelled block and the loop's label is
-//! replaced by a hygienic one. A jump that a macro hides then does not compile.
+//! replaced by another. A jump that a macro hides then does not compile.
 
-use chorex_core::template::{CountedRange, Formula, Instruction, InstructionId};
+use chorex_core::template::{Formula, Instruction, InstructionId, VariableId};
 use proc_macro2::Span;
 use syn::visit_mut::VisitMut;
 use syn::{
-    Block, Expr, ExprBlock, ExprBreak, ExprContinue, ExprForLoop, ExprLit, ExprWhile, Label,
-    Lifetime, Lit, LitBool, RangeLimits, Stmt, parse_quote,
+    Block, Expr, ExprBlock, ExprBreak, ExprContinue, ExprLit, ExprWhile, Ident, Label, Lifetime,
+    Lit, LitBool, Stmt,
 };
 
 use super::program::SiteKind;
-use super::scope::Binding;
-use super::{Lowerer, opaque};
-use crate::parse::LoopKind;
-use crate::tokens::expressions::{bare, bare_mut};
-use crate::tokens::patterns::immutable_variable;
-use crate::tokens::{Extent, name_of, names, text};
+use super::{Lowerer, Position, opaque};
+use crate::tokens::expressions::bare;
+use crate::tokens::{hygiene, name_of};
 
 /// Something that `break` can leave.
 pub struct Target {
-    name: Option<String>,
+    name: Option<Ident>,
     /// The label that replaces the user's, if it communicates.
     pub guarded_as: Option<Lifetime>,
     pub exit: InstructionId,
     /// Where `continue` goes, if it is a loop.
     pub again: Option<InstructionId>,
+    /// The variable that takes the value of a `break`.
+    into: Option<VariableId>,
     pub is_left: bool,
 }
 
@@ -43,14 +42,15 @@ fn label(name: Lifetime) -> Label {
 
 /// Wraps a loop's body in a labelled block, through which an unlabelled jump does not compile.
 pub fn guard_body(body: &mut Block, depth: usize) {
-    let inner =
-        std::mem::replace(body, Block { brace_token: Default::default(), stmts: Vec::new() });
-    let guard = ExprBlock {
-        attrs: Vec::new(),
-        label: Some(label(names::label(&format!("round{depth}")))),
-        block: inner,
-    };
-    body.stmts.push(Stmt::Expr(Expr::Block(guard), None));
+    let label = Some(label(own_label("round", depth, body.brace_token.span.open())));
+    let block = Block { brace_token: body.brace_token, stmts: std::mem::take(&mut body.stmts) };
+    body.stmts.push(Stmt::Expr(Expr::Block(ExprBlock { attrs: Vec::new(), label, block }), None));
+}
+
+/// A label that the user's macros do not know. It has a span of the user's, because the edition of
+/// a block's label decides when the block drops its temporaries.
+fn own_label(purpose: &str, depth: usize, span: Span) -> Lifetime {
+    Lifetime::new(&format!("'__{purpose}{depth}"), span)
 }
 
 impl Lowerer<'_> {
@@ -60,15 +60,16 @@ impl Lowerer<'_> {
         user_label: &mut Option<Label>,
         communicates: bool,
         (exit, again): (InstructionId, Option<InstructionId>),
+        into: Option<VariableId>,
         lower: impl FnOnce(&mut Self),
     ) -> bool {
-        let name = user_label.as_ref().map(|label| label.name.to_string());
-        let guarded_as =
-            communicates.then(|| names::label(&format!("exit{}", self.body.targets.len())));
+        let name = user_label.as_ref().map(|label| label.name.ident.clone());
+        let span = name.as_ref().map_or_else(Span::mixed_site, Ident::span);
+        let guarded_as = communicates.then(|| own_label("exit", self.body.targets.len(), span));
         if let Some(name) = &guarded_as {
             *user_label = Some(label(name.clone()));
         }
-        self.body.targets.push(Target { name, guarded_as, exit, again, is_left: false });
+        self.body.targets.push(Target { name, guarded_as, exit, again, into, is_left: false });
         self.scoped(lower);
         self.body.targets.pop().is_some_and(|target| target.is_left)
     }
@@ -87,7 +88,12 @@ impl Lowerer<'_> {
         if self.macro_calls > mark.macro_calls {
             let site =
                 self.site(keyword.into(), "no macro leaves this early".to_owned(), SiteKind::Test);
-            let skip = Instruction::Branch { site, test: None, then: mark.start, otherwise: exit };
+            let skip = Instruction::Branch {
+                site,
+                test: Formula::unknown(),
+                then: mark.start,
+                otherwise: exit,
+            };
             self.program.template.set(mark.entry, skip);
         }
     }
@@ -99,16 +105,22 @@ impl Lowerer<'_> {
         Skippable { entry, start, macro_calls: self.macro_calls }
     }
 
-    pub(super) fn plain_loop(&mut self, expr: &mut Expr) {
+    pub(super) fn plain_loop(&mut self, expr: &mut Expr, position: Position) {
         let Expr::Loop(repeat) = expr else { return };
         let communicates = self.communicates(|scan| scan.visit_block_mut(&mut repeat.body));
         let mut is_left = false;
         self.unless_local(|this| {
             let mark = this.skippable();
             let (head, exit) = (this.loop_head(), this.blank());
-            is_left = this.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
-                this.block(&mut repeat.body, false);
-            });
+            is_left = this.within(
+                &mut repeat.label,
+                communicates,
+                (exit, Some(head)),
+                position.into,
+                |this| {
+                    this.block(&mut repeat.body, Position::default());
+                },
+            );
             this.emit(Instruction::Goto(head), exit);
             match (communicates, is_left) {
                 (true, _) => guard_body(&mut repeat.body, this.body.targets.len()),
@@ -125,7 +137,7 @@ impl Lowerer<'_> {
         let communicates = self.communicates(|scan| scan.visit_expr_while_mut(repeat));
         let mark = self.skippable();
         let (head, body, exit) = (self.loop_head(), self.blank(), self.blank());
-        self.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
+        self.within(&mut repeat.label, communicates, (exit, Some(head)), None, |this| {
             match bare(&repeat.cond) {
                 Expr::Lit(ExprLit { lit: Lit::Bool(LitBool { value: true, .. }), .. })
                     if communicates =>
@@ -134,7 +146,7 @@ impl Lowerer<'_> {
                 }
                 _ => this.condition(&mut repeat.cond, body, exit),
             }
-            this.block(&mut repeat.body, false);
+            this.block(&mut repeat.body, Position::default());
         });
         self.emit(Instruction::Goto(head), exit);
         if communicates {
@@ -144,116 +156,18 @@ impl Lowerer<'_> {
         }
     }
 
-    pub(super) fn for_loop(&mut self, expr: &mut Expr) {
-        let Expr::ForLoop(repeat) = expr else { return };
-        if self.peer_method(&repeat.expr) == Some(super::communication::Method::RecvAll) {
-            return self.recv_all(expr);
-        }
-        let communicates = self.communicates(|scan| scan.visit_block_mut(&mut repeat.body));
-        let text = format!("{} in {}", text::brief(&repeat.pat), text::brief(&repeat.expr));
-        let extent = Extent { first: repeat.for_token.span, ..Extent::of(&repeat.expr) };
-        let kind = repeat.label.as_ref().and_then(|label| self.projection.loops.get(&label.name));
-        let must_unroll = kind == Some(&LoopKind::Counted);
-        let may_unroll = must_unroll || (communicates && kind != Some(&LoopKind::Told));
-        let range = if may_unroll { self.counted_range(&mut repeat.expr) } else { None };
-        if range.is_none() && must_unroll {
-            self.errors.on(
-                &repeat.expr,
-                "a loop with no place needs a range that the macro can work out\nhelp: use \
-                 literals, a family's `.len()` and constants of this module, or let one process \
-                 decide: `for p.i in p.(..)`",
-            );
-        } else if range.is_none() {
-            self.visit_expr_mut(&mut repeat.expr);
-        }
-        let site = self.site(extent, text, SiteKind::Round);
-        self.unless_local(|this| match range {
-            Some(range) => this.counted_loop(repeat, range, site),
-            None => {
-                let (head, body, exit) = (this.loop_head(), this.blank(), this.blank());
-                let is_endless = communicates
-                    && matches!(bare(&repeat.expr), Expr::Range(range) if range.end.is_none());
-                let known = is_endless.then_some(Formula::Constant(1));
-                this.emit(
-                    Instruction::Branch { site, test: known, then: body, otherwise: exit },
-                    body,
-                );
-                this.within(&mut repeat.label, communicates, (exit, Some(head)), |this| {
-                    this.visit_pat_mut(&mut repeat.pat);
-                    this.block(&mut repeat.body, false);
-                });
-                this.emit(Instruction::Goto(head), exit);
-                if communicates {
-                    guard_body(&mut repeat.body, this.body.targets.len());
-                }
-            }
-        });
-    }
-
-    /// Lowers `items` if it is `a..b`, `a..=b` or the `.rev()` of one, with known ends.
-    fn counted_range(&mut self, items: &mut Expr) -> Option<CountedRange> {
-        match bare_mut(items) {
-            Expr::MethodCall(call) if call.method == "rev" && call.args.is_empty() => {
-                let range = self.counted_range(&mut call.receiver)?;
-                Some(CountedRange { is_reversed: !range.is_reversed, ..range })
-            }
-            Expr::Range(range) => {
-                let (first, last) = (range.start.as_mut()?, range.end.as_mut()?);
-                let start = self.known_from(first, Formula::is_structural)?;
-                let end = self.known_from(last, Formula::is_structural)?;
-                for (bound, known) in [(first, &start), (last, &end)] {
-                    self.visit_expr_mut(bound);
-                    self.hold_to(bound, known);
-                }
-                let is_inclusive = matches!(range.limits, RangeLimits::Closed(_));
-                Some(CountedRange { start, end, is_inclusive, is_reversed: false })
-            }
-            _ => None,
-        }
-    }
-
-    fn counted_loop(
-        &mut self,
-        repeat: &mut ExprForLoop,
-        range: CountedRange,
-        site: chorex_core::Site,
-    ) {
-        let (exit, depth) = (self.blank(), self.body.counters.len());
-        self.body.counters.push(false);
-        let (round, body, advance) = (self.blank(), self.blank(), self.blank());
-        self.emit(Instruction::Count { range, round }, round);
-        self.emit(Instruction::Round { site, body, exit }, body);
-        let variable = immutable_variable(&repeat.pat).cloned();
-        self.within(&mut repeat.label, true, (exit, Some(advance)), |this| {
-            this.visit_pat_mut(&mut repeat.pat);
-            if let Some(variable) = &variable {
-                this.scope.bind(
-                    name_of(variable),
-                    Binding::Variable(Formula::Counter(depth), this.body.procedure),
-                );
-            }
-            this.block(&mut repeat.body, false);
-        });
-        self.emit(Instruction::Goto(advance), advance);
-        self.emit(Instruction::Advance(round), exit);
-        guard_body(&mut repeat.body, self.body.targets.len());
-        if self.body.counters.pop() == Some(true) {
-            let counter = names::counter(depth);
-            repeat.body.stmts.insert(0, parse_quote!(let #counter = __chorex::widen(#variable);));
-        }
-    }
-
-    pub(super) fn block_expr(&mut self, block: &mut ExprBlock, is_tail: bool) {
+    pub(super) fn block_expr(&mut self, block: &mut ExprBlock, position: Position) {
         let Some(keyword) = block.label.as_ref().map(|label| label.name.span()) else {
-            return self.block(&mut block.block, is_tail);
+            return self.block(&mut block.block, position);
         };
         let communicates = self.communicates(|scan| scan.visit_block_mut(&mut block.block));
         let mut is_unused = false;
         let matters = self.unless_local(|this| {
             let (mark, exit) = (this.skippable(), this.blank());
-            let is_left = this.within(&mut block.label, communicates, (exit, None), |this| {
-                this.block(&mut block.block, is_tail)
-            });
+            let is_left =
+                this.within(&mut block.label, communicates, (exit, None), position.into, |this| {
+                    this.block(&mut block.block, position)
+                });
             this.emit(Instruction::Goto(exit), exit);
             match (communicates, is_left) {
                 (true, _) => {}
@@ -262,18 +176,26 @@ impl Lowerer<'_> {
             }
         });
         if matters && is_unused {
-            block.label = Some(label(names::label(&format!("exit{}", self.body.targets.len()))));
+            block.label = Some(label(own_label("exit", self.body.targets.len(), keyword)));
         }
     }
 
     /// The target that a jump with `label` goes to. rustc reports a jump that has none.
-    pub(super) fn target(&mut self, label: Option<&str>) -> Option<&mut Target> {
-        let depth = self.body.targets.iter().rposition(|target| match label {
-            Some(_) => target.name.as_deref() == label,
-            None => target.again.is_some(),
-        })?;
+    pub(super) fn target(&mut self, label: Option<&Ident>) -> Option<&mut Target> {
+        let depth = self.target_depth(label)?;
         self.body.outermost_jump = self.body.outermost_jump.min(depth);
         Some(&mut self.body.targets[depth])
+    }
+
+    fn target_depth(&self, label: Option<&Ident>) -> Option<usize> {
+        let Some(label) = label else {
+            return self.body.targets.iter().rposition(|target| target.again.is_some());
+        };
+        let named = self.body.targets.iter().enumerate().filter_map(|(depth, target)| {
+            let name = target.name.as_ref().filter(|name| name_of(name) == name_of(label))?;
+            Some((Some(name.span()), depth))
+        });
+        hygiene::resolve(label.span(), named)
     }
 
     fn jump(
@@ -281,8 +203,8 @@ impl Lowerer<'_> {
         label: &mut Option<Lifetime>,
         destination: impl FnOnce(&mut Target) -> Option<InstructionId>,
     ) {
-        let name = label.as_ref().map(Lifetime::to_string);
-        let destination = self.target(name.as_deref()).and_then(|target| {
+        let name = label.as_ref().map(|label| label.ident.clone());
+        let destination = self.target(name.as_ref()).and_then(|target| {
             *label = target.guarded_as.clone().or(label.take());
             destination(target)
         });
@@ -291,7 +213,9 @@ impl Lowerer<'_> {
 
     pub(super) fn break_to(&mut self, jump: &mut ExprBreak) {
         if let Some(value) = &mut jump.expr {
-            self.visit_expr_mut(value);
+            let depth = self.target_depth(jump.label.as_ref().map(|label| &label.ident));
+            let into = depth.and_then(|depth| self.body.targets[depth].into);
+            self.expr(value, Position { is_tail: false, into });
         }
         self.jump(&mut jump.label, |target| {
             target.is_left = true;

@@ -1,34 +1,38 @@
 //! Calls of the user's macros, whose arguments the check sees only as tokens.
 
-use chorex_core::template::Instruction;
+use chorex_core::template::{Formula, Instruction};
 use proc_macro2::{Delimiter, Group, Span, TokenStream, TokenTree};
 use quote::quote;
 use syn::{Expr, Macro};
 
-use super::Lowerer;
 use super::communication::{Method, fact_to_rust};
+use super::opaque::Barrier;
 use super::opaque::demand_divergence;
 use super::program::{Hole, SiteKind};
 use super::scope::{Binding, not_a_value};
+use super::values::only_reads;
+use super::{Lowerer, Position};
 use crate::tokens::expressions::is_panic;
-use crate::tokens::{Extent, name_of, text};
+use crate::tokens::{Extent, name_of, text, well_known};
 
 /// What the arguments of one macro call contain.
 #[derive(Default)]
 struct MacroContents {
     communication: Option<Extent>,
     /// `break`, `continue` or `return`, with the label that follows it.
-    jumps: Vec<(proc_macro2::Ident, Option<String>)>,
+    jumps: Vec<(proc_macro2::Ident, Option<proc_macro2::Ident>)>,
     /// A loop of its own, which an unlabelled jump may belong to.
     has_loop: bool,
     /// A closure, `async` block or function of its own, which a `return` may belong to.
     has_function: bool,
+    /// Whether the macro is known to do nothing to its arguments that they do not show.
+    is_plain: bool,
 }
 
 impl Lowerer<'_> {
     pub(super) fn macro_expr(&mut self, expr: &mut Expr) {
-        if self.hoist_arguments(expr) {
-            return self.matching(expr, false);
+        if self.hoist_arguments(expr) || self.split_ensure(expr) {
+            return self.expr(expr, Position::default());
         }
         let Expr::Macro(call) = expr else { return };
         if !self.macro_arguments(&mut call.mac) {
@@ -39,12 +43,14 @@ impl Lowerer<'_> {
             demand_divergence(expr);
             self.leave(Instruction::Fail);
         }
+        self.bail_or_ensure(expr);
     }
 
     /// Looks through the arguments of a macro call. Tells whether they can stay.
     pub(super) fn macro_arguments(&mut self, call: &mut Macro) -> bool {
         self.macro_calls += 1;
-        let mut contents = MacroContents::default();
+        let is_plain = well_known::is_plain_macro(&well_known::macro_name(call));
+        let mut contents = MacroContents { is_plain, ..MacroContents::default() };
         if let Some(rewritten) = self.look_through(call.tokens.clone(), &mut contents) {
             call.tokens = rewritten;
         }
@@ -64,8 +70,7 @@ impl Lowerer<'_> {
         }
         let mut can_stay = true;
         for (keyword, label) in std::mem::take(&mut contents.jumps) {
-            if self.barrier.is_none()
-                && !self.model_macro_jump(&keyword, label.as_deref(), &contents)
+            if self.barrier.is_none() && !self.model_macro_jump(&keyword, label.as_ref(), &contents)
             {
                 let message = format!(
                     "the check cannot follow a `{keyword}` inside `{name}!`\nhelp: have the macro \
@@ -84,7 +89,7 @@ impl Lowerer<'_> {
         let mut arguments = tokens
             .split(|token| matches!(token, TokenTree::Punct(comma) if comma.as_char() == ','));
         let peer = arguments.find_map(|argument| match argument {
-            [TokenTree::Ident(word)] if self.peer(&name_of(word)).is_some() => Some(word.clone()),
+            [TokenTree::Ident(word)] if self.peer(word).is_some() => Some(word.clone()),
             _ => None,
         });
         peer.filter(|_| !call.path.is_ident("stringify"))
@@ -95,7 +100,7 @@ impl Lowerer<'_> {
     fn model_macro_jump(
         &mut self,
         keyword: &proc_macro2::Ident,
-        label: Option<&str>,
+        label: Option<&proc_macro2::Ident>,
         contents: &MacroContents,
     ) -> bool {
         if keyword == "return" {
@@ -111,7 +116,10 @@ impl Lowerer<'_> {
             let site =
                 self.site(keyword.span().into(), format!("{keyword} is reached"), SiteKind::Test);
             let otherwise = self.blank();
-            self.emit(Instruction::Branch { site, test: None, then, otherwise }, otherwise);
+            self.emit(
+                Instruction::Branch { site, test: Formula::unknown(), then, otherwise },
+                otherwise,
+            );
         }
         true
     }
@@ -133,6 +141,12 @@ impl Lowerer<'_> {
                     }
                 }
                 TokenTree::Ident(ident) if !is_member_access(&tokens[..index]) => {
+                    self.macro_effect(
+                        &tokens[..index],
+                        ident,
+                        &tokens[index + 1..],
+                        contents.is_plain,
+                    );
                     if let Some(fact) = self.look_at_word(ident, &tokens[index + 1..], contents) {
                         (token, changed) = (regroup(Delimiter::None, fact, ident.span()), true);
                         index += 3;
@@ -155,6 +169,27 @@ impl Lowerer<'_> {
         changed.then(|| quote!(#(#kept)*))
     }
 
+    /// Notes what a macro may do to a variable that its arguments name.
+    fn macro_effect(
+        &mut self,
+        before: &[TokenTree],
+        name: &proc_macro2::Ident,
+        after: &[TokenTree],
+        is_plain: bool,
+    ) {
+        let Some(variable) = self.variable_named(name).filter(|of| of.is_mutable).map(|of| of.id)
+        else {
+            return;
+        };
+        if matches!(self.barrier, Some(Barrier::Item)) {
+            // This is a `macro_rules!`, which writes the variable wherever it is called.
+            self.escape(variable);
+        } else if !is_plain || may_write(before, after) {
+            self.borrowed.push(variable);
+            self.forget(variable);
+        }
+    }
+
     fn look_at_word(
         &mut self,
         ident: &proc_macro2::Ident,
@@ -171,16 +206,17 @@ impl Lowerer<'_> {
             ("break" | "continue", [TokenTree::Punct(tick), TokenTree::Ident(label), ..])
                 if tick.as_char() == '\'' =>
             {
-                contents.jumps.push((ident.clone(), Some(format!("'{label}"))));
+                contents.jumps.push((ident.clone(), Some(label.clone())));
             }
             ("break" | "continue" | "return", _) => contents.jumps.push((ident.clone(), None)),
             ("loop" | "while" | "for", _) => contents.has_loop = true,
+            ("unsafe", _) => self.has_unsafe = true,
             ("async" | "fn", _) => contents.has_function = true,
             (_, [TokenTree::Punct(dot), TokenTree::Ident(method), after @ ..])
-                if dot.as_char() == '.' && self.peer(&word).is_some() =>
+                if dot.as_char() == '.' && self.peer(ident).is_some() =>
             {
-                let name = method.to_string();
-                if let Some(fact) = self.family_fact(&word, &name)
+                let name = name_of(method);
+                if let Some(fact) = self.family_fact(ident, method)
                     && unindexed.len() == rest.len()
                     && after.first().is_some_and(|call| is_group(call, Delimiter::Parenthesis))
                 {
@@ -194,7 +230,7 @@ impl Lowerer<'_> {
             }
             (_, [call, ..])
                 if is_group(call, Delimiter::Parenthesis)
-                    && matches!(self.scope.get(&word), Some(Binding::Procedure(_))) =>
+                    && matches!(self.scope.get(ident), Some(Binding::Procedure(_))) =>
             {
                 contents
                     .communication
@@ -210,7 +246,7 @@ impl Lowerer<'_> {
 }
 
 /// Whether the word after `before` is a field, a method or a path's segment.
-fn is_member_access(before: &[TokenTree]) -> bool {
+pub fn is_member_access(before: &[TokenTree]) -> bool {
     let punct = |back: usize| match before.len().checked_sub(back).map(|index| &before[index]) {
         Some(TokenTree::Punct(punct)) => Some(punct.as_char()),
         _ => None,
@@ -219,11 +255,27 @@ fn is_member_access(before: &[TokenTree]) -> bool {
         || (punct(1) == Some('.') && punct(2) != Some('.'))
 }
 
+/// Whether a variable between these tokens is borrowed uniquely, assigned, or given to a method.
+fn may_write(before: &[TokenTree], mut after: &[TokenTree]) -> bool {
+    while after.first().is_some_and(|next| is_group(next, Delimiter::Bracket)) {
+        after = &after[1..];
+    }
+    let marks = after.iter().map_while(|token| match token {
+        TokenTree::Punct(mark) => Some(mark.as_char()),
+        _ => None,
+    });
+    let operator: String = marks.collect();
+    let is_comparison = ["==", "!=", "<=", ">=", "=>"].iter().any(|of| operator.starts_with(of));
+    matches!(before.last(), Some(TokenTree::Ident(word)) if word == "mut")
+        || operator.contains('=') && !is_comparison
+        || operator == "." && !after.get(1).is_some_and(|method| only_reads(&method.to_string()))
+}
+
 fn is_group(token: &TokenTree, delimiter: Delimiter) -> bool {
     matches!(token, TokenTree::Group(group) if group.delimiter() == delimiter)
 }
 
-fn regroup(delimiter: Delimiter, tokens: TokenStream, span: Span) -> TokenTree {
+pub fn regroup(delimiter: Delimiter, tokens: TokenStream, span: Span) -> TokenTree {
     let mut group = Group::new(delimiter, tokens);
     group.set_span(span);
     group.into()

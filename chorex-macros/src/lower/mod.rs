@@ -8,24 +8,29 @@
 mod branches;
 mod communication;
 mod expression;
+mod failures;
 mod formatting;
+mod generic_procedures;
 mod loops;
 mod macros;
 mod offer;
 mod opaque;
 mod procedures;
 pub mod program;
+mod ranges;
 mod recursion;
+mod regions;
 mod scan;
 mod scope;
 mod statements;
 mod streams;
+mod values;
 
 use std::collections::{HashMap, HashSet};
 
 use chorex_core::Site;
-use chorex_core::template::{self, Instruction, InstructionId};
-use syn::Expr;
+use chorex_core::template::{self, AssumptionId, Instruction, InstructionId, Type, VariableId};
+use syn::{Expr, Generics, Ident};
 
 use crate::parse::{Module, Projection};
 use crate::tokens::{Errors, Extent};
@@ -33,6 +38,7 @@ use loops::Target;
 use opaque::Barrier;
 use program::{Hole, Program, SiteInfo, SiteKind};
 use scope::Scope;
+use values::Variants;
 
 /// Takes the modelled parts out of the module's functions, and leaves holes.
 pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
@@ -41,7 +47,7 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
         (definition.name.clone(), Peer { index, replicas: definition.replicas })
     });
     let peers: HashMap<String, Peer> = peers.collect();
-    let mut program = Program::default();
+    let mut program = Program { variants: Variants::new(&module.items), ..Program::default() };
     for (index, definition) in module.definitions.iter_mut().enumerate() {
         let entry = program.template.add_blank(index, 0);
         let mut lowerer = Lowerer {
@@ -50,13 +56,25 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
             peers: &peers,
             definition: index,
             projection: &definition.projection,
+            generics: &definition.function.sig.generics.clone(),
             scope: Scope::new(&module.constants),
             macro_words: HashSet::new(),
             macro_calls: 0,
             barrier: None,
+            remembered: HashMap::new(),
+            arrays: HashSet::new(),
+            payloads: HashSet::new(),
+            borrowed: Vec::new(),
+            has_unsafe: false,
+            shifts: HashMap::new(),
+            element: None,
+            used_plain_variable: false,
             body: Body::new(entry, None, true),
         };
         let end = lowerer.function(&mut definition.function, entry, None);
+        if lowerer.has_unsafe {
+            lowerer.borrowed.clone().into_iter().for_each(|variable| lowerer.escape(variable));
+        }
         program.template.definitions.push(template::Definition {
             name: definition.name.clone(),
             replicas: definition.replicas,
@@ -65,6 +83,7 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
             end,
         });
     }
+    generic_procedures::state_types(module, &mut program);
     recursion::find_groups(module, &mut program, errors);
     program
 }
@@ -81,13 +100,39 @@ struct Lowerer<'a> {
     peers: &'a HashMap<String, Peer>,
     definition: usize,
     projection: &'a Projection,
+    /// The generic parameters of the process.
+    generics: &'a Generics,
     scope: Scope,
     /// The identifiers in macro calls so far, any of which a macro may have declared.
     macro_words: HashSet<String>,
     macro_calls: usize,
     /// Set inside code that may run any number of times, or somewhere else.
     barrier: Option<Barrier>,
+    /// The variables of remembered expressions, by their keys.
+    remembered: HashMap<String, VariableId>,
+    /// The variables that were given an array.
+    arrays: HashSet<VariableId>,
+    /// The variables for the payloads of offers. Their type differs from label to label.
+    payloads: HashSet<VariableId>,
+    /// The variables that are borrowed uniquely anywhere in the process.
+    borrowed: Vec<VariableId>,
+    has_unsafe: bool,
+    /// The assumption about each `<<` with no known width, by its line and column.
+    shifts: HashMap<(usize, usize), AssumptionId>,
+    /// The parameter of the closure in `array.iter().all(..)`, while that is read.
+    element: Option<(Ident, Type)>,
+    /// Set when a formula reads a fixed variable that is about neither a family nor a loop.
+    used_plain_variable: bool,
     body: Body,
+}
+
+/// What becomes of the value of an expression.
+#[derive(Clone, Copy, Default)]
+struct Position {
+    /// Whether the expression is the last thing that the function does.
+    is_tail: bool,
+    /// The variable that takes it.
+    into: Option<VariableId>,
 }
 
 /// The state of lowering one `async fn`.
@@ -96,8 +141,8 @@ struct Body {
     cursor: InstructionId,
     procedure: Option<usize>,
     returns_unit: bool,
-    /// Whether the next expression to be visited is the last thing that the function does.
-    is_tail: bool,
+    /// That of the next expression to be visited.
+    position: Position,
     /// The loops and labelled blocks around the cursor.
     targets: Vec<Target>,
     /// For each counted loop around the cursor, whether generated code reads its counter.
@@ -106,6 +151,10 @@ struct Body {
     effects: usize,
     /// The outermost of `targets` that a jump has gone to, since [`Lowerer::has_effect`] began.
     outermost_jump: usize,
+    /// The variables that have been written, in order.
+    writes: Vec<VariableId>,
+    /// The constants that formulas in the innermost block mention.
+    constants: Vec<AssumptionId>,
 }
 
 impl Body {
@@ -114,11 +163,13 @@ impl Body {
             cursor,
             procedure,
             returns_unit,
-            is_tail: false,
+            position: Position::default(),
             targets: Vec::new(),
             counters: Vec::new(),
             effects: 0,
             outermost_jump: usize::MAX,
+            writes: Vec::new(),
+            constants: Vec::new(),
         }
     }
 }
@@ -141,77 +192,13 @@ impl Lowerer<'_> {
     }
 
     fn site(&mut self, extent: Extent, text: String, kind: SiteKind) -> Site {
-        self.program.sites.push(SiteInfo { definition: self.definition, extent, text, kind });
+        let (definition, procedure) = (self.definition, self.body.procedure);
+        self.program.sites.push(SiteInfo { definition, procedure, extent, text, kind });
         Site::new(self.program.sites.len() - 1)
     }
 
     fn refuse(&mut self, expr: &mut Expr, message: impl std::fmt::Display) {
         self.errors.on(expr, message);
         *expr = self.program.add_hole(Hole::Refused);
-    }
-
-    /// Runs `lower`, and tells whether that code communicates, returns, never ends or jumps out.
-    fn has_effect(&mut self, lower: impl FnOnce(&mut Self)) -> bool {
-        let (effects, depth) = (self.body.effects, self.body.targets.len());
-        let earlier_jump = std::mem::replace(&mut self.body.outermost_jump, usize::MAX);
-        lower(self);
-        let matters = self.body.effects > effects || self.body.outermost_jump < depth;
-        self.body.outermost_jump = self.body.outermost_jump.min(earlier_jump);
-        matters
-    }
-
-    /// As [`Self::has_effect`], and leaves code with no effect out of the graph.
-    fn unless_local(&mut self, lower: impl FnOnce(&mut Self)) -> bool {
-        let (entry, first_hole) = (self.body.cursor, self.program.holes.len());
-        let matters = self.has_effect(lower);
-        if !matters {
-            self.body.cursor = entry;
-            self.program.template.set(entry, Instruction::Fail);
-            for hole in &mut self.program.holes[first_hole..] {
-                if let Hole::Decided { expected, .. } = hole {
-                    *expected = None;
-                }
-            }
-        }
-        matters
-    }
-
-    /// As [`Self::unless_local`], but a conditional whose branches all panic stays a failure.
-    fn branching(&mut self, lower: impl FnOnce(&mut Self)) -> bool {
-        let (entry, mut comes_back) = (self.body.cursor, true);
-        let matters = self.unless_local(|this| {
-            if !this.has_effect(lower) {
-                comes_back = this.leads_to_cursor(entry);
-            }
-        });
-        if !comes_back {
-            self.leave(Instruction::Fail);
-        }
-        matters
-    }
-
-    /// Whether control gets from `start` to the cursor, through code that only branches.
-    fn leads_to_cursor(&self, start: InstructionId) -> bool {
-        let (mut pending, mut seen) = (vec![start], HashSet::new());
-        while let Some(at) = pending.pop() {
-            match *self.program.template.get(at) {
-                _ if at == self.body.cursor => return true,
-                _ if !seen.insert(at) => {}
-                Instruction::Fail => {}
-                Instruction::Goto(next) => pending.push(next),
-                Instruction::Branch { then, otherwise, .. } => pending.extend([then, otherwise]),
-                Instruction::LoopHead(_)
-                | Instruction::Send { .. }
-                | Instruction::Select { .. }
-                | Instruction::Receive { .. }
-                | Instruction::Offer { .. }
-                | Instruction::Count { .. }
-                | Instruction::Round { .. }
-                | Instruction::Advance(_)
-                | Instruction::Call { .. }
-                | Instruction::Return(_) => return true,
-            }
-        }
-        false
     }
 }

@@ -1,27 +1,41 @@
-//! `match p.offer() { .. }`.
+//! `match p.offer() { .. }`, and `let` patterns on an offer.
 
 use chorex_core::Site;
-use chorex_core::template::{Instruction, InstructionId};
+use chorex_core::template::{Formula, Instruction, InstructionId, VariableId};
 use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
 use syn::{Arm, Expr, ExprMatch, Pat};
 
-use super::Lowerer;
 use super::communication::{Method, ParsedCall, label_of};
-use super::program::{Alternative, Hole, Label, OfferHole, SiteKind};
-use crate::tokens::attributes;
+use super::program::{Alternative, Hole, Label, OfferHole};
+use super::values::Shape;
+use super::{Lowerer, Position};
 use crate::tokens::expressions::{bare, take};
 use crate::tokens::patterns::{always_matches, has_alternatives, payload_fields, split_guard};
+use crate::tokens::{Extent, attributes};
+
+/// A test that an arm has to pass.
+type Test = (Site, Formula);
 
 /// How one arm is entered.
 struct Entrance {
     /// Each label that it names, `None` for `_`, with the test of its payload if that may fail.
-    labels: Vec<(Option<String>, Option<Site>)>,
+    labels: Vec<(Option<String>, Option<Test>)>,
     /// A guard that is tested separately for each label.
-    shared_guard: Option<Site>,
+    shared_guard: Option<Test>,
     start: InstructionId,
     /// Where an unshared guard goes when it fails.
-    refused: Option<InstructionId>,
+    guard_failed: Option<InstructionId>,
+}
+
+/// An offer whose arms have been read, and are yet to be lowered.
+struct OpenOffer {
+    site: Site,
+    /// Its instruction, which is still blank.
+    at: InstructionId,
+    payload: VariableId,
+    member: Option<Box<Expr>>,
+    arms: Vec<Vec<Alternative>>,
 }
 
 fn read_alternatives(pattern: &Pat, found: &mut Vec<(Option<Label>, Pat)>) -> syn::Result<()> {
@@ -44,10 +58,9 @@ fn read_alternatives(pattern: &Pat, found: &mut Vec<(Option<Label>, Pat)>) -> sy
         Pat::Paren(inner) => return read_alternatives(&inner.pat, found),
         Pat::Wild(_) => found.push((None, pattern.clone())),
         _ if payload_fields(pattern).is_none() => {
-            return Err(syn::Error::new_spanned(
-                pattern,
-                "in an offer, write `_` for each field before one that is tested, not `..`",
-            ));
+            let message =
+                "in an offer, write `_` for each field before one that is tested, not `..`";
+            return Err(syn::Error::new_spanned(pattern, message));
         }
         _ => {
             let message = "an arm of an offer names a label: a capitalised name such as `Done`, a \
@@ -59,6 +72,14 @@ fn read_alternatives(pattern: &Pat, found: &mut Vec<(Option<Label>, Pat)>) -> sy
     Ok(())
 }
 
+/// The pattern for the payload, if that is one field, as in `Credit(amount)`.
+fn only_field(pattern: &mut Pat) -> Option<&mut Pat> {
+    match pattern {
+        Pat::TupleStruct(tuple) if tuple.elems.len() == 1 => tuple.elems.first_mut(),
+        _ => None,
+    }
+}
+
 impl Lowerer<'_> {
     pub(super) fn is_offer(&self, scrutinee: &Expr) -> bool {
         match bare(scrutinee) {
@@ -68,16 +89,19 @@ impl Lowerer<'_> {
         }
     }
 
-    pub(super) fn offer(&mut self, expr: &mut Expr, is_tail: bool) {
+    /// Reads the call of an offer. If its form is wrong, reports that.
+    fn offer_call(&mut self, call: &mut Expr) -> Option<ParsedCall> {
+        if self.peer_method(call).is_none() {
+            self.visit_expr_mut(call);
+            return None;
+        }
+        self.open(call)
+    }
+
+    pub(super) fn offer(&mut self, expr: &mut Expr, position: Position) {
         let Expr::Match(mut matching) = take(expr) else { return };
-        let parsed = match self.peer_method(&matching.expr) {
-            Some(_) => self.open(&mut matching.expr),
-            None => {
-                self.visit_expr_mut(&mut matching.expr);
-                None
-            }
-        };
-        *expr = self.offer_with(parsed, matching, is_tail);
+        let parsed = self.offer_call(&mut matching.expr);
+        *expr = self.offer_with(parsed, matching, position);
     }
 
     /// Lowers the arms of an offer, and gives the marker of its hole.
@@ -85,25 +109,74 @@ impl Lowerer<'_> {
         &mut self,
         parsed: Option<ParsedCall>,
         matching: ExprMatch,
-        is_tail: bool,
+        position: Position,
     ) -> Expr {
         // A refused offer goes as a whole, or rustc would take its labels for unused variables.
-        let hole = parsed.and_then(|parsed| self.offer_hole(parsed, matching, is_tail));
+        let hole = parsed.and_then(|parsed| self.offer_hole(parsed, matching, position));
         self.program.add_hole(hole.map_or(Hole::Refused, |hole| Hole::Offer(Box::new(hole))))
     }
 
     fn offer_hole(
         &mut self,
-        ParsedCall { mut communication, extent, text, member }: ParsedCall,
+        parsed: ParsedCall,
         mut matching: ExprMatch,
-        is_tail: bool,
+        position: Position,
     ) -> Option<OfferHole> {
+        let patterns = matching.arms.iter_mut().map(|arm| &*split_guard(&mut arm.pat).0);
+        let offer = self.open_offer(parsed, patterns.collect())?;
+        let end = self.blank();
+        let entrances: Vec<Entrance> = (matching.arms.iter_mut().zip(&offer.arms))
+            .map(|(arm, alternatives)| self.offer_arm(&offer, arm, alternatives, end, position))
+            .collect();
+        let (covered, has_wildcard) = self.close_offer(&offer, &entrances);
+        self.body.cursor = end;
+        let OpenOffer { site, member, arms, .. } = offer;
+        self.refuse_guarded_only(&matching, &arms, &covered, has_wildcard);
+        Some(OfferHole { site, member, matching, arms, covered })
+    }
+
+    /// Lowers `let pattern = p.offer()` as a condition. Any other label goes to `otherwise`.
+    /// Gives the variable for the payload, and leaves the pattern to [`Self::bind_payload`].
+    pub(super) fn offer_test(
+        &mut self,
+        pattern: &mut Pat,
+        call: &mut Expr,
+        [then, otherwise]: [InstructionId; 2],
+    ) -> Option<VariableId> {
+        let parsed = self.offer_call(call);
+        let Some(mut offer) = parsed.and_then(|parsed| self.open_offer(parsed, vec![pattern]))
+        else {
+            *call = self.program.add_hole(Hole::Refused);
+            return None;
+        };
+        let entrance =
+            |labels, start| Entrance { labels, shared_guard: None, start, guard_failed: None };
+        let labels = self.payload_tests(&offer, &offer.arms[0]);
+        self.close_offer(
+            &offer,
+            &[entrance(labels, then), entrance(vec![(None, None)], otherwise)],
+        );
+        let (site, alternatives) = (offer.site, offer.arms.remove(0));
+        *call = self.program.add_hole(Hole::OfferTest { site, member: offer.member, alternatives });
+        Some(offer.payload)
+    }
+
+    /// Declares the variables of an arm's pattern.
+    pub(super) fn bind_payload(&mut self, pattern: &mut Pat, payload: Option<VariableId>) {
+        match (only_field(pattern), payload) {
+            (Some(field @ Pat::Ident(_)), Some(payload)) if always_matches(field) => {
+                self.bind_pattern(field, &Shape::One(self.read(payload)))
+            }
+            _ => self.visit_pat_mut(pattern),
+        }
+    }
+
+    fn open_offer(&mut self, parsed: ParsedCall, patterns: Vec<&Pat>) -> Option<OpenOffer> {
+        let ParsedCall { mut communication, extent, text, member } = parsed;
         let mut arms = Vec::new();
-        for arm in &mut matching.arms {
+        for pattern in patterns {
             let mut found = Vec::new();
-            read_alternatives(split_guard(&mut arm.pat).0, &mut found)
-                .map_err(|error| self.errors.push(error))
-                .ok()?;
+            read_alternatives(pattern, &mut found).map_err(|error| self.errors.push(error)).ok()?;
             arms.push(Vec::from_iter(found.into_iter().map(|(label, pattern)| {
                 let name = label.as_ref().map(|label| label.name.clone());
                 communication.labels.extend(label);
@@ -111,56 +184,65 @@ impl Lowerer<'_> {
             })));
         }
         if arms.is_empty() {
-            self.errors.at(
-                extent,
-                "this offer has no label: give it an arm for each one that it can be sent",
-            );
+            let message =
+                "this offer has no label: give it an arm for each one that it can be sent";
+            self.errors.at(extent, message);
             return None;
         }
-        let mut labels: Vec<String> = Vec::new();
-        for label in &communication.labels {
-            if !labels.contains(&label.name) {
-                labels.push(label.name.clone());
+        let site = self.communication_site(communication, extent, text);
+        let payload = self.temporary();
+        self.payloads.insert(payload);
+        Some(OpenOffer { site, at: self.body.cursor, payload, member, arms })
+    }
+
+    /// Emits the offer. Gives the labels that some arm surely takes, and whether one takes the
+    /// rest.
+    fn close_offer(&mut self, offer: &OpenOffer, entrances: &[Entrance]) -> (Vec<String>, bool) {
+        let (mut arms, mut covered): (Vec<(String, InstructionId)>, _) = (Vec::new(), Vec::new());
+        for label in offer.arms.iter().flatten().filter_map(|named| named.label.as_ref()) {
+            if arms.iter().all(|arm| arm.0 != *label) {
+                let (start, is_covered) = self.dispatch(Some(label), entrances);
+                covered.extend(is_covered.then(|| label.clone()));
+                arms.push((label.clone(), start));
             }
         }
-        let from = communication.peers.clone();
-        let site =
-            self.site(extent, text.clone(), SiteKind::Communication(Box::new(communication)));
-        self.body.effects += 1;
+        let (others, has_wildcard) = self.dispatch(None, entrances);
+        let (site, others) = (offer.site, has_wildcard.then_some(others));
+        let from = self.program.communication(site).peers.clone();
+        let instruction = Instruction::Offer { site, from, into: offer.payload, arms, others };
+        self.program.template.set(offer.at, instruction);
+        (covered, has_wildcard)
+    }
 
-        let (offer, end) = (self.body.cursor, self.blank());
-        let entrances = matching.arms.iter_mut().zip(&arms);
-        let entrances: Vec<Entrance> = entrances
-            .map(|(arm, alternatives)| self.offer_arm(arm, alternatives, &text, end, is_tail))
-            .collect();
-        let (mut branches, mut covered) = (Vec::new(), Vec::new());
-        for label in labels {
-            let (start, is_covered) = self.dispatch(Some(&label), &entrances);
-            covered.extend(is_covered.then(|| label.clone()));
-            branches.push((label, start));
-        }
-        let (others, has_wildcard) = self.dispatch(None, &entrances);
-        self.body.cursor = offer;
-        self.emit(
-            Instruction::Offer {
-                site,
-                from,
-                arms: branches,
-                others: has_wildcard.then_some(others),
-            },
-            end,
-        );
-        self.refuse_guarded_only(&matching, &arms, &covered, has_wildcard);
-        Some(OfferHole { site, member, matching, arms, covered })
+    fn payload_tests(
+        &mut self,
+        offer: &OpenOffer,
+        alternatives: &[Alternative],
+    ) -> Vec<(Option<String>, Option<Test>)> {
+        let call = self.program.site(offer.site).text.clone();
+        let tests = alternatives.iter().map(|Alternative { label, pattern, .. }| {
+            let is_total = payload_fields(pattern)
+                .is_some_and(|fields| fields.iter().all(|field| always_matches(field.1)));
+            let test = (!is_total).then(|| {
+                let payload = Shape::One(self.read(offer.payload));
+                let test = match only_field(&mut pattern.clone()) {
+                    Some(field) => self.pattern_test(&payload, field).extended(),
+                    None => Formula::unknown(),
+                };
+                (self.pattern_site(pattern, &call), test)
+            });
+            (label.clone(), test)
+        });
+        tests.collect()
     }
 
     fn offer_arm(
         &mut self,
+        offer: &OpenOffer,
         arm: &mut Arm,
         alternatives: &[Alternative],
-        offer: &str,
         end: InstructionId,
-        is_tail: bool,
+        position: Position,
     ) -> Entrance {
         if let Some(attr) = attributes::conditional(&arm.attrs) {
             self.errors.on(
@@ -169,35 +251,23 @@ impl Lowerer<'_> {
                  label, and put `if cfg!(..)` inside the arm",
             );
         }
-        let labels = alternatives.iter().map(|alternative| {
-            let is_total = payload_fields(&alternative.pattern)
-                .is_some_and(|fields| fields.iter().all(|field| always_matches(field.1)));
-            (
-                alternative.label.clone(),
-                (!is_total).then(|| self.pattern_site(&alternative.pattern, offer)),
-            )
-        });
-        let mut entrance = Entrance {
-            labels: labels.collect(),
-            shared_guard: None,
-            start: self.blank(),
-            refused: None,
-        };
-        self.body.cursor = entrance.start;
+        let (labels, start) = (self.payload_tests(offer, alternatives), self.blank());
+        let mut entrance = Entrance { labels, shared_guard: None, start, guard_failed: None };
+        self.body.cursor = start;
         self.scoped(|this| {
             let (pattern, guard) = split_guard(&mut arm.pat);
-            this.visit_pat_mut(pattern);
+            this.bind_payload(pattern, Some(offer.payload));
             match guard {
                 Some(guard) if has_alternatives(pattern) || alternatives[0].label.is_none() => {
                     entrance.shared_guard = Some(this.shared_guard(guard));
                 }
                 Some(guard) => {
-                    let refused = *entrance.refused.insert(this.blank());
-                    this.guard(guard, false, refused);
+                    let failed = *entrance.guard_failed.insert(this.blank());
+                    this.guard(guard, false, failed);
                 }
                 None => {}
             }
-            this.expr(&mut arm.body, is_tail);
+            this.expr(&mut arm.body, position);
         });
         self.leave(Instruction::Goto(end));
         entrance
@@ -213,24 +283,25 @@ impl Lowerer<'_> {
         let start = self.blank();
         self.body.cursor = start;
         for entrance in entrances {
-            let takes = |(name, _): &&(Option<String>, Option<Site>)| {
-                name.is_none() || name.as_ref() == label
-            };
-            let Some(&(_, payload_test)) =
-                entrance.labels.iter().filter(takes).min_by_key(|(_, test)| test.is_some())
-            else {
-                continue;
-            };
-            let otherwise = entrance.refused.unwrap_or_else(|| self.blank());
-            for site in payload_test.into_iter().chain(entrance.shared_guard) {
+            let mut takers = (entrance.labels.iter())
+                .filter(|(name, _)| name.is_none() || name.as_ref() == label)
+                .map(|(_, test)| test.clone());
+            let Some(first) = takers.next() else { continue };
+            // `Code(1) | Code(2)` is one test, which either pattern may pass.
+            let payload_test = takers.fold(first, |earlier, later| {
+                let ((site, earlier), (_, later)) = earlier.zip(later)?;
+                Some((site, Formula::apply(chorex_core::template::Operator::Or, [earlier, later])))
+            });
+            let is_sure = payload_test.is_none()
+                && entrance.shared_guard.is_none()
+                && entrance.guard_failed.is_none();
+            let otherwise = entrance.guard_failed.unwrap_or_else(|| self.blank());
+            for (site, test) in payload_test.into_iter().chain(entrance.shared_guard.clone()) {
                 let then = self.blank();
-                self.emit(Instruction::Branch { site, test: None, then, otherwise }, then);
+                self.emit(Instruction::Branch { site, test, then, otherwise }, then);
             }
             self.emit(Instruction::Goto(entrance.start), otherwise);
-            if payload_test.is_none()
-                && entrance.shared_guard.is_none()
-                && entrance.refused.is_none()
-            {
+            if is_sure {
                 return (start, true);
             }
         }
@@ -240,7 +311,7 @@ impl Lowerer<'_> {
     /// Refuses a label whose only arms have guards. Generated code has rustc check payloads.
     fn refuse_guarded_only(
         &mut self,
-        matching: &syn::ExprMatch,
+        matching: &ExprMatch,
         arms: &[Vec<Alternative>],
         covered: &[String],
         has_wildcard: bool,
@@ -255,19 +326,16 @@ impl Lowerer<'_> {
                 Some(label) => covered.contains(label),
                 None => has_wildcard,
             };
-            if !is_settled
-                && !all().any(|(other, same)| {
-                    same.label == alternative.label && !matches!(other.pat, Pat::Guard(_))
-                })
-            {
+            let has_unguarded = all().any(|(other, same)| {
+                same.label == alternative.label && !matches!(other.pat, Pat::Guard(_))
+            });
+            if !is_settled && !has_unguarded {
                 let label = alternative.label.as_deref().unwrap_or("_");
-                self.errors.on(
-                    &arm.pat,
-                    format!(
-                        "no arm takes `{label}` when this guard is false\nhelp: add one without a \
-                         guard"
-                    ),
+                let message = format!(
+                    "no arm takes `{label}` when this guard is false\nhelp: add one without a \
+                     guard"
                 );
+                self.errors.at(Extent::of(&arm.pat), message);
             }
         }
     }

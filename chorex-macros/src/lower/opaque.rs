@@ -4,6 +4,7 @@
 use syn::{Attribute, Expr, Stmt, parse_quote, visit_mut};
 
 use super::Lowerer;
+use crate::parse::arithmetic;
 use crate::tokens::attributes;
 use crate::tokens::expressions::take;
 
@@ -67,6 +68,20 @@ impl Lowerer<'_> {
         if self.expand_family_fact(expr) {
             return;
         }
+        self.note_borrow(expr);
+        match &*expr {
+            Expr::Assign(assignment) => self.forget_place(&assignment.left),
+            Expr::Binary(both) if arithmetic::is_assignment(both.op) => {
+                self.forget_place(&both.left)
+            }
+            Expr::MethodCall(call) => self.method_effect(call),
+            Expr::Let(binding) => self.match_against(&binding.expr, &binding.pat),
+            Expr::Match(matching) => {
+                matching.arms.iter().for_each(|arm| self.match_against(&matching.expr, &arm.pat))
+            }
+            Expr::Unsafe(_) => self.has_unsafe = true,
+            _ => {}
+        }
         match expr {
             Expr::MethodCall(call) if self.addressee(call).is_some() => {
                 self.refuse(expr, barrier.refusal())
@@ -82,6 +97,7 @@ impl Lowerer<'_> {
     /// Lowers code that has `attrs`, one of which may remove it.
     pub(super) fn under(&mut self, attrs: Vec<Attribute>, lower: impl FnOnce(&mut Self)) {
         let Some(attr) = attributes::conditional(&attrs) else { return lower(self) };
+        let first_write = self.body.writes.len();
         if self.unless_local(lower) {
             self.errors.on(
                 attr,
@@ -89,5 +105,7 @@ impl Lowerer<'_> {
                  jumps\nhelp: use `if cfg!(..)`, so that both ways are checked",
             );
         }
+        let maybe_written = self.body.writes.split_off(first_write);
+        maybe_written.into_iter().for_each(|variable| self.forget(variable));
     }
 }

@@ -7,14 +7,15 @@ use std::ops::Range;
 
 use chorex_core::Site;
 use chorex_core::graph::CallGraph;
-use chorex_core::template::{Formula, Peers, Template};
+use chorex_core::template::{AssumptionId, Formula, Peers, Template, VariableId};
 use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{
-    Attribute, Expr, ExprField, ExprInfer, ExprMatch, ExprPath, Index, ItemFn, Member, Pat,
-    Signature, Token, Type,
+    Attribute, Expr, ExprField, ExprInfer, ExprMatch, ExprPath, Ident, Index, ItemFn, Member, Pat,
+    Path, PathArguments, Signature, Token, Type,
 };
 
+pub use super::values::Variants;
 use crate::tokens::Extent;
 
 #[derive(Default)]
@@ -25,6 +26,45 @@ pub struct Program {
     pub holes: Vec<Hole>,
     /// The variables that the code mentions, in source order.
     pub mentions: Vec<Mention>,
+    pub variants: Variants,
+    /// Indexed by [`AssumptionId`].
+    pub assumptions: Vec<Assumption>,
+}
+
+/// Something that a formula takes for granted. If the check relies on it, rustc has to confirm it.
+pub enum Assumption {
+    /// In its block, this name means a constant with this value.
+    Constant(Ident, i128),
+    /// The type that is inferred for a `<<` is wide enough for its result.
+    Shift,
+}
+
+/// The part of a loop's range, or of an index, whose value the macro cannot work out.
+pub struct UnknownNumber {
+    pub extent: Extent,
+    pub text: String,
+    /// Whether it is named like a constant.
+    pub is_constant: bool,
+}
+
+impl UnknownNumber {
+    pub fn explanation(&self) -> String {
+        match self.is_constant {
+            true => format!("the macro cannot see the value of `{}`", self.text),
+            false => format!("`{}` is not known at compile time", self.text),
+        }
+    }
+
+    /// How to make a constant known.
+    pub fn help(&self) -> Option<String> {
+        self.is_constant.then(|| {
+            let name = self.text.rsplit("::").next().unwrap_or_default();
+            format!(
+                "declare `const {name}` inside this module, with a value built from literals and \
+                 its other constants"
+            )
+        })
+    }
 }
 
 /// A use of a variable. A statement is not moved past another that mentions the same one.
@@ -60,6 +100,11 @@ impl Program {
         let (own, communication) = (self.site(site).definition, self.communication(site));
         let peer = communication.peers.definition;
         if communication.operation.is_outgoing() { (own, peer) } else { (peer, own) }
+    }
+
+    pub fn assume(&mut self, assumption: Assumption) -> AssumptionId {
+        self.assumptions.push(assumption);
+        AssumptionId::new(self.assumptions.len() - 1)
     }
 
     pub fn call_graph(&self) -> CallGraph {
@@ -99,6 +144,7 @@ pub fn hole_index(expr: &Expr) -> Option<usize> {
 
 pub struct SiteInfo {
     pub definition: usize,
+    pub procedure: Option<usize>,
     pub extent: Extent,
     /// The operation or the condition, as reports quote it.
     pub text: String,
@@ -120,8 +166,10 @@ pub enum SiteKind {
     Test,
     /// A pattern that matches or does not.
     Pattern,
-    /// A `for` loop that has another item or has not.
-    Round,
+    /// A `for` loop that has another item or has not, and why its range could not be counted.
+    Round(Option<Box<UnknownNumber>>),
+    /// An assignment or a call, which copies a value.
+    Copy,
     /// A `return`, the end of a body, or a failure.
     End,
 }
@@ -146,6 +194,13 @@ pub struct Communication {
     pub peers: Peers,
     /// The type that the user wrote for the message. It may have gaps, as `Vec<_>` has.
     pub annotation: Option<Type>,
+    /// Whether a name in that type may mean something else at the top of the module.
+    pub is_type_in_doubt: bool,
+    /// The type of the procedure's parameter that is sent, if one is.
+    pub parameter_type: Option<Type>,
+    /// The type as its procedure writes it, if it mentions that procedure's own generic parameters.
+    /// Then `annotation` is the type as the process would write it.
+    pub generic_type: Option<Type>,
     /// A selection's label, or those that an offer names.
     pub labels: Vec<Label>,
     /// The call up to its arguments, such as `gate.send`.
@@ -158,6 +213,10 @@ pub struct Communication {
 }
 
 impl Communication {
+    pub fn label(&self, name: &str) -> Option<&Label> {
+        self.labels.iter().find(|label| label.name == name)
+    }
+
     /// Whether it is a send or a receive, rather than half of a selection.
     pub fn carries_value(&self) -> bool {
         matches!(self.operation, Operation::Send | Operation::Receive)
@@ -166,6 +225,7 @@ impl Communication {
 
 pub struct Label {
     pub name: String,
+    pub path: Path,
     /// The `Reply` of `Reply::Found`.
     pub owner: Option<Type>,
     /// Whether it is written with fields or a binding, and so must be a variant of some enum.
@@ -189,8 +249,6 @@ pub struct Procedure {
     pub name: String,
     pub signature: Signature,
     pub definition: usize,
-    /// The sites in its body.
-    pub sites: Range<usize>,
     /// Taken out of the code while it is lowered, and again when it is generated.
     pub function: Option<ItemFn>,
     /// The first procedure of the block that declares it.
@@ -201,14 +259,15 @@ pub struct Procedure {
     pub group: Vec<usize>,
     /// Whether it is recursive in a way that an error has been reported for.
     pub is_refused: bool,
+    /// Its `?`s and `bail!`s.
+    pub failures: Vec<Span>,
 }
 
 pub struct CallSite {
     pub callee: usize,
     pub is_tail: bool,
     pub extent: Extent,
-    /// The types and constants in its turbofish.
-    pub generic_arguments: Vec<String>,
+    pub turbofish: PathArguments,
 }
 
 #[derive(Default)]
@@ -219,14 +278,26 @@ pub enum Hole {
         attrs: Vec<Attribute>,
         member: Option<Box<Expr>>,
         value: Option<Box<Expr>>,
+        /// The variable for what is received.
+        into: Option<VariableId>,
     },
     Offer(Box<OfferHole>),
-    Call {
-        callee: usize,
-        caller: Option<usize>,
-        path: ExprPath,
-        args: Punctuated<Expr, Token![,]>,
+    /// The offer in `let pattern = p.offer()`. The pattern is rewritten along with it.
+    OfferTest {
+        site: Site,
+        member: Option<Box<Expr>>,
+        alternatives: Vec<Alternative>,
     },
+    Call(Box<CallHole>),
+    /// A `<<` whose width is assumed.
+    Shift {
+        value: Box<Expr>,
+        assumption: AssumptionId,
+    },
+    /// The start of a block in which these constants are assumed.
+    Constants(Vec<AssumptionId>),
+    /// An expression that has rustc warn that a stream holds a lock.
+    LockedStream(Span),
     /// An expression whose value the macro has worked out. If the check relies on that, the run
     /// fails unless the value is `expected`.
     Decided {
@@ -240,6 +311,17 @@ pub enum Hole {
     /// What an error was reported for.
     #[default]
     Refused,
+}
+
+pub struct CallHole {
+    pub callee: usize,
+    pub caller: Option<usize>,
+    pub path: ExprPath,
+    pub args: Punctuated<Expr, Token![,]>,
+    /// The variable for its result.
+    pub into: VariableId,
+    /// Whether the caller does something with an `Err` other than fail the run or return it.
+    pub may_handle_error: bool,
 }
 
 pub struct OfferHole {

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use syn::{FnArg, Generics, Signature};
+use syn::{FnArg, GenericArgument, Generics, PathArguments, Signature};
 
 use super::program::{CallSite, Procedure, Program};
 use crate::parse::Module;
-use crate::tokens::{Errors, types};
+use crate::tokens::{Errors, text, types};
 
 pub fn find_groups(module: &Module, program: &mut Program, errors: &mut Errors) {
     let calls = program.call_graph();
@@ -38,7 +38,14 @@ fn refusal(
     callee: &Procedure,
 ) -> Option<String> {
     let (from, to) = (&caller.name, &callee.name);
-    let mut given = call.generic_arguments.iter().zip(types::explicit(&callee.signature.generics));
+    let given = match &call.turbofish {
+        PathArguments::AngleBracketed(given) => Some(&given.args),
+        _ => None,
+    };
+    let mut given = (given.into_iter().flatten())
+        .filter(|argument| !matches!(argument, GenericArgument::Lifetime(_)))
+        .map(text::full)
+        .zip(types::explicit(&callee.signature.generics));
     Some(if !call.is_tail {
         format!(
             "this recursive call must be the last thing that `{from}` does: the check cannot \
@@ -58,7 +65,7 @@ fn refusal(
              declare `{name}` on `{from}` too, and use it as `{to}` does"
         )
     } else {
-        let (_, name) = given.find(|(argument, name)| *argument != "_" && name != argument)?;
+        let (_, name) = given.find(|(argument, name)| argument != "_" && *name != argument)?;
         format!(
             "a recursive call runs as another round of a loop, so it cannot change \
              `{name}`\nhelp: pass `{name}` on, and put what differs in an argument"

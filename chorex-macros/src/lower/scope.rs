@@ -2,57 +2,85 @@
 
 use std::collections::HashMap;
 
-use chorex_core::template::{Formula, Instruction};
-use syn::visit_mut::VisitMut;
-use syn::{Expr, Ident, Local, Pat};
+use chorex_core::template::{Formula, Part, Type, VariableId, Width};
+use proc_macro2::Span;
+use syn::{Expr, Ident};
 
 use super::program::Mention;
 use super::{Lowerer, Peer};
-use crate::parse::arithmetic;
-use crate::tokens::expressions::{bare, plain_name};
-use crate::tokens::patterns::immutable_variable;
-use crate::tokens::{name_of, text};
+use crate::parse::Constants;
+use crate::tokens::expressions::plain_ident;
+use crate::tokens::{hygiene, name_of};
 
 #[derive(Clone)]
 pub enum Binding {
-    Unknown,
-    /// A function, constant or static that is plain Rust.
+    /// A function, a static or a constant that is plain Rust to the check.
     Item,
+    /// A constant with this value.
     Constant(Formula),
-    /// A variable of this procedure, or of the process itself, whose value is known.
-    Variable(Formula, Option<usize>),
+    Variable(LocalVariable),
     Procedure(usize),
 }
 
+#[derive(Clone)]
+pub struct LocalVariable {
+    pub id: VariableId,
+    /// The procedure that it belongs to, or `None` for the process itself.
+    pub owner: Option<usize>,
+    pub is_mutable: bool,
+    /// Its value, if that never changes and the macro can work it out.
+    pub fixed: Option<Formula>,
+}
+
+#[derive(Default)]
 pub struct Scope {
-    bindings: HashMap<String, Vec<Binding>>,
+    /// For each name, its declarations with the innermost last. Only a variable has a span.
+    bindings: HashMap<String, Vec<(Option<Span>, Binding)>>,
     declared: Vec<String>,
+    /// The structs and enums that blocks declare, which no other process can name.
+    pub local_types: Vec<String>,
+    /// Whether a block has an item or a macro, which could give a type's name another meaning.
+    pub may_hide_types: bool,
 }
 
 impl Scope {
-    pub fn new(constants: &HashMap<String, Formula>) -> Self {
-        let constants = constants
-            .iter()
-            .map(|(name, value)| (name.clone(), vec![Binding::Constant(value.clone())]));
-        Self { bindings: constants.collect(), declared: Vec::new() }
+    pub fn new(constants: &Constants) -> Self {
+        let mut scope = Self::default();
+        for (name, value) in constants.iter() {
+            scope.bindings.insert(name.clone(), vec![(None, Binding::Constant(value.clone()))]);
+        }
+        scope
     }
 
-    pub fn bind(&mut self, name: String, binding: Binding) {
-        self.bindings.entry(name.clone()).or_default().push(binding);
+    pub fn bind(&mut self, ident: &Ident, binding: Binding) {
+        let (name, span) = (name_of(ident), ident.span());
+        let span = matches!(binding, Binding::Variable(_)).then_some(span);
+        self.bindings.entry(name.clone()).or_default().push((span, binding));
         self.declared.push(name);
     }
 
-    pub fn get(&self, name: &str) -> Option<&Binding> {
-        self.bindings.get(name)?.last()
+    pub fn get(&self, ident: &Ident) -> Option<&Binding> {
+        let declarations = self.bindings.get(&name_of(ident))?.iter();
+        hygiene::resolve(ident.span(), declarations.map(|(span, binding)| (*span, binding)))
     }
 
     /// The procedure that the innermost `async fn name` declares. A later `let` may hide it.
     pub fn declared_procedure(&self, name: &str) -> Option<usize> {
-        self.bindings.get(name)?.iter().rev().find_map(|binding| match binding {
+        self.bindings.get(name)?.iter().rev().find_map(|(_, binding)| match binding {
             Binding::Procedure(procedure) => Some(Some(*procedure)),
-            Binding::Item => Some(None),
-            _ => None,
+            Binding::Item | Binding::Constant(_) => Some(None),
+            Binding::Variable(_) => None,
         })?
+    }
+
+    /// The constants that can be seen from here.
+    pub fn constants(&self) -> Constants {
+        let constants =
+            self.bindings.iter().filter_map(|(name, bindings)| match bindings.last()? {
+                (_, Binding::Constant(value)) => Some((name.clone(), value.clone())),
+                _ => None,
+            });
+        constants.collect()
     }
 }
 
@@ -66,44 +94,54 @@ pub fn not_a_value(process: &str) -> String {
 
 impl Lowerer<'_> {
     pub(super) fn scoped(&mut self, lower: impl FnOnce(&mut Self)) {
-        let outer = self.scope.declared.len();
+        let (names, types) = (self.scope.declared.len(), self.scope.local_types.len());
+        let may_hide_types = self.scope.may_hide_types;
         lower(self);
-        for name in self.scope.declared.drain(outer..) {
+        for name in self.scope.declared.drain(names..) {
             self.scope.bindings.get_mut(&name).and_then(Vec::pop);
         }
+        self.scope.local_types.truncate(types);
+        self.scope.may_hide_types = may_hide_types;
     }
 
     /// The process that `name` means here. A single process may reuse its own name.
-    pub(super) fn peer(&self, name: &str) -> Option<Peer> {
-        self.peers.get(name).copied().filter(|_| self.scope.get(name).is_none())
+    pub(super) fn peer(&self, name: &Ident) -> Option<Peer> {
+        self.peers.get(&name_of(name)).copied().filter(|_| self.scope.get(name).is_none())
     }
 
-    pub(super) fn bind_variable(&mut self, ident: &Ident) {
+    /// Declares a name. Only code that cannot communicate may reuse that of another process.
+    pub(super) fn bind(&mut self, ident: &Ident, binding: Binding) {
         let name = name_of(ident);
-        if self
-            .peer(&name)
-            .is_some_and(|peer| peer.index != self.definition || peer.replicas.is_some())
-        {
+        let is_other = |peer: Peer| peer.index != self.definition || peer.replicas.is_some();
+        if self.barrier.is_none() && self.peer(ident).is_some_and(is_other) {
             let message = format!(
                 "this name hides the process `{name}`\nhelp: choose another name, such as \
                  `{name}_value`"
             );
             self.errors.at(ident.span(), message);
         }
-        self.program.mentions.push(name.clone().into());
-        self.scope.bind(name, Binding::Unknown);
+        self.program.mentions.push(name.into());
+        self.scope.bind(ident, binding);
     }
 
-    pub(super) fn bind_item(&mut self, ident: &Ident) {
-        self.bind_variable(ident);
-        self.scope.bind(name_of(ident), Binding::Item);
+    /// The variable of this function that `expr` names.
+    pub(super) fn variable(&self, expr: &Expr) -> Option<&LocalVariable> {
+        self.variable_named(plain_ident(expr)?)
+    }
+
+    pub(super) fn variable_named(&self, name: &Ident) -> Option<&LocalVariable> {
+        match self.scope.get(name)? {
+            Binding::Variable(variable) if variable.owner == self.body.procedure => Some(variable),
+            _ => None,
+        }
     }
 
     pub(super) fn path(&mut self, expr: &mut Expr) {
-        let Some(name) = plain_name(expr) else {
+        let Some(ident) = plain_ident(expr) else {
             return syn::visit_mut::visit_expr_mut(self, expr);
         };
-        match (self.peer(&name), self.scope.get(&name)) {
+        let name = name_of(ident);
+        match (self.peer(ident), self.scope.get(ident)) {
             (Some(_), _) => self.refuse(expr, not_a_value(&name)),
             (_, Some(Binding::Procedure(_))) => self.refuse(
                 expr,
@@ -113,7 +151,12 @@ impl Lowerer<'_> {
                 ),
             ),
             (_, Some(binding)) => {
-                let is_constant = matches!(binding, Binding::Variable(..) | Binding::Constant(_));
+                let is_constant = match binding {
+                    Binding::Variable(variable) => {
+                        variable.fixed.as_ref().is_some_and(|value| value.ty() != Type::Other)
+                    }
+                    _ => matches!(binding, Binding::Constant(_)),
+                };
                 self.program.mentions.push(Mention { name, is_constant });
             }
             _ if self.macro_words.contains(&name) => self.program.mentions.push(name.into()),
@@ -121,80 +164,24 @@ impl Lowerer<'_> {
         }
     }
 
-    /// The value of `expr`, if the macro can work it out.
-    pub(super) fn known(&self, expr: &Expr) -> Option<Formula> {
-        self.known_from(expr, |_| true)
-    }
-
-    /// As [`known`](Self::known), with only the variables whose values `trusts` accepts.
-    pub(super) fn known_from(
-        &self,
-        expr: &Expr,
-        trusts: impl Fn(&Formula) -> bool,
-    ) -> Option<Formula> {
-        arithmetic::read(expr, &|atom| match atom {
-            Expr::MethodCall(call) if call.args.is_empty() => {
-                self.family_fact(&plain_name(&call.receiver)?, &call.method.to_string())
-            }
-            _ => match self.scope.get(&plain_name(atom)?)? {
-                Binding::Constant(value) => Some(value.clone()),
-                Binding::Variable(value, owner)
-                    if *owner == self.body.procedure && trusts(value) =>
-                {
-                    Some(value.clone())
-                }
-                _ => None,
-            },
-        })
-    }
-
     /// `family.len()`, or `family.index()` inside that family.
-    pub(super) fn family_fact(&self, family: &str, method: &str) -> Option<Formula> {
+    pub(super) fn family_fact(&self, family: &Ident, method: &Ident) -> Option<Formula> {
         let peer = self.peer(family)?;
-        match (method, peer.replicas?) {
-            ("len", size) => Some(Formula::Size(size)),
-            ("index", _) if peer.index == self.definition => Some(Formula::Member),
-            _ => None,
-        }
+        let part = match (name_of(method).as_str(), peer.replicas?) {
+            ("len", size) => Part::Size(size),
+            ("index", _) if peer.index == self.definition => Part::Member,
+            _ => return None,
+        };
+        Some(Formula::new(part, Type::Integer(Some(Width::USIZE))))
     }
 
-    pub(super) fn local(&mut self, local: &mut Local) {
-        let Some(init) = &mut local.init else { return self.visit_pat_mut(&mut local.pat) };
-        let known = self.known_variables(&local.pat, &init.expr);
-        let test =
-            init.diverge.is_some().then(|| self.pattern_site(&local.pat, &text::brief(&init.expr)));
-        let is_receive = self.receives(bare(&init.expr));
-        self.visit_expr_mut(&mut init.expr);
-        if let (true, Pat::Type(typed)) = (is_receive, &local.pat) {
-            self.annotate_last_receive(bare(&init.expr), &typed.ty);
-        }
-        if let (Some(site), Some((_, otherwise))) = (test, &mut init.diverge) {
-            self.unless_local(|this| {
-                let (then, mismatch) = (this.blank(), this.blank());
-                this.emit(
-                    Instruction::Branch { site, test: None, then, otherwise: mismatch },
-                    mismatch,
-                );
-                this.visit_expr_mut(otherwise);
-                // rustc sees to it that the `else` of a `let` does not come back.
-                this.emit(Instruction::Fail, then);
-            });
-        }
-        self.visit_pat_mut(&mut local.pat);
-        for (name, value) in known {
-            self.scope.bind(name, Binding::Variable(value, self.body.procedure));
-        }
-    }
-
-    /// The variables to which `let pattern = value` gives known values.
-    fn known_variables(&self, pattern: &Pat, value: &Expr) -> Vec<(String, Formula)> {
-        match (pattern, bare(value)) {
-            (Pat::Type(typed), _) => self.known_variables(&typed.pat, value),
-            (Pat::Tuple(names), Expr::Tuple(values)) if names.elems.len() == values.elems.len() => {
-                let pairs = names.elems.iter().zip(&values.elems);
-                pairs.flat_map(|(name, value)| self.known_variables(name, value)).collect()
+    /// The same, if `expr` is such a call.
+    pub(super) fn family_call(&self, expr: &Expr) -> Option<Formula> {
+        match expr {
+            Expr::MethodCall(call) if call.args.is_empty() => {
+                self.family_fact(plain_ident(&call.receiver)?, &call.method)
             }
-            _ => Vec::from_iter(immutable_variable(pattern).map(name_of).zip(self.known(value))),
+            _ => None,
         }
     }
 }

@@ -5,6 +5,7 @@
 //! - Reports: unknown options, misplaced attributes, and names that generated items need.
 
 pub mod arithmetic;
+mod constants;
 mod module;
 mod signature;
 
@@ -13,6 +14,7 @@ use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Token, Visibility};
 
 use crate::tokens::grouping;
+pub use constants::Constants;
 pub use module::{Definition, LoopKind, Module, Notation, Projection};
 pub use signature::check_signature;
 

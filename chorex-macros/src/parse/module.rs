@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use chorex_core::check::{Mode, Options};
-use chorex_core::template::Formula;
+use chorex_core::template::Type;
 use proc_macro2::Span;
-use syn::{Attribute, Expr, Ident, Item, ItemFn, ItemMod, Lifetime, Lit, LitInt, Visibility};
+use syn::{Attribute, Expr, Ident, Item, ItemFn, ItemMod, Lifetime, LitInt, Visibility};
 
-use super::{arithmetic, check_signature};
-use crate::tokens::{Errors, attributes, name_of};
+use super::{Constants, check_signature};
+use crate::tokens::{Errors, name_of};
 
 /// The most processes in one network, with each member of a family counted.
 const MAX_PROCESSES: usize = 4096;
@@ -30,8 +30,7 @@ pub struct Module {
     pub explicit_selections: bool,
     pub items: Vec<Item>,
     pub definitions: Vec<Definition>,
-    /// The module's integer constants whose values are plain to see.
-    pub constants: HashMap<String, Formula>,
+    pub constants: Constants,
     /// The steps of a choreography that no run gets to, which are left out with a warning.
     pub unreached_steps: Vec<Span>,
 }
@@ -81,7 +80,7 @@ impl Module {
             explicit_selections: false,
             items: Vec::new(),
             definitions: Vec::new(),
-            constants: HashMap::new(),
+            constants: Constants::default(),
             unreached_steps: Vec::new(),
         };
         for attr in source.attrs {
@@ -98,6 +97,7 @@ impl Module {
                 item => module.add_item(item, errors),
             }
         }
+        module.constants.add(module.items.iter());
         if functions.is_empty() {
             errors.at(
                 module.name.span(),
@@ -157,21 +157,7 @@ impl Module {
         if let Some(attr) = attrs.iter().find(|attr| is_process_attribute(attr)) {
             return errors.on(attr, "this belongs on a process, which is an `async fn`");
         }
-        if let Item::Const(constant) = &item
-            && attributes::conditional(attrs).is_none()
-            && let Some(value) = self.constant(&constant.expr)
-        {
-            self.constants.insert(name_of(ident), Formula::Constant(value));
-        }
         self.items.push(item);
-    }
-
-    fn constant(&self, expr: &Expr) -> Option<i128> {
-        let named = |expr: &Expr| match expr {
-            Expr::Path(path) => self.constants.get(&name_of(path.path.get_ident()?)).cloned(),
-            _ => None,
-        };
-        arithmetic::read(expr, &named)?.value(0, &[])
     }
 
     fn add_definition(&mut self, mut function: ItemFn, errors: &mut Errors) {
@@ -205,11 +191,16 @@ impl Module {
 
     fn replicas(&mut self, attr: &Attribute, errors: &mut Errors) -> usize {
         let others: usize = self.definitions.iter().map(Definition::members).sum();
-        let size = attr.parse_args::<Expr>().ok().filter(|size| !is_bool(size));
-        let value = size.as_ref().and_then(|size| self.constant(size));
-        if let (Some(size), Some(_)) = (size, value) {
-            // Mentions the constant, or rustc would call it dead code.
-            self.items.push(syn::parse_quote!(const _: () = _ = #size;));
+        let size = attr.parse_args::<Expr>().ok();
+        let formula = size.as_ref().map(|size| self.constants.read(size));
+        let value = formula.filter(|size| size.ty() != Type::Bool).and_then(|size| size.constant());
+        if let (Some(size), Some(value)) = (size, value) {
+            self.items.push(syn::parse_quote! {
+                const _: () = ::core::assert!(
+                    (#size) as ::core::primitive::i128 == #value,
+                    "the macro worked out another size for this family: write it as a number",
+                );
+            });
         }
         match value {
             Some(size @ 1..) if size <= MAX_PROCESSES.saturating_sub(others) as i128 => {
@@ -227,10 +218,6 @@ impl Module {
         }
         1
     }
-}
-
-fn is_bool(expr: &Expr) -> bool {
-    matches!(expr, Expr::Lit(literal) if matches!(literal.lit, Lit::Bool(_)))
 }
 
 fn is_process_attribute(attr: &Attribute) -> bool {

@@ -234,7 +234,7 @@ networks! {
         async fn p() { 'out: { hidden!(); if false { break 'out } return } q.send::<V>(v); }
         async fn q() {}
     }
-    literal_conditions_go_either_way: Never {
+    a_condition_on_literals_is_decided: Always {
         async fn p() { let go = 1; if go == 1 { q.send(v); } }
         async fn q() { p.recv::<V>(); }
     }

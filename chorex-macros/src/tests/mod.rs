@@ -5,6 +5,7 @@ mod corpus;
 mod fingerprints;
 mod garbled;
 mod layers;
+mod values;
 
 use proc_macro2::TokenStream;
 use quote::quote;

@@ -23,6 +23,11 @@ impl Extent {
         if proc_macro::is_available() { self.first.unwrap().line() } else { 0 }
     }
 
+    /// The line and the column of its start.
+    pub fn position(self) -> (usize, usize) {
+        (self.line(), if proc_macro::is_available() { self.first.unwrap().column() } else { 0 })
+    }
+
     pub fn file(self) -> String {
         if proc_macro::is_available() { self.first.unwrap().file() } else { String::new() }
     }

@@ -1,8 +1,9 @@
 //! Questions about expressions as they are written, and ways to build them.
 
-use syn::{Attribute, BinOp, Expr, Macro};
+use syn::{Attribute, Expr, ExprMacro, Ident, Macro, Path, Stmt, StmtMacro};
 
 use super::name_of;
+use super::well_known::macro_name;
 
 /// Looks through parentheses, and the invisible ones that `macro_rules!` leaves.
 pub fn bare(mut expr: &Expr) -> &Expr {
@@ -24,9 +25,9 @@ pub fn bare_mut(expr: &mut Expr) -> &mut Expr {
 }
 
 /// The name, if `expr` is just one.
-pub fn plain_name(expr: &Expr) -> Option<String> {
+pub fn plain_ident(expr: &Expr) -> Option<&Ident> {
     match bare(expr) {
-        Expr::Path(path) if path.qself.is_none() => path.path.get_ident().map(name_of),
+        Expr::Path(path) if path.qself.is_none() => path.path.get_ident(),
         _ => None,
     }
 }
@@ -39,33 +40,36 @@ pub fn take(expr: &mut Expr) -> Expr {
 pub fn call(function: proc_macro2::TokenStream, args: impl IntoIterator<Item = Expr>) -> Expr {
     Expr::Call(syn::ExprCall {
         attrs: Vec::new(),
+        paren_token: syn::token::Paren(super::Extent::of(&function).first),
         func: Box::new(Expr::Verbatim(function)),
-        paren_token: Default::default(),
         args: args.into_iter().collect(),
     })
-}
-
-pub fn is_compound_assignment(operator: BinOp) -> bool {
-    use BinOp::*;
-    matches!(
-        operator,
-        AddAssign(_)
-            | SubAssign(_)
-            | MulAssign(_)
-            | DivAssign(_)
-            | RemAssign(_)
-            | BitXorAssign(_)
-            | BitAndAssign(_)
-            | BitOrAssign(_)
-            | ShlAssign(_)
-            | ShrAssign(_)
-    )
 }
 
 /// Whether it is named like one of the standard macros that always panic, and no attribute could
 /// remove it.
 pub fn is_panic(attrs: &[Attribute], call: &Macro) -> bool {
-    let name = call.path.segments.last().map(|last| last.ident.to_string());
-    attrs.is_empty()
-        && matches!(name.as_deref(), Some("panic" | "unreachable" | "todo" | "unimplemented"))
+    let name = macro_name(call);
+    attrs.is_empty() && matches!(name.as_str(), "panic" | "unreachable" | "todo" | "unimplemented")
+}
+
+/// The path of `Err`, if `expr` is `Err(..)`.
+pub fn sure_error(expr: &Expr) -> Option<Path> {
+    let Expr::Call(call) = bare(expr) else { return None };
+    let Expr::Path(variant) = bare(&call.func) else { return None };
+    (name_of(&variant.path.segments.last()?.ident) == "Err").then(|| variant.path.clone())
+}
+
+/// Whether `stmt` is a panic, a `bail!` or an `Err(..)?`, any of which surely fails the run.
+pub fn surely_fails(stmt: &Stmt) -> bool {
+    match stmt {
+        Stmt::Expr(Expr::Macro(ExprMacro { attrs, mac }), _)
+        | Stmt::Macro(StmtMacro { attrs, mac, .. }) => {
+            is_panic(attrs, mac) || attrs.is_empty() && macro_name(mac) == "bail"
+        }
+        Stmt::Expr(Expr::Try(question), _) => {
+            question.attrs.is_empty() && sure_error(&question.expr).is_some()
+        }
+        _ => false,
+    }
 }

@@ -11,18 +11,55 @@ pub fn split_guard(pattern: &mut Pat) -> (&mut Pat, Option<&mut Expr>) {
     }
 }
 
-/// Whether a value could match `pattern` in two ways, and so run its guard twice.
-pub fn has_alternatives(pattern: &mut Pat) -> bool {
-    struct Finder(bool);
-    impl VisitMut for Finder {
+/// Calls `visit` on `pattern` and on each pattern inside it.
+fn for_each(pattern: &Pat, visit: impl FnMut(&Pat)) {
+    struct Walker<F>(F);
+    impl<F: FnMut(&Pat)> VisitMut for Walker<F> {
         fn visit_pat_mut(&mut self, pattern: &mut Pat) {
-            self.0 |= matches!(pattern, Pat::Or(_) | Pat::Macro(_));
+            self.0(pattern);
             visit_mut::visit_pat_mut(self, pattern);
         }
+
+        fn visit_expr_mut(&mut self, _: &mut Expr) {}
     }
-    let mut finder = Finder(false);
-    finder.visit_pat_mut(pattern);
-    finder.0
+    Walker(visit).visit_pat_mut(&mut pattern.clone());
+}
+
+fn contains(pattern: &Pat, is_wanted: impl Fn(&Pat) -> bool) -> bool {
+    let mut is_found = false;
+    for_each(pattern, |part| is_found |= is_wanted(part));
+    is_found
+}
+
+/// Whether a value could match `pattern` in two ways, and so run its guard twice.
+pub fn has_alternatives(pattern: &Pat) -> bool {
+    contains(pattern, |part| matches!(part, Pat::Or(_) | Pat::Macro(_)))
+}
+
+/// Whether it has a `ref mut`.
+pub fn borrows_uniquely(pattern: &Pat) -> bool {
+    contains(pattern, |part| match part {
+        Pat::Ident(name) => name.by_ref.is_some() && name.mutability.is_some(),
+        _ => false,
+    })
+}
+
+/// The names in `pattern` that look like new variables, rather than like constants or variants.
+pub fn variables(pattern: &Pat) -> Vec<Ident> {
+    let mut names = Vec::new();
+    for_each(pattern, |part| match part {
+        Pat::Ident(name) if !is_capitalised(&name.ident) => names.push(name.ident.clone()),
+        _ => {}
+    });
+    names
+}
+
+pub fn binds_anything(pattern: &Pat) -> bool {
+    !variables(pattern).is_empty()
+}
+
+fn is_capitalised(name: &Ident) -> bool {
+    super::name_of(name).starts_with(char::is_uppercase)
 }
 
 /// The patterns for the fields of a variant. `None` if a `..` hides their positions.
@@ -51,13 +88,12 @@ pub fn payload_fields(pattern: &Pat) -> Option<Vec<(Member, &Pat)>> {
     }
 }
 
-/// A constant with a lower-case name would fool this. Then the run fails: it does not stick.
+/// Whether every value matches. A name in lower case is taken for a variable, though it could be a
+/// constant. Where a verdict rests on that, generated code has rustc confirm it.
 pub fn always_matches(pattern: &Pat) -> bool {
     match pattern {
         Pat::Wild(_) | Pat::Rest(_) => true,
-        Pat::Ident(name) => {
-            name.subpat.is_none() && !name.ident.to_string().starts_with(char::is_uppercase)
-        }
+        Pat::Ident(name) => name.subpat.is_none() && !is_capitalised(&name.ident),
         Pat::Tuple(tuple) => tuple.elems.iter().all(always_matches),
         _ => false,
     }

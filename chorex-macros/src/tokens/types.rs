@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use proc_macro2::{Ident, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::visit_mut::{self, VisitMut};
-use syn::{GenericParam, Generics, Lifetime, Type, TypeReference};
+use syn::{
+    Expr, GenericArgument, GenericParam, Generics, Lifetime, PathArguments, Type, TypeReference,
+};
 
 /// The identifiers and lifetimes in `tokens`, the lifetimes with their `'`.
 pub fn words(tokens: &impl ToTokens) -> BTreeSet<String> {
@@ -115,4 +117,43 @@ pub fn made_static(ty: &Type) -> (Type, bool) {
     let (mut ty, forever) = (ty.clone(), Lifetime::new("'static", proc_macro2::Span::call_site()));
     let borrowed = name_lifetimes(&mut ty, &forever, &forever);
     (ty, borrowed)
+}
+
+pub fn is_unique_borrow(ty: &Type) -> bool {
+    matches!(ty, Type::Reference(reference) if reference.mutability.is_some())
+}
+
+/// `ty` with the `arguments` of a turbofish in place of the parameters of `generics`. `None` if
+/// that leaves a part of it open.
+pub fn substituted(ty: &Type, generics: &Generics, arguments: &PathArguments) -> Option<Type> {
+    struct Substitution<'a>(Vec<(&'a Ident, &'a GenericArgument)>);
+    impl Substitution<'_> {
+        fn argument(&self, path: &syn::Path) -> Option<TokenStream> {
+            self.0.iter().find(|pair| path.is_ident(pair.0)).map(|pair| pair.1.to_token_stream())
+        }
+    }
+    impl VisitMut for Substitution<'_> {
+        fn visit_type_mut(&mut self, ty: &mut Type) {
+            match ty {
+                Type::Path(path) if let Some(argument) = self.argument(&path.path) => {
+                    *ty = syn::parse2(argument.clone()).unwrap_or(Type::Verbatim(argument));
+                }
+                _ => visit_mut::visit_type_mut(self, ty),
+            }
+        }
+
+        fn visit_expr_mut(&mut self, expr: &mut Expr) {
+            match expr {
+                Expr::Path(path) if let Some(argument) = self.argument(&path.path) => {
+                    *expr = Expr::Verbatim(argument);
+                }
+                _ => visit_mut::visit_expr_mut(self, expr),
+            }
+        }
+    }
+    let PathArguments::AngleBracketed(given) = arguments else { return None };
+    let given = given.args.iter().filter(|given| !matches!(given, GenericArgument::Lifetime(_)));
+    let mut ty = ty.clone();
+    Substitution(explicit(generics).zip(given).collect()).visit_type_mut(&mut ty);
+    Some(ty).filter(|ty| !has_gaps(ty))
 }

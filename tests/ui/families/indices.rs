@@ -25,7 +25,7 @@ chorex::network!(
         #[replicas(1_000_000)]
         async fn crowd() {}
 
-        #[replicas(usize::BITS)]
+        #[replicas(super::SIZE)]
         async fn unknown() {}
     }
 );

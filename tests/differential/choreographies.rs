@@ -4,7 +4,8 @@
 //! The choice of steps is small, so that branches are often equal or mergeable. Every way back,
 //! by `continue` or by recursion, is behind a coin that in the end comes up false.
 
-use fastrand::Rng;
+use crate::draws::Draws;
+use crate::harness::{Case, Verdict};
 
 const PROCESSES: usize = 4;
 const PROCEDURES: usize = 2;
@@ -31,7 +32,7 @@ impl Code {
 }
 
 #[derive(Clone, Copy)]
-struct Place {
+struct Context {
     depth: usize,
     loops: usize,
     /// Whether the nearest branch is one that a spent coin never takes.
@@ -39,33 +40,33 @@ struct Place {
     is_in_procedure: bool,
 }
 
-struct Generator {
-    rng: Rng,
+struct Generator<'a> {
+    draws: &'a mut Draws,
     /// The processes that have a parameter in the procedures, and so a variable `x` there.
     with_parameter: Vec<usize>,
 }
 
-impl Generator {
+impl Generator<'_> {
     fn process(&mut self) -> usize {
         // Skewed, so that some processes are bystanders.
-        self.rng.usize(..PROCESSES).min(self.rng.usize(..PROCESSES + 1))
+        self.draws.below(PROCESSES).min(self.draws.below(PROCESSES + 1))
     }
 
     fn pair(&mut self) -> (usize, usize) {
         let from = self.process();
-        (from, (from + self.rng.usize(1..PROCESSES)) % PROCESSES)
+        (from, (from + 1 + self.draws.below(PROCESSES - 1)) % PROCESSES)
     }
 
-    fn value(&mut self, process: usize, place: Place) -> (String, String) {
-        let constant = self.rng.u64(1..3);
-        match !place.is_in_procedure || self.with_parameter.contains(&process) {
+    fn value(&mut self, process: usize, context: Context) -> (String, String) {
+        let constant = 1 + self.draws.below(2);
+        match !context.is_in_procedure || self.with_parameter.contains(&process) {
             true => (format!("x + {constant}"), format!("x{process} + {constant}")),
             false => (format!("{constant}"), format!("{constant}")),
         }
     }
 
     fn call(&mut self, code: &mut Code) {
-        let callee = self.rng.usize(..PROCEDURES);
+        let callee = self.draws.below(PROCEDURES);
         let arguments = |spell: fn(&usize) -> String| {
             self.with_parameter.iter().map(spell).collect::<Vec<_>>().join(", ")
         };
@@ -76,20 +77,20 @@ impl Generator {
         code.add(format!("proc{callee}({located});\n"), format!("proc{callee}({plain});\n"));
     }
 
-    fn block(&mut self, place: Place) -> Code {
+    fn block(&mut self, context: Context) -> Code {
         let mut code = Code::default();
-        for _ in 0..self.rng.usize(..4) + 3 * usize::from(place.depth == 0) {
-            self.statement(place, &mut code);
+        for _ in 0..self.draws.below(4) + 3 * usize::from(context.depth == 0) {
+            self.statement(context, &mut code);
         }
-        match self.rng.u8(..10) {
-            0 | 1 if place.loops > 0 => {
-                code.same(format!("break 'l{};\n", self.rng.usize(..place.loops)))
+        match self.draws.below(10) {
+            8 | 9 if context.loops > 0 => {
+                code.same(format!("break 'l{};\n", self.draws.below(context.loops)))
             }
-            2 | 3 if place.loops > 0 && place.may_go_back => {
-                code.same(format!("continue 'l{};\n", self.rng.usize(..place.loops)))
+            2 | 3 if context.loops > 0 && context.may_go_back => {
+                code.same(format!("continue 'l{};\n", self.draws.below(context.loops)))
             }
-            4 if place.depth > 0 => code.same("return;\n"),
-            5..=7 if place.is_in_procedure && place.may_go_back => {
+            4 if context.depth > 0 => code.same("return;\n"),
+            5..=7 if context.is_in_procedure && context.may_go_back => {
                 self.call(&mut code);
                 code.same("return;\n");
             }
@@ -98,13 +99,57 @@ impl Generator {
         code
     }
 
-    fn statement(&mut self, place: Place, code: &mut Code) {
+    /// A step whose meaning depends on its scope, or on which copy of it runs.
+    fn subtle_step(&mut self, context: Context, code: &mut Code) {
         let (from, to) = self.pair();
-        let (value, plain_value) = self.value(from, place);
-        let inner = Place { depth: place.depth + 1, may_go_back: false, ..place };
-        let in_loop = Place { loops: place.loops + 1, ..inner };
-        let label = format!("'l{}: ", place.loops);
-        match self.rng.u8(..if place.depth < 3 { 14 } else { 7 }) {
+        let local =
+            |code: &mut Code, stmt: String| code.add(format!("p{to}.{{ {stmt} }}\n"), stmt + "\n");
+        // A recursive call drops its caller's variables first, so procedures have no guards.
+        match self.draws.below(if context.is_in_procedure { 2 } else { 5 }) {
+            0 => local(code, format!("note({to}, count!());")),
+            1 => {
+                let branches = ["Left", "Right"].map(|label| {
+                    let mut branch = Code::default();
+                    local(&mut branch, format!("let y{to} = 200;"));
+                    branch.add(format!("p{from} -> p{to} [{label}];\n"), "");
+                    let uses = [
+                        format!("let _: u8 = y{to};"),
+                        format!("note({to}, (y{to} << 4) as u64);"),
+                    ];
+                    local(&mut branch, self.draws.pick(&uses));
+                    branch
+                });
+                code.add(format!("if p{from}.(flip({from})) "), format!("if flip({from}) "));
+                code.block(&branches[0]);
+                code.same("else ");
+                code.block(&branches[1]);
+            }
+            2 => local(code, format!("let _kept = guard({to}, {});", self.draws.below(2))),
+            3 => local(code, format!("hold!({to}, {});", self.draws.below(2))),
+            _ => {
+                let test = format!("guard({from}, 2).odd(roll({from}, 2))");
+                code.add(
+                    format!("if let Some(_) = p{from}.({test}) "),
+                    format!("if let Some(_) = {test} "),
+                );
+                let inner = Context { depth: context.depth + 2, may_go_back: false, ..context };
+                code.block(&self.block(inner));
+                code.same("else ");
+                code.block(&self.block(inner));
+            }
+        }
+    }
+
+    fn statement(&mut self, context: Context, code: &mut Code) {
+        let (from, to) = self.pair();
+        let (value, plain_value) = self.value(from, context);
+        let inner = Context { depth: context.depth + 1, may_go_back: false, ..context };
+        let in_loop = Context { loops: context.loops + 1, ..inner };
+        let label = format!("'l{}: ", context.loops);
+        if context.depth < 4 && self.draws.one_in(4) {
+            return self.subtle_step(context, code);
+        }
+        match self.draws.below(if context.depth < 3 { 14 } else { 7 }) {
             0 | 1 => code.add(
                 format!("p{from}.{{ note({from}, {value}); }}\n"),
                 format!("note({from}, {plain_value});\n"),
@@ -113,9 +158,9 @@ impl Generator {
                 format!("p{from}.({value}) -> p{to}.x: u64;\np{to}.{{ note({to}, x); }}\n"),
                 format!("let x{to}: u64 = {plain_value};\nnote({to}, x{to});\n"),
             ),
-            4 => code.add(format!("p{from} -> p{to} [{}];\n", ["A", "B"][self.rng.usize(..2)]), ""),
+            4 => code.add(format!("p{from} -> p{to} [{}];\n", ["A", "B"][self.draws.below(2)]), ""),
             5 => {
-                let (back, plain_back) = self.value(to, place);
+                let (back, plain_back) = self.value(to, context);
                 code.add(
                     format!(
                         "(p{from}.({value}) -> p{to}.x: u64, p{to}.({back}) -> p{from}.x: u64);\n"
@@ -123,11 +168,11 @@ impl Generator {
                     format!("let (x{to}, x{from}): (u64, u64) = ({plain_value}, {plain_back});\n"),
                 );
             }
-            6 if !place.is_in_procedure => self.call(code),
+            6 if !context.is_in_procedure => self.call(code),
             6..=9 => {
-                let then = self.block(Place { may_go_back: true, ..inner });
+                let then = self.block(Context { may_go_back: true, ..inner });
                 let mut otherwise = self.block(inner);
-                if self.rng.u8(..4) == 0
+                if self.draws.one_in(4)
                     && !then.plain.contains("continue")
                     && !then.plain.contains("proc")
                 {
@@ -145,7 +190,7 @@ impl Generator {
                 );
                 for pattern in ["0", "1", "_"] {
                     code.same(format!("{pattern} => "));
-                    code.block(&self.block(Place { may_go_back: pattern != "0", ..inner }));
+                    code.block(&self.block(Context { may_go_back: pattern != "0", ..inner }));
                 }
                 code.same("}\n");
             }
@@ -167,7 +212,7 @@ impl Generator {
                 code.block(&body);
             }
             _ => {
-                match self.rng.bool() {
+                match self.draws.one_in(2) {
                     true => code.add(
                         format!("{label}for p{from}.x in p{from}.(0..2_u64) "),
                         format!("{label}for x{from} in 0..2_u64 "),
@@ -180,30 +225,39 @@ impl Generator {
     }
 }
 
-/// The modules `projected{seed}` and `plain{seed}`.
-pub fn both_readings(seed: u64) -> String {
-    let mut rng = Rng::with_seed(seed);
-    let with_parameter: Vec<usize> = (0..PROCESSES).filter(|_| rng.u8(..3) == 0).collect();
+pub fn case(draws: &mut Draws) -> Case {
+    let with_parameter: Vec<usize> = (0..PROCESSES).filter(|_| draws.one_in(3)).collect();
     let list = |spell: fn(&usize) -> String| {
         with_parameter.iter().map(spell).collect::<Vec<_>>().join(", ")
     };
     let (located, plain) =
         (list(|process| format!("p{process}.x: u64")), list(|process| format!("x{process}: u64")));
-    let (mut generator, mut code) = (Generator { rng, with_parameter }, Code::default());
-    let top = Place { depth: 0, loops: 0, may_go_back: false, is_in_procedure: false };
+    let (mut generator, mut code) = (Generator { draws, with_parameter }, Code::default());
+    let top = Context { depth: 0, loops: 0, may_go_back: false, is_in_procedure: false };
     for procedure in 0..PROCEDURES {
         code.add(
             format!("def proc{procedure}({located}) "),
             format!("fn proc{procedure}({plain}) "),
         );
-        code.block(&generator.block(Place { depth: 1, is_in_procedure: true, ..top }));
+        code.block(&generator.block(Context { depth: 1, is_in_procedure: true, ..top }));
     }
     code.add("", "pub fn main(x0: u64, x1: u64, x2: u64, x3: u64) ");
     code.block(&generator.block(top));
     let processes: String =
         (0..PROCESSES).map(|process| format!("async fn p{process}(x: u64);\n")).collect();
     let Code { choreography, plain } = code;
-    format!(
-        "chorex::choreography! {{ mod projected{seed} {{\n{processes}{choreography}}} }}\nmod plain{seed} {{\nuse super::*;\n{plain}}}\n"
-    )
+    let source = format!(
+        "chorex::choreography! {{ mod projected {{\n{processes}{choreography}}} }}\n\
+         mod plain {{\nuse super::*;\n{plain}}}\n\
+         pub async fn check() {{ for x in 0..20 {{
+             (0..4).for_each(|process| note(process, x));
+             plain::main(x, x, x, x);
+             let expected = logs();
+             (0..4).for_each(|process| note(process, x));
+             use projected::*;
+             run_local(p0(x), p1(x), p2(x), p3(x)).deadline(HANG).await.unwrap();
+             assert_eq!(logs(), expected, \"input {{x}}\");
+         }} }}"
+    );
+    Case { source, verdict: Verdict::AcceptedUnless("is compiled once for each") }
 }

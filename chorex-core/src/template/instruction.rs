@@ -1,0 +1,137 @@
+//! What a process of a template can do.
+
+use super::{Formula, InstructionId, Location, VariableId};
+use crate::Site;
+
+/// What a process does next.
+#[derive(Clone, Debug)]
+#[allow(missing_docs, reason = "each variant's line explains its fields")]
+pub enum Instruction {
+    /// Goes on there. No cycle consists of these alone.
+    Goto(InstructionId),
+    /// The head of a loop. Every cycle passes one of these, a `Round` or a `Call`.
+    LoopHead(InstructionId),
+    /// Sends `value` to each of `to`, in order.
+    Send { site: Site, to: Peers, value: Formula, next: InstructionId },
+    /// Sends a label to each of `to`, in order. `value` is its payload, if that is one field.
+    Select { site: Site, to: Peers, label: String, value: Formula, next: InstructionId },
+    /// Receives a value from each of `from`, in order. A lone value goes `into` a variable.
+    Receive { site: Site, from: Peers, into: VariableId, next: InstructionId },
+    /// Receives a label, and its payload `into` a variable. `others` takes each label that `from`
+    /// selects and `arms` does not name.
+    Offer {
+        site: Site,
+        from: Peers,
+        into: VariableId,
+        arms: Vec<(String, InstructionId)>,
+        others: Option<InstructionId>,
+    },
+    /// A conditional. It may go either way, unless `test` has a value.
+    Branch { site: Site, test: Formula, then: InstructionId, otherwise: InstructionId },
+    /// Writes a variable or an element.
+    Assign { site: Site, location: Location, value: Formula, next: InstructionId },
+    /// Makes a variable an array of `length` equal values.
+    Fill { array: VariableId, length: Formula, value: Formula, next: InstructionId },
+    /// Code that neither communicates nor jumps out. It is passed over, unless it `writes`
+    /// something that is followed.
+    Local { writes: Vec<VariableId>, inside: InstructionId, after: InstructionId },
+    /// Enters a counted loop, whose test is `round`.
+    Count { range: CountedRange, round: InstructionId },
+    /// Tests whether the innermost counted loop has another round.
+    Round { site: Site, body: InstructionId, exit: InstructionId },
+    /// Moves the innermost counted loop on to its next value.
+    Advance(InstructionId),
+    /// Calls a procedure, whose result goes `into` a variable. After a tail call, its `Return` goes
+    /// where the caller's would have.
+    Call {
+        site: Site,
+        procedure: usize,
+        arguments: Vec<Formula>,
+        into: VariableId,
+        is_tail: bool,
+        next: InstructionId,
+    },
+    /// Leaves a procedure with the value of `result`, or ends the process.
+    Return { site: Site, result: Option<VariableId> },
+    /// The run fails, or control never gets here.
+    Fail,
+}
+
+impl Instruction {
+    /// The instructions of the same function that may come next.
+    pub fn successors(&self) -> Vec<InstructionId> {
+        match *self {
+            Self::Goto(next)
+            | Self::LoopHead(next)
+            | Self::Send { next, .. }
+            | Self::Select { next, .. }
+            | Self::Receive { next, .. }
+            | Self::Assign { next, .. }
+            | Self::Fill { next, .. }
+            | Self::Count { round: next, .. }
+            | Self::Advance(next)
+            | Self::Call { next, .. } => vec![next],
+            Self::Offer { ref arms, others, .. } => {
+                arms.iter().map(|arm| arm.1).chain(others).collect()
+            }
+            Self::Branch { then: first, otherwise: second, .. }
+            | Self::Local { inside: first, after: second, .. }
+            | Self::Round { body: first, exit: second, .. } => vec![first, second],
+            Self::Return { .. } | Self::Fail => Vec::new(),
+        }
+    }
+}
+
+/// The processes that a communication is with.
+#[derive(Clone, Debug)]
+pub struct Peers {
+    /// The index of their definition.
+    pub definition: usize,
+    /// Which of its members.
+    pub audience: Audience,
+}
+
+/// Which members of a definition a communication is with.
+#[derive(Clone, Debug)]
+pub enum Audience {
+    /// The definition is a single process.
+    Only,
+    /// The member with this index.
+    Member(Formula),
+    /// Every member, with the same message if it is a send.
+    All,
+    /// Every member, each with its own element of an array.
+    Scattered,
+}
+
+/// The values that a counted loop goes through.
+#[derive(Clone, Debug)]
+pub struct CountedRange {
+    /// The least value of the range.
+    pub start: Formula,
+    /// The value after the greatest, or with `is_inclusive` the greatest itself.
+    pub end: Formula,
+    /// Whether it is written with `..=`.
+    pub is_inclusive: bool,
+    /// The methods that are called on the range, in order.
+    pub adaptors: Vec<Adaptor>,
+}
+
+/// A method of `Iterator` that keeps the values evenly spaced.
+#[derive(Clone, Debug)]
+#[allow(missing_docs, reason = "they are named as in Rust")]
+pub enum Adaptor {
+    Rev,
+    StepBy(Formula),
+    Skip(Formula),
+    Take(Formula),
+}
+
+impl CountedRange {
+    /// See [`Formula::is_basic`].
+    pub fn is_basic(&self) -> bool {
+        self.start.is_basic()
+            && self.end.is_basic()
+            && self.adaptors.iter().all(|adaptor| matches!(adaptor, Adaptor::Rev))
+    }
+}

@@ -1,0 +1,196 @@
+//! Checks a template, and follows as few of its values as will do.
+//!
+//! The first try follows none. If it finds a run that sticks, that run may be one that the values
+//! rule out. So the next try follows the variables that the run's conditionals read, and all that
+//! flows into them. This goes on until a try is accepted, or its run depends on nothing new.
+//!
+//! Each try allows every run of the program, so any of them may accept it.
+
+use super::followed::Followed;
+use super::unroll::{MAX_NODES, Texts, UnrollError, unroll};
+use super::{Formula, Instruction, Model, Part, Template, Test, VariableId};
+use crate::check::{Analysis, Event, Fault, Options, Point, Verdict};
+use crate::extraction::extract_if_brief;
+use crate::{Extraction, Site};
+
+/// A counter that gets further from 0 than this is no longer followed.
+pub const COUNTER_BOUND: i128 = 1024;
+/// The bounds that are tried in turn. Small ones keep a counter that never stops from costing much.
+const BOUNDS: [i128; 3] = [16, 128, COUNTER_BOUND];
+/// The nodes and states that all tries after the first may cost together. A node counts for
+/// [`STATES_PER_NODE`] states.
+const BUDGET: usize = 1_200_000;
+const STATES_PER_NODE: usize = 6;
+
+/// The last model of a template, and its verdict.
+#[derive(Debug)]
+pub enum Checked {
+    /// No run can stick.
+    Accepted(Box<Model>, Box<Extraction>),
+    /// Some run sticks, or the check could not tell.
+    Refused {
+        /// The most exact model that could be decided.
+        model: Box<Model>,
+        /// What the check says of it.
+        analysis: Box<Analysis>,
+        /// Whether a more exact model was too large.
+        gave_up: bool,
+    },
+}
+
+/// Decides whether `template` can stick.
+pub fn check(
+    template: &Template,
+    texts: &dyn Texts,
+    options: &Options,
+) -> Result<Checked, Vec<UnrollError>> {
+    let mut followed = Followed::default();
+    followed.bound = BOUNDS[0];
+    let mut model = unroll(template, texts, &followed, MAX_NODES).or_else(|errors| {
+        // An index may be in range only thanks to a formula that is not basic.
+        followed.is_extended =
+            errors.iter().all(|error| matches!(error, UnrollError::BadIndex { .. }));
+        if followed.is_extended {
+            unroll(template, texts, &followed, MAX_NODES)
+        } else {
+            Err(errors)
+        }
+    })?;
+    let extraction = extract_if_brief(&model.network, options);
+    if extraction.analysis.is_accepted() {
+        return Ok(Checked::Accepted(model.into(), extraction.into()));
+    }
+    let (mut analysis, mut budget, mut gave_up) = (extraction.analysis, BUDGET, false);
+    while !gave_up && follow_more(template, &model, &analysis.verdict, &mut followed) {
+        gave_up = true;
+        let Ok(finer) = unroll(template, texts, &followed, budget / STATES_PER_NODE) else { break };
+        budget = budget.saturating_sub(STATES_PER_NODE * finer.network.nodes().len());
+        let max_states = options.max_states.min(budget);
+        let found = crate::check(&finer.network, &Options { max_states, ..options.clone() });
+        budget = budget.saturating_sub(found.states);
+        match found.verdict {
+            Verdict::Accepted => {
+                let extraction = extract_if_brief(&finer.network, options);
+                return Ok(Checked::Accepted(finer.into(), extraction.into()));
+            }
+            Verdict::Rejected(_) => (model, analysis, gave_up) = (finer, found, false),
+            Verdict::Undecided(_) => {}
+        }
+    }
+    Ok(Checked::Refused { model: model.into(), analysis: analysis.into(), gave_up })
+}
+
+/// Adds to `followed` what the faults of `model` depend on. Tells whether any of that is new.
+fn follow_more(
+    template: &Template,
+    model: &Model,
+    verdict: &Verdict,
+    followed: &mut Followed,
+) -> bool {
+    let site = |at: Point| model.network.node(at.node).site;
+    let faults: &[Fault] = match verdict {
+        Verdict::Rejected(faults) => faults,
+        Verdict::Accepted | Verdict::Undecided(_) => &[],
+    };
+    let guesses: Vec<Point> = faults.iter().flat_map(|fault| model.guesses(fault)).collect();
+    let mut guessed: Vec<Site> = guesses.iter().map(|&at| site(at)).collect();
+    guessed.sort_unstable();
+    // With no run to go by, any conditional may be why there are so many states.
+    let is_guessed = |site: &Site| faults.is_empty() || guessed.binary_search(site).is_ok();
+
+    let mut wanted: Vec<VariableId> = Vec::new();
+    let mut needs_extension = false;
+    for slot in &template.slots {
+        match &slot.instruction {
+            Instruction::Branch { site, test, .. } if is_guessed(site) => {
+                needs_extension |= !matches!(test.part(), Part::Unknown);
+                test.for_each_variable(&mut |variable| wanted.push(variable));
+            }
+            Instruction::Round { site, .. } => {
+                needs_extension |= is_guessed(site) && !model.too_long.contains(site);
+            }
+            _ => {}
+        }
+    }
+    let mut is_new = needs_extension && !std::mem::replace(&mut followed.is_extended, true);
+
+    let events = faults.iter().flat_map(|fault| &fault.run);
+    let mut messages: Vec<(Site, Site)> = (events.filter_map(|event| match *event {
+        Event::Message { send, receive } | Event::Taken { send, receive } => {
+            Some((site(receive), site(send)))
+        }
+        Event::Sent { .. }
+        | Event::Branch { .. }
+        | Event::Won { .. }
+        | Event::Passed { .. }
+        | Event::Dropped { .. } => None,
+    }))
+    .collect();
+    messages.sort_unstable();
+    messages.dedup();
+    loop {
+        let sends = follow_sources(template, &messages, followed, &mut wanted);
+        let added = wanted.drain(..).filter(|&variable| followed.add(template, variable)).count();
+        if added + sends == 0 {
+            break;
+        }
+        is_new = true;
+    }
+
+    let is_past_bound = |at: &Point| matches!(model.tests.get(&at.node), Some(Test::PastBound));
+    if let Some(&larger) = BOUNDS.iter().find(|&&bound| bound > followed.bound)
+        && guesses.iter().any(is_past_bound)
+    {
+        (followed.bound, is_new) = (larger, true);
+    }
+    followed.settle(template);
+    is_new
+}
+
+/// Lists in `wanted` the variables that flow into followed ones, and follows each send of
+/// `messages` (a receive and a send) whose receive is followed. Tells how many sends are new.
+fn follow_sources(
+    template: &Template,
+    messages: &[(Site, Site)],
+    followed: &mut Followed,
+    wanted: &mut Vec<VariableId>,
+) -> usize {
+    let mut senders = Vec::new();
+    for slot in &template.slots {
+        if let Instruction::Receive { site, into, .. } | Instruction::Offer { site, into, .. } =
+            slot.instruction
+            && followed.has(into)
+        {
+            senders.extend(messages.iter().filter(|pair| pair.0 == site).map(|pair| pair.1));
+        }
+    }
+    let known = followed.sends.len();
+    let mut sources: Vec<&Formula> = Vec::new();
+    for slot in &template.slots {
+        match &slot.instruction {
+            Instruction::Assign { location, value, .. } if followed.has(location.variable) => {
+                sources.extend(location.indices.iter().chain([value]));
+            }
+            Instruction::Fill { array, length, value, .. } if followed.has(*array) => {
+                sources.extend([length, value]);
+            }
+            Instruction::Send { site, value, .. } | Instruction::Select { site, value, .. }
+                if senders.contains(site) && !matches!(value.part(), Part::Unknown) =>
+            {
+                followed.sends.insert(*site);
+                sources.push(value);
+            }
+            Instruction::Call { procedure, arguments, into, .. } => {
+                let callee = &template.procedures[*procedure];
+                let passed = callee.parameters.iter().zip(arguments);
+                sources.extend(passed.filter(|pair| followed.has(*pair.0)).map(|pair| pair.1));
+                wanted.extend(followed.has(*into).then_some(callee.result));
+            }
+            _ => {}
+        }
+    }
+    for source in sources {
+        source.for_each_variable(&mut |variable| wanted.push(variable));
+    }
+    followed.sends.len() - known
+}

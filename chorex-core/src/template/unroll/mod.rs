@@ -1,0 +1,324 @@
+//! Turns a template into a network: one copy for each member, with counted loops unrolled,
+//! procedures inlined, and a state for each combination of followed values.
+
+mod counters;
+mod messages;
+mod values;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::evaluate::{Evaluator, Situation, Trace};
+use super::followed::Followed;
+use super::idle::drop_idle_conditionals;
+use super::memory::Memory;
+use super::{Instruction, InstructionId, Model, Question, Template};
+use crate::network::Behaviour;
+use crate::{NodeId, ProcessId, Site};
+use counters::Counter;
+pub use counters::MAX_UNROLLED_ROUNDS;
+use messages::Direction;
+
+/// The most nodes in an unrolled network.
+pub const MAX_NODES: usize = 500_000;
+
+/// How the front end words things.
+pub trait Texts {
+    /// The condition of a conditional.
+    fn condition(&self, site: Site) -> &str;
+
+    /// The condition that `question` stands for.
+    fn question(&self, question: Question) -> String;
+
+    /// The value that a send sends.
+    fn sent(&self, site: Site) -> &str;
+
+    /// A followed value.
+    fn value(&self, value: super::Value) -> String;
+
+    /// The [`tag`](crate::network::Node::tag) of a communication.
+    fn tag(&self, site: Site) -> Option<&str>;
+}
+
+/// Why a template has no network.
+#[derive(Clone, Debug)]
+#[allow(missing_docs, reason = "each variant's line explains its fields")]
+pub enum UnrollError {
+    /// It passed [`MAX_NODES`] in this definition.
+    TooLarge { definition: usize },
+    /// In the process with this name, the index at `site` names no peer.
+    BadIndex { site: Site, process: String, fault: IndexFault },
+}
+
+/// What is wrong with the `i` of `worker[i]`.
+#[derive(Clone, Copy, Debug)]
+pub enum IndexFault {
+    /// The family has no member with this number.
+    OutOfRange(i128),
+    /// It is the process's own number.
+    Itself,
+    /// It has no value.
+    Unknown,
+}
+
+/// The network that `template` stands for, if it has at most `max_nodes` nodes.
+pub(super) fn unroll(
+    template: &Template,
+    texts: &dyn Texts,
+    followed: &Followed,
+    max_nodes: usize,
+) -> Result<Model, Vec<UnrollError>> {
+    let mut unroller = Unroller::new(template, texts, followed);
+    let context = unroller.context(Context::default());
+    for process in unroller.model.network.process_ids() {
+        let entry = template.definitions[unroller.model.members[process.index()].0].entry;
+        unroller.model.network.process_mut(process).entry =
+            unroller.node(State { process, at: entry, context });
+        while let Some((state, node)) = unroller.pending.pop() {
+            unroller.fill(state, node);
+            if unroller.model.network.nodes().len() + unroller.extra_arms > max_nodes {
+                let definition = unroller.definition(state);
+                unroller.errors.push(UnrollError::TooLarge { definition });
+                return Err(unroller.errors);
+            }
+        }
+    }
+    if !unroller.errors.is_empty() {
+        return Err(unroller.errors);
+    }
+    drop_idle_conditionals(&mut unroller.model.network);
+    Ok(unroller.model)
+}
+
+/// A state of one process. Each becomes a node.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct State {
+    process: ProcessId,
+    at: InstructionId,
+    /// The index of its [`Context`].
+    context: usize,
+}
+
+impl State {
+    fn then(self, at: InstructionId) -> Self {
+        Self { at, ..self }
+    }
+}
+
+/// What an instruction needs besides itself to be a state.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct Context {
+    counters: Vec<Counter>,
+    /// In a procedure: the call that a `return` goes back to, and the index of its context.
+    caller: Option<(InstructionId, usize)>,
+    memory: Memory,
+}
+
+struct Unroller<'a> {
+    template: &'a Template,
+    texts: &'a dyn Texts,
+    followed: &'a Followed,
+    /// The first process of each definition.
+    firsts: Vec<usize>,
+    /// What one definition sends to another.
+    directions: FxHashMap<(usize, usize), Direction<'a>>,
+    /// How many arms offers have gained for followed values.
+    extra_arms: usize,
+    errors: Vec<UnrollError>,
+    bad_indices: FxHashSet<Site>,
+    model: Model,
+    contexts: Vec<Context>,
+    context_ids: FxHashMap<Context, usize>,
+    nodes: FxHashMap<State, NodeId>,
+    pending: Vec<(State, NodeId)>,
+}
+
+impl<'a> Unroller<'a> {
+    fn new(template: &'a Template, texts: &'a dyn Texts, followed: &'a Followed) -> Self {
+        let (mut model, mut firsts) = (Model::default(), Vec::new());
+        for (index, definition) in template.definitions.iter().enumerate() {
+            firsts.push(model.members.len());
+            for member in 0..definition.members() {
+                let name = definition.member_name(member);
+                let process = model.network.add_process(&name, Site::new(0));
+                model.network.process_mut(process).service = definition.is_service;
+                model.members.push((index, member));
+            }
+        }
+        Self {
+            template,
+            texts,
+            followed,
+            firsts,
+            directions: messages::directions(template, followed),
+            extra_arms: 0,
+            errors: Vec::new(),
+            bad_indices: FxHashSet::default(),
+            model,
+            contexts: Vec::new(),
+            context_ids: FxHashMap::default(),
+            nodes: FxHashMap::default(),
+            pending: Vec::new(),
+        }
+    }
+
+    fn definition(&self, state: State) -> usize {
+        self.model.members[state.process.index()].0
+    }
+
+    fn context(&mut self, context: Context) -> usize {
+        *self.context_ids.entry(context).or_insert_with_key(|context| {
+            self.contexts.push(context.clone());
+            self.contexts.len() - 1
+        })
+    }
+
+    fn edited(&mut self, state: State, edit: impl FnOnce(&mut Context)) -> State {
+        let mut context = self.contexts[state.context].clone();
+        edit(&mut context);
+        State { context: self.context(context), ..state }
+    }
+
+    /// Runs `work` on an evaluator for `state`, unless the formulas are not basic and only basic
+    /// ones count. Notes what the model then rests on.
+    fn evaluate<T>(
+        &mut self,
+        state: State,
+        is_basic: bool,
+        work: impl FnOnce(&mut Evaluator<'_>) -> Option<T>,
+    ) -> (Option<T>, Trace) {
+        if !is_basic && !self.followed.is_extended {
+            return (None, Trace::default());
+        }
+        let (definition, member) = self.model.members[state.process.index()];
+        let Context { counters, memory, .. } = &self.contexts[state.context];
+        let counters: Vec<Option<i128>> = counters.iter().map(Counter::value).collect();
+        let situation = Situation { member, counters: &counters, memory, followed: self.followed };
+        let mut evaluator = Evaluator::new(situation);
+        let (result, trace) = (work(&mut evaluator), evaluator.trace);
+        for &(assumption, value) in trace.assumptions.iter().filter(|_| result.is_some()) {
+            let greatest = self.model.assumptions.entry(assumption).or_insert(value);
+            *greatest = value.max(*greatest);
+        }
+        if !is_basic && (result.is_some() || trace.question.is_some()) {
+            self.model.monitored.insert(definition);
+        }
+        (result, trace)
+    }
+
+    /// The first instruction from `at` on that makes a difference to this model.
+    fn skip_silent(&self, mut at: InstructionId) -> InstructionId {
+        let matters =
+            |written, next| self.followed.spoilt_by(written) & self.followed.live_at(next) != 0;
+        loop {
+            at = match *self.template.get(at) {
+                Instruction::Goto(next) => next,
+                Instruction::Assign { ref location, next, .. }
+                    if !matters(location.variable, next) =>
+                {
+                    next
+                }
+                Instruction::Fill { array, next, .. } if !matters(array, next) => next,
+                Instruction::Local { ref writes, inside, after } => {
+                    if writes.iter().any(|&written| matters(written, after)) {
+                        inside
+                    } else {
+                        after
+                    }
+                }
+                _ => return at,
+            };
+        }
+    }
+
+    /// The node for a state, which is filled in later if it is new.
+    fn node(&mut self, mut state: State) -> NodeId {
+        let followed = self.followed;
+        state.at = self.skip_silent(state.at);
+        let live = followed.live_at(state.at);
+        let is_live = |cell: super::Cell| followed.bit(cell.variable) & live != 0;
+        let depth = self.template.slots[state.at.index()].loop_depth;
+        let context = &self.contexts[state.context];
+        if context.counters.len() > depth || !context.memory.cells().all(is_live) {
+            state = self.edited(state, |context| {
+                context.counters.truncate(depth);
+                context.memory.retain(is_live);
+            });
+        }
+        *self.nodes.entry(state).or_insert_with(|| {
+            let node = self.model.network.add_node(Behaviour::Fail, Site::new(0));
+            self.pending.push((state, node));
+            node
+        })
+    }
+
+    fn jump(&mut self, to: State) -> Behaviour {
+        Behaviour::Jump { name: None, next: self.node(to) }
+    }
+
+    fn fill(&mut self, state: State, node: NodeId) {
+        let end = self.template.definitions[self.definition(state)].end;
+        let (site, behaviour) = match *self.template.get(state.at) {
+            Instruction::Goto(next)
+            | Instruction::LoopHead(next)
+            | Instruction::Local { inside: next, .. } => (end, self.jump(state.then(next))),
+            Instruction::Send { site, ref to, ref value, next } => {
+                (site, self.send(state, node, site, to, (None, value), next))
+            }
+            Instruction::Select { site, ref to, ref label, ref value, next } => {
+                (site, self.send(state, node, site, to, (Some(label), value), next))
+            }
+            Instruction::Receive { site, ref from, into, next } => {
+                (site, self.receive(state.then(next), node, site, from, into))
+            }
+            Instruction::Offer { site, ref from, into, ref arms, others } => {
+                (site, self.offer(state, node, site, from, into, (arms, others)))
+            }
+            Instruction::Branch { site, ref test, then, otherwise } => {
+                (site, self.branch(state, node, site, test, [then, otherwise]))
+            }
+            Instruction::Assign { site, ref location, ref value, next } => {
+                (site, self.assign(state, node, location, value, next))
+            }
+            Instruction::Fill { array, ref length, ref value, next } => {
+                (end, self.fill_array(state.then(next), array, length, value))
+            }
+            Instruction::Count { ref range, round } => {
+                let counter = self.counter(state, range);
+                let state = self.edited(state, |context| context.counters.push(counter));
+                (end, self.jump(state.then(round)))
+            }
+            Instruction::Round { site, body, exit } => {
+                (site, self.round(state, site, [body, exit]))
+            }
+            Instruction::Advance(round) => {
+                let state = self.edited(state, |context| {
+                    context.counters.last_mut().into_iter().for_each(Counter::advance);
+                });
+                (end, self.jump(state.then(round)))
+            }
+            Instruction::Call { site, procedure, ref arguments, is_tail, .. } => {
+                (site, self.call(state, node, procedure, arguments, is_tail))
+            }
+            Instruction::Return { site, result } => (site, self.return_from(state, result)),
+            Instruction::Fail => (end, Behaviour::Fail),
+        };
+        self.set(node, behaviour, site);
+    }
+
+    fn set(&mut self, node: NodeId, behaviour: Behaviour, site: Site) {
+        let tag = behaviour.peer().and_then(|_| self.texts.tag(site));
+        let tag = tag.map(|tag| self.model.network.symbols.intern(tag));
+        let value = self.plain_value(&behaviour, site);
+        let node = self.model.network.node_mut(node);
+        (node.behaviour, node.site, node.tag, node.value) = (behaviour, site, tag, value);
+    }
+
+    /// A conditional that can go either way.
+    fn either(&mut self, condition: &str, [then, otherwise]: [State; 2]) -> Behaviour {
+        Behaviour::If {
+            condition: self.model.network.symbols.opaque(condition),
+            then: self.node(then),
+            otherwise: self.node(otherwise),
+        }
+    }
+}

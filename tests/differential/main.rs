@@ -1,0 +1,34 @@
+//! Seeded random programs, compiled through the macros and held against another reading of them.
+//!
+//! `CHOREX_CASES=1000 cargo test --test differential -- --nocapture` tries more of them.
+
+mod bodies;
+mod choreographies;
+mod draws;
+mod harness;
+mod values;
+
+use harness::Suite;
+
+#[test]
+fn bodies_do_what_plain_async_rust_does() {
+    let prelude = include_str!("preludes/bodies.rs");
+    let suite = Suite { name: "bodies", prelude, generate: bodies::case, quick: 16 };
+    suite.check(&["2021", "2024"]);
+}
+
+#[test]
+fn projections_do_what_the_sequential_reading_does() {
+    let (prelude, generate) = (include_str!("preludes/choreographies.rs"), choreographies::case);
+    let tally =
+        Suite { name: "choreographies", prelude, generate, quick: 12 }.check(&["2021", "2024"]);
+    assert!(tally.refused <= tally.ran / 10, "{tally:?}");
+}
+
+#[test]
+fn followed_values_give_the_verdict_of_exhaustive_search() {
+    let prelude = include_str!("preludes/values.rs");
+    let tally =
+        Suite { name: "values", prelude, generate: values::case, quick: 60 }.check(&["2024"]);
+    assert!(tally.ran >= tally.refused / 2 && tally.refused >= tally.ran / 10, "{tally:?}");
+}
