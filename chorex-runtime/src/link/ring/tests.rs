@@ -93,18 +93,19 @@ mod interleaved {
     /// Loom fails on a data race, and on the deadlock that a lost wake-up would cause.
     #[test]
     fn messages_arrive_in_order_and_no_wake_up_is_lost() {
-        stream_through(ring);
-        stream_through(exact_ring);
+        // One message more than each ring holds.
+        stream_through(ring, 3);
+        stream_through(exact_ring, 2);
     }
 
-    fn stream_through(make: MakeRing) {
+    fn stream_through(make: MakeRing, count: u8) {
         model(move || {
             let (mut producer, mut consumer) = make(1, Sharing::Parallel);
             let bells = std::sync::Arc::new((Notify::new(), Notify::new()));
             let their_bells = bells.clone();
             let sending = thread::spawn(move || {
                 let (room, mail) = &*their_bells;
-                for message in 0..3 {
+                for message in 0..count {
                     while !producer.has_room_or_park() {
                         room.wait();
                     }
@@ -114,7 +115,7 @@ mod interleaved {
                 }
             });
             let (room, mail) = &*bells;
-            for expected in 0..3 {
+            for expected in 0..count {
                 while !consumer.has_message_or_park() {
                     mail.wait();
                 }
