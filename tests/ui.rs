@@ -15,6 +15,7 @@ fn compiler_output() {
         "warnings",
         "meaning",
         "values",
+        "races",
     ] {
         cases.compile_fail(format!("tests/ui/{folder}/*.rs"));
     }

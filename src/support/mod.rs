@@ -3,12 +3,15 @@
 mod failures;
 mod monitor;
 mod numbers;
+mod races;
 
-use chorex_runtime::__private::{Senders, broadcast};
+use chorex_runtime::__private::{Receivers, Senders, broadcast, close};
 
+pub use chorex_runtime::eventually;
 pub use failures::{FailsTheRun, caught, surely_err};
 pub use monitor::{Monitor, monitored};
 pub use numbers::{Number, as_checked, wide_enough, widen, wrap};
+pub use races::{MayBeInterval, as_from_timeout};
 
 /// The type of an expression that must not come back.
 pub type Never = core::convert::Infallible;
@@ -55,4 +58,9 @@ pub fn send_to_each<M, T: CopiedForEachMember>(
     site: u32,
 ) -> impl Future<Output = ()> {
     broadcast(value, wrap, senders, site)
+}
+
+/// Closes the link from each member of a family.
+pub fn close_each<M>(size: usize, receivers: &mut Receivers<M>, site: u32) {
+    (0..size).for_each(|member| close(&mut receivers[member], site));
 }

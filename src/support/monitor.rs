@@ -4,6 +4,7 @@
 //! member. A state is the position of a word that holds twice the number of its edges, plus 1 if
 //! the process may finish there. Three words follow for each edge: the site of a communication, the
 //! peer's member number and the case of the message (16 bits each), and the next state.
+//! The edge of a race has a bit for each guard that holds in place of the member and the case.
 
 /// The state of one process in the automaton of its communications.
 #[derive(Debug)]
@@ -24,14 +25,32 @@ impl Monitor {
         u32::from_le_bytes(self.words[self.state])
     }
 
-    /// The case and the next state of each edge for a communication.
+    /// The second and the third word of each edge for `site`.
     #[inline]
-    fn edges(&self, site: u32, member: usize) -> impl Iterator<Item = (u32, usize)> {
+    fn edges_at(&self, site: u32) -> impl Iterator<Item = (u32, usize)> {
         let edges = self.words[self.state + 1..].as_chunks::<3>().0;
         let edges = edges[..self.header() as usize / 2].iter();
         (edges.map(|edge| edge.map(u32::from_le_bytes)))
-            .filter(move |&[own, detail, _]| own == site && (detail >> 16) as usize == member)
-            .map(|[_, detail, next]| (detail & 0xffff, next as usize))
+            .filter(move |&[own, ..]| own == site)
+            .map(|[_, detail, next]| (detail, next as usize))
+    }
+
+    /// The case and the next state of each edge for a communication.
+    #[inline]
+    fn edges(&self, site: u32, member: usize) -> impl Iterator<Item = (u32, usize)> {
+        let edges = self.edges_at(site).filter(move |edge| (edge.0 >> 16) as usize == member);
+        edges.map(|(detail, next)| (detail & 0xffff, next))
+    }
+
+    /// Panics unless the process may wait in the race at `site` while these guards hold. The check
+    /// covers every set of arms that lies between two that it has seen.
+    #[inline]
+    #[track_caller]
+    pub fn expect_race(&self, site: u32, guards: u64) {
+        let seen = || self.edges_at(site).map(|edge| u64::from(edge.0));
+        if !seen().any(|narrow| narrow & !guards == 0) || !seen().any(|wide| guards & !wide == 0) {
+            strayed("waits for these arms");
+        }
     }
 
     /// Panics unless the process may wait for a message at `site`.

@@ -16,9 +16,11 @@ mod lifecycle;
 mod names;
 mod numbers;
 mod procedures;
+mod select;
 mod services;
 mod streams;
 mod temporaries;
+mod timeouts;
 mod types;
 
 use both::both;

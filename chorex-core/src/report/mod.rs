@@ -32,6 +32,8 @@ pub enum Test {
     Pattern,
     /// Whether a loop has another item.
     Round,
+    /// Whether an arm of a race among local futures is the first to be ready.
+    Arm,
 }
 
 /// What a front end knows of its sites.

@@ -1,4 +1,4 @@
-//! The subset construction, in which every step that moves no message is silent.
+//! The subset construction, in which every step that has no peer is silent.
 
 use std::collections::BTreeMap;
 
@@ -27,28 +27,30 @@ pub(super) fn determinise<Letter: Ord, Letters: IntoIterator<Item = Letter>>(
         let (mut moves, mut may_stop) = (BTreeMap::<Letter, Vec<NodeId>>::new(), false);
         let is_within_budget = states.len() < budget;
         for &node in subsets[states.len()].iter().filter(|_| is_within_budget) {
-            let mut add = |label, next| {
+            let mut add = |label, next: Option<NodeId>| {
                 for letter in letters(node, label) {
-                    moves.entry(letter).or_default().push(next);
+                    moves.entry(letter).or_default().extend(next);
                 }
             };
             match network.node(node).behaviour {
                 Behaviour::Stop => may_stop = true,
-                Behaviour::Send { next, .. } | Behaviour::Receive { next, .. } => add(None, next),
-                Behaviour::Select { label, next, .. } => add(Some(label), next),
+                Behaviour::Send { next, .. }
+                | Behaviour::Receive { next, .. }
+                | Behaviour::Ended { next, .. }
+                | Behaviour::Close { next, .. } => add(None, Some(next)),
+                Behaviour::Select { label, next, .. } => add(Some(label), Some(next)),
                 Behaviour::Offer { ref arms, .. } => {
-                    arms.iter().for_each(|&(label, next)| add(Some(label), next))
+                    arms.iter().for_each(|&(label, next)| add(Some(label), Some(next)))
                 }
                 Behaviour::Compare { then, otherwise, .. } => {
-                    add(None, then);
-                    add(None, otherwise);
+                    add(None, Some(then));
+                    add(None, Some(otherwise));
                 }
+                // Its arms are in the same subset. The letter only says that it may wait here.
+                Behaviour::Race { .. } => add(None, None),
                 Behaviour::Fail
                 | Behaviour::If { .. }
                 | Behaviour::Jump { .. }
-                | Behaviour::Race { .. }
-                | Behaviour::Ended { .. }
-                | Behaviour::Close { .. }
                 | Behaviour::Timeout { .. }
                 | Behaviour::Event { .. } => {}
             }
@@ -83,13 +85,16 @@ fn next_steps(
                 pending.extend(behaviour.successors())
             }
             Behaviour::If { then, otherwise, .. } => pending.extend([then, otherwise]),
-            Behaviour::Race { ref arms } => pending.extend(arms),
-            Behaviour::Jump { next, .. }
-            | Behaviour::Ended { next, .. }
-            | Behaviour::Close { next, .. }
-            | Behaviour::Timeout { next }
-            | Behaviour::Event { next } => pending.push(next),
+            Behaviour::Race { ref arms } => {
+                steps.push(node);
+                pending.extend(arms);
+            }
+            Behaviour::Jump { next, .. } | Behaviour::Timeout { next } | Behaviour::Event { next } => {
+                pending.push(next)
+            }
             Behaviour::Send { .. }
+            | Behaviour::Ended { .. }
+            | Behaviour::Close { .. }
             | Behaviour::Receive { .. }
             | Behaviour::Select { .. }
             | Behaviour::Offer { .. }

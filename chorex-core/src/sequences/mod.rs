@@ -42,6 +42,7 @@ pub enum Granularity {
 impl<Letter: Copy + Ord> Sequences<Letter> {
     /// `letters` names the message of a communication, given its label if it has one. A message
     /// with several names may be any of them. One with none is left out, with all that follows it.
+    /// A race has a letter too, which leads nowhere.
     pub fn of<Letters: IntoIterator<Item = Letter>>(
         network: &Network,
         process: ProcessId,

@@ -121,6 +121,9 @@ impl Followed {
                 after & !self.spoilt_by(*into)
             }
             Instruction::Branch { test, .. } => after | self.read_by([test]),
+            Instruction::Race { arms, .. } => {
+                after | self.read_by(arms.iter().filter_map(|arm| Some(&arm.guard.as_ref()?.1)))
+            }
             Instruction::Call { procedure, arguments, into, .. } => {
                 let passed = template.procedures[*procedure].parameters.iter().zip(arguments);
                 let passed = passed.filter(|(parameter, _)| self.has(**parameter));
@@ -129,6 +132,10 @@ impl Followed {
             Instruction::Return { result, .. } => result.map_or(0, |result| self.bit(result)),
             Instruction::Goto(_)
             | Instruction::LoopHead(_)
+            | Instruction::Ended { .. }
+            | Instruction::Close { .. }
+            | Instruction::Timeout { .. }
+            | Instruction::Event { .. }
             | Instruction::Local { .. }
             | Instruction::Count { .. }
             | Instruction::Round { .. }

@@ -26,6 +26,16 @@ pub enum Instruction {
         arms: Vec<(String, InstructionId)>,
         others: Option<InstructionId>,
     },
+    /// Waits until `peer` has finished, and all that it sent has been taken.
+    Ended { site: Site, peer: Peers, next: InstructionId },
+    /// Drops what each of `peers` has sent, and all that it will send.
+    Close { site: Site, peers: Peers, next: InstructionId },
+    /// Goes on with any enabled arm that is ready, or at `otherwise` if none is enabled.
+    Race { site: Site, arms: Vec<RaceArm>, otherwise: InstructionId },
+    /// The start of an arm that is surely ready at last.
+    Timeout { site: Site, next: InstructionId },
+    /// The start of an arm that may never be ready.
+    Event { site: Site, next: InstructionId },
     /// A conditional. It may go either way, unless `test` has a value.
     Branch { site: Site, test: Formula, then: InstructionId, otherwise: InstructionId },
     /// Writes a variable or an element.
@@ -66,6 +76,10 @@ impl Instruction {
             | Self::Send { next, .. }
             | Self::Select { next, .. }
             | Self::Receive { next, .. }
+            | Self::Ended { next, .. }
+            | Self::Close { next, .. }
+            | Self::Timeout { next, .. }
+            | Self::Event { next, .. }
             | Self::Assign { next, .. }
             | Self::Fill { next, .. }
             | Self::Count { round: next, .. }
@@ -74,12 +88,29 @@ impl Instruction {
             Self::Offer { ref arms, others, .. } => {
                 arms.iter().map(|arm| arm.1).chain(others).collect()
             }
+            Self::Race { ref arms, otherwise, .. } => {
+                arms.iter().map(|arm| arm.start).chain([otherwise]).collect()
+            }
             Self::Branch { then: first, otherwise: second, .. }
             | Self::Local { inside: first, after: second, .. }
             | Self::Round { body: first, exit: second, .. } => vec![first, second],
             Self::Return { .. } | Self::Fail => Vec::new(),
         }
     }
+}
+
+/// The most arms of one race that may have a guard.
+pub const MAX_GUARDS: usize = u32::BITS as usize;
+
+/// One arm of a race.
+#[derive(Clone, Debug)]
+pub struct RaceArm {
+    /// A communication with one peer, an `Ended`, a `Timeout` or an `Event`.
+    pub start: InstructionId,
+    /// The condition that enables it.
+    pub guard: Option<(Site, Formula)>,
+    /// A pattern that its result may fail to match, which then disables it.
+    pub pattern: Option<Site>,
 }
 
 /// The processes that a communication is with.

@@ -16,7 +16,7 @@ mod unroll;
 
 pub use followed::MAX_FOLLOWED_VARIABLES;
 pub use formula::{Formula, Location, Part, Type, Value};
-pub use instruction::{Adaptor, Audience, CountedRange, Instruction, Peers};
+pub use instruction::{Adaptor, Audience, CountedRange, Instruction, MAX_GUARDS, Peers, RaceArm};
 pub use memory::{Cell, Index, Question};
 pub use model::{Decision, Meaning, Model, Test};
 pub use operator::{Operator, Width};
@@ -48,6 +48,9 @@ pub struct Template {
     pub procedures: Vec<Procedure>,
     /// Indexed by [`VariableId`].
     pub variables: Vec<Variable>,
+    /// The variables that say whether a timeout or a `try_send` communicated. What a process does
+    /// next nearly always depends on that, so they are followed from the first try.
+    pub outcomes: Vec<VariableId>,
     slots: Vec<Slot>,
 }
 

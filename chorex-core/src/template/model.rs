@@ -28,6 +28,8 @@ pub struct Model {
     pub learners: BTreeSet<Site>,
     /// The conditionals that have to do with followed values.
     pub tests: FxHashMap<NodeId, Test>,
+    /// For each race, a bit for each of its guarded arms that is enabled.
+    pub enabled_guards: FxHashMap<NodeId, u32>,
     pub(super) meanings: FxHashMap<Symbol, Meaning>,
 }
 

@@ -1,6 +1,6 @@
 //! Checks a template, and follows as few of its values as will do.
 //!
-//! The first try follows none. If it finds a run that sticks, that run may be one that the values
+//! The first try follows only the outcomes of timeouts and their like. If it finds a run that sticks, that run may be one that the values
 //! rule out. So the next try follows the variables that the run's conditionals read, and all that
 //! flows into them. This goes on until a try is accepted, or its run depends on nothing new.
 //!
@@ -46,11 +46,15 @@ pub fn check(
 ) -> Result<Checked, Vec<UnrollError>> {
     let mut followed = Followed::default();
     followed.bound = BOUNDS[0];
+    if !template.outcomes.is_empty() {
+        followed.is_extended = true;
+        template.outcomes.iter().for_each(|&outcome| _ = followed.add(template, outcome));
+        followed.settle(template);
+    }
     let mut model = unroll(template, texts, &followed, MAX_NODES).or_else(|errors| {
         // An index may be in range only thanks to a formula that is not basic.
-        followed.is_extended =
-            errors.iter().all(|error| matches!(error, UnrollError::BadIndex { .. }));
-        if followed.is_extended {
+        let are_indices = errors.iter().all(|error| matches!(error, UnrollError::BadIndex { .. }));
+        if are_indices && !std::mem::replace(&mut followed.is_extended, true) {
             unroll(template, texts, &followed, MAX_NODES)
         } else {
             Err(errors)
@@ -105,6 +109,16 @@ fn follow_more(
             Instruction::Branch { site, test, .. } if is_guessed(site) => {
                 needs_extension |= !matches!(test.part(), Part::Unknown);
                 test.for_each_variable(&mut |variable| wanted.push(variable));
+            }
+            Instruction::Race { arms, .. } => {
+                // One conditional may stand for several guards.
+                let guards = || arms.iter().filter_map(|arm| arm.guard.as_ref());
+                if guards().any(|guard| is_guessed(&guard.0)) {
+                    for (_, guard) in guards() {
+                        needs_extension |= !matches!(guard.part(), Part::Unknown);
+                        guard.for_each_variable(&mut |variable| wanted.push(variable));
+                    }
+                }
             }
             Instruction::Round { site, .. } => {
                 needs_extension |= is_guessed(site) && !model.too_long.contains(site);

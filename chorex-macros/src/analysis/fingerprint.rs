@@ -4,9 +4,10 @@
 //! messages. That set is hashed in its one minimal form, so local code leaves no trace in it.
 //! Released programs compare it, so what is hashed, and in which order, must never change.
 
+use chorex_core::network::{Behaviour, Network};
 use chorex_core::sequences::{Granularity, Sequences};
 use chorex_core::template::{Model, Type};
-use chorex_core::{NodeId, Symbol};
+use chorex_core::{NodeId, ProcessId, Symbol};
 
 use super::{Lanes, values};
 use crate::lower::program::Program;
@@ -29,6 +30,39 @@ impl Hash {
     }
 }
 
+/// What a process can do next.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Letter {
+    Message { peer: usize, is_send: bool, variant: usize, value: Option<u64> },
+    Ended(usize),
+    Close(usize),
+    /// It waits for several things at once. This is a hash of what they are.
+    Race(u64),
+}
+
+fn race_hash(network: &Network, arms: &[NodeId]) -> u64 {
+    let mut waits: Vec<(&str, usize)> = (arms.iter().map(|&arm| &network.node(arm).behaviour))
+        .map(|arm| {
+            let kind = match arm {
+                Behaviour::Ended { .. } => "ended",
+                Behaviour::Timeout { .. } => "timeout",
+                Behaviour::Event { .. } => "event",
+                message if message.is_outgoing() => "room",
+                _ => "message",
+            };
+            (kind, arm.peer().map_or(0, ProcessId::index))
+        })
+        .collect();
+    waits.sort_unstable();
+    waits.dedup();
+    let mut hash = Hash::START;
+    for (kind, peer) in waits {
+        hash.text(kind);
+        hash.number(peer);
+    }
+    hash.0
+}
+
 pub fn fingerprint(module: &Module, program: &Program, model: &Model, lanes: &Lanes) -> u64 {
     let mut hash = Hash::START;
     for definition in &module.definitions {
@@ -42,27 +76,44 @@ pub fn fingerprint(module: &Module, program: &Program, model: &Model, lanes: &La
             [lane.from, from, lane.to, to, capacity.max(1)]
                 .into_iter()
                 .for_each(|number| hash.number(number));
+            if lane.pinned.contains(&(from, to)) {
+                hash.text("pinned");
+            }
         }
     }
     let network = &model.network;
     let letter = |node: NodeId, label: Option<Symbol>| {
         let node = network.node(node);
+        match &node.behaviour {
+            Behaviour::Race { arms } => return Some(Letter::Race(race_hash(network, arms))),
+            Behaviour::Ended { peer, .. } => return Some(Letter::Ended(peer.index())),
+            Behaviour::Close { peer, .. } => return Some(Letter::Close(peer.index())),
+            _ => {}
+        }
         let end = lanes.end(node.site, model.written_label(label)).filter(|end| end.is_used)?;
         let value = model.meaning(label).value.map(|value| {
             let mut hash = Hash::START;
             hash.text(&values::value_text(program, value, Type::Other));
             hash.0
         });
-        Some((node.behaviour.peer()?.index(), node.behaviour.is_outgoing(), end.variant?, value))
+        let (peer, is_send) = (node.behaviour.peer()?.index(), node.behaviour.is_outgoing());
+        Some(Letter::Message { peer, is_send, variant: end.variant?, value })
     };
     for process in network.process_ids() {
         for state in Sequences::of(network, process, Granularity::EachMember, letter).states {
             hash.text(if state.may_stop { "stop" } else { "go" });
-            for ((peer, is_send, variant, value), target) in state.edges {
-                for number in [peer, is_send.into(), variant, target] {
-                    hash.number(number);
+            for (letter, target) in state.edges {
+                match letter {
+                    Letter::Message { peer, is_send, variant, value } => {
+                        for number in [peer, is_send.into(), variant, target] {
+                            hash.number(number);
+                        }
+                        value.into_iter().for_each(|value| hash.text(&format!("value {value}")));
+                    }
+                    Letter::Ended(peer) => hash.text(&format!("ended {peer} {target}")),
+                    Letter::Close(peer) => hash.text(&format!("close {peer} {target}")),
+                    Letter::Race(arms) => hash.text(&format!("race {arms}")),
                 }
-                value.into_iter().for_each(|value| hash.text(&format!("value {value}")));
             }
         }
     }

@@ -4,7 +4,7 @@
 //! is a send, a receive, or one label of a selection or an offer. Ends that can meet in some run
 //! form a class, and each class is given one variant of its lane's enum.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use chorex_core::graph::UnionFind;
 use chorex_core::{Site, check, sequences};
@@ -29,6 +29,8 @@ pub struct Lane {
     pub variants: Vec<Variant>,
     /// The capacity for each sending and receiving member.
     pub links: BTreeMap<(usize, usize), usize>,
+    /// The links that must have exactly their capacity.
+    pub pinned: BTreeSet<(usize, usize)>,
     /// Whether the sender soon waits for an answer. The first link stands for all.
     pub is_answered: bool,
 }
@@ -108,7 +110,8 @@ impl Lanes {
             variants.entry(program.direction(site)).or_default();
             match communication.operation {
                 Operation::Send | Operation::Receive => _ = classes.end(site, None),
-                _ => communication
+                Operation::Ended | Operation::Close => {}
+                Operation::Select | Operation::Offer => communication
                     .labels
                     .iter()
                     .for_each(|label| _ = classes.end(site, Some(&label.name))),
@@ -141,6 +144,7 @@ impl Lanes {
                 to,
                 variants: variants.collect(),
                 links: BTreeMap::new(),
+                pinned: BTreeSet::new(),
                 is_answered: false,
             }
         });
@@ -167,6 +171,7 @@ impl Lanes {
                     sequences::is_answered(&accepted.model.network, link.from, link.to);
             }
             lane.links.insert((from.1, to.1), link.capacity);
+            lane.pinned.extend(link.is_pinned.then_some((from.1, to.1)));
         }
     }
 

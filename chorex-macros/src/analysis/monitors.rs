@@ -30,7 +30,8 @@ pub struct Case {
     pub value: Option<Value>,
 }
 
-/// The site, and then the peer's member number and the case, 16 bits each.
+/// The site, and then the peer's member number and the case, 16 bits each. For a race, these bits
+/// are its enabled guards.
 type Letter = (u32, u32);
 
 impl Monitors {
@@ -92,7 +93,9 @@ impl Monitors {
             let ends =
                 ends.take(if communication.operation == Operation::Offer { usize::MAX } else { 1 });
             let rest = ends.map(|end| Case { label: end.label.clone(), value: None });
-            self.cases.entry(site).or_default().extend(rest);
+            let lone = !communication.operation.moves_message();
+            let lone = lone.then_some(Case { label: None, value: None });
+            self.cases.entry(site).or_default().extend(rest.chain(lone));
         }
     }
 
@@ -102,7 +105,12 @@ impl Monitors {
         process: ProcessId,
     ) -> Sequences<Letter> {
         let letters = |node: NodeId, label: Option<Symbol>| {
+            let enabled = model.enabled_guards.get(&node);
             let node = model.network.node(node);
+            let site = node.site.index() as u32;
+            if let Some(&enabled) = enabled {
+                return vec![(site, enabled)];
+            }
             let member = node.behaviour.peer().map_or(0, |peer| model.members[peer.index()].1);
             let (label, value) = (model.written_label(label), model.meaning(label).value);
             let cases = self.cases(node.site);
@@ -117,8 +125,7 @@ impl Monitors {
                 }
                 _ => Vec::from_iter(exact),
             };
-            let site = node.site.index() as u32;
-            fitting.into_iter().map(move |case| (site, (member << 16 | case) as u32))
+            fitting.into_iter().map(|case| (site, (member << 16 | case) as u32)).collect()
         };
         Sequences::of(&model.network, process, Granularity::WholeOperation, letters)
     }

@@ -150,6 +150,7 @@ impl Source for RustSource<'_> {
         match self.program.site(site).kind {
             SiteKind::Round(_) => Test::Round,
             SiteKind::Pattern => Test::Pattern,
+            SiteKind::LocalArm => Test::Arm,
             _ => Test::Condition,
         }
     }

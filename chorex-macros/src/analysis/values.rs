@@ -117,7 +117,7 @@ impl<'a> Values<'a> {
             }
         }
         let outcome = match (&self.program.site(self.site(at.node)).kind, outcome) {
-            (SiteKind::Round(_), _) => return None,
+            (SiteKind::Round(_) | SiteKind::Copy, _) => return None,
             (SiteKind::Pattern, true) => "matches",
             (SiteKind::Pattern, false) => "does not match",
             (_, true) => "is true",

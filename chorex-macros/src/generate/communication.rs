@@ -1,4 +1,4 @@
-//! Sends, receives and selections, as calls of the runtime.
+//! Sends, receives, selections, `close` and `ended`, as calls of the runtime.
 
 use chorex_core::Site;
 use chorex_core::template::Audience;
@@ -10,7 +10,7 @@ use syn::{Expr, Type};
 use super::holes::Filler;
 use super::warnings::Warning;
 use crate::analysis::Payload;
-use crate::lower::program::Operation;
+use crate::lower::program::{Communication, Operation};
 use crate::tokens::{Extent, names, text};
 
 /// Where a communication happens.
@@ -46,11 +46,15 @@ impl Filler<'_> {
             true => quote!(#number),
             false => quote!({ #(#first)* #number }),
         };
-        Endpoint { site, arguments: quote!(&mut #ports.#field #index, #number), member }
+        let port = quote!(&mut #ports.#field #index);
+        let arguments = quote!(#port, #number);
+        self.ports.insert(site, port);
+        Endpoint { site, arguments, member }
     }
 
     /// Warns of the first of a stretch of communications that no run completes.
     fn unreached_warning(&mut self, site: Site) -> Option<TokenStream> {
+        self.program.communication(site).operation.moves_message().then_some(())?;
         let is_unreached = !self.context.lanes.ends(site).iter().any(|end| end.is_used);
         let is_first = !std::mem::replace(&mut self.is_in_unreached_code, is_unreached);
         let is_explained = self.has_unreached_arm || self.program.communication(site).is_stream;
@@ -69,6 +73,16 @@ impl Filler<'_> {
         let endpoint = self.endpoint(site, member);
         let (lanes, at) = (self.context.lanes, &endpoint.arguments);
         let span = names::near(self.program.site(site).extent.first);
+        let communication = self.program.communication(site);
+        match (communication.operation, &communication.peers.audience) {
+            (Operation::Ended, _) => return quote_spanned!(span=> (__chorex::ended(#at).await)),
+            (Operation::Close, Audience::All) => {
+                let size = self.context.sizes[communication.peers.definition];
+ return quote_spanned!(span=> (__chorex::close_each(#size, #at)));
+            }
+            (Operation::Close, _) => return quote_spanned!(span=> (__chorex::close(#at))),
+            (Operation::Send | Operation::Receive | Operation::Select | Operation::Offer, _) => {}
+        }
         let Some(variant) = lanes.ends(site)[0].variant else {
             // It has no type because no checked run completes it: its peer surely fails first.
             let (result, held) =
@@ -94,6 +108,18 @@ impl Filler<'_> {
                 // waits.
                 quote_spanned!(span=> (({ let #sending = #send; #sending }).await))
             }
+        }
+    }
+
+    /// Whether the receiver of the send at `site` has closed the link.
+    pub(super) fn is_closed(&self, site: Site) -> TokenStream {
+        let is_closing = |(other, _, communication): (Site, _, &Communication)| {
+            communication.operation == Operation::Close
+                && self.program.direction(other) == self.program.direction(site)
+        };
+        match self.ports.get(&site).filter(|_| self.program.communications().any(is_closing)) {
+            Some(port) => quote!(__chorex::is_closed(#port)),
+            None => quote!(false),
         }
     }
 

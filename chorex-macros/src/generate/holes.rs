@@ -1,7 +1,8 @@
 //! Fills the holes that lowering left in the user's code.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
+use chorex_core::Site;
 use chorex_core::template::AssumptionId;
 use proc_macro2::{Literal, TokenStream};
 use quote::{quote, quote_spanned};
@@ -11,7 +12,7 @@ use syn::{Expr, Generics, Item, Stmt};
 use super::formulas;
 use super::warnings::Warning;
 use crate::analysis::{Lanes, Monitors};
-use crate::lower::program::{Assumption, Hole, Operation, Program, hole_index};
+use crate::lower::program::{Assumption, Hole, Operation, Patience, Program, hole_index};
 use crate::tokens::expressions::bare;
 use crate::tokens::{Extent, names};
 
@@ -24,7 +25,7 @@ pub struct Context<'a> {
     pub warns: bool,
     /// The number of members of each definition.
     pub sizes: Vec<usize>,
-    /// For each site that is a communication, its position in the protocol's table.
+    /// For each site that the runtime knows, its position in the protocol's table.
     pub site_numbers: Vec<usize>,
     /// The assumptions that the check relied on, each with its greatest value.
     pub assumptions: BTreeMap<AssumptionId, i128>,
@@ -41,6 +42,8 @@ pub struct Filler<'a> {
     pub has_unreached_arm: bool,
     /// Whether the last communication was unreached, so that a stretch gets one warning.
     pub is_in_unreached_code: bool,
+    /// The port of each communication that has been filled.
+    pub ports: HashMap<Site, TokenStream>,
 }
 
 impl<'a> Filler<'a> {
@@ -57,16 +60,26 @@ impl<'a> Filler<'a> {
                 && ends.iter().any(|end| end.is_used)
                 && ends.iter().any(|end| !end.is_used)
         });
-        Self { program, context, generics, has_unreached_arm, is_in_unreached_code: false }
+        let ports = HashMap::new();
+        Self { program, context, generics, has_unreached_arm, is_in_unreached_code: false, ports }
     }
 
     fn fill(&mut self, hole: usize) -> Expr {
         Expr::Verbatim(match std::mem::take(&mut self.program.holes[hole]) {
-            Hole::Communication { site, attrs, member, value, .. } => {
-                let communication = self.communication(site, member, value);
+            Hole::Communication { site, attrs, member, value, patience, .. } => {
+                let communication = match patience {
+                    Patience::Endless => self.communication(site, member, value),
+                    Patience::Until(timeout) => {
+                        let communication = self.communication(site, member, value);
+                        self.timed(*timeout, site, &communication)
+                    }
+                    Patience::None(race) => self.attempt([race, site], member, value),
+                };
                 quote!(#(#attrs)* #communication)
             }
             Hole::Offer(offer) => return self.offer(*offer),
+            Hole::Race(race) => self.race(*race),
+            Hole::IsClosed(site) => self.is_closed(site),
             Hole::Call(call) => self.call(*call),
             Hole::Decided { mut value, expected } => {
                 self.visit_expr_mut(&mut value);

@@ -17,6 +17,7 @@ mod ports;
 mod procedures;
 mod process;
 mod protocol;
+mod races;
 mod recursion;
 mod run;
 mod warnings;
@@ -41,14 +42,14 @@ pub fn generate(
     let (lanes, accepted) = (&findings.lanes, findings.accepted.as_ref());
     let stand_in = errors.stand_in();
     let protocol = protocol::protocol(&module, &program, findings);
-    let link_types = ports::link_types(&module, findings);
+    let link_types = ports::link_types(&module, &program, findings);
     let warnings = warnings::constants();
     let unreached = module.unreached_steps.iter().filter(|_| errors.is_empty());
     let unreached: Vec<_> = unreached.map(|&span| Warning::UnreachedStep.at(span)).collect();
     let runs = run::runs(chorex, &module, lanes);
     let docs::Docs { attribute, constants } = docs::docs(accepted);
     let numbers = program.sites.iter().scan(0, |count, site| {
-        Some(std::mem::replace(count, *count + usize::from(site.communication().is_some())))
+        Some(std::mem::replace(count, *count + usize::from(site.is_known_to_runtime())))
     });
     let handled = program.holes.iter().filter_map(|hole| match hole {
         Hole::Call(call) if call.may_handle_error => Some(call.callee),

@@ -2,13 +2,13 @@
 
 use chorex_core::Site;
 use chorex_core::template::Value;
-use proc_macro2::{Literal, TokenStream};
+use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::communication::Endpoint;
 use super::holes::Filler;
 use crate::analysis::Case;
-use crate::lower::program::Operation;
+use crate::lower::program::{Operation, RaceHole};
 use crate::tokens::names;
 
 impl Filler<'_> {
@@ -29,6 +29,22 @@ impl Filler<'_> {
             (true, false) => Some(quote_spanned!(span=> #ports.monitor.expect(#number, #member);)),
             (true, true) => None,
         }
+    }
+
+    /// The statement that shows the monitor which guards of `race` hold, if there is a monitor.
+    /// `enabled` has a bit for each arm.
+    pub(super) fn monitor_race(&self, race: &RaceHole, enabled: &Ident) -> Option<TokenStream> {
+        let info = self.program.site(race.site);
+        self.context.monitors.tables.get(&info.definition)?;
+        let guarded = race.arms.iter().zip(0_u32..).filter(|(arm, _)| arm.guard.is_some());
+        let bits = (guarded.zip(0_u32..))
+            .map(|((_, arm), guard)| quote!((#enabled >> #arm & 1) << #guard));
+        let (ports, number) = (names::ports(), race.site.index() as u32);
+        Some(quote_spanned! {names::near(info.extent.first)=>
+            if #enabled != 0 {
+                #ports.monitor.expect_race(#number, 0 #(| #bits)*);
+            }
+        })
     }
 
     /// Shows `message` to the monitor, if it needs that. With `is_wrapped` it is the lane's enum.

@@ -12,7 +12,7 @@ use syn::{Arm, Expr, Member, Pat, parse_quote};
 use super::holes::Filler;
 use super::warnings::Warning;
 use crate::analysis::{Payload, TypedEnd};
-use crate::lower::program::{Alternative, Hole, OfferHole};
+use crate::lower::program::{Alternative, Hole, OfferHole, Takes, Timeout};
 use crate::tokens::names;
 use crate::tokens::patterns::{self, payload_fields};
 
@@ -21,13 +21,14 @@ fn is_guarded(arm: &Arm) -> bool {
 }
 
 fn is_wild(alternatives: &[Alternative]) -> bool {
-    alternatives.iter().any(|alternative| alternative.label.is_none())
+    alternatives.iter().any(|alternative| alternative.takes == Takes::AnyLabel)
 }
 
 impl<'a> Filler<'a> {
     pub(super) fn offer(&mut self, hole: OfferHole) -> Expr {
-        let OfferHole { site, member, mut matching, arms, covered } = hole;
-        *matching.expr = Expr::Verbatim(self.next_label(site, member));
+        let OfferHole { site, member, mut matching, arms, covered, timeout } = hole;
+        let is_timed = timeout.is_some();
+        *matching.expr = Expr::Verbatim(self.next_label(site, member, timeout));
         let unguarded = matching.arms.iter().zip(&arms).filter(|(arm, _)| !is_guarded(arm));
         let unguarded: Vec<&Alternative> = unguarded.flat_map(|(_, all)| all).collect();
         let (coverage, bindings) =
@@ -35,7 +36,7 @@ impl<'a> Filler<'a> {
         let is_reached = self.context.lanes.ends(site).iter().any(|end| end.is_used);
         let warns = self.context.warns && is_reached && !self.program.communication(site).is_stream;
         for (arm, alternatives) in matching.arms.iter_mut().zip(&arms) {
-            let pattern = self.pattern(site, alternatives);
+            let pattern = self.pattern(site, alternatives, is_timed);
             match &mut arm.pat {
                 Pat::Guard(guarded) => *guarded.pat = pattern,
                 whole => *whole = pattern,
@@ -43,7 +44,10 @@ impl<'a> Filler<'a> {
             self.visit_arm_mut(arm);
             if is_wild(alternatives) {
                 arm.attrs.push(parse_quote!(#[allow(unreachable_patterns)]));
-            } else if warns && !self.ends(site, alternatives).any(|(end, _)| end.is_used) {
+            } else if warns
+                && alternatives.iter().all(|alternative| alternative.takes != Takes::Timeout)
+                && !self.ends(site, alternatives).any(|(end, _)| end.is_used)
+            {
                 let (warning, body) = (Warning::UnreachedArm.at(alternatives[0].span), &arm.body);
                 *arm.body = Expr::Verbatim(quote!({ #warning #body }));
             }
@@ -61,13 +65,18 @@ impl<'a> Filler<'a> {
     /// Rewrites both sides of `let pattern = p.offer()`, if it is that.
     pub(super) fn offer_test(&mut self, pattern: &mut Pat, call: &mut Expr) {
         let Some(hole) = self.hole(call).map(|hole| &mut self.program.holes[hole]) else { return };
-        let Hole::OfferTest { site, member, alternatives } = hole else { return };
-        let (site, member, alternatives) = (*site, member.take(), std::mem::take(alternatives));
-        let (next, label) = (self.next_label(site, member), names::local("label"));
-        let any = Alternative { label: None, pattern: parse_quote!(_), span: alternatives[0].span };
-        let (any_label, bindings) = (self.pattern(site, &[any]), bindings(&alternatives));
+        let Hole::OfferTest { site, member, alternatives, timeout } = hole else { return };
+        let (site, member, timeout) = (*site, member.take(), timeout.take());
+        let (alternatives, is_timed) = (std::mem::take(alternatives), timeout.is_some());
+        let (next, label) = (self.next_label(site, member, timeout), names::local("label"));
+        let any = [Takes::AnyLabel, Takes::Timeout].map(|takes| Alternative {
+            takes,
+            pattern: parse_quote!(_),
+            span: alternatives[0].span,
+        });
+        let (any_label, bindings) = (self.pattern(site, &any, is_timed), bindings(&alternatives));
         let unexpected = self.unexpected(site);
-        let labels = self.pattern(site, &alternatives);
+        let labels = self.pattern(site, &alternatives, is_timed);
         // Without the `Some`, rustc would warn that the only label of a lane always matches.
         *pattern = Pat::Verbatim(quote!(::core::option::Option::Some(#labels)));
         *call = Expr::Verbatim(quote! {
@@ -79,13 +88,17 @@ impl<'a> Filler<'a> {
         });
     }
 
-    fn next_label(&mut self, site: Site, member: Option<Box<Expr>>) -> TokenStream {
+    fn next_label(&mut self, site: Site, member: Option<Box<Expr>>, timeout: Option<Box<Timeout>>) -> TokenStream {
         let endpoint = self.endpoint(site, member);
         if self.is_untyped(site) {
             return self.context.stand_in.clone();
         }
         let (span, at) = (names::near(self.program.site(site).extent.first), &endpoint.arguments);
-        self.monitored(&endpoint, quote_spanned!(span=> __chorex::offer(#at).await), true)
+        let label = self.monitored(&endpoint, quote_spanned!(span=> __chorex::offer(#at).await), true);
+        match timeout {
+            Some(timeout) => self.timed(*timeout, site, &label),
+            None => label,
+        }
     }
 
     /// What a process does with a message that its offer cannot get in any checked run.
@@ -113,13 +126,13 @@ impl<'a> Filler<'a> {
         let ends = self.context.lanes.ends(site);
         alternatives.iter().flat_map(move |alternative| {
             let takes =
-                |end: &&TypedEnd| alternative.label.is_none() || end.label == alternative.label;
+                |end: &&TypedEnd| alternative.takes == Takes::AnyLabel || alternative.takes.label() == end.label.as_ref();
             ends.iter().filter(takes).map(move |end| (end, alternative))
         })
     }
 
     /// The pattern on the lane's enum for the `alternatives` of one arm.
-    fn pattern(&self, site: Site, alternatives: &[Alternative]) -> Pat {
+    fn pattern(&self, site: Site, alternatives: &[Alternative], is_timed: bool) -> Pat {
         let (lane, is_untyped) = (names::lane_type(self.lane(site)), self.is_untyped(site));
         let patterns = self.ends(site, alternatives).filter_map(|(end, alternative)| {
             let (tag, user) = (names::variant(end.variant?), &alternative.pattern);
@@ -134,20 +147,32 @@ impl<'a> Filler<'a> {
             }
         });
         let patterns: Vec<TokenStream> = patterns.collect();
-        Pat::Verbatim(if patterns.is_empty() { quote!(_) } else { quote!(#(#patterns)|*) })
+        let labels = if patterns.is_empty() { quote!(_) } else { quote!(#(#patterns)|*) };
+        if !is_timed {
+            return Pat::Verbatim(labels);
+        }
+        let (timeouts, others): (Vec<_>, Vec<_>) =
+            alternatives.iter().partition(|alternative| alternative.takes == Takes::Timeout);
+        let labels = (!others.is_empty()).then(|| quote!(::core::result::Result::Ok(#labels)));
+        let timeouts = timeouts.into_iter().map(|timeout| match &timeout.pattern {
+            Pat::Wild(_) => quote!(::core::result::Result::Err(_)),
+            error => quote!(#error),
+        });
+        let sides = labels.into_iter().chain(timeouts);
+        Pat::Verbatim(quote!(#(#sides)|*))
     }
 
     /// Has rustc confirm that the `unguarded` arms take every payload of the labels that the macro
     /// does not know to be `covered`.
     fn coverage(&self, site: Site, unguarded: &[&Alternative], covered: &[String]) -> TokenStream {
-        if unguarded.iter().any(|alternative| alternative.label.is_none()) {
+        if unguarded.iter().any(|alternative| alternative.takes == Takes::AnyLabel) {
             return TokenStream::new();
         }
         let is_open =
             |end: &&TypedEnd| end.label.as_ref().is_some_and(|label| !covered.contains(label));
         let checks = self.context.lanes.ends(site).iter().filter(is_open).filter_map(|end| {
             let own =
-                unguarded.iter().copied().filter(|alternative| alternative.label == end.label);
+                unguarded.iter().copied().filter(|of| of.takes.label() == end.label.as_ref());
             exhaustiveness(self.payload(site, end)?, &own.collect::<Vec<_>>())
         });
         checks.collect()

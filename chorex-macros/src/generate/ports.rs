@@ -6,6 +6,7 @@ use syn::Type;
 use syn::spanned::Spanned;
 
 use crate::analysis::{Findings, Lane, Lanes, Payload};
+use crate::lower::program::{Program, SiteKind};
 use crate::parse::Module;
 use crate::tokens::{names, types};
 
@@ -77,10 +78,10 @@ impl Lanes {
     }
 }
 
-pub fn link_types(module: &Module, findings: &Findings) -> TokenStream {
+pub fn link_types(module: &Module, program: &Program, findings: &Findings) -> TokenStream {
     let lanes = &findings.lanes;
     let enums = (0..lanes.lanes.len()).map(|lane| lane_enum(lanes, lane));
-    let ports = (0..module.definitions.len()).map(|definition| ports(module, findings, definition));
+    let ports = (0..module.definitions.len()).map(|definition| ports(module, program, findings, definition));
     enums.chain(ports).collect()
 }
 
@@ -194,7 +195,7 @@ pub fn lane_variable(lane: usize) -> Ident {
     names::local(&format!("lane{lane}"))
 }
 
-fn ports(module: &Module, findings: &Findings, definition: usize) -> TokenStream {
+fn ports(module: &Module, program: &Program, findings: &Findings, definition: usize) -> TokenStream {
     let lanes = &findings.lanes;
     let (name, parameters) = (names::ports_type(definition), lanes.ports_parameters(definition));
     let (member, remote) = (names::member(), names::local("remote"));
@@ -223,6 +224,11 @@ fn ports(module: &Module, findings: &Findings, definition: usize) -> TokenStream
         let table = Literal::byte_string(table);
         fields.push(quote!(monitor: __chorex::Monitor));
         values.push(quote!(monitor: __chorex::Monitor::new(#table, #member)));
+    }
+    let mut sites = program.sites.iter().filter(|site| site.definition == definition);
+    if sites.any(|site| matches!(site.kind, SiteKind::Race)) {
+        fields.push(quote!(racer: __chorex::Racer));
+        values.push(quote!(racer: ::core::default::Default::default()));
     }
     let kind =
         if module.definitions[definition].is_service { quote!(Service) } else { quote!(Plain) };

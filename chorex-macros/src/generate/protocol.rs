@@ -1,12 +1,10 @@
 //! The static description of the protocol, which the runtime reads.
 
-use std::collections::BTreeSet;
-
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use crate::analysis::{Accepted, Findings, Lane};
-use crate::lower::program::{Communication, Operation, Program, SiteInfo};
+use crate::analysis::{Findings, Lane};
+use crate::lower::program::{Operation, Program, SiteInfo};
 use crate::parse::{Definition, Module};
 use crate::tokens::name_of;
 
@@ -14,11 +12,10 @@ pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> Toke
     let Findings { lanes, accepted, fingerprint, .. } = findings;
     let name = name_of(&module.name);
     let has_races = accepted.iter().any(|accepted| accepted.model.network.has_races());
-    let pinned = accepted.iter().flat_map(pinned_links).collect();
     let has_sure_failure = accepted.as_ref().is_some_and(|found| found.model.has_sure_failure());
     let definitions = module.definitions.iter().map(definition);
-    let lanes = lanes.lanes.iter().map(|each| lane(each, &pinned));
-    let sites = program.communications().map(|(_, info, communication)| site(info, communication));
+    let lanes = lanes.lanes.iter().map(lane);
+    let sites = program.sites.iter().filter(|info| info.is_known_to_runtime()).map(site);
     quote! {
         #[doc(hidden)]
         static __PROTOCOL: __chorex::Protocol = __chorex::Protocol {
@@ -44,18 +41,9 @@ fn definition(Definition { name, replicas, is_service, .. }: &Definition) -> Tok
     }
 }
 
-/// The definition and the member at the sending end of a link, and at its receiving end.
-type LinkEnds = [(usize, usize); 2];
-
-fn pinned_links(accepted: &Accepted) -> impl Iterator<Item = LinkEnds> {
-    let pinned = accepted.extraction.analysis.links.iter().filter(|link| link.is_pinned);
-    pinned.map(|link| [link.from, link.to].map(|end| accepted.model.members[end.index()]))
-}
-
-fn lane(lane: &Lane, pinned: &BTreeSet<LinkEnds>) -> TokenStream {
-    let Lane { from, to, links, is_answered, .. } = lane;
+fn lane(Lane { from, to, links, pinned, is_answered, .. }: &Lane) -> TokenStream {
     let links = links.iter().map(|(&(sender, receiver), capacity)| {
-        let is_pinned = pinned.contains(&[(*from, sender), (*to, receiver)]);
+        let is_pinned = pinned.contains(&(sender, receiver));
         quote! {
             __chorex::LinkSpec {
                 from: #sender,
@@ -75,12 +63,15 @@ fn lane(lane: &Lane, pinned: &BTreeSet<LinkEnds>) -> TokenStream {
     }
 }
 
-fn site(info: &SiteInfo, communication: &Communication) -> TokenStream {
-    let operation = match communication.operation {
-        Operation::Send => quote!(Send),
-        Operation::Receive => quote!(Receive),
-        Operation::Select => quote!(Select),
-        Operation::Offer => quote!(Offer),
+fn site(info: &SiteInfo) -> TokenStream {
+    let operation = match info.communication().map(|communication| communication.operation) {
+        Some(Operation::Send) => quote!(Send),
+        Some(Operation::Receive) => quote!(Receive),
+        Some(Operation::Select) => quote!(Select),
+        Some(Operation::Offer) => quote!(Offer),
+        Some(Operation::Ended) => quote!(Ended),
+        Some(Operation::Close) => quote!(Close),
+        None => quote!(Race),
     };
     let (file, line) = (info.extent.file(), info.extent.line() as u32);
     quote!(__chorex::Site { operation: __chorex::Operation::#operation, file: #file, line: #line })

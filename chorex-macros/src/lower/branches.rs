@@ -55,17 +55,22 @@ impl Lowerer<'_> {
             }
             Expr::Let(binding) => self.let_condition(binding, then, otherwise),
             _ => {
-                let site = self.site(Extent::of(test), text::brief(test), SiteKind::Test);
-                let mut formula = self.lower_value(test).formula();
-                self.note_truth(&formula);
-                if is_decided_at_once(&formula) {
-                    self.hold_to(test, &formula);
-                } else {
-                    formula = formula.extended();
-                }
-                self.emit(Instruction::Branch { site, test: formula, then, otherwise }, then);
+                let (site, test) = self.test(test);
+                self.emit(Instruction::Branch { site, test, then, otherwise }, then);
             }
         }
+    }
+
+    /// Lowers a condition as a whole, and gives its site and its value.
+    pub(super) fn test(&mut self, test: &mut Expr) -> (Site, Formula) {
+        let site = self.site(Extent::of(test), text::brief(test), SiteKind::Test);
+        let formula = self.lower_value(test).formula();
+        self.note_truth(&formula);
+        if !is_decided_at_once(&formula) {
+            return (site, formula.extended());
+        }
+        self.hold_to(test, &formula);
+        (site, formula)
     }
 
     /// Lowers the left side of `&&` or `||`, and leaves the cursor where the right side is needed.

@@ -30,7 +30,7 @@ impl Lowerer<'_> {
     }
 
     fn expr_into(&mut self, expr: &mut Expr, position: Position) {
-        let Some(into) = position.into.filter(|_| !passes_value_on(expr)) else {
+        let Some(into) = position.into.filter(|_| !passes_value_on(expr) && !self.is_race(expr)) else {
             return self.modelled(expr, position);
         };
         let (extent, effects) = (Extent::of(expr), self.body.effects);
@@ -64,7 +64,10 @@ impl Lowerer<'_> {
             Expr::Try(question) => self.question_mark(question),
             // Communications and calls of procedures, or else plain operands.
             Expr::MethodCall(_) => self.method_call(expr),
-            Expr::Await(_) => self.awaited(expr, position.is_tail),
+            Expr::Await(_) => match self.timed(expr) {
+                Some((_, method)) => self.timeout(expr, method),
+                None => self.awaited(expr, position.is_tail),
+            },
             Expr::Path(_) => self.path(expr),
             // Operands that do not run from left to right.
             Expr::Assign(assignment) => self.assignment(assignment),
@@ -116,7 +119,10 @@ impl Lowerer<'_> {
             Expr::Const(_) => {
                 self.behind(Barrier::Constant, |this| visit_mut::visit_expr_mut(this, expr))
             }
-            Expr::Macro(_) => self.macro_expr(expr),
+            Expr::Macro(call) => match self.race_in(&call.mac) {
+                Some(select) => self.select(expr, select, position),
+                None => self.macro_expr(expr),
+            },
             // `try` blocks, `yield`, and syntax that is newer than this macro.
             _ => self.refuse(
                 expr,

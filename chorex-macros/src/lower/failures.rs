@@ -38,6 +38,7 @@ impl Lowerer<'_> {
         self.visit_expr_mut(&mut question.expr);
         self.note_failure(question.question_token.span);
         self.note_passed_on(&question.expr);
+        self.fail_unless_communicated(&question.expr);
         let span = names::near(question.question_token.span);
         if let Some(variant) = sure_error(&question.expr) {
             // This compiles only if the name is the `Err` of `Result`.
@@ -61,12 +62,8 @@ impl Lowerer<'_> {
 
     /// Notes that an error from `result` fails the run, if that is the result of a procedure.
     pub(super) fn note_passed_on(&mut self, result: &Expr) {
-        let keeps_the_error = |name: String| {
-            ["map", "map_err", "context", "with_context", "inspect_err", "wrap_err"]
-                .contains(&name.as_str())
-        };
         match bare(result) {
-            Expr::MethodCall(call) if keeps_the_error(name_of(&call.method)) => {
+            Expr::MethodCall(call) if well_known::keeps_the_error(&name_of(&call.method)) => {
                 self.note_passed_on(&call.receiver)
             }
             result => {

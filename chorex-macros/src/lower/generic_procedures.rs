@@ -11,10 +11,10 @@ use quote::{ToTokens, format_ident};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, FnArg, Generics, Item, ItemFn, Macro, Pat, Signature, Stmt, Type};
 
-use super::macros::{is_member_access, regroup};
+use super::macros::{is_member_access, regroup, visible_code};
 use super::procedures::awaited_path;
 use super::program::{Hole, Program, SiteKind};
-use super::{Lowerer, formatting};
+use super::Lowerer;
 use crate::parse::Module;
 use crate::tokens::expressions::{bare, plain_ident};
 use crate::tokens::{name_of, types};
@@ -59,7 +59,7 @@ impl VisitMut for Uses<'_, '_> {
     }
 
     fn visit_macro_mut(&mut self, call: &mut Macro) {
-        formatting::expressions(call).for_each(|mut arg| self.visit_expr_mut(&mut arg));
+        visible_code(call).for_each(|mut arg| self.visit_expr_mut(&mut arg));
     }
 
     fn visit_local_mut(&mut self, local: &mut syn::Local) {

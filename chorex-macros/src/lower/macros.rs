@@ -5,13 +5,14 @@ use proc_macro2::{Delimiter, Group, Span, TokenStream, TokenTree};
 use quote::quote;
 use syn::{Expr, Macro};
 
-use super::communication::{Method, fact_to_rust};
+use super::calls::Method;
+use super::communication::fact_to_rust;
 use super::opaque::Barrier;
 use super::opaque::demand_divergence;
 use super::program::{Hole, SiteKind};
 use super::scope::{Binding, not_a_value};
 use super::values::only_reads;
-use super::{Lowerer, Position};
+use super::{Lowerer, Position, formatting, races};
 use crate::tokens::expressions::is_panic;
 use crate::tokens::{Extent, name_of, text, well_known};
 
@@ -27,6 +28,11 @@ struct MacroContents {
     has_function: bool,
     /// Whether the macro is known to do nothing to its arguments that they do not show.
     is_plain: bool,
+}
+
+/// The arguments of a macro that may communicate.
+pub fn visible_code(call: &Macro) -> impl Iterator<Item = Expr> {
+    formatting::expressions(call).chain(races::expressions(call))
 }
 
 impl Lowerer<'_> {
@@ -56,6 +62,10 @@ impl Lowerer<'_> {
         }
         let name = text::full(&call.path);
         if let Some(extent) = contents.communication {
+            if let Some(Err(malformed)) = races::parse(call) {
+                self.errors.push(malformed);
+                return false;
+            }
             let message = format!(
                 "the arguments of `{name}!` cannot communicate: the check cannot tell when, or \
                  how often, they run\nhelp: communicate in a statement of its own, as in `let \

@@ -5,7 +5,9 @@
 //!   is rewritten so that rustc refuses it.
 //! - Reports: communications in a wrong form, or in a place that the check cannot follow.
 
+mod alternatives;
 mod branches;
+mod calls;
 mod communication;
 mod expression;
 mod failures;
@@ -17,6 +19,7 @@ mod offer;
 mod opaque;
 mod procedures;
 pub mod program;
+mod races;
 mod ranges;
 mod recursion;
 mod regions;
@@ -147,7 +150,7 @@ struct Body {
     targets: Vec<Target>,
     /// For each counted loop around the cursor, whether generated code reads its counter.
     counters: Vec<bool>,
-    /// The communications, calls, returns and endless loops so far.
+    /// The communications, calls, returns, endless loops and tests of a timeout's outcome so far.
     effects: usize,
     /// The outermost of `targets` that a jump has gone to, since [`Lowerer::has_effect`] began.
     outermost_jump: usize,
@@ -181,6 +184,13 @@ impl Lowerer<'_> {
 
     /// Sets the instruction at the cursor, and moves the cursor to `next`.
     fn emit(&mut self, instruction: Instruction, next: InstructionId) {
+        // In `if result.is_err() { panic!() }`, the failure is what rules a missed message out.
+        if let Instruction::Branch { test, .. } = &instruction {
+            let outcomes = &self.program.template.outcomes;
+            test.for_each_variable(&mut |read| {
+                self.body.effects += usize::from(outcomes.contains(&read))
+            });
+        }
         self.program.template.set(self.body.cursor, instruction);
         self.body.cursor = next;
     }

@@ -1,13 +1,13 @@
-//! `match p.offer() { .. }`, and `let` patterns on an offer.
+//! `match p.offer() { .. }`, and `let` patterns on an offer. Either may have a timeout.
 
 use chorex_core::Site;
 use chorex_core::template::{Formula, Instruction, InstructionId, VariableId};
-use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
 use syn::{Arm, Expr, ExprMatch, Pat};
 
-use super::communication::{Method, ParsedCall, label_of};
-use super::program::{Alternative, Hole, Label, OfferHole};
+use super::alternatives::Alternatives;
+use super::calls::{Method, ParsedCall};
+use super::program::{Alternative, Hole, OfferHole, Takes, Timeout};
 use super::values::Shape;
 use super::{Lowerer, Position};
 use crate::tokens::expressions::{bare, take};
@@ -19,13 +19,22 @@ type Test = (Site, Formula);
 
 /// How one arm is entered.
 struct Entrance {
-    /// Each label that it names, `None` for `_`, with the test of its payload if that may fail.
-    labels: Vec<(Option<String>, Option<Test>)>,
+    /// What each alternative takes, with the test of its payload if that may fail.
+    labels: Vec<(Takes, Option<Test>)>,
     /// A guard that is tested separately for each label.
     shared_guard: Option<Test>,
     start: InstructionId,
     /// Where an unshared guard goes when it fails.
     guard_failed: Option<InstructionId>,
+}
+
+/// The call of an offer, and the timeout round it.
+pub struct OfferCall(ParsedCall, Option<Box<Timeout>>);
+
+impl From<ParsedCall> for OfferCall {
+    fn from(call: ParsedCall) -> Self {
+        Self(call, None)
+    }
 }
 
 /// An offer whose arms have been read, and are yet to be lowered.
@@ -36,40 +45,14 @@ struct OpenOffer {
     payload: VariableId,
     member: Option<Box<Expr>>,
     arms: Vec<Vec<Alternative>>,
+    timeout: Option<Box<Timeout>>,
 }
 
-fn read_alternatives(pattern: &Pat, found: &mut Vec<(Option<Label>, Pat)>) -> syn::Result<()> {
-    fn label(pattern: &Pat) -> Option<Label> {
-        match pattern {
-            Pat::Ident(binding) => match &binding.subpat {
-                Some((_, inner)) => label(inner).map(|label| Label { needs_value: true, ..label }),
-                None => label_of(&binding.ident.clone().into(), false),
-            },
-            Pat::Path(unit) if unit.qself.is_none() => label_of(&unit.path, false),
-            Pat::TupleStruct(tuple) if tuple.qself.is_none() => label_of(&tuple.path, true),
-            Pat::Struct(record) if record.qself.is_none() => label_of(&record.path, true),
-            _ => None,
-        }
+impl OpenOffer {
+    /// The variable for the one field of a pattern. With a timeout, that field is a label.
+    fn bound_payload(&self) -> Option<VariableId> {
+        self.timeout.is_none().then_some(self.payload)
     }
-    match pattern {
-        Pat::Or(cases) => {
-            return cases.cases.iter().try_for_each(|case| read_alternatives(case, found));
-        }
-        Pat::Paren(inner) => return read_alternatives(&inner.pat, found),
-        Pat::Wild(_) => found.push((None, pattern.clone())),
-        _ if payload_fields(pattern).is_none() => {
-            let message =
-                "in an offer, write `_` for each field before one that is tested, not `..`";
-            return Err(syn::Error::new_spanned(pattern, message));
-        }
-        _ => {
-            let message = "an arm of an offer names a label: a capitalised name such as `Done`, a \
-                           variant such as `Reply::Found(value)`, or `_` for all the others";
-            let label = label(pattern).ok_or_else(|| syn::Error::new_spanned(pattern, message))?;
-            found.push((Some(label), pattern.clone()));
-        }
-    }
-    Ok(())
 }
 
 /// The pattern for the payload, if that is one field, as in `Credit(amount)`.
@@ -83,6 +66,7 @@ fn only_field(pattern: &mut Pat) -> Option<&mut Pat> {
 impl Lowerer<'_> {
     pub(super) fn is_offer(&self, scrutinee: &Expr) -> bool {
         match bare(scrutinee) {
+            _ if let Some((_, method)) = self.timed(scrutinee) => method == Method::Offer,
             Expr::Await(awaited) => self.is_offer(&awaited.base),
             Expr::MethodCall(call) if call.method == "offer" && self.is_unknown_peer(call) => true,
             _ => self.peer_method(scrutinee) == Some(Method::Offer),
@@ -90,12 +74,15 @@ impl Lowerer<'_> {
     }
 
     /// Reads the call of an offer. If its form is wrong, reports that.
-    fn offer_call(&mut self, call: &mut Expr) -> Option<ParsedCall> {
-        if self.peer_method(call).is_none() {
+    fn offer_call(&mut self, call: &mut Expr) -> Option<OfferCall> {
+        if self.timed(call).is_some() {
+            let (timeout, parsed, _) = self.open_timeout(call)?;
+            return Some(OfferCall(parsed, Some(timeout)));
+        } else if self.peer_method(call).is_none() {
             self.visit_expr_mut(call);
             return None;
         }
-        self.open(call)
+        self.open(call).map(Into::into)
     }
 
     pub(super) fn offer(&mut self, expr: &mut Expr, position: Position) {
@@ -107,7 +94,7 @@ impl Lowerer<'_> {
     /// Lowers the arms of an offer, and gives the marker of its hole.
     pub(super) fn offer_with(
         &mut self,
-        parsed: Option<ParsedCall>,
+        parsed: Option<OfferCall>,
         matching: ExprMatch,
         position: Position,
     ) -> Expr {
@@ -118,7 +105,7 @@ impl Lowerer<'_> {
 
     fn offer_hole(
         &mut self,
-        parsed: ParsedCall,
+        parsed: OfferCall,
         mut matching: ExprMatch,
         position: Position,
     ) -> Option<OfferHole> {
@@ -128,11 +115,17 @@ impl Lowerer<'_> {
         let entrances: Vec<Entrance> = (matching.arms.iter_mut().zip(&offer.arms))
             .map(|(arm, alternatives)| self.offer_arm(&offer, arm, alternatives, end, position))
             .collect();
-        let (covered, has_wildcard) = self.close_offer(&offer, &entrances);
+        let covered = self.close_offer(&offer, &entrances);
         self.body.cursor = end;
-        let OpenOffer { site, member, arms, .. } = offer;
-        self.refuse_guarded_only(&matching, &arms, &covered, has_wildcard);
-        Some(OfferHole { site, member, matching, arms, covered })
+        let OpenOffer { site, member, arms, timeout, .. } = offer;
+        self.refuse_guarded_only(&matching, &arms, &covered);
+        let takes_timeout = arms.iter().flatten().any(|of| of.takes == Takes::Timeout);
+        if let Some(timeout) = timeout.as_ref().filter(|_| !takes_timeout) {
+            let message = "no arm takes the timeout\nhelp: add `Err(_) => ..`";
+            self.errors.at(self.program.site(timeout.site).extent, message);
+        }
+        let covered = covered.iter().filter_map(Takes::label).cloned().collect();
+        Some(OfferHole { site, member, matching, arms, covered, timeout })
     }
 
     /// Lowers `let pattern = p.offer()` as a condition. Any other label goes to `otherwise`.
@@ -152,13 +145,12 @@ impl Lowerer<'_> {
         let entrance =
             |labels, start| Entrance { labels, shared_guard: None, start, guard_failed: None };
         let labels = self.payload_tests(&offer, &offer.arms[0]);
-        self.close_offer(
-            &offer,
-            &[entrance(labels, then), entrance(vec![(None, None)], otherwise)],
-        );
-        let (site, alternatives) = (offer.site, offer.arms.remove(0));
-        *call = self.program.add_hole(Hole::OfferTest { site, member: offer.member, alternatives });
-        Some(offer.payload)
+        let rest = vec![(Takes::AnyLabel, None), (Takes::Timeout, None)];
+        self.close_offer(&offer, &[entrance(labels, then), entrance(rest, otherwise)]);
+        let (payload, alternatives) = (offer.bound_payload(), offer.arms.remove(0));
+        let OpenOffer { site, member, timeout, .. } = offer;
+        *call = self.program.add_hole(Hole::OfferTest { site, member, alternatives, timeout });
+        payload
     }
 
     /// Declares the variables of an arm's pattern.
@@ -171,19 +163,16 @@ impl Lowerer<'_> {
         }
     }
 
-    fn open_offer(&mut self, parsed: ParsedCall, patterns: Vec<&Pat>) -> Option<OpenOffer> {
-        let ParsedCall { mut communication, extent, text, member } = parsed;
+    fn open_offer(&mut self, call: OfferCall, patterns: Vec<&Pat>) -> Option<OpenOffer> {
+        let OfferCall(ParsedCall { mut communication, extent, text, member }, timeout) = call;
         let mut arms = Vec::new();
         for pattern in patterns {
-            let mut found = Vec::new();
-            read_alternatives(pattern, &mut found).map_err(|error| self.errors.push(error)).ok()?;
-            arms.push(Vec::from_iter(found.into_iter().map(|(label, pattern)| {
-                let name = label.as_ref().map(|label| label.name.clone());
-                communication.labels.extend(label);
-                Alternative { label: name, span: pattern.span(), pattern }
-            })));
+            let mut read = Alternatives::default();
+            read.read(pattern, timeout.is_some()).map_err(|error| self.errors.push(error)).ok()?;
+            communication.labels.extend(read.labels);
+            arms.push(read.found);
         }
-        if arms.is_empty() {
+        if arms.iter().flatten().all(|of| of.takes == Takes::Timeout) {
             let message =
                 "this offer has no label: give it an arm for each one that it can be sent";
             self.errors.at(extent, message);
@@ -192,35 +181,41 @@ impl Lowerer<'_> {
         let site = self.communication_site(communication, extent, text);
         let payload = self.temporary();
         self.payloads.insert(payload);
-        Some(OpenOffer { site, at: self.body.cursor, payload, member, arms })
+        Some(OpenOffer { site, at: self.body.cursor, payload, member, arms, timeout })
     }
 
-    /// Emits the offer. Gives the labels that some arm surely takes, and whether one takes the
-    /// rest.
-    fn close_offer(&mut self, offer: &OpenOffer, entrances: &[Entrance]) -> (Vec<String>, bool) {
+    /// Emits the offer. Gives all that some arm surely takes.
+    fn close_offer(&mut self, offer: &OpenOffer, entrances: &[Entrance]) -> Vec<Takes> {
         let (mut arms, mut covered): (Vec<(String, InstructionId)>, _) = (Vec::new(), Vec::new());
-        for label in offer.arms.iter().flatten().filter_map(|named| named.label.as_ref()) {
+        let mut start_for = |this: &mut Self, arrival: Takes| {
+            let (start, is_covered) = this.dispatch(&arrival, entrances);
+            covered.extend(is_covered.then_some(arrival));
+            (start, is_covered)
+        };
+        for label in offer.arms.iter().flatten().filter_map(|named| named.takes.label()) {
             if arms.iter().all(|arm| arm.0 != *label) {
-                let (start, is_covered) = self.dispatch(Some(label), entrances);
-                covered.extend(is_covered.then(|| label.clone()));
-                arms.push((label.clone(), start));
+                arms.push((label.clone(), start_for(self, Takes::Label(label.clone())).0));
             }
         }
-        let (others, has_wildcard) = self.dispatch(None, entrances);
-        let (site, others) = (offer.site, has_wildcard.then_some(others));
+        let (others, has_wildcard) = start_for(self, Takes::AnyLabel);
+        let (site, others, mut at) = (offer.site, has_wildcard.then_some(others), offer.at);
+        if let Some(timeout) = &offer.timeout {
+            let (start, elapsed) = (self.blank(), start_for(self, Takes::Timeout).0);
+            self.race_timer(timeout.site, [std::mem::replace(&mut at, start), start, elapsed]);
+        }
         let from = self.program.communication(site).peers.clone();
         let instruction = Instruction::Offer { site, from, into: offer.payload, arms, others };
-        self.program.template.set(offer.at, instruction);
-        (covered, has_wildcard)
+        self.program.template.set(at, instruction);
+        covered
     }
 
     fn payload_tests(
         &mut self,
         offer: &OpenOffer,
         alternatives: &[Alternative],
-    ) -> Vec<(Option<String>, Option<Test>)> {
+    ) -> Vec<(Takes, Option<Test>)> {
         let call = self.program.site(offer.site).text.clone();
-        let tests = alternatives.iter().map(|Alternative { label, pattern, .. }| {
+        let tests = alternatives.iter().map(|Alternative { takes, pattern, .. }| {
             let is_total = payload_fields(pattern)
                 .is_some_and(|fields| fields.iter().all(|field| always_matches(field.1)));
             let test = (!is_total).then(|| {
@@ -231,7 +226,7 @@ impl Lowerer<'_> {
                 };
                 (self.pattern_site(pattern, &call), test)
             });
-            (label.clone(), test)
+            (takes.clone(), test)
         });
         tests.collect()
     }
@@ -256,9 +251,9 @@ impl Lowerer<'_> {
         self.body.cursor = start;
         self.scoped(|this| {
             let (pattern, guard) = split_guard(&mut arm.pat);
-            this.bind_payload(pattern, Some(offer.payload));
+            this.bind_payload(pattern, offer.bound_payload());
             match guard {
-                Some(guard) if has_alternatives(pattern) || alternatives[0].label.is_none() => {
+                Some(guard) if has_alternatives(pattern) || alternatives[0].takes == Takes::AnyLabel => {
                     entrance.shared_guard = Some(this.shared_guard(guard));
                 }
                 Some(guard) => {
@@ -273,18 +268,18 @@ impl Lowerer<'_> {
         entrance
     }
 
-    /// Tries the arms in order for `label`, or for one that no arm names. Gives the start of that
+    /// Tries the arms in order for `arrival`, where `AnyLabel` is one that no arm names. Gives the start of that
     /// chain, and whether some arm is sure to end it.
     fn dispatch(
         &mut self,
-        label: Option<&String>,
+        arrival: &Takes,
         entrances: &[Entrance],
     ) -> (InstructionId, bool) {
         let start = self.blank();
         self.body.cursor = start;
         for entrance in entrances {
             let mut takers = (entrance.labels.iter())
-                .filter(|(name, _)| name.is_none() || name.as_ref() == label)
+                .filter(|(takes, _)| takes.includes(arrival))
                 .map(|(_, test)| test.clone());
             let Some(first) = takers.next() else { continue };
             // `Code(1) | Code(2)` is one test, which either pattern may pass.
@@ -313,8 +308,7 @@ impl Lowerer<'_> {
         &mut self,
         matching: &ExprMatch,
         arms: &[Vec<Alternative>],
-        covered: &[String],
-        has_wildcard: bool,
+        covered: &[Takes],
     ) {
         let all = || {
             matching.arms.iter().zip(arms).flat_map(|(arm, alternatives)| {
@@ -322,15 +316,16 @@ impl Lowerer<'_> {
             })
         };
         for (arm, alternative) in all().filter(|(arm, _)| matches!(arm.pat, Pat::Guard(_))) {
-            let is_settled = match &alternative.label {
-                Some(label) => covered.contains(label),
-                None => has_wildcard,
-            };
+            let is_settled = covered.contains(&alternative.takes);
             let has_unguarded = all().any(|(other, same)| {
-                same.label == alternative.label && !matches!(other.pat, Pat::Guard(_))
+                same.takes == alternative.takes && !matches!(other.pat, Pat::Guard(_))
             });
             if !is_settled && !has_unguarded {
-                let label = alternative.label.as_deref().unwrap_or("_");
+                let label = match &alternative.takes {
+                    Takes::Label(label) => label,
+                    Takes::AnyLabel => "_",
+                    Takes::Timeout => "Err(_)",
+                };
                 let message = format!(
                     "no arm takes `{label}` when this guard is false\nhelp: add one without a \
                      guard"

@@ -11,7 +11,7 @@ use chorex_core::template::{AssumptionId, Formula, Peers, Template, VariableId};
 use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{
-    Attribute, Expr, ExprField, ExprInfer, ExprMatch, ExprPath, Ident, Index, ItemFn, Member, Pat,
+    Attribute, Expr, ExprField, ExprInfer, ExprMatch, ExprMethodCall, ExprPath, Ident, Index, ItemFn, Member, Pat,
     Path, PathArguments, Signature, Token, Type,
 };
 
@@ -152,6 +152,11 @@ pub struct SiteInfo {
 }
 
 impl SiteInfo {
+    /// Whether a process can wait here, so that the runtime has to be able to name it.
+    pub fn is_known_to_runtime(&self) -> bool {
+        matches!(self.kind, SiteKind::Communication(_) | SiteKind::Race)
+    }
+
     pub fn communication(&self) -> Option<&Communication> {
         match &self.kind {
             SiteKind::Communication(communication) => Some(communication),
@@ -168,6 +173,10 @@ pub enum SiteKind {
     Pattern,
     /// A `for` loop that has another item or has not, and why its range could not be counted.
     Round(Option<Box<UnknownNumber>>),
+    /// A `select!`, a `timeout` or a `try_send`.
+    Race,
+    /// An arm of a race that has no peer.
+    LocalArm,
     /// An assignment or a call, which copies a value.
     Copy,
     /// A `return`, the end of a body, or a failure.
@@ -180,9 +189,15 @@ pub enum Operation {
     Receive,
     Select,
     Offer,
+    Ended,
+    Close,
 }
 
 impl Operation {
+    pub fn moves_message(self) -> bool {
+        !matches!(self, Self::Ended | Self::Close)
+    }
+
     pub fn is_outgoing(self) -> bool {
         matches!(self, Self::Send | Self::Select)
     }
@@ -272,14 +287,15 @@ pub struct CallSite {
 
 #[derive(Default)]
 pub enum Hole {
-    /// A send, a receive or a selection.
+    /// Any communication but an offer.
     Communication {
         site: Site,
         attrs: Vec<Attribute>,
         member: Option<Box<Expr>>,
         value: Option<Box<Expr>>,
-        /// The variable for what is received.
+        /// The variable for its value.
         into: Option<VariableId>,
+        patience: Patience,
     },
     Offer(Box<OfferHole>),
     /// The offer in `let pattern = p.offer()`. The pattern is rewritten along with it.
@@ -287,7 +303,11 @@ pub enum Hole {
         site: Site,
         member: Option<Box<Expr>>,
         alternatives: Vec<Alternative>,
+        timeout: Option<Box<Timeout>>,
     },
+    Race(Box<RaceHole>),
+    /// Whether the receiver of the send at this site has closed the link.
+    IsClosed(Site),
     Call(Box<CallHole>),
     /// A `<<` whose width is assumed.
     Shift {
@@ -332,12 +352,82 @@ pub struct OfferHole {
     pub arms: Vec<Vec<Alternative>>,
     /// The labels that some arm takes whatever their payload.
     pub covered: Vec<String>,
+    pub timeout: Option<Box<Timeout>>,
 }
 
 /// One side of a `|` in an offer's arm.
 pub struct Alternative {
-    /// `None` for `_`.
-    pub label: Option<String>,
+    pub takes: Takes,
+    /// Without the `Ok(..)` that a timeout puts round a label.
     pub pattern: Pat,
     pub span: Span,
+}
+
+/// What a pattern in an offer is for.
+#[derive(Clone, PartialEq)]
+pub enum Takes {
+    Label(String),
+    /// `_`.
+    AnyLabel,
+    /// The `Err(..)` of a timeout.
+    Timeout,
+}
+
+impl Takes {
+    pub fn label(&self) -> Option<&String> {
+        match self {
+            Self::Label(label) => Some(label),
+            Self::AnyLabel | Self::Timeout => None,
+        }
+    }
+
+    pub fn includes(&self, other: &Self) -> bool {
+        self == other || matches!((self, other), (Self::AnyLabel, Self::Label(_)))
+    }
+}
+
+/// How long a communication waits.
+pub enum Patience {
+    Endless,
+    Until(Box<Timeout>),
+    /// Not at all, as in `try_send`. The site is that of its race.
+    None(Site),
+}
+
+/// The `timeout(limit, ..)` or `timeout_at(limit, ..)` round a communication.
+pub struct Timeout {
+    /// The site of its race.
+    pub site: Site,
+    pub function: ExprPath,
+    pub limit: Expr,
+    /// Whether the limit is an instant, rather than a duration.
+    pub is_instant: bool,
+}
+
+/// A `select!`.
+pub struct RaceHole {
+    pub site: Site,
+    /// The name of the macro, if it is written without a path.
+    pub bare_name: Option<Ident>,
+    pub is_biased: bool,
+    pub arms: Vec<RaceArm>,
+    pub otherwise: Option<Expr>,
+}
+
+pub struct RaceArm {
+    pub guard: Option<Expr>,
+    pub wait: Wait,
+    /// The pattern for what it waits for. A message is taken by the body, so that pattern is `()`.
+    pub pattern: Pat,
+    pub body: Expr,
+}
+
+/// What an arm waits for.
+pub enum Wait {
+    /// That the communication at this site can go ahead.
+    Peer(Site),
+    Timer(Expr),
+    /// `interval.tick()`.
+    Tick(ExprMethodCall),
+    Event(Expr),
 }

@@ -10,7 +10,7 @@ use chorex_core::template::{
 use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprForLoop, ExprRange, RangeLimits, parse_quote};
 
-use super::communication::Method;
+use super::calls::Method;
 use super::loops::guard_body;
 use super::program::{SiteKind, UnknownNumber};
 use super::values::Shape;

@@ -3,10 +3,11 @@
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Macro};
 
-use super::communication::{Method, receiver_root};
+use super::calls::{Method, receiver_root};
 use super::procedures::awaited_name;
 use super::scope::Binding;
-use super::{Lowerer, formatting};
+use super::Lowerer;
+use super::macros::visible_code;
 use crate::tokens::expressions::plain_ident;
 use crate::tokens::name_of;
 
@@ -46,7 +47,7 @@ impl Scan<'_, '_> {
 
 impl VisitMut for Scan<'_, '_> {
     fn visit_macro_mut(&mut self, call: &mut Macro) {
-        formatting::expressions(call).for_each(|mut arg| self.visit_expr_mut(&mut arg));
+        visible_code(call).for_each(|mut arg| self.visit_expr_mut(&mut arg));
     }
 
     fn visit_expr_mut(&mut self, expr: &mut Expr) {

@@ -150,6 +150,11 @@ impl Lowerer<'_> {
                 let is_tail = position.is_tail && self.body.returns_unit;
                 self.expr(expr, Position { is_tail, into: None });
             }
+            Stmt::Macro(call) if self.race_in(&call.mac).is_some() => {
+                let (attrs, mac) = (call.attrs.clone(), call.mac.clone());
+                *stmt = Stmt::Expr(Expr::Macro(syn::ExprMacro { attrs, mac }), call.semi_token);
+                self.statement(stmt, position);
+            }
             Stmt::Macro(call) => {
                 let attrs = std::mem::take(&mut call.attrs);
                 let mut expr = Expr::Macro(syn::ExprMacro { attrs, mac: call.mac.clone() });

@@ -1,11 +1,12 @@
 //! `send_all`, `send_stream` and `recv_all`, as the `More`/`Done` loops that they stand for.
 
+use chorex_core::Site;
 use chorex_core::template::{Formula, Instruction};
 use quote::quote_spanned;
 use syn::visit_mut::VisitMut;
 use syn::{Block, Expr, ExprLoop, ExprMethodCall, Stmt, parse_quote};
 
-use super::communication::{Method, ParsedCall};
+use super::calls::{Method, ParsedCall};
 use super::loops::guard_body;
 use super::program::{Hole, Operation, SiteKind};
 use super::{Lowerer, Position};
@@ -115,6 +116,8 @@ impl Lowerer<'_> {
         self.emit(Instruction::Branch { site, test: Formula::unknown(), then, otherwise }, then);
         let more = self.stream_step(&call, Operation::Select, Some(parse_quote!(More)));
         let send = self.stream_step(&call, Operation::Send, Some(parse_quote!(#item)));
+        let sent = Site::new(self.program.sites.len() - 1);
+        let is_closed = self.program.add_hole(Hole::IsClosed(sent));
         self.emit(Instruction::Goto(head), otherwise);
         let done = self.stream_step(&call, Operation::Select, Some(parse_quote!(Done)));
 
@@ -135,7 +138,7 @@ impl Lowerer<'_> {
             }
             _ => quote_spanned!(span=> for #item in #items),
         };
-        *expr = parse_quote!(#(#attrs)* ({ #rounds { #more; #send; } #done; }));
+        *expr = parse_quote!(#(#attrs)* ({ #rounds { #more; #send; if #is_closed { break } } #done; }));
     }
 
     /// Lowers `for item in p.recv_all() { .. }` as a `loop`.
@@ -153,7 +156,7 @@ impl Lowerer<'_> {
                 More => {}
                 Done => break,
             });
-            let offer = this.offer_with(parsed, arms, Position::default());
+            let offer = this.offer_with(parsed.map(Into::into), arms, Position::default());
             let receive = this.stream_step(&call, Operation::Receive, None);
             this.visit_pat_mut(&mut repeat.pat);
             // As in any `for`, the item lasts for its round even if the pattern does not take it.

@@ -5,6 +5,7 @@ mod corpus;
 mod fingerprints;
 mod garbled;
 mod layers;
+mod races;
 mod values;
 
 use proc_macro2::TokenStream;

@@ -111,3 +111,38 @@ pub fn immutable_variable(pattern: &Pat) -> Option<&Ident> {
         _ => None,
     }
 }
+
+/// Whether it shows that some value does not match. Of `Point { x, y }`, only rustc can tell.
+pub fn looks_refutable(pattern: &Pat) -> bool {
+    let is_variant = |path: &syn::Path| {
+        let mut names = path.segments.iter().rev().map(|segment| &segment.ident);
+        names.next().is_some_and(|name| ["Some", "None", "Ok", "Err"].iter().any(|of| name == of))
+            || names.next().is_some_and(is_capitalised)
+    };
+    contains(pattern, |part| match part {
+        Pat::Lit(_) | Pat::Range(_) => true,
+        Pat::Ident(name) => name.ident == "None",
+        Pat::Path(unit) => is_variant(&unit.path),
+        Pat::Struct(record) => is_variant(&record.path),
+        Pat::TupleStruct(tuple) => is_variant(&tuple.path),
+        _ => false,
+    })
+}
+
+/// `pattern` without `ref` and `mut`, so that it can be tried on a reference to its value.
+pub fn without_binding_modes(pattern: &Pat) -> Pat {
+    struct Cleaner;
+    impl VisitMut for Cleaner {
+        fn visit_pat_mut(&mut self, pattern: &mut Pat) {
+            match pattern {
+                Pat::Ident(name) => (name.by_ref, name.mutability) = (None, None),
+                Pat::Reference(reference) => reference.mutability = None,
+                _ => {}
+            }
+            visit_mut::visit_pat_mut(self, pattern);
+        }
+    }
+    let mut pattern = pattern.clone();
+    Cleaner.visit_pat_mut(&mut pattern);
+    pattern
+}

@@ -58,3 +58,15 @@ pub fn is_iterator_adaptor(name: &str) -> bool {
                     into_keys into_values map rev skip skip_while step_by take take_while";
     is_listed(adaptors, name)
 }
+
+/// Whether the method makes an `Ok` of an `Ok`, and an `Err` of an `Err`.
+pub fn keeps_the_error(name: &str) -> bool {
+    is_listed("context inspect inspect_err map map_err with_context wrap_err", name)
+}
+
+/// Whether the type with this path is a future.
+pub fn is_future_type(path: &[String]) -> bool {
+    let Some((name, modules)) = path.split_last() else { return false };
+    let is_oneshot = name == "Receiver" && modules.last().is_none_or(|module| module == "oneshot");
+    is_oneshot || name.ends_with("Future") || is_listed("JoinHandle Sleep", name)
+}

@@ -284,7 +284,7 @@ impl<'a> Unroller<'a> {
     }
 
     /// The first of a chain of steps, one with each of `peers`, that leads to `after`.
-    fn with_each(
+    pub(super) fn with_each(
         &mut self,
         after: State,
         site: Site,

@@ -3,6 +3,7 @@
 
 mod counters;
 mod messages;
+mod races;
 mod values;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -272,6 +273,23 @@ impl<'a> Unroller<'a> {
             }
             Instruction::Offer { site, ref from, into, ref arms, others } => {
                 (site, self.offer(state, node, site, from, into, (arms, others)))
+            }
+            Instruction::Ended { site, ref peer, next } => {
+                let ended = |_: &mut Model, peer, next| Behaviour::Ended { peer, next };
+                (site, self.with_each(state.then(next), site, peer, ended))
+            }
+            Instruction::Close { site, ref peers, next } => {
+                let close = |_: &mut Model, peer, next| Behaviour::Close { peer, next };
+                (site, self.with_each(state.then(next), site, peers, close))
+            }
+            Instruction::Race { site, ref arms, otherwise } => {
+                self.race(state, node, site, arms, otherwise)
+            }
+            Instruction::Timeout { site, next } => {
+                (site, Behaviour::Timeout { next: self.node(state.then(next)) })
+            }
+            Instruction::Event { site, next } => {
+                (site, Behaviour::Event { next: self.node(state.then(next)) })
             }
             Instruction::Branch { site, ref test, then, otherwise } => {
                 (site, self.branch(state, node, site, test, [then, otherwise]))

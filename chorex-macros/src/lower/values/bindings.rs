@@ -98,7 +98,7 @@ impl Lowerer<'_> {
     pub(in crate::lower) fn lower_value(&mut self, expr: &mut Expr) -> Shape {
         let (shape, effects) = (self.shape(expr), self.body.effects);
         let branches =
-            matches!(bare(expr), Expr::If(_) | Expr::Match(_) | Expr::Block(_) | Expr::Loop(_));
+            matches!(bare(expr), Expr::If(_) | Expr::Match(_) | Expr::Block(_) | Expr::Loop(_)) || self.is_race(bare(expr));
         if branches && !shape.formula().is_fixed() {
             let into = self.temporary();
             self.forget(into);

@@ -10,7 +10,7 @@ use crate::lower::program::{Assumption, Hole, UnknownNumber, hole_index};
 use crate::lower::scope::{Binding, LocalVariable};
 use crate::parse::arithmetic::{self, Names};
 use crate::tokens::expressions::{bare, plain_ident};
-use crate::tokens::{Extent, name_of, text};
+use crate::tokens::{Extent, name_of, text, well_known};
 
 const USIZE: Type = Type::Integer(Some(Width::USIZE));
 
@@ -203,6 +203,15 @@ impl Lowerer<'_> {
                 };
                 self.variant_test(&value, &Ident::new(variant, call.method.span()).into())
             }
+            ("ok", []) => {
+                let outcome = self.outcome(&call.receiver)?;
+                let [ok, some, none] = ["Ok", "Some", "None"]
+                    .map(|name| syn::Path::from(Ident::new(name, call.method.span())));
+                let parts =
+                    [self.variant_test(&outcome, &ok)?, self.variant(&some)?, self.variant(&none)?];
+                Some(Formula::apply(Operator::Choose, parts))
+            }
+            (name, _) if well_known::keeps_the_error(name) => self.outcome(&call.receiver),
             // These keep the variant.
             ("as_ref" | "as_deref" | "clone" | "cloned" | "copied", []) => {
                 Some(self.formula(&call.receiver)).filter(|of| matches!(of.part(), Part::Read(_)))
