@@ -1,9 +1,13 @@
-//! In memory, a message costs no allocation. This replaces the allocator, so it runs by itself.
+//! In memory, a message or a race costs no allocation. This replaces the allocator, so it runs by
+//! itself.
 
 #[path = "../examples/speed/networks.rs"]
 mod networks;
+#[path = "../examples/speed/racing_networks.rs"]
+mod racing_networks;
 
 use networks::{ping_pong, ring, stream};
+use racing_networks::{merge, timed_ping_pong, timed_stream, two_clients};
 
 fn allocations(count: u64) -> u64 {
     let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
@@ -30,4 +34,36 @@ fn allocations(count: u64) -> u64 {
 fn ten_times_the_messages_take_no_more_allocations() {
     let few = allocations(2_000);
     assert!(few > 0 && allocations(20_000) <= few);
+}
+
+fn allocations_of_races(count: u64) -> u64 {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
+    let all = async {
+        tokio::task::yield_now().await;
+        let (even, odd) = (|| merge::even(count), || merge::odd(count));
+        let (near, far) = (|| two_clients::even(count), || two_clients::odd(count));
+        let (source, ping) = (|| timed_stream::source(count), || timed_ping_pong::ping(count));
+        let spawned = two_clients::run(near(), far(), two_clients::server()).await?;
+        let local = two_clients::run_local(near(), far(), two_clients::server()).await?;
+        let sums = [
+            spawned.even + spawned.odd,
+            local.even + local.odd,
+            merge::run(even(), odd(), merge::sink()).await?.sink,
+            merge::run_local(even(), odd(), merge::sink()).await?.sink,
+            timed_stream::run(source(), timed_stream::sink()).await?.sink,
+            timed_stream::run_local(source(), timed_stream::sink()).await?.sink,
+            timed_ping_pong::run(ping(), timed_ping_pong::pong()).await?.ping,
+            timed_ping_pong::run_local(ping(), timed_ping_pong::pong()).await?.ping,
+        ];
+        assert_eq!(sums, [count * (count - 1) / 2; 8]);
+        Ok::<_, chorex::Error>(())
+    };
+    allocation_counter::measure(|| runtime.block_on(all).unwrap()).count_total
+}
+
+#[test]
+fn ten_times_the_races_take_no_more_allocations() {
+    let [few, many] = [4_000, 40_000].map(allocations_of_races);
+    // A local run makes a waker for a process at most once, and whether it does depends on timing.
+    assert!(few > 0 && many <= few + 16, "{few} and then {many}");
 }

@@ -5,7 +5,7 @@ use tokio::sync::mpsc::{Receiver, Sender, channel};
 
 use crate::networks::Next;
 
-const CAPACITY: usize = 64;
+pub const CAPACITY: usize = 64;
 
 async fn lead(count: u64, out: Sender<Next>, mut back: Receiver<u64>) -> u64 {
     let mut sum = 0;

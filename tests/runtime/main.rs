@@ -4,6 +4,7 @@ mod auto_traits;
 mod first_cause;
 mod idle;
 mod pool;
+mod races;
 mod symptoms;
 
 /// The errors of `run` and of `run_local`. Each gets processes of its own from the expressions.

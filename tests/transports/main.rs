@@ -11,6 +11,7 @@ mod failures;
 #[cfg(feature = "nats")]
 mod nats_only;
 mod networks;
+mod races;
 mod servers;
 mod setup;
 mod tamper;

@@ -1,6 +1,6 @@
 //! Every run-time comparison, a line each: `NAME ours_ns baseline_ns ratio`.
 //!
-//! Arguments select groups: `tokio`, `rumpsteak`, `chorus`, `tcp` and `nats`.
+//! Arguments select groups: `tokio`, `races`, `rumpsteak`, `chorus`, `tcp` and `nats`.
 
 #[path = "../../../examples/distributed/broker.rs"]
 mod broker;
@@ -14,12 +14,19 @@ mod measure;
 mod networks;
 mod over_nats;
 mod over_tcp;
+#[path = "../../../examples/speed/races.rs"]
+mod races;
+#[path = "../../../examples/speed/racing_by_hand.rs"]
+mod racing_by_hand;
+#[path = "../../../examples/speed/racing_networks.rs"]
+mod racing_networks;
 mod with_chorus;
 mod with_rumpsteak;
 
 fn main() {
-    let groups: [(&str, fn()); 5] = [
+    let groups: [(&str, fn()); 6] = [
         ("tokio", in_memory::compare_with_tokio),
+        ("races", races::compare_with_tokio),
         ("rumpsteak", with_rumpsteak::compare_all),
         ("chorus", with_chorus::compare_all),
         ("tcp", over_tcp::compare_all),
