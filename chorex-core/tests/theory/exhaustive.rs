@@ -1,6 +1,6 @@
 //! The definition of "accepted", read off the full state space. It shares no code with the check.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use chorex_core::network::{Behaviour, Network};
 use chorex_core::{NodeId, Symbol};
@@ -16,48 +16,91 @@ enum Message {
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct State {
     at: Vec<NodeId>,
-    /// The queue from `p` to `q` is number `p * processes + q`.
-    queues: Vec<Vec<Message>>,
+    /// The queue from `p` to `q` is number `p * processes + q`. A message has its send, if traced.
+    queues: Vec<Vec<(Message, Option<NodeId>)>>,
+    /// One bit for each queue.
+    closed: u64,
 }
 
-/// One bit for each process that acts, and then one for each queue that is read.
+/// One bit for each process that acts, and then one for each queue that is read or closed.
 type Deeds = u64;
+
+/// The deed of a failure, which ends the run.
+const FAILS: Deeds = 1 << (Deeds::BITS - 1);
+
+/// What one state leads to.
+#[derive(Default)]
+struct Steps {
+    /// The steps that can be counted on.
+    sure: Vec<(Deeds, State)>,
+    events: Vec<State>,
+    /// Whether a process faces a message that it cannot take, or listens on a closed link.
+    is_mismatched: bool,
+    /// The send and the receive of each message that is taken.
+    exchanges: Vec<(NodeId, NodeId)>,
+}
 
 struct Explorer<'a> {
     network: &'a Network,
     processes: usize,
     capacity: &'a dyn Fn(usize, usize) -> usize,
+    is_tracing: bool,
 }
 
-/// Whether, from every reachable state, every unfinished process can still act and every message
-/// can still be received. `None` if there are too many states.
+/// Whether no reachable state has a mismatch, and from each, without any event, every unfinished
+/// process can still act and every message can still be received or dropped. A state from which a
+/// process can fail is excused. `None` if there are too many states.
 pub fn accepts(network: &Network, capacity: &dyn Fn(usize, usize) -> usize) -> Option<bool> {
+    Some(explore(network, capacity, false)?.0)
+}
+
+/// The send and the receive of every message that some run delivers.
+pub fn exchanges(
+    network: &Network,
+    capacity: &dyn Fn(usize, usize) -> usize,
+) -> Option<HashSet<(NodeId, NodeId)>> {
+    Some(explore(network, capacity, true)?.1)
+}
+
+fn explore(
+    network: &Network,
+    capacity: &dyn Fn(usize, usize) -> usize,
+    is_tracing: bool,
+) -> Option<(bool, HashSet<(NodeId, NodeId)>)> {
     let processes = network.processes().len();
-    assert!(processes + processes * processes <= Deeds::BITS as usize);
-    let explorer = Explorer { network, processes, capacity };
+    assert!(processes + processes * processes < Deeds::BITS as usize);
+    let explorer = Explorer { network, processes, capacity, is_tracing };
     let start = State {
         at: network.processes().iter().map(|process| explorer.land(process.entry)).collect(),
         queues: vec![Vec::new(); processes * processes],
+        closed: 0,
     };
     let mut states = vec![start.clone()];
     let mut numbers = HashMap::from([(start, 0)]);
     let mut sources: Vec<Vec<usize>> = vec![Vec::new()];
-    let mut possible: Vec<Deeds> = Vec::new();
+    let (mut possible, mut is_mismatched) = (Vec::<Deeds>::new(), Vec::new());
+    let mut exchanges = HashSet::new();
     while possible.len() < states.len() {
         if states.len() > MOST_STATES {
             return None;
         }
         let (current, mut deeds) = (possible.len(), 0);
-        for (deed, next) in explorer.steps(&states[current]) {
-            deeds |= deed;
+        let steps = explorer.steps(&states[current]);
+        let sure = steps.sure.into_iter().map(|(deed, next)| (Some(deed), next));
+        for (deed, next) in sure.chain(steps.events.into_iter().map(|next| (None, next))) {
             let number = *numbers.entry(next.clone()).or_insert(states.len());
             if number == states.len() {
                 states.push(next);
                 sources.push(Vec::new());
             }
-            sources[number].push(current);
+            if let Some(deed) = deed {
+                deeds |= deed;
+                sources[number].push(current);
+            }
         }
         possible.push(deeds);
+        is_mismatched.push(steps.is_mismatched);
+        exchanges.extend(steps.exchanges);
     }
     let mut changed: Vec<usize> = (0..states.len()).collect();
     while let Some(state) = changed.pop() {
@@ -68,19 +111,33 @@ pub fn accepts(network: &Network, capacity: &dyn Fn(usize, usize) -> usize) -> O
             }
         }
     }
-    Some(states.iter().zip(possible).all(|(state, possible)| explorer.is_sound(state, possible)))
+    let is_sound = |state: usize| {
+        possible[state] & FAILS != 0
+            || !is_mismatched[state] && explorer.is_live(&states[state], possible[state])
+    };
+    Some(((0..states.len()).all(is_sound), exchanges))
 }
 
 impl Explorer<'_> {
+    /// The first node that is no jump, or some node of a cycle of jumps.
     fn land(&self, mut node: NodeId) -> NodeId {
-        while let Behaviour::Jump { next, .. } = self.network.node(node).behaviour {
+        for _ in self.network.nodes() {
+            let Behaviour::Jump { next, .. } = *self.behaviour(node) else { break };
             node = next;
         }
         node
     }
 
-    fn behaviour(&self, state: &State, process: usize) -> &Behaviour {
-        &self.network.node(state.at[process]).behaviour
+    fn behaviour(&self, node: NodeId) -> &Behaviour {
+        &self.network.node(node).behaviour
+    }
+
+    /// What `process` may do next. Anything but a race is its own only arm.
+    fn arms(&self, state: &State, process: usize) -> Vec<NodeId> {
+        match self.behaviour(state.at[process]) {
+            Behaviour::Race { arms } => arms.clone(),
+            _ => vec![state.at[process]],
+        }
     }
 
     fn link(&self, from: usize, to: usize) -> usize {
@@ -93,12 +150,24 @@ impl Explorer<'_> {
         next
     }
 
-    /// Whom `process` is waiting to hear from.
-    fn source(&self, state: &State, process: usize) -> Option<usize> {
-        match *self.behaviour(state, process) {
+    /// Whom `arm` waits to hear from, or to hear the end of.
+    fn source(&self, arm: NodeId) -> Option<usize> {
+        match *self.behaviour(arm) {
             Behaviour::Receive { from, .. }
             | Behaviour::Offer { from, .. }
-            | Behaviour::Compare { from, .. } => Some(from.index()),
+            | Behaviour::Compare { from, .. }
+            | Behaviour::Ended { peer: from, .. } => Some(from.index()),
+            _ => None,
+        }
+    }
+
+    /// The receiver, the message and the continuation of a send.
+    fn sent(&self, arm: NodeId) -> Option<(usize, Message, NodeId)> {
+        match *self.behaviour(arm) {
+            Behaviour::Send { to, ty, next, .. } => Some((to.index(), Message::Value(ty), next)),
+            Behaviour::Select { to, label, next } => {
+                Some((to.index(), Message::Label(label), next))
+            }
             _ => None,
         }
     }
@@ -121,59 +190,107 @@ impl Explorer<'_> {
         }
     }
 
-    fn steps(&self, state: &State) -> Vec<(Deeds, State)> {
-        let mut steps = Vec::new();
+    fn steps(&self, state: &State) -> Steps {
+        let mut steps = Steps::default();
         for p in 0..self.processes {
-            let behaviour = self.behaviour(state, p);
-            if let Behaviour::If { then, otherwise, .. } = *behaviour {
-                steps
-                    .extend([then, otherwise].map(|branch| (1 << p, self.moved(state, p, branch))));
+            for arm in self.arms(state, p) {
+                self.own_steps(state, p, arm, &mut steps);
             }
-            if let Some(from) = self.source(state, p)
-                && let Some(&message) = state.queues[self.link(from, p)].first()
-            {
-                for node in Self::reactions(behaviour, message) {
-                    let mut next = self.moved(state, p, node);
-                    next.queues[self.link(from, p)].remove(0);
-                    steps.push((1 << p | 1 << (self.processes + self.link(from, p)), next));
-                }
-            }
-            let (q, message, node) = match *behaviour {
-                Behaviour::Send { to, ty, next, .. } => (to.index(), Message::Value(ty), next),
-                Behaviour::Select { to, label, next } => (to.index(), Message::Label(label), next),
-                _ => continue,
-            };
-            let mut sent = self.moved(state, p, node);
-            let capacity = (self.capacity)(p, q);
-            if capacity == 0 && self.source(state, q) == Some(p) {
-                let reactions = Self::reactions(self.behaviour(state, q), message).into_iter();
-                steps.extend(reactions.map(|node| (1 << p | 1 << q, self.moved(&sent, q, node))));
-            } else if state.queues[self.link(p, q)].len() < capacity {
-                sent.queues[self.link(p, q)].push(message);
-                steps.push((1 << p, sent));
+            for from in 0..self.processes {
+                self.receives(state, from, p, &mut steps);
             }
         }
         steps
     }
 
-    fn is_sound(&self, state: &State, possible: Deeds) -> bool {
-        let is_dead =
-            |p: usize| possible & 1 << p == 0 && *self.behaviour(state, p) != Behaviour::Stop;
-        // A service may be left waiting, on a chain of such services that does not close.
-        let is_excused = |mut p: usize| {
-            for _ in 0..self.processes {
-                match self.source(state, p) {
-                    Some(peer) if self.network.processes()[p].service && is_dead(peer) => p = peer,
-                    Some(_) => return self.network.processes()[p].service,
-                    None => return false,
-                }
+    /// The steps of `arm` that take no message.
+    fn own_steps(&self, state: &State, p: usize, arm: NodeId, steps: &mut Steps) {
+        let go = |next| (1 << p, self.moved(state, p, next));
+        if self.source(arm).is_some_and(|from| state.closed & 1 << self.link(from, p) != 0) {
+            steps.is_mismatched = true;
+            return;
+        }
+        match *self.behaviour(arm) {
+            Behaviour::Fail => steps.sure.push((FAILS, state.clone())),
+            Behaviour::Jump { .. } => steps.sure.push((1 << p, state.clone())),
+            Behaviour::If { then, otherwise, .. } => steps.sure.extend([then, otherwise].map(go)),
+            Behaviour::Timeout { next } => steps.sure.push(go(next)),
+            Behaviour::Event { next } => steps.events.push(go(next).1),
+            Behaviour::Ended { peer, next }
+                if *self.behaviour(state.at[peer.index()]) == Behaviour::Stop
+                    && state.queues[self.link(peer.index(), p)].is_empty() =>
+            {
+                steps.sure.push(go(next));
             }
-            false
+            Behaviour::Close { peer, next } => {
+                let (link, (deeds, mut after)) = (self.link(peer.index(), p), go(next));
+                after.queues[link].clear();
+                after.closed |= 1 << link;
+                steps.sure.push((deeds | 1 << (self.processes + link), after));
+            }
+            _ => {}
+        }
+        if let Some((q, message, next)) = self.sent(arm) {
+            let (link, (deeds, mut after)) = (self.link(p, q), go(next));
+            if state.closed & 1 << link != 0 {
+                steps.sure.push((deeds, after));
+            } else if state.queues[link].len() < (self.capacity)(p, q) {
+                after.queues[link].push((message, self.is_tracing.then_some(arm)));
+                steps.sure.push((deeds, after));
+            }
+        }
+    }
+
+    /// The steps in which `p` takes a message of `from`.
+    fn receives(&self, state: &State, from: usize, p: usize, steps: &mut Steps) {
+        let mut arms = self.arms(state, p);
+        arms.retain(|&arm| {
+            self.source(arm) == Some(from)
+                && !matches!(self.behaviour(arm), Behaviour::Ended { .. })
+        });
+        let link = self.link(from, p);
+        if arms.is_empty() || state.closed & 1 << link != 0 {
+            return;
+        }
+        let mut taken = state.clone();
+        let (deeds, (message, send)) = match self.sent(state.at[from]) {
+            _ if !state.queues[link].is_empty() => {
+                (1 << (self.processes + link), taken.queues[link].remove(0))
+            }
+            Some((to, message, next)) if to == p && (self.capacity)(from, p) == 0 => {
+                taken.at[from] = self.land(next);
+                (1 << from, (message, Some(state.at[from])))
+            }
+            _ => return,
         };
+        let before = steps.sure.len();
+        for arm in arms {
+            for node in Self::reactions(self.behaviour(arm), message) {
+                steps.sure.push((1 << p | deeds, self.moved(&taken, p, node)));
+                steps.exchanges.extend(send.map(|send| (send, arm)));
+            }
+        }
+        steps.is_mismatched |= steps.sure.len() == before;
+    }
+
+    fn is_live(&self, state: &State, possible: Deeds) -> bool {
+        let mut is_fine: Vec<bool> = (0..self.processes)
+            .map(|p| possible & 1 << p != 0 || *self.behaviour(state.at[p]) == Behaviour::Stop)
+            .collect();
+        // A service may be left listening, on a chain of such services that does not close.
+        for _ in 0..self.processes {
+            for p in 0..self.processes {
+                let mut sources =
+                    self.arms(state, p).into_iter().filter_map(|arm| self.source(arm));
+                let is_idle = self.network.processes()[p].service
+                    && !self.network.node(state.at[p]).is_midway
+                    && sources.any(|peer| is_fine[peer]);
+                is_fine[p] |= is_idle;
+            }
+        }
         let can_be_read = |link: usize| {
             state.queues[link].is_empty() || possible & 1 << (self.processes + link) != 0
         };
-        (0..self.processes).all(|p| !is_dead(p) || is_excused(p))
-            && (0..state.queues.len()).all(can_be_read)
+        !is_fine.contains(&false) && (0..state.queues.len()).all(can_be_read)
     }
 }
