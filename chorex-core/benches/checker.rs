@@ -103,6 +103,25 @@ fn family(size: usize, body: impl Fn(usize, &dyn Fn(&str) -> String) -> String) 
     (0..size).map(process).collect::<Vec<_>>().join(" | ")
 }
 
+/// A hub answers whichever of its clients asks. With `ends`, each client may leave at any time.
+fn hub(clients: usize, ends: bool) -> String {
+    let leave = if ends { "stop" } else { "h!<y>; h?; X" };
+    let client =
+        |n| format!("c{n} {{ def X {{ h!<x>; h?; if e then X else {leave} }} main {{ X }} }} | ");
+    let arms = joined(clients, |n| format!("c{n}?; c{n}!<z>; X | "));
+    format!(
+        "{} h {{ def X {{ race {{ {arms} timeout; X }} }} main {{ X }} }}",
+        joined(clients, client)
+    )
+}
+
+/// Each process sends to whoever has room, and receives from whoever has sent.
+fn racing_flood(size: usize) -> String {
+    family(size, |_, each| {
+        format!("def X {{ race {{ {} timeout; X }} }} main {{ X }}", each("#!<x>; X | #?; X | "))
+    })
+}
+
 /// In each round, every process sends to all the others and then receives from them. `p0` then
 /// does `extra`.
 fn all_to_all(size: usize, rounds: usize, extra: &str) -> String {
@@ -230,6 +249,12 @@ fn hardest_input() {
     as_in_a_macro("17 choices remembered at once", &remembered_choices(17));
     as_in_a_macro("24 processes tell all of a choice", &all_choose(24));
     as_in_a_macro("128 processes tell all of a choice", &all_choose(128));
+    for (size, ends) in [(12, true), (48, true), (48, false)] {
+        let name =
+            format!("a hub races {size} clients that {}", if ends { "may end" } else { "go on" });
+        as_in_a_macro(&name, &hub(size, ends));
+    }
+    as_in_a_macro("8 processes race to flood each other", &racing_flood(8));
 }
 
 enum Input {

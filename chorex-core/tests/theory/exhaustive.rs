@@ -1,11 +1,12 @@
 //! The definition of "accepted", read off the full state space. It shares no code with the check.
 
-use std::collections::{HashMap, HashSet};
-
 use chorex_core::network::{Behaviour, Network};
 use chorex_core::{NodeId, Symbol};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 const MOST_STATES: usize = 30_000;
+/// So that the deeds of all processes and queues fit in one integer.
+const MOST_PROCESSES: usize = 7;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Message {
@@ -15,11 +16,20 @@ enum Message {
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct State {
-    at: Vec<NodeId>,
-    /// The queue from `p` to `q` is number `p * processes + q`. A message has its send, if traced.
-    queues: Vec<Vec<(Message, Option<NodeId>)>>,
+    at: [NodeId; MOST_PROCESSES],
+    /// Each message in flight, with its queue and, if traced, its send: by queue, and there the
+    /// oldest first. The queue from `p` to `q` is number `p * processes + q`.
+    in_flight: Vec<(usize, Message, Option<NodeId>)>,
     /// One bit for each queue.
     closed: u64,
+}
+
+impl State {
+    /// Where the messages of a queue are in `in_flight`.
+    fn queue(&self, link: usize) -> std::ops::Range<usize> {
+        let before = |link| self.in_flight.partition_point(|message| message.0 < link);
+        before(link)..before(link + 1)
+    }
 }
 
 /// One bit for each process that acts, and then one for each queue that is read or closed.
@@ -58,7 +68,7 @@ pub fn accepts(network: &Network, capacity: &dyn Fn(usize, usize) -> usize) -> O
 pub fn exchanges(
     network: &Network,
     capacity: &dyn Fn(usize, usize) -> usize,
-) -> Option<HashSet<(NodeId, NodeId)>> {
+) -> Option<FxHashSet<(NodeId, NodeId)>> {
     Some(explore(network, capacity, true)?.1)
 }
 
@@ -66,20 +76,25 @@ fn explore(
     network: &Network,
     capacity: &dyn Fn(usize, usize) -> usize,
     is_tracing: bool,
-) -> Option<(bool, HashSet<(NodeId, NodeId)>)> {
+) -> Option<(bool, FxHashSet<(NodeId, NodeId)>)> {
     let processes = network.processes().len();
-    assert!(processes + processes * processes < Deeds::BITS as usize);
+    assert!(processes <= MOST_PROCESSES);
     let explorer = Explorer { network, processes, capacity, is_tracing };
     let start = State {
-        at: network.processes().iter().map(|process| explorer.land(process.entry)).collect(),
-        queues: vec![Vec::new(); processes * processes],
+        at: std::array::from_fn(|p| {
+            network
+                .processes()
+                .get(p)
+                .map_or(NodeId::new(0), |process| explorer.land(process.entry))
+        }),
+        in_flight: Vec::new(),
         closed: 0,
     };
     let mut states = vec![start.clone()];
-    let mut numbers = HashMap::from([(start, 0)]);
+    let mut numbers = FxHashMap::from_iter([(start, 0)]);
     let mut sources: Vec<Vec<usize>> = vec![Vec::new()];
     let (mut possible, mut is_mismatched) = (Vec::<Deeds>::new(), Vec::new());
-    let mut exchanges = HashSet::new();
+    let mut exchanges = FxHashSet::default();
     while possible.len() < states.len() {
         if states.len() > MOST_STATES {
             return None;
@@ -88,11 +103,11 @@ fn explore(
         let steps = explorer.steps(&states[current]);
         let sure = steps.sure.into_iter().map(|(deed, next)| (Some(deed), next));
         for (deed, next) in sure.chain(steps.events.into_iter().map(|next| (None, next))) {
-            let number = *numbers.entry(next.clone()).or_insert(states.len());
-            if number == states.len() {
-                states.push(next);
+            let number = *numbers.entry(next).or_insert_with_key(|next| {
+                states.push(next.clone());
                 sources.push(Vec::new());
-            }
+                states.len() - 1
+            });
             if let Some(deed) = deed {
                 deeds |= deed;
                 sources[number].push(current);
@@ -133,10 +148,10 @@ impl Explorer<'_> {
     }
 
     /// What `process` may do next. Anything but a race is its own only arm.
-    fn arms(&self, state: &State, process: usize) -> Vec<NodeId> {
+    fn arms<'s>(&'s self, state: &'s State, process: usize) -> &'s [NodeId] {
         match self.behaviour(state.at[process]) {
-            Behaviour::Race { arms } => arms.clone(),
-            _ => vec![state.at[process]],
+            Behaviour::Race { arms } => arms,
+            _ => std::slice::from_ref(&state.at[process]),
         }
     }
 
@@ -193,7 +208,7 @@ impl Explorer<'_> {
     fn steps(&self, state: &State) -> Steps {
         let mut steps = Steps::default();
         for p in 0..self.processes {
-            for arm in self.arms(state, p) {
+            for &arm in self.arms(state, p) {
                 self.own_steps(state, p, arm, &mut steps);
             }
             for from in 0..self.processes {
@@ -218,13 +233,13 @@ impl Explorer<'_> {
             Behaviour::Event { next } => steps.events.push(go(next).1),
             Behaviour::Ended { peer, next }
                 if *self.behaviour(state.at[peer.index()]) == Behaviour::Stop
-                    && state.queues[self.link(peer.index(), p)].is_empty() =>
+                    && state.queue(self.link(peer.index(), p)).is_empty() =>
             {
                 steps.sure.push(go(next));
             }
             Behaviour::Close { peer, next } => {
                 let (link, (deeds, mut after)) = (self.link(peer.index(), p), go(next));
-                after.queues[link].clear();
+                after.in_flight.drain(state.queue(link));
                 after.closed |= 1 << link;
                 steps.sure.push((deeds | 1 << (self.processes + link), after));
             }
@@ -234,8 +249,9 @@ impl Explorer<'_> {
             let (link, (deeds, mut after)) = (self.link(p, q), go(next));
             if state.closed & 1 << link != 0 {
                 steps.sure.push((deeds, after));
-            } else if state.queues[link].len() < (self.capacity)(p, q) {
-                after.queues[link].push((message, self.is_tracing.then_some(arm)));
+            } else if state.queue(link).len() < (self.capacity)(p, q) {
+                let send = self.is_tracing.then_some(arm);
+                after.in_flight.insert(state.queue(link).end, (link, message, send));
                 steps.sure.push((deeds, after));
             }
         }
@@ -243,19 +259,19 @@ impl Explorer<'_> {
 
     /// The steps in which `p` takes a message of `from`.
     fn receives(&self, state: &State, from: usize, p: usize, steps: &mut Steps) {
-        let mut arms = self.arms(state, p);
-        arms.retain(|&arm| {
+        let arms = self.arms(state, p).iter().copied().filter(|&arm| {
             self.source(arm) == Some(from)
                 && !matches!(self.behaviour(arm), Behaviour::Ended { .. })
         });
         let link = self.link(from, p);
-        if arms.is_empty() || state.closed & 1 << link != 0 {
+        if arms.clone().next().is_none() || state.closed & 1 << link != 0 {
             return;
         }
         let mut taken = state.clone();
         let (deeds, (message, send)) = match self.sent(state.at[from]) {
-            _ if !state.queues[link].is_empty() => {
-                (1 << (self.processes + link), taken.queues[link].remove(0))
+            _ if !state.queue(link).is_empty() => {
+                let (_, message, send) = taken.in_flight.remove(state.queue(link).start);
+                (1 << (self.processes + link), (message, send))
             }
             Some((to, message, next)) if to == p && (self.capacity)(from, p) == 0 => {
                 taken.at[from] = self.land(next);
@@ -278,19 +294,16 @@ impl Explorer<'_> {
             .map(|p| possible & 1 << p != 0 || *self.behaviour(state.at[p]) == Behaviour::Stop)
             .collect();
         // A service may be left listening, on a chain of such services that does not close.
-        for _ in 0..self.processes {
+        for _ in 0..is_fine.iter().filter(|is_fine| !**is_fine).count() {
             for p in 0..self.processes {
-                let mut sources =
-                    self.arms(state, p).into_iter().filter_map(|arm| self.source(arm));
+                let mut sources = self.arms(state, p).iter().filter_map(|&arm| self.source(arm));
                 let is_idle = self.network.processes()[p].service
                     && !self.network.node(state.at[p]).is_midway
                     && sources.any(|peer| is_fine[peer]);
                 is_fine[p] |= is_idle;
             }
         }
-        let can_be_read = |link: usize| {
-            state.queues[link].is_empty() || possible & 1 << (self.processes + link) != 0
-        };
-        !is_fine.contains(&false) && (0..state.queues.len()).all(can_be_read)
+        let can_be_read = |link: usize| possible & 1 << (self.processes + link) != 0;
+        !is_fine.contains(&false) && state.in_flight.iter().all(|message| can_be_read(message.0))
     }
 }

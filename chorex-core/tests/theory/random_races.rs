@@ -99,7 +99,7 @@ impl<'a> Builder<'a> {
 
     /// Services that wait for all who write to them, and answer with a few sends.
     fn actors(&mut self) {
-        let count = self.rng.usize(2..=4);
+        let count = self.pick(&[2, 2, 3, 3, 3, 3, 4]);
         let all = self.processes(count);
         let mut links: Vec<_> =
             all.iter().flat_map(|&p| all.iter().map(move |&q| (p, q))).collect();
@@ -137,7 +137,7 @@ impl<'a> Builder<'a> {
 
     /// Short programs that mostly move towards an end at which they close their links.
     fn tidy(&mut self) {
-        let count = self.rng.usize(2..=4);
+        let count = self.pick(&[2, 2, 3, 3, 3, 3, 4]);
         for p in self.processes(count) {
             let (peers, entry) = (self.peers(p), self.network.process(p).entry);
             let mut later = vec![self.leave(p)];
@@ -176,7 +176,7 @@ impl<'a> Builder<'a> {
     /// Processes that follow one script, and remember whatever surprised them. Some ways through
     /// end in a trap, so the verdict tells whether just that order of steps is possible.
     fn scripted(&mut self) {
-        let count = self.rng.usize(3..=4);
+        let count = self.pick(&[3, 3, 3, 3, 3, 3, 3, 4]);
         let all = self.processes(count);
         let mut script = Vec::new();
         for _ in 0..self.rng.usize(3..=8) {
