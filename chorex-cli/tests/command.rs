@@ -206,3 +206,22 @@ fn the_highest_limits_overflow_nothing() {
         }
     }
 }
+
+#[test]
+fn what_cannot_take_races_refuses_them_by_name() {
+    let network = "p { main { race { timeout; stop | event; stop } } }";
+    let choreography = "main { either { p: timeout } or { p: event } }";
+    file("racing.sp", network);
+    for (arguments, input) in [
+        ("project -", choreography),
+        ("run -", choreography),
+        ("equiv racing.sp -", choreography),
+        ("draw --aes -", network),
+    ] {
+        let done = chorex(arguments, input);
+        assert_eq!(done.code, 2, "{arguments}");
+        assert!(done.stderr.contains("has races"), "{}", done.stderr);
+    }
+    assert!(chorex("draw --seg -", network).stdout.contains("p: timeout"));
+    assert!(chorex("draw -", choreography).stdout.contains("alt either"));
+}

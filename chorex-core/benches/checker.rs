@@ -249,7 +249,7 @@ fn hardest_input() {
     as_in_a_macro("17 choices remembered at once", &remembered_choices(17));
     as_in_a_macro("24 processes tell all of a choice", &all_choose(24));
     as_in_a_macro("128 processes tell all of a choice", &all_choose(128));
-    for (size, ends) in [(12, true), (48, true), (48, false)] {
+    for (size, ends) in [(14, true), (48, true), (48, false)] {
         let name =
             format!("a hub races {size} clients that {}", if ends { "may end" } else { "go on" });
         as_in_a_macro(&name, &hub(size, ends));

@@ -18,6 +18,17 @@ pub fn read(file: &str) -> String {
     std::fs::read_to_string(path(file)).unwrap()
 }
 
+/// The network in `file`, with the services that its `// service:` comment names.
+pub fn with_services(file: &str) -> Network {
+    let text = read(file);
+    let mut network = sp(&text);
+    let services = text.lines().filter_map(|line| line.strip_prefix("// service: "));
+    for name in services.flat_map(|names| names.split(',')) {
+        network.process_mut(network.find_process(name).unwrap()).service = true;
+    }
+    network
+}
+
 #[test]
 fn every_network_gets_its_listed_verdict() {
     let table = read("expected.tsv");

@@ -196,12 +196,7 @@ fn every_network_with_races_gets_its_listed_verdict() {
     let table = corpus::read("races/expected.tsv");
     for row in table.lines().skip(1) {
         let (file, verdict) = row.split_once('\t').unwrap();
-        let text = corpus::read(&format!("races/{file}"));
-        let mut network = sp(&text);
-        let services = text.lines().filter_map(|line| line.strip_prefix("// service: "));
-        for name in services.flat_map(|names| names.split(',')) {
-            network.process_mut(network.find_process(name).unwrap()).service = true;
-        }
+        let network = corpus::with_services(&format!("races/{file}"));
         // The largest take seconds to write out with longer links.
         let is_large = ["chat-3.sp", "leader-3.sp"].contains(&file);
         let options = with_capacity(if is_large { 1 } else { 4 });

@@ -106,6 +106,63 @@ fn each_way_to_stick_in_a_race_has_its_kind() {
     assert_eq!(fault(&send_arm, &with_capacity(0)), Some(FaultKind::SendArmInSync));
 }
 
+/// `text`, with `s` as a service.
+fn with_service(text: &str) -> Network {
+    let mut network = sp(text);
+    network.process_mut(network.find_process("s").unwrap()).service = true;
+    network
+}
+
+#[test]
+fn an_idle_service_with_an_event_hides_no_fault_beside_it() {
+    let network = with_service(
+        "s { def X { race { q?; X | event; X } } main { X } } | q { main { stop } } |
+         a { main { if e then stop else q? } }",
+    );
+    assert_eq!(fault(&network, &Options::default()), Some(FaultKind::PeerFinished));
+}
+
+#[test]
+fn a_service_is_set_aside_with_the_loop_that_waits_on_it() {
+    let network = with_service(
+        "p { def X { race { s?; X | timeout; X } } main { X } } |
+         s { def X { race { p?; X | event; p!<m>; X } } main { X } }",
+    );
+    assert_eq!(fault(&network, &Options::default()), None);
+}
+
+#[test]
+fn full_links_below_a_polling_process_get_more_room() {
+    let network = sp("a { main { b!<m>; b!<m>; b?; b?; c!<done> } } |
+        b { main { a!<m>; a!<m>; a?; a? } } |
+        c { def X { race { a? | timeout; X } } main { X } }");
+    assert_eq!(fault(&network, &Options::default()), None);
+}
+
+#[test]
+fn an_event_of_a_peer_may_come_before_a_timer() {
+    let network = with_service(
+        "p { main { race { s?; race { event } | timeout; close s } } } |
+         s { main { race { r? | event; p!<m> } } } | r { main { stop } }",
+    );
+    assert_eq!(fault(&network, &Options::default()), Some(FaultKind::OnlyEvents));
+}
+
+#[test]
+fn the_reduction_keeps_states_few_and_queues_short() {
+    for (file, states) in
+        [("chat-2", 5450), ("pipeline-2", 412), ("capacity-diamond", 213), ("retry-try-send", 56)]
+    {
+        let analysis =
+            check(&corpus::with_services(&format!("races/{file}.sp")), &Options::default());
+        assert!(analysis.is_accepted() && analysis.states <= states, "{file}: {}", analysis.states);
+    }
+    // A send arm that is taken at once would fill its link before the reader had a turn.
+    let stream =
+        sp("p { def X { race { q!<m>; X } } main { X } } | q { def X { p?; X } main { X } }");
+    assert_eq!(check(&stream, &Options::default()).links[0].capacity, 1);
+}
+
 #[test]
 fn links_grow_until_they_are_long_enough() {
     let burst =

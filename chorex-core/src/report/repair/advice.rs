@@ -21,7 +21,8 @@ impl Wording<'_> {
         let label = |label| self.network.symbols.text(label);
         match *edit {
             Edit::Swap { first, second }
-                if matches!(self.behaviour(second), Behaviour::Offer { .. }) =>
+                if matches!(self.behaviour(second), Behaviour::Offer { .. })
+                    && self.network.node(second).value.is_none() =>
             {
                 format!(
                     "in {}, move {} to the start of each arm of {}",

@@ -181,6 +181,10 @@ impl<'a> Completion<'a> {
     /// The plans in which the process does what the culprit waits for, where it now finishes.
     fn answers(&self, plan: &Plan, network: &Network, fault: &Fault) -> Vec<(usize, Plan)> {
         let (culprit, ending) = (fault.culprits[0], fault.peer.node);
+        // The labels of a followed value are not in the source, so new code cannot use them.
+        if network.node(culprit.node).value.is_some() {
+            return Vec::new();
+        }
         let mut base = plan.clone();
         let line = match plan.line_of(self.wording.network, ending) {
             Some(line) => line,

@@ -65,6 +65,7 @@ impl Wording<'_> {
             Edit::Relabel { at, .. } | Edit::AddArm { offer: at, .. } if is_followed(at.node) => false,
             Edit::Relabel { to: label, .. } | Edit::AddArm { label, .. } if self.is_followed_value(label) => false,
             Edit::Add { ref additions, .. } if additions.iter().any(|addition| matches!(*addition, Addition::Select(label) | Addition::Expect(label) if self.is_followed_value(label))) => false,
+            Edit::Add { place: InsertAt::After(node, _), .. } if is_followed(node) && !self.behaviour(node).is_outgoing() => false,
             Edit::Remove(at) => self.behaviour(at.node).labels().is_empty() && !carries(at.node),
             // `Abrot` and `Cancel` may become `Abort`. But `Stop` may not become `Step`, nor may a
             // label that is really in use become `Stop`.
