@@ -45,7 +45,7 @@ pub enum FaultKind {
 }
 
 impl FaultKind {
-    /// Tells a mismatch by what its `culprits` do in the source, where a followed value is no label.
+    /// Names a mismatch as its `culprits` are written, where a followed value is no label.
     pub(super) fn as_written(self, network: &Network, culprits: &[Point]) -> Self {
         let (true, [send, receive]) = (self.is_mismatch(), culprits) else { return self };
         let is_label = |at: &Point| {

@@ -294,8 +294,8 @@ impl Writer<'_> {
         ways
     }
 
-    /// Puts back the conditionals of `sender` from `at` on, above the terms of its `sends`. The check
-    /// fuses only small trees, which bounds the recursion.
+    /// Puts back the conditionals of `sender` from `at` on, above the terms of its `sends`. The
+    /// check fuses only small trees, which bounds the recursion.
     fn unfused(
         &mut self,
         sender: ProcessId,

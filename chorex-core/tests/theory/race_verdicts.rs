@@ -34,7 +34,7 @@ struct Tally {
     too_large_to_search: usize,
 }
 
-/// Whether the search confirms `analysis` at the capacities that it gives. `None` if it cannot tell.
+/// Whether the search confirms `analysis` at its capacities. `None` if it cannot tell.
 fn confirms(network: &Network, analysis: &Analysis, spare: usize) -> Option<bool> {
     let is_accepted = analysis.is_accepted();
     // The search excuses all that a failure could cut short, and the check only those who wait.
@@ -68,7 +68,8 @@ fn the_check_of_races_agrees_with_exhaustive_search() {
         }
 
         let sync = check(&network, &with_capacity(0));
-        let has_send_arms = matches!(&sync.verdict, Verdict::Rejected(faults) if faults[0].kind == FaultKind::SendArmInSync);
+        let has_send_arms = matches!(&sync.verdict, Verdict::Rejected(faults)
+            if faults[0].kind == FaultKind::SendArmInSync);
         let in_sync = if has_send_arms { None } else { confirms(&network, &sync, 0) };
         assert_ne!(in_sync, Some(false), "without buffering, {}", context());
 

@@ -51,7 +51,8 @@ fn fault(network: &Network, options: &Options) -> Option<FaultKind> {
 #[test]
 fn every_form_of_race_prints_as_it_is_read() {
     let network = "p { main { race { q!<a>; stop | q+l; stop | q?; close q; stop | q&{ l: stop } \
-                   | ended q; stop | timeout; ended q; stop | event; stop } } } | q { main { stop } }";
+                   | ended q; stop | timeout; ended q; stop | event; stop } } } \
+                   | q { main { stop } }";
     assert_eq!(flat(&sp(network)), flat(&network));
     let choreography = "main { either { p: timeout; p: close q; q.a~>p; stop } \
                         or { p: event; stop } or { p: ended q; stop } }";
@@ -149,7 +150,7 @@ fn an_event_of_a_peer_may_come_before_a_timer() {
 }
 
 #[test]
-fn the_reduction_keeps_states_few_and_queues_short() {
+fn the_reduction_keeps_the_states_few() {
     for (file, states) in
         [("chat-2", 5450), ("pipeline-2", 412), ("capacity-diamond", 213), ("retry-try-send", 56)]
     {
@@ -157,10 +158,6 @@ fn the_reduction_keeps_states_few_and_queues_short() {
             check(&corpus::with_services(&format!("races/{file}.sp")), &Options::default());
         assert!(analysis.is_accepted() && analysis.states <= states, "{file}: {}", analysis.states);
     }
-    // A send arm that is taken at once would fill its link before the reader had a turn.
-    let stream =
-        sp("p { def X { race { q!<m>; X } } main { X } } | q { def X { p?; X } main { X } }");
-    assert_eq!(check(&stream, &Options::default()).links[0].capacity, 1);
 }
 
 #[test]

@@ -59,13 +59,8 @@ impl Wording<'_> {
     pub(super) fn keeps_intent(&self, edit: &Edit, past_jumps: &[Option<NodeId>]) -> bool {
         let cancels = |label| is_cancellation(self.network.symbols.text(label));
         let carries = |node| carries_cancellation(self.network, node);
-        let is_followed = |node| self.network.node(node).value.is_some();
         match *edit {
-            // The labels of a followed value are not in the source.
-            Edit::Relabel { at, .. } | Edit::AddArm { offer: at, .. } if is_followed(at.node) => false,
-            Edit::Relabel { to: label, .. } | Edit::AddArm { label, .. } if self.is_followed_value(label) => false,
-            Edit::Add { ref additions, .. } if additions.iter().any(|addition| matches!(*addition, Addition::Select(label) | Addition::Expect(label) if self.is_followed_value(label))) => false,
-            Edit::Add { place: InsertAt::After(node, _), .. } if is_followed(node) && !self.behaviour(node).is_outgoing() => false,
+            _ if self.needs_a_followed_label(edit) => false,
             Edit::Remove(at) => self.behaviour(at.node).labels().is_empty() && !carries(at.node),
             // `Abrot` and `Cancel` may become `Abort`. But `Stop` may not become `Step`, nor may a
             // label that is really in use become `Stop`.
@@ -110,10 +105,34 @@ impl Wording<'_> {
         }
     }
 
-    /// Whether `label` stands for a value that the check follows.
-    pub(super) fn is_followed_value(&self, label: Symbol) -> bool {
-        let mut followed = self.network.nodes().iter().filter(|node| node.value.is_some());
-        followed.any(|node| node.behaviour.labels().contains(&label))
+    /// Whether `edit` names or changes a label that stands for a followed value. The source has no
+    /// such label.
+    fn needs_a_followed_label(&self, edit: &Edit) -> bool {
+        let is_followed = |node| self.network.node(node).value.is_some();
+        let stands_for_a_value = |label| {
+            let mut followed = self.network.nodes().iter().filter(|node| node.value.is_some());
+            followed.any(|node| node.behaviour.labels().contains(&label))
+        };
+        match *edit {
+            Edit::Relabel { at, to: label, .. } | Edit::AddArm { offer: at, label, .. } => {
+                is_followed(at.node) || stands_for_a_value(label)
+            }
+            Edit::Add { place, ref additions, .. } => {
+                let is_in_an_arm = matches!(place, InsertAt::After(node, _)
+                    if is_followed(node) && !self.behaviour(node).is_outgoing());
+                let names_one = |addition: &Addition| match *addition {
+                    Addition::Select(label) | Addition::Expect(label) => stands_for_a_value(label),
+                    Addition::Send | Addition::Receive => false,
+                };
+                is_in_an_arm || additions.iter().any(names_one)
+            }
+            Edit::Swap { .. }
+            | Edit::ChangePeer { .. }
+            | Edit::Remove(_)
+            | Edit::Tell { .. }
+            | Edit::Follow { .. }
+            | Edit::Service(_) => false,
+        }
     }
 
     /// Whether `label` is close to `meant`, and is not both selected and offered somewhere.

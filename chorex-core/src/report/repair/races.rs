@@ -176,7 +176,7 @@ impl Wording<'_> {
                 }
             }
             Edit::TrySend { at, .. } => {
-                // A followed value has a node for each of its values, and they may be of either kind.
+                // A followed value has a node for each of its values, of either kind.
                 let nodes = (0..self.network.nodes().len()).map(NodeId::new);
                 for copy in nodes.filter(|&node| self.site(node) == self.site(at)) {
                     if network.node(copy).behaviour.is_outgoing()

@@ -170,7 +170,8 @@ impl Reader<'_, '_> {
             Some(_) | None => None,
         };
         let is_arm = race.is_some_and(|race| {
-            matches!(&self.definition.phrases[race].head, Head::Race(arms) if arms.last() == Some(&index))
+            let head = &self.definition.phrases[race].head;
+            matches!(head, Head::Race(arms) if arms.last() == Some(&index))
         });
         let head = if is_arm { self.arm_head()? } else { self.head()? };
         let site = self.parser.site(start)?;
