@@ -89,9 +89,9 @@ fn next_steps(
                 steps.push(node);
                 pending.extend(arms);
             }
-            Behaviour::Jump { next, .. } | Behaviour::Timeout { next } | Behaviour::Event { next } => {
-                pending.push(next)
-            }
+            Behaviour::Jump { next, .. }
+            | Behaviour::Timeout { next }
+            | Behaviour::Event { next } => pending.push(next),
             Behaviour::Send { .. }
             | Behaviour::Ended { .. }
             | Behaviour::Close { .. }

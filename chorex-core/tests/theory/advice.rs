@@ -24,7 +24,7 @@ fn help(text: &str) -> Vec<String> {
 }
 
 /// Rust in which no statement may be swapped with its neighbour, and `w[..]` is a family.
-struct Rust(Range<usize>);
+pub struct Rust(pub Range<usize>);
 
 impl Source for Rust {
     fn dialect(&self) -> Dialect {

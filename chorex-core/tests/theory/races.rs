@@ -4,10 +4,11 @@ use chorex_core::check::{FaultKind, Mode, Verdict};
 use chorex_core::equivalence::{Comparison, compare};
 use chorex_core::network::Network;
 use chorex_core::projection::{Unprojectable, project};
-use chorex_core::report::{Dialect, Source, SpSource, explain};
+use chorex_core::report::{Source, SpSource, explain};
 use chorex_core::semantics::{Ending, Execution};
-use chorex_core::{NodeId, Options, Site, check, extract, sequence_diagram};
+use chorex_core::{NodeId, Options, check, extract, sequence_diagram};
 
+use crate::advice::Rust;
 use crate::{cc, corpus, extracted, flat, sp, with_capacity};
 
 const FIRST_ANSWER: &str = "c { main { race { a?; stop | b?; stop } } } |
@@ -17,21 +18,7 @@ const TOKENS: &str = "l { main { race { r?; r!<n>; stop | event; stop } } } |
 const BOTH_FILL: &str = "l { def X { race { timeout; r!<m>; X | r?; X } } main { X } } |
     r { def X { race { timeout; l!<m>; X | l?; X } } main { X } }";
 
-struct Rust;
-
-impl Source for Rust {
-    fn dialect(&self) -> Dialect {
-        Dialect::Rust
-    }
-
-    fn line(&self, _: Site) -> usize {
-        1
-    }
-
-    fn may_swap(&self, _: Site, _: Site) -> bool {
-        false
-    }
-}
+const RUST: Rust = Rust(0..0);
 
 fn errors(network: &Network, source: &dyn Source) -> String {
     let options = with_capacity(4);
@@ -224,7 +211,7 @@ fn a_story_tells_of_arms_links_and_events() {
             &["only for events", "wrap it in `chorex::eventually(..)`"],
         ),
     ] {
-        let said = errors(&sp(text), &Rust);
+        let said = errors(&sp(text), &RUST);
         phrases.iter().for_each(|phrase| assert!(said.contains(phrase), "{phrase}\n{said}"));
     }
     let network = sp(FIRST_ANSWER);
@@ -235,7 +222,7 @@ fn a_story_tells_of_arms_links_and_events() {
 fn no_help_drops_a_cancellation() {
     let network =
         sp("w { main { race { timeout | boss&{cancel:} } } } | boss { main { w+cancel } }");
-    let said = errors(&network, &Rust);
+    let said = errors(&network, &RUST);
     assert!(said.contains("never receives") && !said.contains("close"), "{said}");
 }
 
@@ -252,10 +239,10 @@ fn a_followed_value_is_spoken_of_as_a_value() {
     assert_eq!(flat(&extracted(&network, &Options::default())), "main { p.flag->q; stop }");
     network = followed("p { main { q+v } } | q { main { p&{w:} } }", "p");
     assert_eq!(fault(&network, &Options::default()), Some(FaultKind::ValueMeetsOffer));
-    assert!(!errors(&network, &Rust).contains("`v`"));
+    assert!(!errors(&network, &RUST).contains("`v`"));
     network = followed("p { main { q+v } } | q { main { p&{w:} } }", "q");
     assert_eq!(fault(&network, &Options::default()), Some(FaultKind::LabelMeetsReceive));
-    assert!(!errors(&network, &Rust).contains("`w`"));
+    assert!(!errors(&network, &RUST).contains("`w`"));
 }
 
 #[test]
