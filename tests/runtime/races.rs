@@ -37,7 +37,7 @@ use outputs;
 macro_rules! in_every_way {
     ($($case:ident),* $(,)?) => {
         in_every_way!(@ one_thread Spawned (flavor = "current_thread") $($case)*);
-        in_every_way!(@ two_workers Spawned (flavor = "multi_thread", worker_threads = 2) $($case)*);
+        in_every_way!(@ parallel Spawned (flavor = "multi_thread", worker_threads = 2) $($case)*);
         in_every_way!(@ local Local (flavor = "current_thread") $($case)*);
     };
     (@ $module:ident $way:ident $runtime:tt $($case:ident)*) => {

@@ -10,7 +10,6 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
 use std::sync::{Mutex, OnceLock};
 use std::task::{Context, Poll, Waker};
 
-use super::rest::Rest;
 use super::{Placement, RunState};
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
@@ -99,55 +98,7 @@ impl RunState {
         });
     }
 
-    #[inline]
-    fn rest(&self) -> Option<&Rest> {
-        self.races.as_ref()?.rest.as_ref()
-    }
-
-    #[inline(never)]
-    fn end_among_resting(&self, process: ProcessId, rest: &Rest) {
-        self.for_each_neighbour(process, |neighbour| {
-            if !self.has_ended(neighbour) {
-                self.rouse(neighbour);
-            }
-        });
-        if rest.leave() {
-            self.stop();
-        }
-    }
-
-    /// Wakes `process` for a message or for the end of a peer, either of which ends its rest.
-    pub(crate) fn rouse(&self, process: ProcessId) {
-        if let Some(rest) = self.rest().filter(|_| self.definition(process).service) {
-            rest.rouse(process.index());
-        }
-        self.wake(process);
-    }
-
-    /// Follows the record of a wait, and stops the run if all its processes now rest.
-    #[inline(never)]
-    pub(super) fn rest_if_idle(&self, process: ProcessId) {
-        if let Some(rest) = self.rest()
-            && self.is_resting(process)
-            && !self.has_ended(process)
-            && rest.rest(process.index())
-        {
-            self.stop();
-        }
-    }
-
-    /// Comes before a poll of `process`, which an event may have woken.
-    #[inline(never)]
-    pub(super) fn end_rest(&self, process: ProcessId) {
-        if let Some(rest) = self.rest()
-            && self.definition(process).service
-            && !rest.resume(process.index())
-        {
-            self.stop();
-        }
-    }
-
-    fn for_each_neighbour(&self, process: ProcessId, visit: impl FnMut(ProcessId)) {
+    pub(super) fn for_each_neighbour(&self, process: ProcessId, visit: impl FnMut(ProcessId)) {
         if self.processes.len() <= MOST_PROCESSES_WITHOUT_INDEX {
             return self.protocol.for_each_link_of(self.locate(process), visit);
         }

@@ -10,7 +10,7 @@ use super::RunState;
 use super::rest::Rest;
 use crate::error::Waiting;
 use crate::lock::lock;
-use crate::protocol::{ProcessId, Protocol};
+use crate::protocol::{Definition, ProcessId, Protocol};
 
 const NOT_WAITING: u64 = u64::MAX;
 /// The process also awaits a future of the user's, or a timer.
@@ -62,10 +62,11 @@ impl Races {
     pub(super) fn new(protocol: &Protocol, is_whole: bool, has_deadline: bool) -> Self {
         let count = protocol.process_count();
         let listed = if has_deadline || !is_whole { count } else { 0 };
-        let has_services = protocol.definitions.iter().any(|definition| definition.service);
+        let workers = protocol.definitions.iter().filter(|definition| !definition.service);
+        let workers = workers.map(Definition::members).sum();
         Self {
             other_peers: (0..listed).map(|_| Mutex::default()).collect(),
-            rest: (has_services && is_whole).then(|| Rest::new(count)),
+            rest: (workers < count && is_whole).then(|| Rest::new(count, workers)),
             holds_events: AtomicBool::new(false),
         }
     }

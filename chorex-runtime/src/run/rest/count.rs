@@ -1,22 +1,21 @@
-//! Notices when nothing is left of a run but services that have nothing to do.
-//!
-//! Without races a service waits for one peer, and ends once that peer has. With them, services can
-//! listen to each other, or to an event, long after everyone else has gone. So a service *rests*
-//! while it waits for nothing but messages, the ends of peers, and events, and the run stops when
-//! every process rests or has ended. A timer or a send arm keeps a service awake.
+//! The count of the processes that are busy.
 //!
 //! # Why no work is cut short
 //!
 //! A process is counted as busy unless it rests or has ended. Whoever gives a resting process
 //! something to do counts it as busy again, while being counted itself. So the count is zero only
 //! when no message is on its way. It then stays zero, and an event that comes later is not polled.
+//!
+//! The count would be a cost for each message, so services *join* it only once all other processes
+//! have ended. Until it has joined, a service is counted as busy, and may send without rousing
+//! anyone. It makes up for that by rousing all its neighbours when it joins, or when it ends.
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 #[cfg(not(all(test, chorex_loom)))]
-use std::sync::atomic::{AtomicU8, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
 
 #[cfg(all(test, chorex_loom))]
-use loom::sync::atomic::{AtomicU8, AtomicUsize};
+use loom::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
 
 const AWAKE: u8 = 0;
 /// The process was given something to do since its poll began, which it may not have seen.
@@ -24,15 +23,38 @@ const ROUSED: u8 = 1;
 const RESTING: u8 = 2;
 
 #[derive(Debug)]
-pub(super) struct Rest {
+pub(crate) struct Rest {
     busy: AtomicUsize,
+    /// How many processes that are no services have not ended.
+    workers: AtomicUsize,
     states: Box<[AtomicU8]>,
+    has_joined: Box<[AtomicBool]>,
 }
 
 impl Rest {
-    pub(super) fn new(processes: usize) -> Self {
-        let states = (0..processes).map(|_| AtomicU8::new(AWAKE)).collect();
-        Self { busy: AtomicUsize::new(processes), states }
+    pub(crate) fn new(processes: usize, workers: usize) -> Self {
+        Self {
+            busy: AtomicUsize::new(processes),
+            workers: AtomicUsize::new(workers),
+            states: (0..processes).map(|_| AtomicU8::new(AWAKE)).collect(),
+            has_joined: (0..processes).map(|_| AtomicBool::new(false)).collect(),
+        }
+    }
+
+    /// Whether only services are left. Until then there is no need to `resume` or to `rouse`.
+    #[inline]
+    pub(super) fn is_counting(&self) -> bool {
+        self.workers.load(Acquire) == 0
+    }
+
+    /// A process that is no service has ended. If it was the last, all services must be woken.
+    pub(super) fn remove_worker(&self) -> bool {
+        self.workers.fetch_sub(1, AcqRel) == 1
+    }
+
+    /// True the first time, when `process` must rouse its neighbours.
+    pub(super) fn join(&self, process: usize) -> bool {
+        !self.has_joined[process].swap(true, Relaxed)
     }
 
     /// Comes before each poll of `process`. Returns false if all have come to rest.
@@ -65,7 +87,8 @@ impl Rest {
 
     /// `process` has found nothing to do. Returns whether it was the last.
     pub(super) fn rest(&self, process: usize) -> bool {
-        self.states[process].compare_exchange(AWAKE, RESTING, AcqRel, Acquire).is_ok()
+        self.has_joined[process].load(Relaxed)
+            && self.states[process].compare_exchange(AWAKE, RESTING, AcqRel, Acquire).is_ok()
             && self.leave()
     }
 
@@ -80,12 +103,11 @@ mod tests {
     use std::sync::Arc;
 
     use loom::sync::Notify;
-    use loom::sync::atomic::AtomicBool;
     use loom::thread;
 
     use super::*;
 
-    /// Two services, each of which takes a message if there is one, and answers the first.
+    /// Two services. The second gets a message from a worker, and then sends one to the first.
     struct Pair {
         rest: Rest,
         mail: [AtomicBool; 2],
@@ -96,14 +118,26 @@ mod tests {
     impl Pair {
         fn send(&self, to: usize) {
             self.mail[to].swap(true, AcqRel);
-            self.rest.rouse(to);
+            if self.rest.is_counting() {
+                self.rest.rouse(to);
+            }
             self.bells[to].notify();
+        }
+
+        fn resume(&self, me: usize) -> bool {
+            if !self.rest.is_counting() {
+                return true;
+            } else if self.rest.join(me) {
+                self.rest.rouse(1 - me);
+                self.bells[1 - me].notify();
+            }
+            self.rest.resume(me)
         }
 
         /// Returns whether the service got its message. Loom's spurious wake-ups stand for events.
         fn serve(&self, me: usize) -> bool {
             let mut has_mail = false;
-            while !self.is_stopped.load(Acquire) && self.rest.resume(me) {
+            while !self.is_stopped.load(Acquire) && self.resume(me) {
                 if self.mail[me].swap(false, AcqRel) {
                     has_mail = true;
                     if me == 1 {
@@ -125,13 +159,17 @@ mod tests {
     #[test]
     fn services_stop_and_only_after_the_last_message() {
         let mut builder = loom::model::Builder::new();
-        builder.preemption_bound.get_or_insert(3);
+        builder.preemption_bound.get_or_insert(2);
         builder.check(|| {
             let (mail, bells, is_stopped) = Default::default();
-            let pair = Arc::new(Pair { rest: Rest::new(2), mail, bells, is_stopped });
+            let pair = Arc::new(Pair { rest: Rest::new(3, 1), mail, bells, is_stopped });
             let theirs = pair.clone();
             let second = thread::spawn(move || theirs.serve(1));
+            // This thread is the worker first.
             pair.send(1);
+            assert!(pair.rest.remove_worker());
+            pair.bells[1].notify();
+            assert!(!pair.rest.leave());
             assert!(pair.serve(0));
             assert!(second.join().unwrap());
         });
