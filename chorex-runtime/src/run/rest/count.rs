@@ -138,7 +138,8 @@ mod tests {
         fn serve(&self, me: usize) -> bool {
             let mut has_mail = false;
             while !self.is_stopped.load(Acquire) && self.resume(me) {
-                if self.mail[me].swap(false, AcqRel) {
+                // As on a ring, finding nothing need not write anything.
+                if self.mail[me].load(Acquire) && self.mail[me].swap(false, AcqRel) {
                     has_mail = true;
                     if me == 1 {
                         self.send(0);
