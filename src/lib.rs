@@ -93,6 +93,7 @@ mod manual {
         errors = "../docs/errors.md";
         failures = "../docs/failures.md";
         guarantees = "../docs/guarantees.md";
+        races = "../docs/races.md";
         #[cfg(feature = "tcp")]
         tutorial = "../docs/tutorial.md";
         #[cfg(all(feature = "tls", feature = "nats"))]

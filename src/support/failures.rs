@@ -48,6 +48,12 @@ impl<T, E: Into<BoxError>> FailsTheRun for Poll<Option<Result<T, E>>> {
     }
 }
 
+/// The operand of a `?`. A call of the method itself would have rustc report a wrong type twice.
+#[inline]
+pub fn fails_the_run<T>(operand: impl FailsTheRun<Value = T>) -> Result<T, BoxError> {
+    operand.into_result()
+}
+
 /// Passes on the `Err(..)` of `Err(..)?`, which the check took for a failure. The proof is a
 /// `match` that compiles only if `Err` means what it usually does.
 #[inline]

@@ -8,7 +8,7 @@ mod races;
 use chorex_runtime::__private::{Receivers, Senders, broadcast, close};
 
 pub use chorex_runtime::eventually;
-pub use failures::{FailsTheRun, caught, surely_err};
+pub use failures::{FailsTheRun, caught, fails_the_run, surely_err};
 pub use monitor::{Monitor, monitored};
 pub use numbers::{Number, as_checked, wide_enough, widen, wrap};
 pub use races::{MayBeInterval, as_from_timeout};

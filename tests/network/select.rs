@@ -354,7 +354,11 @@ async fn a_guard_that_changes_out_of_sight_fails_the_run() {
         mod fickle {
             async fn p() {
                 let queue = Fickle(true.into());
-                if queue.is_empty() { q.select(Ask) } else { r.select(Ask) }
+                if queue.is_empty() {
+                    q.select(Ask)
+                } else {
+                    r.select(Ask)
+                }
                 tokio::select! {
                     () = q.recv::<()>(), if queue.is_empty() => {}
                     () = r.recv::<()>(), if !queue.is_empty() && false || !queue.is_empty() => {}

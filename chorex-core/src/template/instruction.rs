@@ -43,8 +43,13 @@ pub enum Instruction {
     /// Makes a variable an array of `length` equal values.
     Fill { array: VariableId, length: Formula, value: Formula, next: InstructionId },
     /// Code that neither communicates nor jumps out. It is passed over, unless it `writes`
-    /// something that is followed.
-    Local { writes: Vec<VariableId>, inside: InstructionId, after: InstructionId },
+    /// something that is followed, or `fails_on` it.
+    Local {
+        writes: Vec<VariableId>,
+        fails_on: Vec<VariableId>,
+        inside: InstructionId,
+        after: InstructionId,
+    },
     /// Enters a counted loop, whose test is `round`.
     Count { range: CountedRange, round: InstructionId },
     /// Tests whether the innermost counted loop has another round.

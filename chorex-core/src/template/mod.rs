@@ -51,6 +51,8 @@ pub struct Template {
     /// The variables that say whether a timeout or a `try_send` communicated. What a process does
     /// next nearly always depends on that, so they are followed from the first try.
     pub outcomes: Vec<VariableId>,
+    /// The variables that decide whether some code fails the run.
+    pub fails_on: Vec<VariableId>,
     slots: Vec<Slot>,
 }
 

@@ -1,8 +1,9 @@
 //! Checks a template, and follows as few of its values as will do.
 //!
-//! The first try follows only the outcomes of timeouts and their like. If it finds a run that sticks, that run may be one that the values
-//! rule out. So the next try follows the variables that the run's conditionals read, and all that
-//! flows into them. This goes on until a try is accepted, or its run depends on nothing new.
+//! The first try follows only the outcomes of timeouts and their like. If it finds a run that
+//! sticks, that run may be one that the values rule out. So the next try follows the variables that
+//! the run's conditionals read, and all that flows into them. This goes on until a try is accepted,
+//! or its run depends on nothing new.
 //!
 //! Each try allows every run of the program, so any of them may accept it.
 
@@ -11,7 +12,8 @@ use super::unroll::{MAX_NODES, Texts, UnrollError, unroll};
 use super::{Formula, Instruction, Model, Part, Template, Test, VariableId};
 use crate::check::{Analysis, Event, Fault, Options, Point, Verdict};
 use crate::extraction::extract_if_brief;
-use crate::{Extraction, Site};
+use crate::network::Behaviour;
+use crate::{Extraction, NodeId, Site};
 
 /// A counter that gets further from 0 than this is no longer followed.
 pub const COUNTER_BOUND: i128 = 1024;
@@ -142,23 +144,45 @@ fn follow_more(
     .collect();
     messages.sort_unstable();
     messages.dedup();
-    loop {
-        let sends = follow_sources(template, &messages, followed, &mut wanted);
-        let added = wanted.drain(..).filter(|&variable| followed.add(template, variable)).count();
-        if added + sends == 0 {
-            break;
+    let follow = |followed: &mut Followed, wanted: &mut Vec<VariableId>| {
+        let mut is_new = false;
+        loop {
+            let sends = follow_sources(template, &messages, followed, wanted);
+            let added = wanted.drain(..).filter(|&variable| followed.add(template, variable));
+            if added.count() + sends == 0 {
+                return is_new;
+            }
+            is_new = true;
         }
-        is_new = true;
-    }
-
+    };
+    is_new |= follow(followed, &mut wanted);
     let is_past_bound = |at: &Point| matches!(model.tests.get(&at.node), Some(Test::PastBound));
-    if let Some(&larger) = BOUNDS.iter().find(|&&bound| bound > followed.bound)
-        && guesses.iter().any(is_past_bound)
+    if guesses.iter().any(is_past_bound) {
+        is_new |= raise_bound(followed);
+    }
+    // A run never shows a conditional whose other side fails, though that may be what rules it out.
+    if !is_new {
+        is_new = follow(followed, &mut template.fails_on.clone());
+        followed.is_extended |= is_new;
+    }
+    let is_hidden =
+        |node: NodeId| !matches!(model.network.node(node).behaviour, Behaviour::If { .. });
+    if !is_new
+        && model
+            .tests
+            .iter()
+            .any(|(&node, test)| matches!(test, Test::PastBound) && is_hidden(node))
     {
-        (followed.bound, is_new) = (larger, true);
+        is_new = raise_bound(followed);
     }
     followed.settle(template);
     is_new
+}
+
+/// Tells whether there was a larger bound to try.
+fn raise_bound(followed: &mut Followed) -> bool {
+    let larger = BOUNDS.iter().find(|&&bound| bound > followed.bound);
+    larger.map(|&larger| followed.bound = larger).is_some()
 }
 
 /// Lists in `wanted` the variables that flow into followed ones, and follows each send of

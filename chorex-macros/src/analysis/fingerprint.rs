@@ -33,7 +33,12 @@ impl Hash {
 /// What a process can do next.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Letter {
-    Message { peer: usize, is_send: bool, variant: usize, value: Option<u64> },
+    Message {
+        peer: usize,
+        is_send: bool,
+        variant: usize,
+        value: Option<u64>,
+    },
     Ended(usize),
     Close(usize),
     /// It waits for several things at once. This is a hash of what they are.

@@ -4,6 +4,7 @@
 //! - Ensures: without errors, no run can stick, and the ends that can meet share one type.
 //! - Reports: each way to stick, an index that names no member, and a message with no type.
 
+mod endless;
 mod fingerprint;
 mod lanes;
 mod model;
@@ -19,6 +20,7 @@ use chorex_core::template::{Checked, Model};
 use crate::lower::program::Program;
 use crate::parse::Module;
 use crate::tokens::Errors;
+pub use endless::endless_steps;
 pub use lanes::{Lane, Lanes, TypedEnd};
 pub use monitors::{Case, Monitors};
 pub use payloads::Payload;

@@ -1,6 +1,8 @@
 //! What a rejection says about values: those that the check followed, and those that it guessed.
 
-use chorex_core::check::Fault;
+use std::collections::HashSet;
+
+use chorex_core::check::{Event, Fault, Point};
 use chorex_core::network::Behaviour;
 use chorex_core::template::{
     COUNTER_BOUND, Cell, Decision, Index, Model, Question, Test, Type, Value,
@@ -89,15 +91,26 @@ impl<'a> Values<'a> {
         })
     }
 
+    /// The conditionals on the way to the fault that could have gone either way.
+    fn branches(&self) -> impl Iterator<Item = Point> {
+        self.fault.run.iter().filter_map(|event| match *event {
+            Event::Branch { at, .. } => Some(at),
+            _ => None,
+        })
+    }
+
     /// Lines such as "in `client`, `in_flight > 1` (line 20) is false: `in_flight` is 1".
     pub fn decisions(&self) -> Vec<String> {
         let decisions = self.model.decisions(self.fault);
         let mut shown: Vec<(&Decision<'_>, String)> = Vec::new();
+        let told: HashSet<_> = self.branches().map(|at| (at.process, self.site(at.node))).collect();
         for decision in decisions.iter().rev() {
             let later = || shown.iter().filter(|other| other.0.at.process == decision.at.process);
             let is_repeat =
                 later().any(|other| self.site(other.0.at.node) == self.site(decision.at.node));
-            if later().count() < SHOWN_DECISIONS && !is_repeat {
+            // A guard that was guessed is then decided by that same guess.
+            let is_told = told.contains(&(decision.at.process, self.site(decision.at.node)));
+            if later().count() < SHOWN_DECISIONS && !is_repeat && !is_told {
                 shown.extend(self.decision(decision).map(|line| (decision, line)));
             }
         }
@@ -106,6 +119,9 @@ impl<'a> Values<'a> {
     }
 
     fn decision(&self, Decision { at, outcome, readings }: &Decision<'_>) -> Option<String> {
+        // The story already says who won a timeout's race.
+        let outcomes = &self.program.template.outcomes;
+        readings.iter().find(|reading| !outcomes.contains(&reading.0.variable))?;
         let mut values: Vec<String> = Vec::new();
         for &(cell, value) in readings.iter().filter(|reading| reading.0.index != Index::Length) {
             let ty = self.program.template.variable(cell.variable).ty;
@@ -131,11 +147,14 @@ impl<'a> Values<'a> {
     /// Says which conditions on the way to the fault went their way for no known reason.
     pub fn guesses(&self) -> Vec<String> {
         let (mut guessed, mut past_bound): (Vec<String>, Vec<String>) = (Vec::new(), Vec::new());
-        for at in self.model.guesses(self.fault) {
+        for at in self.branches() {
             let list =
                 match (self.model.tests.get(&at.node), &self.program.site(self.site(at.node)).kind)
                 {
                     (Some(Test::PastBound), _) => &mut past_bound,
+                    // The value of a send is not known, so each is tried.
+                    (_, SiteKind::Communication(_)) => &mut guessed,
+                    (Some(Test::Learnt), _) => continue,
                     (_, SiteKind::Test | SiteKind::Pattern) => &mut guessed,
                     _ => continue,
                 };

@@ -78,7 +78,7 @@ impl Filler<'_> {
             (Operation::Ended, _) => return quote_spanned!(span=> (__chorex::ended(#at).await)),
             (Operation::Close, Audience::All) => {
                 let size = self.context.sizes[communication.peers.definition];
- return quote_spanned!(span=> (__chorex::close_each(#size, #at)));
+                return quote_spanned!(span=> (__chorex::close_each(#size, #at)));
             }
             (Operation::Close, _) => return quote_spanned!(span=> (__chorex::close(#at))),
             (Operation::Send | Operation::Receive | Operation::Select | Operation::Offer, _) => {}

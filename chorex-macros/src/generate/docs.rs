@@ -60,19 +60,19 @@ fn capacities(accepted: &Accepted) -> String {
                 .map_or_else(|| name.to_owned(), |(family, _)| format!("{family}[..]"));
             (accepted.model.members[process.index()].0, name)
         });
-        let most = rows.entry((from, to)).or_insert(0);
-        *most = link.capacity.max(*most);
+        let (most, is_pinned) = rows.entry((from, to)).or_insert((0, false));
+        (*most, *is_pinned) = (link.capacity.max(*most), link.is_pinned || *is_pinned);
     }
     if rows.is_empty() {
         return String::new();
     }
-    let rows = rows
-        .iter()
-        .take(MAX_LINES)
-        .map(|(((_, from), (_, to)), capacity)| format!("| `{from}` | `{to}` | {capacity} |\n"));
+    let rows = rows.iter().take(MAX_LINES).map(|(((_, from), (_, to)), (capacity, is_pinned))| {
+        format!("| `{from}` | `{to}` | {capacity}{} |\n", if *is_pinned { ", pinned" } else { "" })
+    });
     format!(
         "# Links\n\nThe capacity is how many messages a link must hold. With 0, no send has to \
-         run ahead of its receive.\n\n| From | To | Capacity |\n|---|---|---|\n{}",
+         run ahead of its receive. A pinned link holds no more.\n\n| From | To | Capacity \
+         |\n|---|---|---|\n{}",
         rows.collect::<String>()
     )
 }

@@ -5,7 +5,8 @@
 //!
 //! - Assumes: a lowered program, and the findings of its analysis.
 //! - Ensures: every hole is filled. After an error, refused code is a stand-in and no run starts.
-//! - Reports: nothing itself. It has rustc warn of code that no run reaches.
+//! - Reports: nothing itself. It has rustc warn of code that no run reaches, and of other
+//! surprises.
 
 mod communication;
 mod docs;
@@ -26,7 +27,7 @@ use proc_macro2::{TokenStream, TokenTree};
 use quote::quote;
 use syn::AttrStyle;
 
-use crate::analysis::Findings;
+use crate::analysis::{Findings, endless_steps};
 use crate::lower::program::{Hole, Program};
 use crate::parse::{Definition, Module, Notation};
 use crate::tokens::Errors;
@@ -45,7 +46,10 @@ pub fn generate(
     let link_types = ports::link_types(&module, &program, findings);
     let warnings = warnings::constants();
     let unreached = module.unreached_steps.iter().filter(|_| errors.is_empty());
-    let unreached: Vec<_> = unreached.map(|&span| Warning::UnreachedStep.at(span)).collect();
+    let endless = accepted.into_iter().flat_map(|found| endless_steps(&found.model));
+    let warned: Vec<_> = (unreached.map(|&span| Warning::UnreachedStep.at(span)))
+        .chain(endless.map(|site| Warning::EndlessRun.at(program.site(site).extent.first)))
+        .collect();
     let runs = run::runs(chorex, &module, lanes);
     let docs::Docs { attribute, constants } = docs::docs(accepted);
     let numbers = program.sites.iter().scan(0, |count, site| {
@@ -95,7 +99,7 @@ pub fn generate(
             #runs
             #constants
             #warnings
-            const _: () = { #(#unreached)* };
+            const _: () = { #(#warned)* };
             #protocol
             #link_types
         }

@@ -88,13 +88,19 @@ impl<'a> Filler<'a> {
         });
     }
 
-    fn next_label(&mut self, site: Site, member: Option<Box<Expr>>, timeout: Option<Box<Timeout>>) -> TokenStream {
+    fn next_label(
+        &mut self,
+        site: Site,
+        member: Option<Box<Expr>>,
+        timeout: Option<Box<Timeout>>,
+    ) -> TokenStream {
         let endpoint = self.endpoint(site, member);
         if self.is_untyped(site) {
             return self.context.stand_in.clone();
         }
         let (span, at) = (names::near(self.program.site(site).extent.first), &endpoint.arguments);
-        let label = self.monitored(&endpoint, quote_spanned!(span=> __chorex::offer(#at).await), true);
+        let label =
+            self.monitored(&endpoint, quote_spanned!(span=> __chorex::offer(#at).await), true);
         match timeout {
             Some(timeout) => self.timed(*timeout, site, &label),
             None => label,
@@ -125,8 +131,10 @@ impl<'a> Filler<'a> {
     ) -> impl Iterator<Item = (&'a TypedEnd, &'p Alternative)> + use<'a, 'p> {
         let ends = self.context.lanes.ends(site);
         alternatives.iter().flat_map(move |alternative| {
-            let takes =
-                |end: &&TypedEnd| alternative.takes == Takes::AnyLabel || alternative.takes.label() == end.label.as_ref();
+            let takes = |end: &&TypedEnd| {
+                alternative.takes == Takes::AnyLabel
+                    || alternative.takes.label() == end.label.as_ref()
+            };
             ends.iter().filter(takes).map(move |end| (end, alternative))
         })
     }
@@ -171,8 +179,7 @@ impl<'a> Filler<'a> {
         let is_open =
             |end: &&TypedEnd| end.label.as_ref().is_some_and(|label| !covered.contains(label));
         let checks = self.context.lanes.ends(site).iter().filter(is_open).filter_map(|end| {
-            let own =
-                unguarded.iter().copied().filter(|of| of.takes.label() == end.label.as_ref());
+            let own = unguarded.iter().copied().filter(|of| of.takes.label() == end.label.as_ref());
             exhaustiveness(self.payload(site, end)?, &own.collect::<Vec<_>>())
         });
         checks.collect()

@@ -81,7 +81,8 @@ impl Lanes {
 pub fn link_types(module: &Module, program: &Program, findings: &Findings) -> TokenStream {
     let lanes = &findings.lanes;
     let enums = (0..lanes.lanes.len()).map(|lane| lane_enum(lanes, lane));
-    let ports = (0..module.definitions.len()).map(|definition| ports(module, program, findings, definition));
+    let ports = (0..module.definitions.len())
+        .map(|definition| ports(module, program, findings, definition));
     enums.chain(ports).collect()
 }
 
@@ -195,7 +196,12 @@ pub fn lane_variable(lane: usize) -> Ident {
     names::local(&format!("lane{lane}"))
 }
 
-fn ports(module: &Module, program: &Program, findings: &Findings, definition: usize) -> TokenStream {
+fn ports(
+    module: &Module,
+    program: &Program,
+    findings: &Findings,
+    definition: usize,
+) -> TokenStream {
     let lanes = &findings.lanes;
     let (name, parameters) = (names::ports_type(definition), lanes.ports_parameters(definition));
     let (member, remote) = (names::member(), names::local("remote"));

@@ -40,15 +40,16 @@ impl Filler<'_> {
 
         let span = names::near(self.program.site(race.site).extent.first);
         let winners: Vec<Ident> = (0..race.arms.len()).map(winner).collect();
-        let bodies = race.arms.iter().zip(&winners).map(|(RaceArm { pattern, body, .. }, winner)| {
-            let mismatch = (!always_matches(pattern)).then(|| {
-                quote! {
-                    #[allow(unreachable_patterns)]
-                    __Won::#winner(_) => ::core::unreachable!("this arm was disabled"),
-                }
+        let bodies =
+            race.arms.iter().zip(&winners).map(|(RaceArm { pattern, body, .. }, winner)| {
+                let mismatch = (!always_matches(pattern)).then(|| {
+                    quote! {
+                        #[allow(unreachable_patterns)]
+                        __Won::#winner(_) => ::core::unreachable!("this arm was disabled"),
+                    }
+                });
+                quote!(__Won::#winner(#pattern) => #body, #mismatch)
             });
-            quote!(__Won::#winner(#pattern) => #body, #mismatch)
-        });
         let otherwise = race.otherwise.clone().unwrap_or_else(|| {
             let message = "all branches are disabled and there is no else branch";
             Expr::Verbatim(quote_spanned!(span=> ::core::panic!(#message)))
@@ -82,7 +83,10 @@ impl Filler<'_> {
         for (index, RaceArm { guard, wait, .. }) in race.arms.iter().enumerate() {
             let bit = 1_u64 << index;
             match guard {
-                Some(guard) => guards.push(quote!(let #arm: ::core::primitive::bool = #guard; if #arm { #enabled |= #bit; })),
+                Some(guard) => guards.push(quote! {
+                    let #arm: ::core::primitive::bool = #guard;
+                    if #arm { #enabled |= #bit; }
+                }),
                 None => always |= bit,
             }
             futures.push(match wait {
@@ -100,7 +104,8 @@ impl Filler<'_> {
             variables.push(future_variable(index));
         }
         let polls = race.arms.iter().enumerate().map(|(index, arm)| {
-            let (number, poll) = (Literal::usize_unsuffixed(index), self.poll(arm, index, has_peers));
+            let (number, poll) =
+                (Literal::usize_unsuffixed(index), self.poll(arm, index, has_peers));
             let bit = 1_u64 << index;
             quote!(#number if #enabled & #bit != 0 => #poll,)
         });

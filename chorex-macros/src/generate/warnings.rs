@@ -10,15 +10,17 @@ pub enum Warning {
     UnreachedStep,
     SkipsHandler,
     LockedStream,
+    EndlessRun,
 }
 
 impl Warning {
-    const ALL: [Self; 5] = [
+    const ALL: [Self; 6] = [
         Self::UnreachedArm,
         Self::UnreachedCommunication,
         Self::UnreachedStep,
         Self::SkipsHandler,
         Self::LockedStream,
+        Self::EndlessRun,
     ];
 
     /// The name of the deprecated constant, and its note.
@@ -39,6 +41,11 @@ impl Warning {
                 "LOCK_HELD_WHILE_SENDING",
                 "these items borrow from a lock, which stays held while the stream waits for its \
                  receiver: `collect` or `clone` them first",
+            ),
+            Self::EndlessRun => (
+                "RUN_NEVER_ENDS",
+                "once the other processes have finished, this one goes on for ever, so the run \
+                 never ends: leave its loop by an arm such as `_ = peer.ended() => break`",
             ),
             Self::UnreachedStep => {
                 ("UNREACHED_STEP", "no run of this choreography gets here, so this is not compiled")

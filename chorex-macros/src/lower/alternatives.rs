@@ -5,7 +5,7 @@ use syn::spanned::Spanned;
 
 use super::calls::label_of;
 use super::program::{Alternative, Label, Takes};
-use crate::tokens::patterns::payload_fields;
+use crate::tokens::patterns::{is_ok, payload_fields};
 
 /// The sides of each `|` so far, and the labels that they name.
 #[derive(Default)]
@@ -40,7 +40,7 @@ impl Alternatives {
                     self.add(Takes::Timeout, pattern);
                 }
             }
-            Pat::TupleStruct(ok) if is_timed && ok.path.is_ident("Ok") && ok.elems.len() == 1 => {
+            Pat::TupleStruct(ok) if is_timed && is_ok(ok) => {
                 return self.read(&ok.elems[0], false);
             }
             Pat::TupleStruct(error) if is_timed && error.path.is_ident("Err") => {
@@ -58,7 +58,8 @@ impl Alternatives {
                 let Some(label) = label(pattern) else {
                     return refuse(
                         "an arm of an offer names a label: a capitalised name such as `Done`, a \
-                         variant such as `Reply::Found(value)`, or `_` for all the others",
+                         variant such as `Reply::Found(value)`, or `_` for all the others\nhelp: \
+                         write an arm for each label, or `send` and `recv` the whole value",
                     );
                 };
                 self.add(Takes::Label(label.name.clone()), pattern);

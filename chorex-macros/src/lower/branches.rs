@@ -105,7 +105,7 @@ impl Lowerer<'_> {
         self.match_against(&binding.expr, &binding.pat);
         let test = self.pattern_test(&shape, &binding.pat).extended();
         self.emit(Instruction::Branch { site, test, then, otherwise }, then);
-        self.visit_pat_mut(&mut binding.pat);
+        self.bind_matched(&mut binding.pat, &shape);
     }
 
     /// Whether `test` is built with `&&` or `||` from parts that the check must tell apart.
@@ -184,7 +184,7 @@ impl Lowerer<'_> {
             self.emit(Instruction::Branch { site, test, then, otherwise }, then);
             self.scoped(|this| {
                 this.under(arm.attrs.clone(), |this| {
-                    this.visit_pat_mut(pattern);
+                    this.bind_matched(pattern, shape);
                     if let Some(guard) = guard {
                         this.guard(guard, has_alternatives(pattern), otherwise);
                     }

@@ -60,9 +60,12 @@ impl Method {
 
     fn operation(self) -> Operation {
         match self {
-            Self::Send | Self::Broadcast | Self::Scatter | Self::SendAll | Self::SendStream | Self::TrySend => {
-                Operation::Send
-            }
+            Self::Send
+            | Self::Broadcast
+            | Self::Scatter
+            | Self::SendAll
+            | Self::SendStream
+            | Self::TrySend => Operation::Send,
             Self::Recv | Self::Gather | Self::RecvAll => Operation::Receive,
             Self::Select | Self::TrySelect => Operation::Select,
             Self::Close => Operation::Close,
@@ -229,7 +232,10 @@ impl Lowerer<'_> {
             }
         };
         if annotation.is_some() && !operation.moves_message() {
-            return Err(syn::Error::new_spanned(&call.turbofish, format!("`{verb}` takes no type")));
+            return Err(syn::Error::new_spanned(
+                &call.turbofish,
+                format!("`{verb}` takes no type"),
+            ));
         }
         let value_text = call.args.first().map(text::brief).unwrap_or_default();
         let method_text = format!("{receiver}.{verb}");
@@ -290,14 +296,20 @@ impl Lowerer<'_> {
             (Some(_), None)
                 if matches!(method, Method::TrySend | Method::TrySelect | Method::Ended) =>
             {
+                let arguments = if call.args.is_empty() { "" } else { ".." };
                 refuse(format!(
-                    "`{name}` is a family: say which member\nhelp: write `{name}[i].{verb}(..)`"
+                    "`{name}` is a family: say which member\nhelp: write \
+                     `{name}[i].{verb}({arguments})`"
                 ))
             }
-            (Some(_), None) if !is_collective && !matches!(method, Method::Select | Method::Close) => refuse(format!(
-                "`{name}` is a family: say which member\nhelp: write `{name}[i].{verb}(..)`, or \
-                 use `broadcast`, `scatter` or `gather` for all of them"
-            )),
+            (Some(_), None)
+                if !is_collective && !matches!(method, Method::Select | Method::Close) =>
+            {
+                refuse(format!(
+                    "`{name}` is a family: say which member\nhelp: write `{name}[i].{verb}(..)`, \
+                     or use `broadcast`, `scatter` or `gather` for all of them"
+                ))
+            }
             (Some(_), None) if peer.index == self.definition => refuse(format!(
                 "the whole family includes this member, which cannot communicate with \
                  itself\nhelp: write `for i in 0..{name}.len() {{ if i != {name}.index() {{ .. }} \

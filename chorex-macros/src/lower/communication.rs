@@ -127,19 +127,26 @@ impl Lowerer<'_> {
         let method = Method::of(call);
         let name = plain_ident(receiver_root(call)).map(name_of).unwrap_or_default();
         match (self.addressee(call), method) {
-            (None, Some(method)) if method.suggests_a_process() && self.is_unknown_peer(call) => self.refuse_unknown_peer(expr),
+            (None, Some(method)) if method.suggests_a_process() && self.is_unknown_peer(call) => {
+                self.refuse_unknown_peer(expr)
+            }
             (None, _) => {
                 visit_mut::visit_expr_method_call_mut(self, call);
                 self.method_effect(call);
                 if call.method == "unwrap" || call.method == "expect" {
                     self.note_passed_on(&call.receiver);
-                    self.fail_unless_communicated(&call.receiver);
+                    self.unwrapped(&call.receiver, None);
                 }
             }
             (Some(peer), None) => {
                 let message = match (call.method.to_string().as_str(), peer.replicas) {
                     ("index", Some(_)) => format!(
                         "`{name}.index()` is a member's own number, so only `{name}` has one"
+                    ),
+                    ("try_recv", _) => format!(
+                        "a process has no `try_recv`\nhelp: write `timeout(Duration::ZERO, \
+                         {}.recv()).await`",
+                        text::full(&call.receiver)
                     ),
                     (_, Some(_)) => format!(
                         "a family has no `{}`: there are `broadcast`, `scatter`, `gather`, \
@@ -148,7 +155,8 @@ impl Lowerer<'_> {
                     ),
                     (_, None) => format!(
                         "a process has no `{}`: there are `send`, `recv`, `select`, `offer`, \
-                         `send_all`, `send_stream`, `recv_all`, `try_send`, `try_select`, `close` and `ended`",
+                         `send_all`, `send_stream`, `recv_all`, `try_send`, `try_select`, `close` \
+                         and `ended`",
                         call.method
                     ),
                 };
@@ -259,5 +267,4 @@ impl Lowerer<'_> {
             }
         }
     }
-
 }

@@ -30,7 +30,8 @@ impl Lowerer<'_> {
     }
 
     fn expr_into(&mut self, expr: &mut Expr, position: Position) {
-        let Some(into) = position.into.filter(|_| !passes_value_on(expr) && !self.is_race(expr)) else {
+        let Some(into) = position.into.filter(|_| !passes_value_on(expr) && !self.is_race(expr))
+        else {
             return self.modelled(expr, position);
         };
         let (extent, effects) = (Extent::of(expr), self.body.effects);
@@ -41,6 +42,9 @@ impl Lowerer<'_> {
     }
 
     fn modelled(&mut self, expr: &mut Expr, position: Position) {
+        if self.refuse_as_future(expr) {
+            return;
+        }
         match expr {
             // Control flow.
             Expr::If(branch) => _ = self.branching(|this| this.conditional(branch, position)),

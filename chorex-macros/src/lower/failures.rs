@@ -1,19 +1,20 @@
 //! The ways to fail the run: `?`, panics, and the `bail!` and `ensure!` of anyhow and its kin.
 //!
 //! The check need not see a failure that may or may not happen, as that ends every process. It
-//! sees one that surely happens, since that branch owes its peers nothing. rustc confirms each.
+//! sees one that surely happens, since that branch owes its peers nothing. rustc confirms each. One
+//! that depends on followed values, as in `assert!(tries < 5)`, is left to the monitor to confirm.
 
-use chorex_core::template::Instruction;
+use chorex_core::template::{Formula, Instruction, Operator};
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::parse::ParseStream;
-use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprMacro, ExprTry, Macro, Token, parse_quote};
 
 use super::Lowerer;
-use super::program::{Hole, hole_index};
+use super::formatting::first_argument;
+use super::program::{Hole, SiteKind, hole_index};
 use crate::tokens::expressions::{bare, call, sure_error, take};
-use crate::tokens::{name_of, names, types, well_known};
+use crate::tokens::{Extent, name_of, names, types, well_known};
 
 /// Runs `call`, which may `return` an error, and fails the run with that. Its value is `ty`.
 fn catching(call: &Macro, ty: TokenStream, span: Span) -> TokenStream {
@@ -33,12 +34,69 @@ fn catching(call: &Macro, ty: TokenStream, span: Span) -> TokenStream {
     }
 }
 
+/// The value that decides whether `result` is a success: the `x` of `x.ok_or("missing")`.
+pub fn source_of_variant(result: &Expr) -> &Expr {
+    match bare(result) {
+        Expr::MethodCall(call) if well_known::keeps_success(&name_of(&call.method)) => {
+            source_of_variant(&call.receiver)
+        }
+        source => source,
+    }
+}
+
 impl Lowerer<'_> {
+    /// Ends the code at the cursor with a failure of the run.
+    pub(super) fn fail(&mut self) {
+        self.body.failures += 1;
+        self.leave(Instruction::Fail);
+    }
+
+    /// Lets the run go on only if `test` holds, where that depends on a variable.
+    fn fail_unless(&mut self, test: Formula, extent: Extent) {
+        let mut reads = false;
+        test.for_each_variable(&mut |_| reads = true);
+        if reads && self.barrier.is_none() {
+            let site = self.site(extent, String::new(), SiteKind::Copy);
+            self.branching(|this| {
+                let (then, otherwise, test) = (this.blank(), this.blank(), test.extended());
+                this.emit(Instruction::Branch { site, test, then, otherwise }, otherwise);
+                this.fail();
+                this.body.cursor = then;
+            });
+        }
+    }
+
+    /// After a `?` or an `unwrap` on the lowered `operand`, it was neither an `Err` nor `None`.
+    /// `value` is what lowering found it to be.
+    pub(super) fn unwrapped(&mut self, operand: &Expr, value: Option<Formula>) {
+        let source = source_of_variant(operand);
+        let value = match value.filter(|_| std::ptr::eq(source, bare(operand))) {
+            Some(value) => value,
+            None => self.formula(source),
+        };
+        let tests = [parse_quote!(Err(())), parse_quote!(None)].map(|variant: Expr| {
+            Formula::apply(Operator::NotEqual, [value.clone(), self.formula(&variant)])
+        });
+        self.fail_unless(Formula::apply(Operator::And, tests), Extent::of(operand));
+    }
+
+    /// Notes what holds after `assert!(condition)` or `ensure!(condition)`.
+    pub(super) fn assertion(&mut self, expr: &Expr) {
+        let Expr::Macro(call) = expr else { return };
+        let is_assertion =
+            ["assert", "ensure"].contains(&well_known::macro_name(&call.mac).as_str());
+        let condition = (is_assertion && call.attrs.is_empty()).then(|| first_argument(&call.mac));
+        if let Some(Some(condition)) = condition {
+            let test = self.formula(&condition);
+            self.fail_unless(test, Extent::of(&condition));
+        }
+    }
+
     pub(super) fn question_mark(&mut self, question: &mut ExprTry) {
-        self.visit_expr_mut(&mut question.expr);
+        let value = self.lower_value(&mut question.expr).formula();
         self.note_failure(question.question_token.span);
         self.note_passed_on(&question.expr);
-        self.fail_unless_communicated(&question.expr);
+        self.unwrapped(&question.expr, Some(value));
         let span = names::near(question.question_token.span);
         if let Some(variant) = sure_error(&question.expr) {
             // This compiles only if the name is the `Err` of `Result`.
@@ -47,9 +105,9 @@ impl Lowerer<'_> {
             });
             let operands = [take(&mut question.expr), Expr::Verbatim(proof)];
             *question.expr = call(quote!(__chorex::surely_err), operands);
-            self.leave(Instruction::Fail);
+            self.fail();
         }
-        let check = quote_spanned!(span=> __chorex::FailsTheRun::into_result);
+        let check = quote_spanned!(span=> __chorex::fails_the_run);
         *question.expr = call(check, [take(&mut question.expr)]);
     }
 
@@ -104,7 +162,7 @@ impl Lowerer<'_> {
                 let caught = catching(mac, quote!(__chorex::Never), span);
                 *expr = Expr::Verbatim(quote_spanned!(span=> #(#attrs)* (match #caught {})));
                 if is_sure {
-                    self.leave(Instruction::Fail);
+                    self.fail();
                 }
             }
             "ensure" => {

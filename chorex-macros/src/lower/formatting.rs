@@ -26,14 +26,18 @@ fn arguments(call: &Macro) -> Option<(Punctuated<Expr, Token![,]>, Range<usize>)
     Some((call.parse_body_with(Punctuated::parse_terminated).ok()?, evaluated))
 }
 
+pub fn first_argument(call: &Macro) -> Option<Expr> {
+    let first = |input: ParseStream<'_>| {
+        let first = input.parse()?;
+        input.parse::<proc_macro2::TokenStream>().map(|_| first)
+    };
+    call.parse_body_with(first).ok()
+}
+
 /// The arguments of a macro that may communicate.
 pub fn expressions(call: &Macro) -> impl Iterator<Item = Expr> {
-    let condition = |input: ParseStream<'_>| {
-        let condition = input.parse()?;
-        input.parse::<proc_macro2::TokenStream>().map(|_| condition)
-    };
     let is_ensure = well_known::macro_name(call) == "ensure";
-    let condition = is_ensure.then(|| call.parse_body_with(condition).ok()).flatten();
+    let condition = is_ensure.then(|| first_argument(call)).flatten();
     arguments(call).into_iter().flat_map(|(args, _)| args).chain(condition)
 }
 

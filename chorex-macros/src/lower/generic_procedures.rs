@@ -11,10 +11,10 @@ use quote::{ToTokens, format_ident};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, FnArg, Generics, Item, ItemFn, Macro, Pat, Signature, Stmt, Type};
 
+use super::Lowerer;
 use super::macros::{is_member_access, regroup, visible_code};
 use super::procedures::awaited_path;
 use super::program::{Hole, Program, SiteKind};
-use super::Lowerer;
 use crate::parse::Module;
 use crate::tokens::expressions::{bare, plain_ident};
 use crate::tokens::{name_of, types};

@@ -37,6 +37,7 @@ pub fn visible_code(call: &Macro) -> impl Iterator<Item = Expr> {
 
 impl Lowerer<'_> {
     pub(super) fn macro_expr(&mut self, expr: &mut Expr) {
+        self.assertion(expr);
         if self.hoist_arguments(expr) || self.split_ensure(expr) {
             return self.expr(expr, Position::default());
         }
@@ -47,7 +48,7 @@ impl Lowerer<'_> {
         }
         if is_panic(&call.attrs, &call.mac) {
             demand_divergence(expr);
-            self.leave(Instruction::Fail);
+            self.fail();
         }
         self.bail_or_ensure(expr);
     }

@@ -67,6 +67,7 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
             remembered: HashMap::new(),
             arrays: HashSet::new(),
             payloads: HashSet::new(),
+            timed_values: HashMap::new(),
             borrowed: Vec::new(),
             has_unsafe: false,
             shifts: HashMap::new(),
@@ -115,8 +116,11 @@ struct Lowerer<'a> {
     remembered: HashMap<String, VariableId>,
     /// The variables that were given an array.
     arrays: HashSet<VariableId>,
-    /// The variables for the payloads of offers. Their type differs from label to label.
+    /// The variables for what is inside a label or an `Ok`. No name takes one over, as its type may
+    /// differ from arm to arm.
     payloads: HashSet<VariableId>,
+    /// For the outcome of a timeout on a receive, the variable for the value in its `Ok`.
+    timed_values: HashMap<VariableId, VariableId>,
     /// The variables that are borrowed uniquely anywhere in the process.
     borrowed: Vec<VariableId>,
     has_unsafe: bool,
@@ -150,12 +154,16 @@ struct Body {
     targets: Vec<Target>,
     /// For each counted loop around the cursor, whether generated code reads its counter.
     counters: Vec<bool>,
-    /// The communications, calls, returns, endless loops and tests of a timeout's outcome so far.
+    /// The communications, calls, returns and endless loops so far.
     effects: usize,
     /// The outermost of `targets` that a jump has gone to, since [`Lowerer::has_effect`] began.
     outermost_jump: usize,
     /// The variables that have been written, in order.
     writes: Vec<VariableId>,
+    /// The variables that conditionals have read, in order.
+    tested: Vec<VariableId>,
+    /// How many places so far surely fail the run.
+    failures: usize,
     /// The constants that formulas in the innermost block mention.
     constants: Vec<AssumptionId>,
 }
@@ -172,6 +180,8 @@ impl Body {
             effects: 0,
             outermost_jump: usize::MAX,
             writes: Vec::new(),
+            tested: Vec::new(),
+            failures: 0,
             constants: Vec::new(),
         }
     }
@@ -184,12 +194,8 @@ impl Lowerer<'_> {
 
     /// Sets the instruction at the cursor, and moves the cursor to `next`.
     fn emit(&mut self, instruction: Instruction, next: InstructionId) {
-        // In `if result.is_err() { panic!() }`, the failure is what rules a missed message out.
         if let Instruction::Branch { test, .. } = &instruction {
-            let outcomes = &self.program.template.outcomes;
-            test.for_each_variable(&mut |read| {
-                self.body.effects += usize::from(outcomes.contains(&read))
-            });
+            test.for_each_variable(&mut |read| self.body.tested.push(read));
         }
         self.program.template.set(self.body.cursor, instruction);
         self.body.cursor = next;

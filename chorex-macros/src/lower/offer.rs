@@ -253,7 +253,9 @@ impl Lowerer<'_> {
             let (pattern, guard) = split_guard(&mut arm.pat);
             this.bind_payload(pattern, offer.bound_payload());
             match guard {
-                Some(guard) if has_alternatives(pattern) || alternatives[0].takes == Takes::AnyLabel => {
+                Some(guard)
+                    if has_alternatives(pattern) || alternatives[0].takes == Takes::AnyLabel =>
+                {
                     entrance.shared_guard = Some(this.shared_guard(guard));
                 }
                 Some(guard) => {
@@ -268,13 +270,9 @@ impl Lowerer<'_> {
         entrance
     }
 
-    /// Tries the arms in order for `arrival`, where `AnyLabel` is one that no arm names. Gives the start of that
-    /// chain, and whether some arm is sure to end it.
-    fn dispatch(
-        &mut self,
-        arrival: &Takes,
-        entrances: &[Entrance],
-    ) -> (InstructionId, bool) {
+    /// Tries the arms in order for `arrival`, where `AnyLabel` is one that no arm names. Gives the
+    /// start of that chain, and whether some arm is sure to end it.
+    fn dispatch(&mut self, arrival: &Takes, entrances: &[Entrance]) -> (InstructionId, bool) {
         let start = self.blank();
         self.body.cursor = start;
         for entrance in entrances {

@@ -11,8 +11,8 @@ use chorex_core::template::{AssumptionId, Formula, Peers, Template, VariableId};
 use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{
-    Attribute, Expr, ExprField, ExprInfer, ExprMatch, ExprMethodCall, ExprPath, Ident, Index, ItemFn, Member, Pat,
-    Path, PathArguments, Signature, Token, Type,
+    Attribute, Expr, ExprField, ExprInfer, ExprMatch, ExprMethodCall, ExprPath, Ident, Index,
+    ItemFn, Member, Pat, Path, PathArguments, Signature, Token, Type,
 };
 
 pub use super::values::Variants;

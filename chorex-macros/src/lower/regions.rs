@@ -47,6 +47,7 @@ impl Lowerer<'_> {
     pub(super) fn unless_local(&mut self, lower: impl FnOnce(&mut Self)) -> bool {
         let (entry, inside) = (self.body.cursor, self.blank());
         let (first_hole, first_write) = (self.program.holes.len(), self.body.writes.len());
+        let first_failure_test = self.program.template.fails_on.len();
         let first_own = self.program.template.variables.len();
         self.emit(Instruction::Goto(inside), inside);
         let matters = self.has_effect(lower);
@@ -60,7 +61,8 @@ impl Lowerer<'_> {
         self.body.writes.extend(&writes);
         let after = self.blank();
         self.emit(Instruction::Goto(after), after);
-        self.program.template.set(entry, Instruction::Local { writes, inside, after });
+        let fails_on = self.program.template.fails_on[first_failure_test..].to_vec();
+        self.program.template.set(entry, Instruction::Local { writes, fails_on, inside, after });
         for hole in &mut self.program.holes[first_hole..] {
             if let Hole::Decided { expected, .. } = hole {
                 *expected = None;
@@ -72,11 +74,22 @@ impl Lowerer<'_> {
     /// As [`Self::unless_local`], but a conditional whose branches all panic stays a failure.
     pub(super) fn branching(&mut self, lower: impl FnOnce(&mut Self)) -> bool {
         let mut fails = false;
-        let matters = self.unless_local(|this| fails = this.order_matters(lower).fails);
+        let matters = self.unless_local(|this| {
+            fails = this.order_matters(|this| this.noting_failures(lower)).fails
+        });
         if fails {
             self.leave(Instruction::Fail);
         }
         matters
+    }
+
+    /// Runs `lower` for a conditional. If a branch of it fails the run, notes what it tests.
+    pub(super) fn noting_failures(&mut self, lower: impl FnOnce(&mut Self)) {
+        let (failures, first_test) = (self.body.failures, self.body.tested.len());
+        lower(self);
+        if self.body.failures > failures {
+            self.program.template.fails_on.extend(self.body.tested.drain(first_test..));
+        }
     }
 
     /// Whether control may get from `start` to the cursor.

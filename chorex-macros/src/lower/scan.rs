@@ -3,11 +3,11 @@
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Macro};
 
+use super::Lowerer;
 use super::calls::{Method, receiver_root};
+use super::macros::visible_code;
 use super::procedures::awaited_name;
 use super::scope::Binding;
-use super::Lowerer;
-use super::macros::visible_code;
 use crate::tokens::expressions::plain_ident;
 use crate::tokens::name_of;
 

@@ -212,11 +212,13 @@ impl Lowerer<'_> {
         let shape = self.lower_value(value);
         self.match_against(value, pattern);
         self.unless_local(|this| {
-            let test = this.pattern_test(&shape, pattern).extended();
-            this.emit(Instruction::Branch { site, test, then, otherwise: mismatch }, mismatch);
-            lower_else(this, otherwise);
+            this.noting_failures(|this| {
+                let test = this.pattern_test(&shape, pattern).extended();
+                this.emit(Instruction::Branch { site, test, then, otherwise: mismatch }, mismatch);
+                lower_else(this, otherwise);
+            })
         });
-        self.visit_pat_mut(pattern);
+        self.bind_matched(pattern, &shape);
         if let (true, Pat::Type(typed)) = (is_receive, &*pattern) {
             self.annotate_receive(bare(value), &typed.ty);
         }

@@ -138,7 +138,8 @@ impl Lowerer<'_> {
             }
             _ => quote_spanned!(span=> for #item in #items),
         };
-        *expr = parse_quote!(#(#attrs)* ({ #rounds { #more; #send; if #is_closed { break } } #done; }));
+        *expr =
+            parse_quote!(#(#attrs)* ({ #rounds { #more; #send; if #is_closed { break } } #done; }));
     }
 
     /// Lowers `for item in p.recv_all() { .. }` as a `loop`.

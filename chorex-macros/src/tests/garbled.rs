@@ -5,10 +5,9 @@ use std::cell::Cell;
 use proc_macro2::{Group, TokenStream, TokenTree};
 use proptest::prelude::*;
 use proptest::sample::Index;
-use proptest::test_runner::{Config, RngSeed, TestRunner};
 use quote::quote;
 
-use super::{Macro, accepted, findings};
+use super::{Macro, accepted, findings, seeded_runner};
 use crate::expand::{expand, parse_choreography, parse_network};
 
 /// What happens to one token.
@@ -84,16 +83,11 @@ fn survives(parse: Macro, module: &TokenStream) {
     accepted(parse, module.clone());
     let mut pool = Vec::new();
     flatten(module.clone(), &mut pool);
-    let cases = std::env::var("CHOREX_CASES").map_or(300, |count| count.parse().unwrap());
-    let config = Config {
-        cases,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..Config::default()
-    };
+    let mut runner = seeded_runner(300);
+    let cases = runner.config().cases;
     let refused = Cell::new(0);
     let damages = prop::collection::vec((any::<Index>(), damage()), 1..4);
-    let outcome = TestRunner::new(config).run(&damages, |damages| {
+    let outcome = runner.run(&damages, |damages| {
         let garbled = garble(module.clone(), &pool, &damages, &mut 0);
         let expansion = std::panic::catch_unwind(|| expand(quote!(chorex; #garbled), parse));
         prop_assert!(expansion.is_ok(), "on {garbled}");
@@ -136,6 +130,35 @@ fn network_never_panics() {
             }
             #[service]
             async fn log() { loop { let line: u8 = boss.recv(); } }
+        }
+    };
+    survives(parse_network, &module);
+}
+
+#[test]
+fn races_never_panic() {
+    let module = quote! {
+        mod m {
+            async fn p(stop: Token) -> u8 {
+                let mut left = 2;
+                while let Ok(Some(1..)) = timeout(d, w[0].offer::<Option<u8>>()).await {}
+                let last = loop {
+                    tokio::select! {
+                        biased;
+                        A(x) = w[1].offer::<Reply>(), if left > 0 => left -= 1,
+                        B = w[1].offer(), if left > 0 => break 1,
+                        () = q.send::<u8>(left) => continue,
+                        Some(ref mut y) = stop.next(), if toss() => { w[0].try_select(Stop); }
+                        _ = clock.tick() => break timeout(d, q.ended()).await.map_or(0, f),
+                        else => return 3,
+                    }
+                };
+                w.close();
+                last
+            }
+            async fn q() { if timeout(d, p.recv::<u8>()).await.is_ok() { log() } p.close() }
+            #[replicas(2)]
+            async fn w() { p.close(); if w.index() == 1 { p.select(B) } }
         }
     };
     survives(parse_network, &module);

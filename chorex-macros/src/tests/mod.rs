@@ -9,6 +9,7 @@ mod races;
 mod values;
 
 use proc_macro2::TokenStream;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
 use quote::quote;
 
 use crate::analysis::{Findings, analyse};
@@ -31,4 +32,11 @@ fn findings(parse: Macro, module: TokenStream) -> Result<Findings, Vec<String>> 
 #[track_caller]
 fn accepted(parse: Macro, module: TokenStream) -> Findings {
     findings(parse, module).unwrap_or_else(|errors| panic!("{}", errors.join("\n")))
+}
+
+/// Tries `quick` cases, unless `CHOREX_CASES` gives another number.
+fn seeded_runner(quick: u32) -> TestRunner {
+    let cases = std::env::var("CHOREX_CASES").map_or(quick, |count| count.parse().unwrap());
+    let rng_seed = RngSeed::Fixed(1);
+    TestRunner::new(Config { cases, rng_seed, failure_persistence: None, ..Config::default() })
 }

@@ -1,9 +1,12 @@
 //! The verdicts on races, and what their guards and patterns are taken to allow.
 
+use std::cell::Cell;
+
 use proc_macro2::TokenStream;
+use proptest::prelude::*;
 use quote::quote;
 
-use super::{accepted, findings};
+use super::{accepted, findings, seeded_runner};
 use crate::expand::parse_network;
 
 /// Whether `p` is safe beside a `q` that sends it one value, and an `r` that sends nothing.
@@ -119,11 +122,158 @@ fn the_outcome_of_a_timeout_is_followed() {
 #[test]
 fn waiting_for_both_is_another_protocol_than_choosing_one() {
     let fingerprint = |p| {
-        let peers = quote!(async fn q() { p.send::<u8>(1); } async fn r() { p.send::<u8>(1); });
+        let peers = quote!(
+            async fn q() {
+                p.send::<u8>(1);
+            }
+            async fn r() {
+                p.send::<u8>(1);
+            }
+        );
         accepted(parse_network, quote!(mod m { async fn p() { #p } #peers })).fingerprint
     };
     let (q, r) = (quote!(q.recv::<u8>()), quote!(r.recv::<u8>()));
     let race = fingerprint(quote!(select! { _ = #q => { #r; } _ = #r => { #q; } }));
     assert_eq!(race, fingerprint(quote!(select! { _ = #r => { #q; } _ = #q => { #r; } })));
     assert_ne!(race, fingerprint(quote!(if toss() { #q; #r; } else { #r; #q; })));
+}
+
+/// What an arm waits for, its body, and whether it has a guard.
+type RandomArm = (&'static str, &'static str, bool);
+
+/// A conditional for each guard, with a race of the arms that are left at each leaf.
+fn spelt_out(arms: &[RandomArm], chosen: &str) -> String {
+    let Some((&(wait, body, is_guarded), rest)) = arms.split_first() else {
+        // The arm that is never enabled keeps a race of local arms from being a conditional.
+        return format!("select! {{ {chosen} _ = q.ended(), if false => {{}} else => break }}");
+    };
+    let with = spelt_out(rest, &format!("{chosen} _ = {wait} => {{ {body} }}"));
+    match is_guarded {
+        true => format!("if toss() {{ {with} }} else {{ {} }}", spelt_out(rest, chosen)),
+        false => with,
+    }
+}
+
+#[test]
+fn the_widest_and_narrowest_sets_give_the_verdict_of_all_sets() {
+    let waits =
+        ["q.recv::<u8>()", "r.recv::<u8>()", "q.send::<u8>(1)", "r.ended()", "sleep(d)", "e"];
+    let bodies = ["", "break", "r.send::<u8>(1)", "q.send::<u8>(1); break"];
+    let peers = [
+        "p.close();",
+        "p.close(); p.send::<u8>(1);",
+        "p.close(); loop { p.send::<u8>(1) }",
+        "select! { _ = p.recv::<u8>() => p.send::<u8>(1), _ = p.ended() => {} } p.close();",
+        "loop { select! { _ = p.recv::<u8>() => {} _ = p.ended() => break } }",
+    ];
+    let pick = |texts: &[&'static str]| prop::sample::select(texts.to_vec());
+    let arms =
+        prop::collection::vec((pick(&waits), pick(&bodies), prop::bool::weighted(0.7)), 2..5);
+    let (mut runner, safe) = (seeded_runner(120), Cell::new(0));
+    let outcome = runner.run(&(arms, pick(&peers), pick(&peers)), |(arms, q, r)| {
+        let is_safe = |race: String| {
+            let module = format!(
+                "mod m {{ async fn p() {{ loop {{ {race} }} q.close(); r.close(); }} async fn q() \
+                 {{ {q} }} async fn r() {{ {r} }} }}"
+            );
+            findings(parse_network, module.parse().unwrap()).is_ok()
+        };
+        let guarded = arms.iter().map(|&(wait, body, is_guarded)| {
+            format!("_ = {wait}{} => {{ {body} }}", if is_guarded { ", if toss()" } else { "" })
+        });
+        let guarded: String = guarded.collect();
+        let verdict = is_safe(format!(
+            "select! {{ {guarded} _ = q.ended(), if false => {{}} else => break }}"
+        ));
+        prop_assert_eq!(verdict, is_safe(spelt_out(&arms, "")));
+        safe.set(safe.get() + u32::from(verdict));
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+    let cases = runner.config().cases;
+    assert!((cases / 10..cases * 9 / 10).contains(&safe.get()), "{safe:?} of {cases}");
+}
+
+#[test]
+fn a_value_is_followed_through_a_timeout() {
+    let timed = quote!(timeout(d, source.recv::<Option<u8>>()).await);
+    let verdict = |sink: &TokenStream| {
+        let source = quote!(for item in items { sink.send(Some(item)) } sink.send(None););
+        findings(
+            parse_network,
+            quote!(mod m { async fn sink() { #sink } async fn source() { #source } }),
+        )
+    };
+    let safe = [
+        quote!(loop { match #timed { Ok(Some(_)) | Err(_) => {} Ok(None) => break } }),
+        quote!(while let Some(_) = #timed? {}),
+        quote!(while #timed.context("late").unwrap().is_some() {}),
+        quote!(loop { let Ok(item) = #timed else { continue }; if item.is_none() { break } }),
+    ];
+    for sink in safe {
+        assert_eq!(verdict(&sink).err(), None, "{sink}");
+    }
+    let sticking = [
+        quote!(while let Ok(Some(_)) = #timed {}),
+        quote!(while let Some(_) = #timed.map(change)? {}),
+        quote!(while let Ok(Some(_)) | Err(_) = #timed.map(change) {}),
+        quote!(loop { let mut got = #timed; got = Ok(other); if let Ok(None) = got { break } }),
+    ];
+    for sink in sticking {
+        assert!(verdict(&sink).is_err(), "{sink}");
+    }
+}
+
+#[test]
+fn giving_up_by_a_failure_is_followed() {
+    let retries = |give_up: &TokenStream| {
+        let client = quote! {
+            let mut tries = 0;
+            loop {
+                server.send(());
+                if timeout(d, server.recv::<()>()).await.is_ok() { break }
+                tries += 1;
+                #give_up
+            }
+            server.close();
+        };
+        let server = quote!(loop {
+            client.recv::<()>();
+            client.send(());
+        });
+        let module = quote!(mod m {
+            async fn client() { #client }
+            #[service] async fn server() { #server }
+        });
+        findings(parse_network, module).err()
+    };
+    let limits = [
+        quote!(if tries > 5 {
+            bail!("gave up")
+        }),
+        quote!(ensure!(tries < 20, "gave up");),
+        quote!(assert!(tries < 5);),
+        quote!(match tries {
+            0..3 => {}
+            _ => panic!(),
+        }),
+    ];
+    for limit in limits {
+        assert_eq!(retries(&limit), None, "{limit}");
+    }
+    for no_limit in [
+        quote!(if toss() {
+            bail!("gave up")
+        }),
+        quote!(debug_assert!(tries < 5);),
+    ] {
+        assert!(retries(&no_limit).is_some(), "{no_limit}");
+    }
+    let race =
+        |won, lost| quote!(select! { value = q.recv::<u8>() => #won, _ = sleep(d) => #lost });
+    let direct = race(quote!(Ok(value)), quote!(Err("late")));
+    assert!(is_safe(&quote!(let value = #direct?;)));
+    let stored = race(quote!(got = Some(value)), quote!({}));
+    assert!(is_safe(&quote!(let mut got = None; #stored got.ok_or("late")?;)));
+    assert!(!is_safe(&quote!(let mut got = None; #stored got.or(other).ok_or("late")?;)));
 }

@@ -1,7 +1,7 @@
 //! Questions about patterns as they are written.
 
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Ident, Member, Pat};
+use syn::{Expr, Ident, Member, Pat, PatTupleStruct};
 
 /// An arm's pattern and its guard.
 pub fn split_guard(pattern: &mut Pat) -> (&mut Pat, Option<&mut Expr>) {
@@ -145,4 +145,9 @@ pub fn without_binding_modes(pattern: &Pat) -> Pat {
     let mut pattern = pattern.clone();
     Cleaner.visit_pat_mut(&mut pattern);
     pattern
+}
+
+/// Whether it is `Ok(..)`, with one field.
+pub fn is_ok(pattern: &PatTupleStruct) -> bool {
+    pattern.path.is_ident("Ok") && pattern.elems.len() == 1
 }

@@ -70,3 +70,13 @@ pub fn is_future_type(path: &[String]) -> bool {
     let is_oneshot = name == "Receiver" && modules.last().is_none_or(|module| module == "oneshot");
     is_oneshot || name.ends_with("Future") || is_listed("JoinHandle Sleep", name)
 }
+
+/// Whether the function or method gives up on the future that is its last argument, at some point.
+pub fn races_its_argument(name: &str) -> bool {
+    is_listed("run_until_cancelled timeout timeout_at", name)
+}
+
+/// Whether the method gives an `Ok` or a `Some` exactly when its receiver is one.
+pub fn keeps_success(name: &str) -> bool {
+    keeps_the_error(name) || is_listed("ok ok_or ok_or_else", name)
+}

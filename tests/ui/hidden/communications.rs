@@ -4,10 +4,7 @@ chorex::network!(
             items.iter().for_each(|item| q.send(*item));
             let later = async { q.recv::<u8>() };
             assert_eq!(items, [], "{}", q.recv::<u8>());
-            tokio::select! {
-                value = q.recv::<u8>() => {}
-                () = std::future::pending() => {}
-            }
+            tokio::join!(q.recv::<u8>(), std::future::ready(()));
             macro_rules! greet {
                 () => {
                     q.send(0)

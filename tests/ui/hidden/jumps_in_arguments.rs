@@ -2,10 +2,7 @@ chorex::network!(
     mod m {
         async fn p(mut stop: tokio::sync::oneshot::Receiver<()>) {
             loop {
-                tokio::select! {
-                    _ = &mut stop => break,
-                    () = std::future::ready(()) => {}
-                }
+                dbg!(if stop.try_recv().is_ok() { break });
                 q.send(1);
                 assert!(if stop.is_empty() { return } else { true });
             }

@@ -22,6 +22,12 @@ chorex::network!(
                 A => {}
             }
             worker.ended();
+            async fn ask() {
+                q.send(());
+            }
+            tokio::select! { () = ask() => {} }
+            let _ = timeout(SECOND, ask()).await;
+            let _later = timeout(SECOND, q.recv::<u8>());
         }
 
         async fn q() {}

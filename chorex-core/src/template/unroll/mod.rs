@@ -219,8 +219,10 @@ impl<'a> Unroller<'a> {
                     next
                 }
                 Instruction::Fill { array, next, .. } if !matters(array, next) => next,
-                Instruction::Local { ref writes, inside, after } => {
-                    if writes.iter().any(|&written| matters(written, after)) {
+                Instruction::Local { ref writes, ref fails_on, inside, after } => {
+                    if writes.iter().any(|&written| matters(written, after))
+                        || fails_on.iter().any(|&tested| self.followed.has(tested))
+                    {
                         inside
                     } else {
                         after

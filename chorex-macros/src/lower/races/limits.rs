@@ -3,10 +3,11 @@
 //! Each races a timer, and gives a `Result` that says which won. The check follows that result.
 
 use chorex_core::Site;
-use chorex_core::template::{Formula, Instruction, InstructionId, Operator, Part, RaceArm};
+use chorex_core::template::{Formula, Instruction, InstructionId, Part, RaceArm};
 use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprCall, ExprMethodCall, parse_quote};
 
+use super::CANCELS_PROCEDURE;
 use crate::lower::Lowerer;
 use crate::lower::calls::{Method, ParsedCall};
 use crate::lower::program::{Hole, Patience, SiteKind, Timeout, hole_index};
@@ -21,8 +22,7 @@ fn receives_future(call: &Expr) -> bool {
     let names: Vec<_> = ty.path.segments.iter().map(|segment| name_of(&segment.ident)).collect();
     let is_pinned_future = ty.path.segments.last().is_some_and(|last| last.ident == "Pin")
         && types::words(ty).contains("Future");
-    call.method == "recv"
-        && (is_pinned_future || well_known::is_future_type(&names))
+    call.method == "recv" && (is_pinned_future || well_known::is_future_type(&names))
 }
 
 impl Lowerer<'_> {
@@ -35,6 +35,29 @@ impl Lowerer<'_> {
         let is_timeout = (name == "timeout" || name == "timeout_at") && call.args.len() == 2;
         let inner = call.args.last().filter(|inner| is_timeout && !receives_future(inner))?;
         Some((call, self.peer_method(inner)?))
+    }
+
+    /// Refuses a call that takes a communication or a procedure for a future. Tells whether it did.
+    pub(in crate::lower) fn refuse_as_future(&mut self, expr: &mut Expr) -> bool {
+        let (name, future) = match &*expr {
+            Expr::Call(call) if let Expr::Path(function) = bare(&call.func) => {
+                (function.path.segments.last().map(|last| &last.ident), call.args.last())
+            }
+            Expr::MethodCall(call) => (Some(&call.method), call.args.last()),
+            _ => return false,
+        };
+        let is_racing = name.is_some_and(|name| well_known::races_its_argument(&name_of(name)));
+        match future.filter(|_| is_racing) {
+            Some(future) if self.is_procedure_call(future) => self.refuse(expr, CANCELS_PROCEDURE),
+            Some(future) if self.peer_method(future).is_some() && !receives_future(future) => self
+                .refuse(
+                    expr,
+                    "a communication is not a future: it is awaited where it stands\nhelp: make \
+                     it an arm of a `select!`, or write `timeout(.., ..).await` in one piece",
+                ),
+            _ => return false,
+        }
+        true
     }
 
     /// Lowers the limit of a timeout, and reads its communication. Gives the call too.
@@ -103,7 +126,8 @@ impl Lowerer<'_> {
         limit: Patience,
         communicate: impl FnOnce(&mut Self) -> Expr,
     ) -> Expr {
-        let (at, start, elapsed, end) = (self.body.cursor, self.blank(), self.blank(), self.blank());
+        let (at, start, elapsed, end) =
+            (self.body.cursor, self.blank(), self.blank(), self.blank());
         let (outcome, extent) = (self.temporary(), self.program.site(site).extent);
         self.program.template.outcomes.push(outcome);
         self.race_timer(site, [at, start, elapsed]);
@@ -117,7 +141,11 @@ impl Lowerer<'_> {
         if let Some(Hole::Communication { into, patience, .. }) =
             hole_index(&marker).map(|hole| &mut self.program.holes[hole])
         {
-            (*into, *patience) = (Some(outcome), limit);
+            *patience = limit;
+            if let Some(received) = into.replace(outcome) {
+                self.timed_values.insert(outcome, received);
+                self.payloads.insert(received);
+            }
         }
         marker
     }
@@ -140,12 +168,24 @@ impl Lowerer<'_> {
         }
     }
 
-    /// After `result?` or `result.unwrap()`, the run goes on only if the communication took place.
-    pub(in crate::lower) fn fail_unless_communicated(&mut self, result: &Expr) {
-        let Some(outcome) = self.outcome(result) else { return };
-        let test = Formula::apply(Operator::Equal, [outcome, self.formula(&parse_quote!(Ok(())))]);
-        let site = self.site(Extent::of(result), String::new(), SiteKind::Copy);
-        let (then, otherwise) = (self.blank(), self.blank());
-        self.emit(Instruction::Branch { site, test: test.extended(), then, otherwise }, then);
+    /// The value in the `Ok` of `outcome`, if that comes from a timeout on a receive.
+    pub(in crate::lower) fn timed_value(&self, outcome: &Formula) -> Option<Formula> {
+        let Part::Read(read) = outcome.part() else { return None };
+        Some(self.read(*self.timed_values.get(&read.variable)?))
+    }
+
+    /// What a `?` or an `unwrap` gives for the lowered `result`, if that is such a value.
+    pub(in crate::lower) fn unwrapped_value(&mut self, result: &Expr) -> Option<Formula> {
+        match bare(result) {
+            // This is the call that lowering puts round the operand of a `?`.
+            Expr::Call(call) if matches!(*call.func, Expr::Verbatim(_)) => {
+                self.unwrapped_value(call.args.first()?)
+            }
+            Expr::MethodCall(call) if call.method == "map" => None,
+            Expr::MethodCall(call) if well_known::keeps_success(&name_of(&call.method)) => {
+                self.unwrapped_value(&call.receiver)
+            }
+            result => self.outcome(result).and_then(|outcome| self.timed_value(&outcome)),
+        }
     }
 }

@@ -13,9 +13,23 @@ use super::Lowerer;
 use super::calls::{Method, ParsedCall};
 use super::communication::Operand;
 use super::program::Hole;
+use super::scope::Binding;
+use crate::tokens::expressions::bare;
 pub use syntax::{expressions, parse};
 
+const CANCELS_PROCEDURE: &str = "a procedure cannot be raced: it could be dropped between any two \
+                                 of its messages\nhelp: put the `select!` or the `timeout` inside \
+                                 it, round each communication that may take too long";
+
 impl Lowerer<'_> {
+    /// Whether `expr` calls a procedure without awaiting it.
+    fn is_procedure_call(&self, expr: &Expr) -> bool {
+        let Expr::Call(call) = bare(expr) else { return false };
+        let Expr::Path(function) = bare(&call.func) else { return false };
+        let name = function.path.segments.first().filter(|_| function.path.segments.len() == 1);
+        matches!(name.and_then(|name| self.scope.get(&name.ident)), Some(Binding::Procedure(_)))
+    }
+
     /// Reads a call that an arm or a timeout waits for. If it cannot be one, reports that.
     fn open_arm(&mut self, call: &mut Expr) -> Option<ParsedCall> {
         let method = self.peer_method(call)?;

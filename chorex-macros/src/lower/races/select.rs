@@ -7,12 +7,13 @@ use chorex_core::template::{self, Formula, Instruction, InstructionId, MAX_GUARD
 use syn::visit_mut::VisitMut;
 use syn::{Block, Expr, ExprBlock, Macro, Pat, Stmt, parse_quote};
 
+use super::CANCELS_PROCEDURE;
 use super::syntax::{self, Arm, Select, matching};
 use crate::lower::calls::{Method, ParsedCall};
 use crate::lower::program::{Hole, RaceArm, RaceHole, SiteKind, Wait, hole_index};
 use crate::lower::{Lowerer, Position};
 use crate::tokens::expressions::{bare, bare_mut, take};
-use crate::tokens::patterns::{always_matches, looks_refutable};
+use crate::tokens::patterns::{always_matches, is_ok, looks_refutable};
 use crate::tokens::{Extent, name_of, text, types};
 
 /// The most arms of a race, as in tokio.
@@ -66,8 +67,11 @@ impl Lowerer<'_> {
         let is_guarded = self.body.targets.iter().any(|target| target.guarded_as.is_some());
         let jumps =
             has_any(&["return", "bail", "ensure"]) || is_guarded && has_any(&["break", "continue"]);
-        (jumps || self.communicates(|scan| scan.visit_macro_mut(&mut call.clone())))
-            .then_some(select)
+        let races_procedure = select.arms.iter().any(|arm| self.is_procedure_call(&arm.future));
+        (jumps
+            || races_procedure
+            || self.communicates(|scan| scan.visit_macro_mut(&mut call.clone())))
+        .then_some(select)
     }
 
     pub(in crate::lower) fn is_race(&self, expr: &Expr) -> bool {
@@ -86,7 +90,8 @@ impl Lowerer<'_> {
         let prepared = self.prepare(groups);
 
         let (at, end) = (self.body.cursor, self.blank());
-        let lowered: Vec<_> = prepared.into_iter().map(|arm| self.arm(arm, end, position)).collect();
+        let lowered: Vec<_> =
+            prepared.into_iter().map(|arm| self.arm(arm, end, position)).collect();
         let none_enabled = self.blank();
         self.body.cursor = none_enabled;
         match &mut otherwise {
@@ -105,7 +110,8 @@ impl Lowerer<'_> {
         let bare_name = call.mac.path.get_ident().filter(|name| self.scope.get(name).is_none());
         let race = RaceHole { site, bare_name: bare_name.cloned(), is_biased, arms, otherwise };
         let marker = self.program.add_hole(Hole::Race(Box::new(race)));
-        let block = Block { brace_token: Default::default(), stmts: vec![Stmt::Expr(marker, None)] };
+        let block =
+            Block { brace_token: Default::default(), stmts: vec![Stmt::Expr(marker, None)] };
         *expr = Expr::Block(ExprBlock { attrs: call.attrs, label: None, block });
     }
 
@@ -145,7 +151,8 @@ impl Lowerer<'_> {
         let guards = groups.iter().filter(|group| group.first.guard.is_some()).count();
         if groups.len() > MAX_ARMS || guards > MAX_GUARDS {
             let message = format!(
-                "a `select!` has at most {MAX_ARMS} arms, of which at most {MAX_GUARDS} have a guard"
+                "a `select!` has at most {MAX_ARMS} arms, of which at most {MAX_GUARDS} have a \
+                 guard"
             );
             self.errors.at(extent, message);
             return None;
@@ -163,12 +170,13 @@ impl Lowerer<'_> {
             .collect();
         let sources: Vec<Source> =
             groups.iter_mut().map(|group| self.source(&mut group.first.future)).collect();
-        let prepared = groups.into_iter().zip(guards).zip(sources).map(|((group, guard), source)| {
-            let guard = guard.map(|(site, formula, first_write)| {
-                (site, self.unless_written_since(first_write, formula))
+        let prepared =
+            groups.into_iter().zip(guards).zip(sources).map(|((group, guard), source)| {
+                let guard = guard.map(|(site, formula, first_write)| {
+                    (site, self.unless_written_since(first_write, formula))
+                });
+                Prepared { group, guard, source }
             });
-            Prepared { group, guard, source }
-        });
         prepared.collect()
     }
 
@@ -178,7 +186,10 @@ impl Lowerer<'_> {
         code: &mut Expr,
         lower: impl FnOnce(&mut Self, &mut Expr) -> T,
     ) -> Option<T> {
-        if self.communicates(|scan| scan.visit_expr_mut(code)) {
+        if self.is_procedure_call(code) {
+            self.refuse(code, CANCELS_PROCEDURE);
+            return None;
+        } else if self.communicates(|scan| scan.visit_expr_mut(code)) {
             self.refuse(
                 code,
                 "an arm of a race is one communication or one local future, and its guard cannot \
@@ -228,7 +239,8 @@ impl Lowerer<'_> {
             Source::Peer(Method::Offer, parsed) => {
                 let cases = [(pattern, body)].into_iter().chain(others);
                 let offer = matching(Expr::PLACEHOLDER, cases);
-                (pattern, body) = (parse_quote!(()), self.offer_with(Some((*parsed).into()), offer, position));
+                (pattern, body) =
+                    (parse_quote!(()), self.offer_with(Some((*parsed).into()), offer, position));
                 matches!(self.program.holes[hole_index(&body)?], Hole::Offer(_)).then_some(())?;
                 Wait::Peer(next_site)
             }
@@ -236,7 +248,7 @@ impl Lowerer<'_> {
                 let text = parsed.text.clone();
                 let ended = self.communicate_as_arm(*parsed, None);
                 // A peer that fails ends the whole run, so only `Ok` has to match.
-                let takes_ok = matches!(&pattern, Pat::TupleStruct(ok) if ok.path.is_ident("Ok"));
+                let takes_ok = matches!(&pattern, Pat::TupleStruct(ok) if is_ok(ok));
                 doubt = (!takes_ok && !always_matches(&pattern))
                     .then(|| self.pattern_site(&pattern, &text));
                 self.arm_body(&mut pattern, None, &mut body, position);

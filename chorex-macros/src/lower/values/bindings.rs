@@ -9,6 +9,7 @@ use crate::lower::scope::{Binding, LocalVariable};
 use crate::lower::{Lowerer, Position};
 use crate::parse::arithmetic;
 use crate::tokens::expressions::bare;
+use crate::tokens::patterns::{always_matches, is_ok};
 use crate::tokens::{Extent, name_of, types};
 
 /// A value, as far as it can be taken apart.
@@ -98,7 +99,8 @@ impl Lowerer<'_> {
     pub(in crate::lower) fn lower_value(&mut self, expr: &mut Expr) -> Shape {
         let (shape, effects) = (self.shape(expr), self.body.effects);
         let branches =
-            matches!(bare(expr), Expr::If(_) | Expr::Match(_) | Expr::Block(_) | Expr::Loop(_)) || self.is_race(bare(expr));
+            matches!(bare(expr), Expr::If(_) | Expr::Match(_) | Expr::Block(_) | Expr::Loop(_))
+                || self.is_race(bare(expr));
         if branches && !shape.formula().is_fixed() {
             let into = self.temporary();
             self.forget(into);
@@ -132,6 +134,16 @@ impl Lowerer<'_> {
         }
     }
 
+    /// Declares the variables of a `pattern` that `shape` was found to match.
+    pub(in crate::lower) fn bind_matched(&mut self, pattern: &mut Pat, shape: &Shape) {
+        match (pattern, self.timed_value(&shape.formula())) {
+            (Pat::TupleStruct(ok), Some(inside)) if is_ok(ok) && always_matches(&ok.elems[0]) => {
+                self.bind_pattern(&mut ok.elems[0], &Shape::One(inside))
+            }
+            (pattern, _) => self.visit_pat_mut(pattern),
+        }
+    }
+
     fn bind_value(&mut self, name: &PatIdent, written: Option<&syn::Type>, shape: &Shape) {
         let (is_mutable, value) = (name.mutability.is_some(), shape.formula());
         let element = match shape {
@@ -151,6 +163,9 @@ impl Lowerer<'_> {
             {
                 let adopted = &mut self.program.template.variables[variable.index()];
                 (adopted.name, adopted.ty) = (name_of(&name.ident), ty);
+                if is_mutable {
+                    self.timed_values.remove(&variable);
+                }
                 variable
             }
             _ => {

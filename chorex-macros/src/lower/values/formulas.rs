@@ -36,6 +36,7 @@ impl Names for Lowerer<'_> {
                 })
             }
             Expr::MethodCall(call) => self.family_call(expr).or_else(|| self.method_value(call)),
+            Expr::Try(question) => self.unwrapped_value(&question.expr),
             Expr::Macro(call) => self.matches_call(&call.mac),
             Expr::Match(matching) => self.match_value(matching),
             _ => None,
@@ -203,6 +204,7 @@ impl Lowerer<'_> {
                 };
                 self.variant_test(&value, &Ident::new(variant, call.method.span()).into())
             }
+            ("unwrap" | "expect", _) => self.unwrapped_value(&call.receiver),
             ("ok", []) => {
                 let outcome = self.outcome(&call.receiver)?;
                 let [ok, some, none] = ["Ok", "Some", "None"]
@@ -211,7 +213,9 @@ impl Lowerer<'_> {
                     [self.variant_test(&outcome, &ok)?, self.variant(&some)?, self.variant(&none)?];
                 Some(Formula::apply(Operator::Choose, parts))
             }
-            (name, _) if well_known::keeps_the_error(name) => self.outcome(&call.receiver),
+            (name, _) if name != "map" && well_known::keeps_the_error(name) => {
+                self.outcome(&call.receiver)
+            }
             // These keep the variant.
             ("as_ref" | "as_deref" | "clone" | "cloned" | "copied", []) => {
                 Some(self.formula(&call.receiver)).filter(|of| matches!(of.part(), Part::Read(_)))

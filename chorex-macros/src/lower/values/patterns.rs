@@ -7,7 +7,7 @@ use syn::{Expr, ExprMatch, Macro, Pat, RangeLimits, Token};
 use super::Shape;
 use crate::lower::Lowerer;
 use crate::parse::arithmetic;
-use crate::tokens::patterns::{always_matches, binds_anything};
+use crate::tokens::patterns::{always_matches, binds_anything, is_ok};
 use crate::tokens::{attributes, well_known};
 
 fn both(left: Formula, right: Formula) -> Formula {
@@ -56,6 +56,12 @@ impl Lowerer<'_> {
                 None => self.variant_test(&value, &name.ident.clone().into())?,
             },
             Pat::Path(unit) => self.variant_test(&value, &unit.path)?,
+            Pat::TupleStruct(tuple)
+                if let (true, Some(inside)) = (is_ok(tuple), self.timed_value(&value)) =>
+            {
+                let test = self.variant_test(&value, &tuple.path)?;
+                both(test, self.pattern_test(&Shape::One(inside), &tuple.elems[0]))
+            }
             Pat::TupleStruct(tuple) => self.with_fields(&value, &tuple.path, tuple.elems.iter())?,
             Pat::Struct(record) => self.with_fields(
                 &value,
