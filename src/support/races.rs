@@ -1,6 +1,7 @@
 //! Has rustc confirm that what the check took for a timer is one.
 
 use std::future::Ready;
+use std::ops::DerefMut;
 
 use chorex_runtime::__private::Ticks;
 
@@ -14,7 +15,7 @@ pub fn as_from_timeout<L, E, F: Future<Output = Result<(), E>>>(
     outcome
 }
 
-/// tokio's `Interval`.
+/// tokio's `Interval`, or a pointer to one. `Kind` keeps the two cases apart.
 #[diagnostic::on_unimplemented(
     message = "the deadlock check counts on this arm to be ready at last, but `{Self}` is not \
                tokio's `Interval`",
@@ -22,18 +23,21 @@ pub fn as_from_timeout<L, E, F: Future<Output = Result<(), E>>>(
     note = "if it surely finishes, wrap it in `chorex::eventually(..)`",
     note = "if it may never finish, bind the future to a variable and race that"
 )]
-pub trait IsInterval {}
+pub trait IsInterval<Kind> {}
 
 #[diagnostic::do_not_recommend]
-impl<T: Ticks> IsInterval for T {}
+impl<T: Ticks> IsInterval<()> for T {}
+
+#[diagnostic::do_not_recommend]
+impl<T: DerefMut<Target: Ticks>> IsInterval<&()> for T {}
 
 /// This is a method, so that it borrows its receiver as `tick` does.
 pub trait MayBeInterval {
     /// The interval itself.
     #[inline]
-    fn chorex_interval(&mut self) -> &mut Self
+    fn chorex_interval<Kind>(&mut self) -> &mut Self
     where
-        Self: IsInterval,
+        Self: IsInterval<Kind>,
     {
         self
     }

@@ -35,6 +35,7 @@ async fn a_raw_identifier_is_the_plain_one() {
     chorex::network!(
         mod raw {
             async fn p() {
+                #[allow(clippy::never_loop)]
                 'r#rounds: loop {
                     r#q.r#send(1);
                     break 'rounds;

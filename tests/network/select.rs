@@ -237,7 +237,7 @@ async fn ticks_and_a_channel_of_the_users_race_with_a_peer() {
                 async fn pass_on(job: u32) {
                     back.select(Some(job));
                 }
-                let (mut clock, mut ticks) = (interval(SECOND), 0);
+                let (mut clock, mut ticks) = (Box::new(interval(SECOND)), 0);
                 let clock = &mut clock;
                 loop {
                     tokio::select! {
@@ -339,12 +339,12 @@ async fn a_service_that_races_is_left_waiting() {
     assert_eq!((outputs.server, outputs.client), (None, [2, 1]));
 }
 
-/// Gives another answer each time.
+/// Is empty only the first time that it is asked.
 struct Fickle(std::cell::Cell<bool>);
 
 impl Fickle {
     fn is_empty(&self) -> bool {
-        self.0.replace(!self.0.get())
+        self.0.replace(false)
     }
 }
 
@@ -361,7 +361,7 @@ async fn a_guard_that_changes_out_of_sight_fails_the_run() {
                 }
                 tokio::select! {
                     () = q.recv::<()>(), if queue.is_empty() => {}
-                    () = r.recv::<()>(), if !queue.is_empty() && false || !queue.is_empty() => {}
+                    () = r.recv::<()>(), if !queue.is_empty() => {}
                 }
             }
 

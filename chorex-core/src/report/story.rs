@@ -222,6 +222,16 @@ impl Wording<'_> {
     /// Which links were full, and which events were not counted on.
     fn race_notes(&self, fault: &Fault) -> Vec<String> {
         let mut notes = Vec::new();
+        if let (FaultKind::NeverReceived, &Behaviour::Ended { peer, .. }) =
+            (fault.kind, self.behaviour(fault.peer.node))
+            && peer == fault.culprits[0].process
+        {
+            notes.push(format!(
+                "{} goes on only once all that {} sent has been received",
+                self.operation(fault.peer.node),
+                self.name(peer)
+            ));
+        }
         let full: Vec<&Link> = fault.full.iter().filter(|link| link.capacity > 0).collect();
         if !full.is_empty() {
             let links = full.iter().map(|link| {

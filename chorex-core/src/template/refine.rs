@@ -19,9 +19,9 @@ use crate::{Extraction, NodeId, Site};
 pub const COUNTER_BOUND: i128 = 1024;
 /// The bounds that are tried in turn. Small ones keep a counter that never stops from costing much.
 const BOUNDS: [i128; 3] = [16, 128, COUNTER_BOUND];
-/// The nodes and states that all tries after the first may cost together. A node counts for
-/// [`STATES_PER_NODE`] states.
-const BUDGET: usize = 1_200_000;
+/// The share of the limit on states that all tries after the first may cost together, in tenths.
+const BUDGET_TENTHS: usize = 6;
+/// What unrolling one node costs of that budget.
 const STATES_PER_NODE: usize = 6;
 
 /// The last model of a template, and its verdict.
@@ -66,13 +66,17 @@ pub fn check(
     if extraction.analysis.is_accepted() {
         return Ok(Checked::Accepted(model.into(), extraction.into()));
     }
-    let (mut analysis, mut budget, mut gave_up) = (extraction.analysis, BUDGET, false);
+    let (mut analysis, mut budget, mut gave_up) =
+        (extraction.analysis, options.max_states / 10 * BUDGET_TENTHS, false);
     while !gave_up && follow_more(template, &model, &analysis.verdict, &mut followed) {
         gave_up = true;
-        let Ok(finer) = unroll(template, texts, &followed, budget / STATES_PER_NODE) else { break };
+        let Ok(finer) = unroll(template, texts, &followed, MAX_NODES.min(budget / STATES_PER_NODE))
+        else {
+            break;
+        };
         budget = budget.saturating_sub(STATES_PER_NODE * finer.network.nodes().len());
-        let max_states = options.max_states.min(budget);
-        let found = crate::check(&finer.network, &Options { max_states, ..options.clone() });
+        let found =
+            crate::check(&finer.network, &Options { max_states: budget, ..options.clone() });
         budget = budget.saturating_sub(found.states);
         match found.verdict {
             Verdict::Accepted => {

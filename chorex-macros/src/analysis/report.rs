@@ -2,13 +2,15 @@
 
 use std::ops::Range;
 
-use chorex_core::check::{Analysis, FaultKind, Verdict};
+use chorex_core::check::{Analysis, Event, Fault, FaultKind, Verdict};
 use chorex_core::report::{self, Dialect, Source, Test};
 use chorex_core::template::{MAX_UNROLLED_ROUNDS, Model};
 use chorex_core::{ProcessId, Site};
 
 use super::values::Values;
-use crate::lower::program::{Mention, Movable, Operation, Program, SiteKind, UnknownNumber};
+use crate::lower::program::{
+    Hole, Mention, Movable, Operation, Patience, Program, SiteKind, UnknownNumber,
+};
 use crate::parse::{Module, Notation};
 use crate::tokens::Errors;
 
@@ -45,9 +47,19 @@ pub fn explain(
                 source.line(site)
             )
         }));
-        story.notes.extend((gave_up && fault.is_some()).then(|| {
-            "following more values gave too many states, so they may rule this run out".to_owned()
-        }));
+        story.notes.extend(
+            fault.filter(|fault| source.finds_no_room(fault)).map(|_| {
+                "the check lets a `try_send` or a `try_select` fail at any time".to_owned()
+            }),
+        );
+    }
+    if let Some(first) = diagnostics.first().filter(|_| gave_up && fault.is_some()) {
+        errors.at(
+            program.site(first.site).extent,
+            "the check gave up on following this network's values, as they give too many states: \
+             they may rule out the run in the next error\nhelp: `#[chorex(max_states = N)]` moves \
+             the limit; fewer flags and smaller counters need fewer states",
+        );
     }
     let stream_at =
         |site| program.site(site).communication().filter(|communication| communication.is_stream);
@@ -98,6 +110,17 @@ fn unknown_end(end: &UnknownNumber, errors: &mut Errors) {
 }
 
 impl RustSource<'_> {
+    /// Whether a `try_send` or a `try_select` fails on the way to `fault`.
+    fn finds_no_room(&self, fault: &Fault) -> bool {
+        let attempts = self.program.holes.iter().filter_map(|hole| match hole {
+            Hole::Communication { patience: Patience::None(race), .. } => Some(*race),
+            _ => None,
+        });
+        let attempts: Vec<Site> = attempts.collect();
+        let is_attempt = |node| attempts.contains(&self.model.network.node(node).site);
+        fault.run.iter().any(|event| matches!(event, Event::Passed { at } if is_attempt(at.node)))
+    }
+
     fn movable(&self, site: Site) -> Option<&Movable> {
         self.program.site(site).communication()?.movable.as_ref()
     }

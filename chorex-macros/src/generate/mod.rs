@@ -6,7 +6,7 @@
 //! - Assumes: a lowered program, and the findings of its analysis.
 //! - Ensures: every hole is filled. After an error, refused code is a stand-in and no run starts.
 //! - Reports: nothing itself. It has rustc warn of code that no run reaches, and of other
-//! surprises.
+//!   surprises.
 
 mod communication;
 mod docs;

@@ -33,7 +33,8 @@ pub fn finishing(signature: &Signature, block: &Block) -> TokenStream {
     body.set_span(block.brace_token.span.join());
     quote! {
         #[allow(clippy::diverging_sub_expression, clippy::let_unit_value)]
-        #[allow(clippy::items_after_statements)]
+        // In place of a range, clippy would advise an iterator, whose length the check cannot know.
+        #[allow(clippy::items_after_statements, clippy::needless_range_loop)]
         let #result: #ty = #body;
         #[allow(unreachable_code, clippy::needless_return)]
         return __chorex::finish(#result);

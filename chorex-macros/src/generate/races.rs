@@ -4,7 +4,7 @@
 //! an arm that loses has taken nothing and evaluated nothing.
 
 use chorex_core::Site;
-use proc_macro2::{Ident, Literal, TokenStream};
+use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::visit_mut::VisitMut;
 use syn::{Expr, parse_quote};
@@ -18,6 +18,11 @@ use crate::tokens::{Extent, names};
 /// The variant of the enum that says which arm won.
 fn winner(arm: usize) -> Ident {
     format_ident!("Arm{arm}")
+}
+
+/// Gives `result` the user's own span, so that rustc's warning of an unused `Result` points there.
+fn as_users_own(result: &TokenStream, span: Span) -> TokenStream {
+    quote_spanned!(span=> __chorex::typed(#result))
 }
 
 fn future_variable(arm: usize) -> Ident {
@@ -101,7 +106,10 @@ impl Filler<'_> {
                 Wait::Tick(call) => quote!(#call),
                 Wait::Timer(future) | Wait::Event(future) => quote!(#future),
             });
-            variables.push(future_variable(index));
+            // An error about a future should point at that future.
+            let mut variable = future_variable(index);
+            variable.set_span(variable.span().located_at(Extent::of(&futures.last()).first));
+            variables.push(variable);
         }
         let polls = race.arms.iter().enumerate().map(|(index, arm)| {
             let (number, poll) =
@@ -111,6 +119,9 @@ impl Filler<'_> {
         });
         // They are pinned in reverse, so that they are dropped in order.
         let reversed = variables.iter().rev();
+        let converted = variables.iter().map(|variable| {
+            quote_spanned!(variable.span()=> ::core::future::IntoFuture::into_future(#variable))
+        });
         let monitor = has_peers.then(|| self.monitor_race(race, &enabled));
         let (ports, site) = (names::ports(), self.number(race.site));
         let (count, is_biased) = (race.arms.len().max(1), race.is_biased);
@@ -121,7 +132,7 @@ impl Filler<'_> {
             let mut #enabled = #always;
             #(#guards)*
             let (#(#variables,)*) = (#(#futures,)*);
-            let (#(#variables,)*) = (#(::core::future::IntoFuture::into_future(#variables),)*);
+            let (#(#variables,)*) = (#(#converted,)*);
             #(let mut #reversed = ::core::pin::pin!(#reversed);)*
             #monitor
             __chorex::race(&mut #ports.racer, #count, #is_biased, #site, |#arm, #poller| {
@@ -192,8 +203,9 @@ impl Filler<'_> {
         let [deadline, won, arm, poller] = ["limit", "won", "arm", "poller"].map(names::local);
         let (ports, number, readiness) = (names::ports(), self.number(race), self.readiness(site));
         let start = if is_instant { quote!(at) } else { quote!(after) };
-        quote_spanned! {names::near(Extent::of(&function).first)=>
-            (match {
+        let span = Extent::of(&function).first;
+        let result = quote_spanned! {names::near(span)=>
+            match {
                 let mut #deadline = __chorex::Limit::#start(#limit);
                 let #won = __chorex::race(&mut #ports.racer, 2, true, #number, |#arm, #poller| {
                     match #arm {
@@ -206,8 +218,9 @@ impl Filler<'_> {
             } {
                 ::core::result::Result::Ok(()) => ::core::result::Result::Ok(#communication),
                 ::core::result::Result::Err(#won) => ::core::result::Result::Err(#won),
-            })
-        }
+            }
+        };
+        as_users_own(&result, span)
     }
 
     /// `try_send` or `try_select`. A label that is only a name has no value to give back.
@@ -229,8 +242,9 @@ impl Filler<'_> {
         self.visit_expr_mut(&mut held);
         let send = self.communication(site, member, Some(sent));
         let (port, number) = (&self.ports[&site], self.number(race));
-        quote_spanned! {names::near(self.program.site(site).extent.first)=>
-            ({
+        let span = self.program.site(site).extent.first;
+        let result = quote_spanned! {names::near(span)=>
+            {
                 let #unsent = #held;
                 if __chorex::try_room(#port, #number).await {
                     #send;
@@ -238,7 +252,8 @@ impl Filler<'_> {
                 } else {
                     ::core::result::Result::Err(#unsent)
                 }
-            })
-        }
+            }
+        };
+        as_users_own(&result, span)
     }
 }
