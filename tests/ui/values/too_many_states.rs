@@ -1,5 +1,5 @@
 chorex::network!(
-    #[chorex(max_states = 100)]
+    #[chorex(max_states = 400)]
     mod m {
         async fn source() {
             let mut sent = 0;
