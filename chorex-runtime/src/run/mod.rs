@@ -147,8 +147,8 @@ impl RunState {
             if let Some(due) = self.due {
                 self.fail_if_overdue(due);
             }
-            if self.races.is_some() {
-                self.end_rest(process);
+            if let Some(rest) = self.counted_rest() {
+                self.end_rest(process, rest);
             }
         }
         !self.is_stopped()

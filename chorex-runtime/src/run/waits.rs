@@ -112,8 +112,8 @@ impl RunState {
     #[inline]
     fn record_wait(&self, process: ProcessId, word: u64) {
         self.process(process).wait.0.store(word, Relaxed);
-        if self.races.is_some() {
-            self.rest_if_idle(process);
+        if let Some(rest) = self.counted_rest() {
+            self.rest_if_idle(process, rest);
         }
     }
 

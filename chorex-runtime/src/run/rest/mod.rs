@@ -22,7 +22,7 @@ impl RunState {
 
     /// The count, once only services are left.
     #[inline]
-    fn counted_rest(&self) -> Option<&Rest> {
+    pub(super) fn counted_rest(&self) -> Option<&Rest> {
         self.rest().filter(|rest| rest.is_counting())
     }
 
@@ -61,21 +61,18 @@ impl RunState {
 
     /// Follows the record of a wait, and stops the run if all its processes now rest.
     #[inline(never)]
-    pub(super) fn rest_if_idle(&self, process: ProcessId) {
-        if let Some(rest) = self.counted_rest()
-            && self.is_resting(process)
-            && !self.has_ended(process)
-            && rest.rest(process.index())
-        {
+    pub(super) fn rest_if_idle(&self, process: ProcessId, rest: &Rest) {
+        if self.is_resting(process) && !self.has_ended(process) && rest.rest(process.index()) {
             self.stop();
         }
     }
 
     /// Comes before a poll of `process`, which an event may have woken.
     #[inline(never)]
-    pub(super) fn end_rest(&self, process: ProcessId) {
-        let Some(rest) = self.counted_rest().filter(|_| !self.has_ended(process)) else { return };
-        if rest.join(process.index()) {
+    pub(super) fn end_rest(&self, process: ProcessId, rest: &Rest) {
+        if self.has_ended(process) {
+            return;
+        } else if rest.join(process.index()) {
             self.rouse_neighbours(process, rest);
         }
         if !rest.resume(process.index()) {
