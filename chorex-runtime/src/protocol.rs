@@ -1,6 +1,7 @@
 //! What the check found out about a network, as static data.
 
 use std::fmt;
+use std::ops::Range;
 
 /// A checked network.
 #[derive(Debug)]
@@ -45,14 +46,15 @@ pub struct LaneSpec {
     pub links: &'static [LinkSpec],
 }
 
-/// A queue from one process to another.
+/// The queues from one process to some consecutive members. One for each would make rustc slow
+/// on a family whose members all talk to each other.
 #[derive(Debug)]
 pub struct LinkSpec {
     /// The sending member.
     pub from: usize,
-    /// The receiving member.
-    pub to: usize,
-    /// How many messages the link must hold for the network to be safe.
+    /// The receiving members.
+    pub to: Range<usize>,
+    /// How many messages each link must hold for the network to be safe.
     pub capacity: usize,
     /// Whether it must hold no more than that, because the check relied on its being full.
     pub is_pinned: bool,
@@ -168,10 +170,11 @@ impl Protocol {
         for lane in self.lanes {
             if lane.from == definition {
                 let links = lane.links.iter().filter(|link| link.from == member);
-                links.for_each(|link| visit(self.first_of(lane.to).member(link.to)));
+                let members = links.flat_map(|link| link.to.clone());
+                members.for_each(|to| visit(self.first_of(lane.to).member(to)));
             }
             if lane.to == definition {
-                let links = lane.links.iter().filter(|link| link.to == member);
+                let links = lane.links.iter().filter(|link| link.to.contains(&member));
                 links.for_each(|link| visit(self.first_of(lane.from).member(link.from)));
             }
         }
@@ -191,8 +194,9 @@ impl Protocol {
     pub(crate) fn links(&self) -> impl Iterator<Item = (ProcessId, ProcessId, &'static LinkSpec)> {
         self.lanes.iter().flat_map(|lane| {
             let (from, to) = (self.first_of(lane.from), self.first_of(lane.to));
-            let links = lane.links.iter();
-            links.map(move |link| (from.member(link.from), to.member(link.to), link))
+            lane.links.iter().flat_map(move |link| {
+                link.to.clone().map(move |member| (from.member(link.from), to.member(member), link))
+            })
         })
     }
 

@@ -74,6 +74,13 @@ fn next_steps(
     granularity: Granularity,
     mut pending: Vec<NodeId>,
 ) -> Vec<NodeId> {
+    // Most steps lead straight to the next communication.
+    if let [only] = pending[..]
+        && let Node { ref behaviour, is_midway: false, .. } = *network.node(only)
+        && behaviour.peer().is_some()
+    {
+        return pending;
+    }
     let (mut seen, mut steps) = (FxHashSet::default(), Vec::new());
     while let Some(node) = pending.pop() {
         if !seen.insert(node) {

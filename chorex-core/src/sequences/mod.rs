@@ -51,6 +51,12 @@ impl<Letter: Copy + Ord> Sequences<Letter> {
     ) -> Self {
         let (states, is_complete) =
             determinise::determinise(network, process, granularity, letters);
-        Self { states: minimise::minimise(&states), is_complete }
+        // In a chain, each state has its own distance to the end, so no two can be merged.
+        let is_chain = states.iter().enumerate().all(|(index, state)| match state.edges[..] {
+            [] => true,
+            [(_, target)] => target == index + 1,
+            _ => false,
+        });
+        Self { states: if is_chain { states } else { minimise::minimise(&states) }, is_complete }
     }
 }

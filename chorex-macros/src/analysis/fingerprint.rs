@@ -13,20 +13,35 @@ use super::{Lanes, values};
 use crate::lower::program::Program;
 use crate::parse::Module;
 
+/// No UTF-8 text has this byte.
+const END_OF_TEXT: u8 = 0xff;
+
 /// FNV-1a, which is fixed for good, as the standard library's hashers are not.
 struct Hash(u64);
 
 impl Hash {
     const START: Self = Self(0xcbf2_9ce4_8422_2325);
 
-    fn text(&mut self, text: &str) {
-        for byte in text.bytes().chain([0xff]) {
-            self.0 = (self.0 ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-        }
+    fn byte(&mut self, byte: u8) {
+        self.0 = (self.0 ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
     }
 
+    fn text(&mut self, text: &str) {
+        text.as_bytes().iter().for_each(|&byte| self.byte(byte));
+        self.byte(END_OF_TEXT);
+    }
+
+    /// Hashes the decimal text of `number`.
     fn number(&mut self, number: usize) {
-        self.text(&number.to_string());
+        self.digits(number);
+        self.byte(END_OF_TEXT);
+    }
+
+    fn digits(&mut self, number: usize) {
+        if number >= 10 {
+            self.digits(number / 10);
+        }
+        self.byte(b'0' + (number % 10) as u8);
     }
 }
 

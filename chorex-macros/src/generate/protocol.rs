@@ -42,12 +42,19 @@ fn definition(Definition { name, replicas, is_service, .. }: &Definition) -> Tok
 }
 
 fn lane(Lane { from, to, links, pinned, is_answered, .. }: &Lane) -> TokenStream {
-    let links = links.iter().map(|(&(sender, receiver), capacity)| {
-        let is_pinned = pinned.contains(&(sender, receiver));
+    let links: Vec<_> = (links.iter())
+        .map(|(&(sender, receiver), capacity)| {
+            (receiver, (sender, capacity, pinned.contains(&(sender, receiver))))
+        })
+        .collect();
+    let runs = links.chunk_by(|link, next| link.0 + 1 == next.0 && link.1 == next.1);
+    let links = runs.map(|run| {
+        let (first, (sender, capacity, is_pinned)) = run[0];
+        let end = first + run.len();
         quote! {
             __chorex::LinkSpec {
                 from: #sender,
-                to: #receiver,
+                to: #first..#end,
                 capacity: #capacity,
                 is_pinned: #is_pinned,
             }

@@ -6,6 +6,7 @@ mod fingerprints;
 mod garbled;
 mod layers;
 mod races;
+mod size;
 mod values;
 
 use proc_macro2::TokenStream;

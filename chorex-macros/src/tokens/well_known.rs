@@ -37,7 +37,7 @@ pub fn is_pure_method(name: &str) -> bool {
 pub fn is_reading_method(name: &str) -> bool {
     let reading = "chars checked_add checked_sub clone cmp expect get into iter keys to_owned \
                    to_string to_vec unwrap unwrap_or values";
-    is_pure_method(name) || is_listed(reading, name)
+    is_pure_method(name) || keeps_success(name) || is_listed(reading, name)
 }
 
 /// Whether the method gives the guard of a lock or a cell.

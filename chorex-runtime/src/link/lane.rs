@@ -99,7 +99,8 @@ impl<M> Lane<M> {
 
     pub(crate) fn in_memory(run: &Arc<RunState>, lane: usize) -> Self {
         let spec = &run.protocol.lanes[lane];
-        let affordable = PREFERRED_LANE_BYTES / (2 * size_of::<M>() * spec.links.len()).max(1);
+        let count: usize = spec.links.iter().map(|link| link.to.len()).sum();
+        let affordable = PREFERRED_LANE_BYTES / (2 * size_of::<M>() * count).max(1);
         let sharing = match run.placement {
             Placement::OwnTasks => Sharing::Parallel,
             Placement::OneThread | Placement::OneTask => Sharing::Serial,
@@ -111,12 +112,14 @@ impl<M> Lane<M> {
         };
         let mut lane = Self::empty(run, spec);
         for link in spec.links {
-            let (producer, consumer) = match link.is_pinned {
-                true => exact_ring(link.capacity, sharing),
-                false => ring(link.capacity.max(affordable.min(preferred)), sharing),
-            };
-            lane.outlets.ends.push((link.from, link.to, Some(Outlet::Ring(producer))));
-            lane.inlets.ends.push((link.to, link.from, Some(Inlet::Ring(consumer))));
+            for to in link.to.clone() {
+                let (producer, consumer) = match link.is_pinned {
+                    true => exact_ring(link.capacity, sharing),
+                    false => ring(link.capacity.max(affordable.min(preferred)), sharing),
+                };
+                lane.outlets.ends.push((link.from, to, Some(Outlet::Ring(producer))));
+                lane.inlets.ends.push((to, link.from, Some(Inlet::Ring(consumer))));
+            }
         }
         lane.sorted()
     }
@@ -132,15 +135,16 @@ impl<M> Lane<M> {
     ) -> Self {
         let spec = &run.protocol.lanes[lane];
         let mut lane = Self::empty(run, spec);
-        for link in spec.links {
-            let from = lane.outlets.first_owner.member(link.from);
-            let to = lane.inlets.first_owner.member(link.to);
+        let links = spec.links.iter().flat_map(|link| link.to.clone().map(|to| (link.from, to)));
+        for (sending, receiving) in links {
+            let from = lane.outlets.first_owner.member(sending);
+            let to = lane.inlets.first_owner.member(receiving);
             if from == owner {
                 let end = Outlet::Wire(Box::new(sender(to)));
-                lane.outlets.ends.push((link.from, link.to, Some(end)));
+                lane.outlets.ends.push((sending, receiving, Some(end)));
             } else if to == owner {
                 let end = Inlet::Wire(Box::new(receiver(from)));
-                lane.inlets.ends.push((link.to, link.from, Some(end)));
+                lane.inlets.ends.push((receiving, sending, Some(end)));
             }
         }
         lane.sorted()

@@ -1,13 +1,17 @@
 //! Counted loops: `for` loops over a range whose ends are known.
 
-use super::{State, Unroller};
+use super::{Context, State, Unroller};
 use crate::Site;
 use crate::network::Behaviour;
-use crate::template::evaluate::Evaluator;
-use crate::template::{Adaptor, CountedRange, InstructionId};
+use crate::template::evaluate::{Evaluator, Situation};
+use crate::template::{Adaptor, CountedRange, Instruction, InstructionId};
 
 /// A longer `for` is modelled as having an unknown length.
 pub const MAX_UNROLLED_ROUNDS: i128 = 10_000;
+
+/// After this many silent steps there is a node all the same, so that the limit on nodes bounds
+/// the work.
+const MAX_SKIPPED_STEPS: usize = 8;
 
 /// Where one counted loop has got to.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -65,6 +69,61 @@ impl Counter {
 }
 
 impl Unroller<'_> {
+    /// Moves `state` past the steps of counted loops, and the conditionals on their counters. A
+    /// node for each would make a loop over a family several times larger than its messages.
+    pub(super) fn skip_counting(&mut self, state: State) -> State {
+        let (mut at, mut counters) = (state.at, None::<Vec<Counter>>);
+        for _ in 0..MAX_SKIPPED_STEPS {
+            at = self.skip_silent(at);
+            let slot = &self.template.slots[at.index()];
+            let is_counting = match &slot.instruction {
+                Instruction::Advance(_) | Instruction::Round { .. } => true,
+                Instruction::Branch { test, .. } => slot.loop_depth > 0 && test.is_basic(),
+                _ => false,
+            };
+            if !is_counting {
+                break;
+            }
+            let Context { counters: own, memory, .. } = &self.contexts[state.context];
+            let counters = counters.get_or_insert_with(|| own.clone());
+            counters.truncate(slot.loop_depth);
+            at = match (&slot.instruction, counters.last_mut()) {
+                (&Instruction::Advance(round), Some(counter @ Counter::At { .. })) => {
+                    counter.advance();
+                    round
+                }
+                (
+                    &Instruction::Round { body, exit, .. },
+                    Some(&mut Counter::At { rounds_left, .. }),
+                ) => {
+                    if rounds_left > 0 {
+                        body
+                    } else {
+                        exit
+                    }
+                }
+                (&Instruction::Branch { ref test, then, otherwise, .. }, _) => {
+                    let counters: Vec<_> = counters.iter().map(Counter::value).collect();
+                    let (member, followed) =
+                        (self.model.members[state.process.index()].1, self.followed);
+                    let mut evaluator =
+                        Evaluator::new(Situation { member, counters: &counters, memory, followed });
+                    match evaluator.truth(test).filter(|_| evaluator.trace.assumptions.is_empty()) {
+                        Some(true) => then,
+                        Some(false) => otherwise,
+                        None => break,
+                    }
+                }
+                _ => break,
+            };
+        }
+        let state = state.then(self.skip_silent(at));
+        match counters {
+            Some(counters) => self.edited(state, |context| context.counters = counters),
+            None => state,
+        }
+    }
+
     pub(super) fn counter(&mut self, state: State, range: &CountedRange) -> Counter {
         let start = |evaluator: &mut Evaluator<'_>| Counter::start(range, evaluator);
         self.evaluate(state, range.is_basic(), start).0.unwrap_or(Counter::Unknown)

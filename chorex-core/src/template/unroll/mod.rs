@@ -236,7 +236,7 @@ impl<'a> Unroller<'a> {
     /// The node for a state, which is filled in later if it is new.
     fn node(&mut self, mut state: State) -> NodeId {
         let followed = self.followed;
-        state.at = self.skip_silent(state.at);
+        state = self.skip_counting(state);
         let live = followed.live_at(state.at);
         let is_live = |cell: super::Cell| followed.bit(cell.variable) & live != 0;
         let depth = self.template.slots[state.at.index()].loop_depth;
