@@ -41,10 +41,14 @@ pub enum Checked {
 }
 
 /// Decides whether `template` can stick.
+///
+/// An accepted model may let messages of different types meet, in a run that the values rule out.
+/// So if it is not `well_typed`, more values are followed. It stands if that does not help.
 pub fn check(
     template: &Template,
     texts: &dyn Texts,
     options: &Options,
+    well_typed: impl Fn(&Model, &Analysis) -> bool,
 ) -> Result<Checked, Vec<UnrollError>> {
     let mut followed = Followed::default();
     followed.bound = BOUNDS[0];
@@ -63,11 +67,11 @@ pub fn check(
         }
     })?;
     let extraction = extract_if_brief(&model.network, options);
-    if extraction.analysis.is_accepted() {
+    if extraction.analysis.is_accepted() && well_typed(&model, &extraction.analysis) {
         return Ok(Checked::Accepted(model.into(), extraction.into()));
     }
-    let (mut analysis, mut budget, mut gave_up) =
-        (extraction.analysis, options.max_states / 10 * BUDGET_TENTHS, false);
+    let (mut analysis, mut gave_up) = (extraction.analysis, false);
+    let mut budget = options.max_states / 10 * BUDGET_TENTHS;
     while !gave_up && follow_more(template, &model, &analysis.verdict, &mut followed) {
         gave_up = true;
         let Ok(finer) = unroll(template, texts, &followed, MAX_NODES.min(budget / STATES_PER_NODE))
@@ -80,12 +84,20 @@ pub fn check(
         budget = budget.saturating_sub(found.states);
         match found.verdict {
             Verdict::Accepted => {
-                let extraction = extract_if_brief(&finer.network, options);
-                return Ok(Checked::Accepted(finer.into(), extraction.into()));
+                (model, analysis, gave_up) = (finer, found, false);
+                if well_typed(&model, &analysis) {
+                    break;
+                }
             }
-            Verdict::Rejected(_) => (model, analysis, gave_up) = (finer, found, false),
-            Verdict::Undecided(_) => {}
+            Verdict::Rejected(_) if !analysis.is_accepted() => {
+                (model, analysis, gave_up) = (finer, found, false)
+            }
+            Verdict::Rejected(_) | Verdict::Undecided(_) => {}
         }
+    }
+    if analysis.is_accepted() {
+        let extraction = extract_if_brief(&model.network, options);
+        return Ok(Checked::Accepted(model.into(), extraction.into()));
     }
     Ok(Checked::Refused { model: model.into(), analysis: analysis.into(), gave_up })
 }
@@ -105,7 +117,7 @@ fn follow_more(
     let guesses: Vec<Point> = faults.iter().flat_map(|fault| model.guesses(fault)).collect();
     let mut guessed: Vec<Site> = guesses.iter().map(|&at| site(at)).collect();
     guessed.sort_unstable();
-    // With no run to go by, any conditional may be why there are so many states.
+    // With no run to go by, any conditional may be the cause.
     let is_guessed = |site: &Site| faults.is_empty() || guessed.binary_search(site).is_ok();
 
     let mut wanted: Vec<VariableId> = Vec::new();
@@ -146,6 +158,9 @@ fn follow_more(
         | Event::Dropped { .. } => None,
     }))
     .collect();
+    if matches!(verdict, Verdict::Accepted) {
+        messages = possible_messages(template);
+    }
     messages.sort_unstable();
     messages.dedup();
     let follow = |followed: &mut Followed, wanted: &mut Vec<VariableId>| {
@@ -181,6 +196,29 @@ fn follow_more(
     }
     followed.settle(template);
     is_new
+}
+
+/// Each receive with each send that is on the same lane, and whose value could be followed.
+fn possible_messages(template: &Template) -> Vec<(Site, Site)> {
+    let (mut sends, mut receives) = (Vec::new(), Vec::new());
+    for slot in &template.slots {
+        match &slot.instruction {
+            Instruction::Send { site, to, value, .. }
+            | Instruction::Select { site, to, value, .. }
+                if !matches!(value.part(), Part::Unknown) =>
+            {
+                sends.push(((slot.definition, to.definition), *site))
+            }
+            Instruction::Receive { site, from, .. } | Instruction::Offer { site, from, .. } => {
+                receives.push(((from.definition, slot.definition), *site))
+            }
+            _ => {}
+        }
+    }
+    let pairs = receives.iter().flat_map(|&(lane, receive)| {
+        sends.iter().filter(move |send| send.0 == lane).map(move |send| (receive, send.1))
+    });
+    pairs.collect()
 }
 
 /// Tells whether there was a larger bound to try.

@@ -11,6 +11,7 @@ mod model;
 mod monitors;
 mod payloads;
 mod report;
+mod sure_types;
 mod values;
 
 use chorex_core::Extraction;

@@ -3,11 +3,13 @@
 use std::collections::{HashMap, HashSet};
 
 use chorex_core::Site;
+use chorex_core::check::Analysis;
 use chorex_core::template::{
-    self, Checked, IndexFault, MAX_NODES, MAX_UNROLLED_ROUNDS, Question, Texts, Type, UnrollError,
-    Value,
+    self, Checked, IndexFault, MAX_NODES, MAX_UNROLLED_ROUNDS, Model, Question, Texts, Type,
+    UnrollError, Value,
 };
 
+use super::sure_types::SureTypes;
 use super::values;
 use crate::lower::program::{Communication, Program};
 use crate::parse::Module;
@@ -17,7 +19,9 @@ pub fn check(module: &Module, program: &Program, errors: &mut Errors) -> Option<
     let report = |faults: Vec<UnrollError>| {
         faults.iter().for_each(|fault| report(module, program, fault, errors));
     };
-    template::check(&program.template, &RustTexts::new(program), &module.options)
+    let types = SureTypes::new(module, program);
+    let well_typed = |model: &Model, analysis: &Analysis| types.agree(model, analysis);
+    template::check(&program.template, &RustTexts::new(program), &module.options, well_typed)
         .map_err(report)
         .ok()
 }

@@ -178,3 +178,21 @@ fn the_fingerprint_covers_what_a_receiver_does_with_a_value() {
     };
     assert_ne!(sending_on(quote!(flag), quote!(flag)), sending_on(quote!(!flag), quote!(!flag)));
 }
+
+#[test]
+fn a_flag_can_decide_the_type_of_the_next_message() {
+    let found = |one: TokenStream, other: TokenStream| {
+        let module = quote!(mod m {
+            struct Order;
+            async fn p(flag: bool) { q.send(flag); if flag { q.send(a) } else { q.send(b) } }
+            async fn q() { if p.recv::<bool>() { p.recv::<#one>(); } else { p.recv::<#other>(); } }
+        });
+        let findings = accepted(parse_network, module);
+        (findings.lanes.lanes[0].variants.len(), findings.monitors.tables.len())
+    };
+    assert_eq!(found(quote!(u8), quote!(&str)), (3, 2));
+    assert_eq!(found(quote!(Order), quote!(Vec<Order>)), (3, 2));
+    // These may be one type, and then no value has to be followed.
+    assert_eq!(found(quote!(Id), quote!(u64)), (2, 0));
+    assert_eq!(found(quote!(&str), quote!(&'static str)), (2, 0));
+}

@@ -80,3 +80,10 @@ pub fn races_its_argument(name: &str) -> bool {
 pub fn keeps_success(name: &str) -> bool {
     keeps_the_error(name) || is_listed("ok ok_or ok_or_else", name)
 }
+
+/// Whether a word in a type is a primitive, one of the prelude's types, or the `static` of a
+/// lifetime.
+pub fn is_standard_type(word: &str) -> bool {
+    let primitives = "bool char f32 f64 i8 i16 i32 i64 i128 isize str u8 u16 u32 u64 u128 usize";
+    is_listed(primitives, word) || is_listed("Box Option Result String Vec static", word)
+}
