@@ -54,7 +54,7 @@
 //! }
 //! ```
 //!
-//! `interval.tick()` becomes a [`Timer`] as `interval.chorex_tick()`, with [`Ticks`] in scope.
+//! `interval.tick()` is wrapped in [`eventually`], once rustc has confirmed that it is of [`Ticks`].
 //! `try_room`, `close`, `is_closed` and `ended` stand alone, and are in `operations`.
 
 mod poller;

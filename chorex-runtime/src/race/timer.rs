@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use pin_project_lite::pin_project;
-use tokio::time::{Instant, Interval, Sleep};
+use tokio::time::{Interval, Sleep};
 
 /// A future that is surely ready at last.
 #[diagnostic::on_unimplemented(
@@ -68,17 +68,8 @@ impl<F: Future> Future for Eventually<F> {
     }
 }
 
-/// Gives tokio's `Interval`, and nothing else, a `tick` that is a [`Timer`]. It is a method so that
-/// it takes all the receivers that `tick` takes.
-pub trait Ticks: Sealed {
-    /// The next tick.
-    fn chorex_tick(&mut self) -> Eventually<impl Future<Output = Instant> + Send + Unpin>;
-}
+/// tokio's `Interval`, and nothing else. Its `tick` is surely ready at last.
+pub trait Ticks: Sealed {}
 
 impl Sealed for Interval {}
-
-impl Ticks for Interval {
-    fn chorex_tick(&mut self) -> Eventually<impl Future<Output = Instant> + Send + Unpin> {
-        eventually(std::future::poll_fn(|cx| self.poll_tick(cx)))
-    }
-}
+impl Ticks for Interval {}
