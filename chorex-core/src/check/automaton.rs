@@ -325,6 +325,8 @@ impl Builder<'_> {
             | Behaviour::If { .. }
             | Behaviour::Race { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Close { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. }
@@ -396,6 +398,8 @@ impl Builder<'_> {
             // The search for races reads these steps off their nodes. It needs only their links.
             Behaviour::Race { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Close { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. } => {

@@ -209,6 +209,8 @@ impl Replay<'_> {
             | Behaviour::Stop
             | Behaviour::Race { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Close { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. }

@@ -75,6 +75,8 @@ impl Analysis {
                 | Behaviour::Stop
                 | Behaviour::Race { .. }
                 | Behaviour::Ended { .. }
+                | Behaviour::EndedAs { .. }
+                | Behaviour::Peek { .. }
                 | Behaviour::Close { .. }
                 | Behaviour::Timeout { .. }
                 | Behaviour::Event { .. }

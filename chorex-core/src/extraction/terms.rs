@@ -121,6 +121,8 @@ impl TermWriter<'_> {
             },
             Behaviour::Race { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Close { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. } => unreachable!("races are extracted from their own search"),

@@ -29,7 +29,8 @@ pub enum Behaviour {
     Jump { name: Option<Symbol>, next: NodeId },
     /// The process has finished.
     Stop,
-    /// The process fails, which ends the whole run with an error, as a panic does.
+    /// The process fails, which ends the whole run with an error, as a panic does. If the process
+    /// is marked [`Process::may_fail`], the others go on.
     Fail,
     /// `race { arm | .. }`: goes on with any one arm that is ready. Each arm is a node of its own:
     /// a `Send`, `Select`, `Receive`, `Offer`, `Ended`, `Timeout` or `Event`.
@@ -42,25 +43,19 @@ pub enum Behaviour {
     Timeout { next: NodeId },
     /// `event; next`: an arm that may be ready at any time, or never.
     Event { next: NodeId },
+    /// Waits until a message from `from` is there, and takes nothing. It may be an arm. Only
+    /// templates make this step, so `.sp` has no syntax for it.
+    #[doc(hidden)]
+    Peek { from: ProcessId, next: NodeId },
+    /// As `Ended`, but ready only if `peer` ended in this way. Only templates make this step.
+    #[doc(hidden)]
+    EndedAs { peer: ProcessId, has_failed: bool, next: NodeId },
 }
 
 impl Behaviour {
     /// The process that this step communicates with. The peers of a race are in its arms.
     pub fn peer(&self) -> Option<ProcessId> {
-        match *self {
-            Self::Send { to, .. } | Self::Select { to, .. } => Some(to),
-            Self::Receive { from, .. } | Self::Offer { from, .. } | Self::Compare { from, .. } => {
-                Some(from)
-            }
-            Self::Ended { peer, .. } | Self::Close { peer, .. } => Some(peer),
-            Self::If { .. }
-            | Self::Jump { .. }
-            | Self::Stop
-            | Self::Fail
-            | Self::Race { .. }
-            | Self::Timeout { .. }
-            | Self::Event { .. } => None,
-        }
+        self.peers().first().copied()
     }
 
     /// Every process that this step may communicate with.
@@ -72,6 +67,8 @@ impl Behaviour {
             | Self::Receive { from: peer, .. }
             | Self::Offer { from: peer, .. }
             | Self::Ended { peer, .. }
+            | Self::EndedAs { peer, .. }
+            | Self::Peek { from: peer, .. }
             | Self::Close { peer, .. }
             | Self::Compare { from: peer, .. } => std::slice::from_ref(peer),
             Self::If { .. }
@@ -97,6 +94,8 @@ impl Behaviour {
             | Self::Fail
             | Self::Race { .. }
             | Self::Ended { .. }
+            | Self::EndedAs { .. }
+            | Self::Peek { .. }
             | Self::Close { .. }
             | Self::Timeout { .. }
             | Self::Event { .. } => false,
@@ -110,6 +109,8 @@ impl Behaviour {
         match self {
             Self::Race { .. }
             | Self::Ended { .. }
+            | Self::EndedAs { .. }
+            | Self::Peek { .. }
             | Self::Close { .. }
             | Self::Timeout { .. }
             | Self::Event { .. } => true,
@@ -130,9 +131,10 @@ impl Behaviour {
         match *self {
             Self::Timeout { .. } => Some(Passage::Timeout),
             Self::Event { .. } => Some(Passage::Event),
-            Self::Ended { peer, .. } => Some(Passage::Ended(peer)),
+            Self::Ended { peer, .. } | Self::EndedAs { peer, .. } => Some(Passage::Ended(peer)),
             Self::Close { peer, .. } => Some(Passage::Close(peer)),
-            Self::Send { .. }
+            Self::Peek { .. }
+            | Self::Send { .. }
             | Self::Select { .. }
             | Self::Receive { .. }
             | Self::Offer { .. }
@@ -153,6 +155,8 @@ impl Behaviour {
             | Self::Receive { .. }
             | Self::Offer { .. }
             | Self::Ended { .. }
+            | Self::EndedAs { .. }
+            | Self::Peek { .. }
             | Self::Timeout { .. }
             | Self::Event { .. } => true,
             Self::If { .. }
@@ -179,6 +183,8 @@ impl Behaviour {
             | Self::Fail
             | Self::Race { .. }
             | Self::Ended { .. }
+            | Self::EndedAs { .. }
+            | Self::Peek { .. }
             | Self::Close { .. }
             | Self::Timeout { .. }
             | Self::Event { .. } => None,
@@ -199,6 +205,8 @@ impl Behaviour {
             | Self::Fail
             | Self::Race { .. }
             | Self::Ended { .. }
+            | Self::EndedAs { .. }
+            | Self::Peek { .. }
             | Self::Close { .. }
             | Self::Timeout { .. }
             | Self::Event { .. } => Vec::new(),
@@ -213,6 +221,8 @@ impl Behaviour {
             | Self::Receive { next, .. }
             | Self::Select { next, .. }
             | Self::Ended { next, .. }
+            | Self::EndedAs { next, .. }
+            | Self::Peek { next, .. }
             | Self::Close { next, .. }
             | Self::Timeout { next }
             | Self::Event { next }
@@ -238,6 +248,8 @@ impl Behaviour {
             | Self::Receive { next, .. }
             | Self::Select { next, .. }
             | Self::Ended { next, .. }
+            | Self::EndedAs { next, .. }
+            | Self::Peek { next, .. }
             | Self::Close { next, .. }
             | Self::Timeout { next }
             | Self::Event { next }
@@ -283,6 +295,8 @@ pub struct Process {
     pub entry: NodeId,
     /// Whether it may be left waiting for a message that never comes.
     pub service: bool,
+    /// Whether it may fail at any time, or lose a connection, while the others go on.
+    pub may_fail: bool,
 }
 
 /// Processes that run side by side.
@@ -302,7 +316,7 @@ impl Network {
     pub fn add_process(&mut self, name: &str, site: Site) -> ProcessId {
         let name = self.symbols.intern(name);
         let entry = self.add_node(Behaviour::Stop, site);
-        self.processes.push(Process { name, entry, service: false });
+        self.processes.push(Process { name, entry, service: false, may_fail: false });
         ProcessId::new(self.processes.len() - 1)
     }
 
@@ -357,9 +371,10 @@ impl Network {
         &mut self.nodes[id.index()]
     }
 
-    /// Whether any process has a race, a `close` or an `ended`.
+    /// Whether any process has a race, a `close` or an `ended`, or may fail.
     pub fn has_races(&self) -> bool {
-        self.nodes.iter().any(|node| node.behaviour.is_racy())
+        self.processes.iter().any(|process| process.may_fail)
+            || self.nodes.iter().any(|node| node.behaviour.is_racy())
     }
 
     /// Whether each arm of each race is a step that may be one.

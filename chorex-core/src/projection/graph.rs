@@ -408,6 +408,8 @@ impl<'a> Projector<'a> {
                 Behaviour::Fail => "fails".to_owned(),
                 Behaviour::Race { .. }
                 | Behaviour::Ended { .. }
+                | Behaviour::EndedAs { .. }
+                | Behaviour::Peek { .. }
                 | Behaviour::Close { .. }
                 | Behaviour::Timeout { .. }
                 | Behaviour::Event { .. } => unreachable!("races are not projected"),
@@ -436,6 +438,8 @@ fn first(action: &Behaviour) -> First<&Behaviour> {
         | Behaviour::Stop
         | Behaviour::Race { .. }
         | Behaviour::Ended { .. }
+        | Behaviour::EndedAs { .. }
+        | Behaviour::Peek { .. }
         | Behaviour::Close { .. }
         | Behaviour::Timeout { .. }
         | Behaviour::Event { .. }

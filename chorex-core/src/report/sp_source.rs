@@ -75,6 +75,8 @@ fn cell_uses(network: &Network) -> (Vec<CellUse>, bool) {
             | Behaviour::Stop
             | Behaviour::Race { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Close { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. }

@@ -65,7 +65,11 @@ impl Wording<'_> {
         let symbols = &self.network.symbols;
         match self.behaviour(node) {
             _ if self.network.node(node).value.is_some() => "a value".to_owned(),
-            Behaviour::Ended { .. } => "the end".to_owned(),
+            Behaviour::Ended { .. } | Behaviour::EndedAs { has_failed: false, .. } => {
+                "the end".to_owned()
+            }
+            Behaviour::EndedAs { has_failed: true, .. } => "the failure".to_owned(),
+            Behaviour::Peek { .. } => "a message".to_owned(),
             Behaviour::Timeout { .. } => "a timer".to_owned(),
             Behaviour::Event { .. } => "an event".to_owned(),
             Behaviour::Race { .. } => "one of its arms".to_owned(),
@@ -99,7 +103,8 @@ impl Wording<'_> {
                 }
                 Behaviour::Offer { .. } if value.is_some() => format!("{peer}?"),
                 Behaviour::Race { .. } => self.dialect.race().to_owned(),
-                Behaviour::Ended { .. } => format!("ended {peer}"),
+                Behaviour::Ended { .. } | Behaviour::EndedAs { .. } => format!("ended {peer}"),
+                Behaviour::Peek { .. } => format!("peek {peer}"),
                 Behaviour::Close { .. } => format!("close {peer}"),
                 Behaviour::Timeout { .. } => "timeout".to_owned(),
                 Behaviour::Event { .. } => "event".to_owned(),
@@ -156,8 +161,8 @@ impl Wording<'_> {
         let (behaviour, message, peer) = (self.behaviour(arm), self.message(arm), self.peer(arm));
         if behaviour.is_outgoing() {
             format!("room to send {message} to {peer}")
-        } else if let Behaviour::Ended { .. } = behaviour {
-            format!("the end of {peer}")
+        } else if let Behaviour::Ended { .. } | Behaviour::EndedAs { .. } = behaviour {
+            format!("{message} of {peer}")
         } else if behaviour.peer().is_some() {
             format!("{message} from {peer}")
         } else {
@@ -178,6 +183,8 @@ impl Wording<'_> {
             }
             Behaviour::Race { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. } => {
                 format!("{who} waits for {} ({line})", self.all_awaited(at.node))

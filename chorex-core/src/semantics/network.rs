@@ -44,6 +44,8 @@ impl<'a> SharedNetwork<'a> {
             Behaviour::Compare { from, .. } => LocalEvent::Compare { from },
             Behaviour::Race { .. } => LocalEvent::Race,
             ref step @ (Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Close { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. }) => LocalEvent::Pass(step.passage()?),

@@ -37,6 +37,8 @@ pub(super) fn determinise<Letter: Ord, Letters: IntoIterator<Item = Letter>>(
                 Behaviour::Send { next, .. }
                 | Behaviour::Receive { next, .. }
                 | Behaviour::Ended { next, .. }
+                | Behaviour::EndedAs { next, .. }
+                | Behaviour::Peek { next, .. }
                 | Behaviour::Close { next, .. } => add(None, Some(next)),
                 Behaviour::Select { label, next, .. } => add(Some(label), Some(next)),
                 Behaviour::Offer { ref arms, .. } => {
@@ -101,6 +103,8 @@ fn next_steps(
             | Behaviour::Event { next } => pending.push(next),
             Behaviour::Send { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Close { .. }
             | Behaviour::Receive { .. }
             | Behaviour::Select { .. }

@@ -107,6 +107,8 @@ impl Compiler<'_> {
             | Behaviour::Offer { .. }
             | Behaviour::Compare { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. } => self.wait(process, &[position]),
         }

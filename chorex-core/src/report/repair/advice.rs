@@ -220,6 +220,8 @@ impl Wording<'_> {
                 | Behaviour::Stop
                 | Behaviour::Race { .. }
                 | Behaviour::Ended { .. }
+                | Behaviour::EndedAs { .. }
+                | Behaviour::Peek { .. }
                 | Behaviour::Close { .. }
                 | Behaviour::Timeout { .. }
                 | Behaviour::Event { .. }

@@ -54,6 +54,8 @@ impl<'a> Draft<'a> {
                     | Behaviour::Stop
                     | Behaviour::Race { .. }
                     | Behaviour::Ended { .. }
+                    | Behaviour::EndedAs { .. }
+                    | Behaviour::Peek { .. }
                     | Behaviour::Close { .. }
                     | Behaviour::Timeout { .. }
                     | Behaviour::Event { .. }

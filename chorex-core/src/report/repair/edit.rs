@@ -117,6 +117,8 @@ impl Addition {
             | Behaviour::Fail
             | Behaviour::Race { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Close { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. } => Vec::new(),

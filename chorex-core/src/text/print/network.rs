@@ -56,6 +56,8 @@ pub(crate) fn remaining_code(network: &Network, mut node: NodeId) -> String {
             Behaviour::Send { next, .. }
             | Behaviour::Receive { next, .. }
             | Behaviour::Ended { next, .. }
+            | Behaviour::EndedAs { next, .. }
+            | Behaviour::Peek { next, .. }
             | Behaviour::Close { next, .. }
             | Behaviour::Timeout { next }
             | Behaviour::Event { next }
@@ -97,6 +99,9 @@ fn spell_head(network: &Network, behaviour: &Behaviour) -> String {
         Behaviour::Compare { from, .. } => format!("* = {}", name(from)),
         Behaviour::Race { .. } => "race {".to_owned(),
         Behaviour::Ended { peer, .. } => format!("ended {}", name(peer)),
+        Behaviour::EndedAs { peer, has_failed: true, .. } => format!("failed {}", name(peer)),
+        Behaviour::EndedAs { peer, has_failed: false, .. } => format!("returned {}", name(peer)),
+        Behaviour::Peek { from, .. } => format!("peek {}", name(from)),
         Behaviour::Close { peer, .. } => format!("close {}", name(peer)),
         Behaviour::Timeout { .. } => "timeout".to_owned(),
         Behaviour::Event { .. } => "event".to_owned(),
@@ -169,6 +174,8 @@ impl Printable for PrintedNetwork<'_> {
             | Behaviour::Receive { .. }
             | Behaviour::Select { .. }
             | Behaviour::Ended { .. }
+            | Behaviour::EndedAs { .. }
+            | Behaviour::Peek { .. }
             | Behaviour::Close { .. }
             | Behaviour::Timeout { .. }
             | Behaviour::Event { .. }
