@@ -5,6 +5,7 @@
 
 mod driver;
 mod error;
+mod identity;
 mod link;
 mod lock;
 mod operations;
@@ -21,6 +22,7 @@ mod wire;
 
 pub use driver::{Process, Run};
 pub use error::{Error, ErrorKind, Waiting};
+pub use identity::Identity;
 pub use protocol::Operation;
 pub use race::{Eventually, eventually};
 
