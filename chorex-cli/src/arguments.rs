@@ -50,7 +50,8 @@ pub enum Command {
 Examples:
   chorex check auth.sp
   chorex check --sync protocols/*.sp
-  chorex check --service store,logger --json shop.sp")]
+  chorex check --service store,logger --json shop.sp
+  chorex check --may-fail w0,w1 pool.sp")]
     Check {
         /// The networks
         #[arg(required = true, value_name = "FILE.sp")]
@@ -82,6 +83,8 @@ Examples:
         /// Insert the selections that are missing
         #[arg(long)]
         amend: bool,
+        #[command(flatten)]
+        failures: NoFailures,
     },
     /// Decide whether two networks or choreographies behave alike, or show a run that differs
     #[command(after_help = "\
@@ -98,6 +101,8 @@ Examples:
         /// Processes that may be left waiting for a message
         #[arg(long, value_name = "P,..", value_delimiter = ',')]
         service: Vec<String>,
+        #[command(flatten)]
+        failures: NoFailures,
         #[command(flatten)]
         limits: Limits,
     },
@@ -124,8 +129,22 @@ pub struct Rules {
     /// Processes that may be left waiting for a message
     #[arg(long, value_name = "P,..", value_delimiter = ',')]
     pub service: Vec<String>,
+    /// Processes that may fail, or lose a connection, while the others go on
+    #[arg(long, value_name = "P,..", value_delimiter = ',')]
+    pub may_fail: Vec<String>,
     #[command(flatten)]
     pub limits: Limits,
+}
+
+// Lets a command that knows nothing of failures refuse `--may-fail` with the reason.
+#[derive(Args)]
+pub struct NoFailures {
+    #[arg(long, hide = true, value_name = "P,..", value_parser = refuse_failures)]
+    may_fail: Option<String>,
+}
+
+fn refuse_failures(_: &str) -> Result<String, &'static str> {
+    Err("only `check`, `extract` and `draw` consider failures")
 }
 
 #[derive(Args)]
@@ -155,6 +174,8 @@ pub struct Run {
     /// Seeds the coin that decides a condition with no value
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
+    #[command(flatten)]
+    failures: NoFailures,
 }
 
 #[derive(Args)]

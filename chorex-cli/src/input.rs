@@ -8,9 +8,10 @@ use std::path::Path;
 
 use chorex_core::Site;
 use chorex_core::choreography::Choreography;
-use chorex_core::network::Network;
+use chorex_core::network::{Network, Process};
 use chorex_core::notation::{self, Notation, Spans, SyntaxError};
 
+use crate::arguments::Rules;
 use crate::progress;
 use crate::report::{Excerpt, Location, Report};
 
@@ -84,15 +85,11 @@ impl Reader {
         Ok((text, content))
     }
 
-    /// A network, with these processes as its services.
-    pub fn network(
-        &mut self,
-        path: &Path,
-        services: &[String],
-    ) -> Result<(Text, Network), Failure> {
+    /// A network, with the services and the failures that `rules` name.
+    pub fn network(&mut self, path: &Path, rules: &Rules) -> Result<(Text, Network), Failure> {
         match self.read(path)? {
             (text, Content::Network(mut network)) => {
-                mark_services(&mut [&mut network], services, &text.name)?;
+                apply_rules(&mut network, rules, &text.name)?;
                 Ok((text, network))
             }
             (text, Content::Choreography(_)) => {
@@ -128,23 +125,39 @@ impl Reader {
 
 const RAISE_SIZE: &str = "`--max-size N` moves the limit";
 
-/// Marks each service in every network that has it. It is an error if none has.
+/// Marks the services of `network`, and its processes that may fail.
+pub fn apply_rules(network: &mut Network, rules: &Rules, place: &str) -> Result<(), Failure> {
+    mark_services(&mut [network], &rules.service, place)?;
+    mark(&mut [network], "--may-fail", &rules.may_fail, place, |process| process.may_fail = true)
+}
+
 pub fn mark_services(
     networks: &mut [&mut Network],
-    services: &[String],
+    names: &[String],
     place: &str,
 ) -> Result<(), Failure> {
-    for name in services.iter().map(|name| name.trim()) {
+    mark(networks, "--service", names, place, |process| process.service = true)
+}
+
+/// Changes each process that `flag` names, in every network that has it. Some network must.
+fn mark(
+    networks: &mut [&mut Network],
+    flag: &str,
+    names: &[String],
+    place: &str,
+    change: fn(&mut Process),
+) -> Result<(), Failure> {
+    for name in names.iter().map(|name| name.trim()) {
         let mut is_found = false;
         for network in &mut *networks {
             if let Some(process) = network.find_process(name) {
-                network.process_mut(process).service = true;
+                change(network.process_mut(process));
                 is_found = true;
             }
         }
         if !is_found {
             return Err(
-                Report::new(format!("--service: there is no process `{name}` in {place}")).into()
+                Report::new(format!("{flag}: there is no process `{name}` in {place}")).into()
             );
         }
     }

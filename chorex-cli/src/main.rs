@@ -27,10 +27,10 @@ fn main() -> ExitCode {
         Command::Extract { file, rules } => {
             printer.print(&[&file], commands::extract(&mut reader, &file, &rules))
         }
-        Command::Project { file, amend } => {
+        Command::Project { file, amend, .. } => {
             printer.print(&[&file], commands::project(&mut reader, &file, amend))
         }
-        Command::Equiv { first, second, service, limits } => {
+        Command::Equiv { first, second, service, limits, .. } => {
             let files = [first.as_path(), second.as_path()];
             printer.print(&files, commands::equiv(&mut reader, files, &service, &limits));
         }

@@ -50,7 +50,7 @@ enum OrderName {
 }
 
 pub fn check(reader: &mut Reader, path: &Path, rules: &Rules) -> Result<Outcome<Checked>, Failure> {
-    let (text, network) = reader.network(path, &rules.service)?;
+    let (text, network) = reader.network(path, rules)?;
     let _progress = progress::show(format!("checking {}", text.name));
     let analysis = chorex_core::check(&network, &rules.options());
     let (result, reports) = judge(&text, &network, &rules.options(), &analysis);
@@ -84,7 +84,7 @@ pub fn extract(
     path: &Path,
     rules: &Rules,
 ) -> Result<Outcome<Extracted>, Failure> {
-    let (text, network) = reader.network(path, &rules.service)?;
+    let (text, network) = reader.network(path, rules)?;
     let (extraction, result, reports) = extraction(&text, &network, rules);
     let choreography = extraction.choreography.is_some().then(|| extraction.to_string());
     let text = choreography.clone().unwrap_or_default();

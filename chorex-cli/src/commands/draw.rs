@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::check::extraction;
 use super::refuse_races;
 use crate::arguments::Draw;
-use crate::input::{Content, Failure, Reader, mark_services};
+use crate::input::{Content, Failure, Reader, apply_rules};
 use crate::outcome::{Finding, Outcome};
 use crate::progress;
 use crate::report::Report;
@@ -35,11 +35,14 @@ pub fn draw(reader: &mut Reader, draw: &Draw) -> Result<Outcome<Drawn>, Failure>
 type Picture = Result<String, Vec<Report>>;
 
 fn graph(reader: &mut Reader, draw: &Draw) -> Result<Picture, Failure> {
-    let (text, network) = reader.network(&draw.file, &draw.rules.service)?;
+    let (text, network) = reader.network(&draw.file, &draw.rules)?;
     if draw.aes && network.has_races() {
-        return Err(refuse_races(&text.name, "`draw --aes`")
-            .with_help("`--seg` draws the states that the check visits")
-            .into());
+        let report = if draw.rules.may_fail.is_empty() {
+            refuse_races(&text.name, "`draw --aes`")
+        } else {
+            Report::new("`draw --aes` does not support `--may-fail`")
+        };
+        return Err(report.with_help("`--seg` draws the states that the check visits").into());
     }
     let _progress = progress::show(format!("drawing {}", text.name));
     let (options, limit) = (draw.rules.options(), draw.max_nodes.get());
@@ -56,9 +59,14 @@ fn graph(reader: &mut Reader, draw: &Draw) -> Result<Picture, Failure> {
 
 fn sequence(reader: &mut Reader, draw: &Draw) -> Result<Picture, Failure> {
     Ok(match reader.read(&draw.file)? {
+        (text, Content::Choreography(_)) if !draw.rules.may_fail.is_empty() => {
+            let message =
+                format!("`--may-fail` needs a network, and {} holds a choreography", text.name);
+            return Err(Report::new(message).into());
+        }
         (_, Content::Choreography(choreography)) => Ok(sequence_diagram(&choreography)),
         (text, Content::Network(mut network)) => {
-            mark_services(&mut [&mut network], &draw.rules.service, &text.name)?;
+            apply_rules(&mut network, &draw.rules, &text.name)?;
             let (extraction, _, reports) = extraction(&text, &network, &draw.rules);
             extraction.choreography.as_ref().map(sequence_diagram).ok_or(reports)
         }

@@ -178,6 +178,7 @@ pub(crate) struct Automaton {
     /// Where each process starts.
     pub entries: Vec<PositionId>,
     pub services: Vec<bool>,
+    pub may_fail: Vec<bool>,
     pub links: Vec<LinkEnds>,
     /// The links into each process.
     pub incoming: Vec<Vec<LinkId>>,
@@ -201,6 +202,7 @@ impl Automaton {
                 positions: [Action::Stop, Action::Fail, Action::Endless].map(ending).into(),
                 entries: Vec::with_capacity(processes.len()),
                 services: processes.iter().map(|process| process.service).collect(),
+                may_fail: processes.iter().map(|process| process.may_fail).collect(),
                 links: Vec::new(),
                 incoming: vec![Vec::new(); processes.len()],
                 of_node: vec![None; network.nodes().len()],

@@ -42,6 +42,8 @@ pub enum FaultKind {
     ListensAfterClose,
     /// The culprit is a send arm, and links have no room that it could wait for.
     SendArmInSync,
+    /// The culprit waits to hear from a process that has failed, with no arm for its end.
+    PeerFailed,
 }
 
 impl FaultKind {
@@ -87,10 +89,14 @@ pub enum Event {
     Branch { at: Point, then: bool },
     /// The race `at` is won by the node `arm`. The next step of that process is the arm's own.
     Won { at: Point, arm: NodeId },
-    /// A step that moves no message: a timer, an event, an `ended` or a `close`.
+    /// A step that moves no message: a timer, an event, an `ended`, a `close` or a peek.
     Passed { at: Point },
-    /// A message is sent on a link that its receiver has closed.
+    /// A message is sent on a link that its receiver has closed, or that is lost.
     Dropped { send: Point },
+    /// The process that stands `at` loses its connection with `peer`, or only its own direction.
+    Lost { at: Point, peer: ProcessId, is_one_way: bool },
+    /// The process that stands `at` fails, and the others go on.
+    Failed { at: Point },
 }
 
 /// One way in which a network sticks.

@@ -9,7 +9,7 @@ use super::lookahead::Lookahead;
 use super::multicom::MulticomFinder;
 use super::seg::Seg;
 use super::terms::{self, TermWriter};
-use super::{Effort, races, with_seg};
+use super::{Effort, race_steps, with_seg};
 use crate::check::automaton::{Automaton, LinkId, PositionId};
 use crate::check::machine::{Machine, Transition};
 use crate::check::races::Round;
@@ -135,9 +135,15 @@ impl Graph {
             let in_flight = |link| state.in_flight(link);
             graph.states.push(State::new(automaton, |process| state.position(process), in_flight));
             for edge in &round.edges[vertex.edges.clone()] {
-                let (term, branch) =
-                    races::term(network, automaton, &state, edge.action, names.entry);
-                let action = Some(names.spell_step(&term, branch));
+                let deaths = round.deaths(edge);
+                let steps =
+                    race_steps::steps(network, automaton, &state, edge.action, deaths, names.entry);
+                let steps = steps.iter().map(|(term, branch)| names.spell_step(term, *branch));
+                let mut action = steps.collect::<Vec<_>>().join("; ");
+                if action.is_empty() {
+                    action = format!("{} is doomed", network.name(edge.action.process));
+                }
+                let action = Some(action);
                 graph.edges.push(Edge { from, to: edge.to, action });
             }
             let rest = round.loop_at(from).map(|endless| endless.rest);

@@ -9,6 +9,7 @@ mod finish;
 mod graph;
 mod lookahead;
 mod multicom;
+mod race_steps;
 mod races;
 mod seg;
 mod terms;

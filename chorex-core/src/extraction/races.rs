@@ -4,12 +4,13 @@
 
 use rustc_hash::FxHashMap;
 
+use super::race_steps::{node_at, steps};
 use super::{Effort, Order, terms};
-use crate::check::automaton::{Automaton, MessageKind, PositionId};
+use crate::check::automaton::{Automaton, PositionId};
 use crate::check::races::{Culprit, Deed, Edge, Move, Round, State, with_short_links};
 use crate::check::{Analysis, Options};
-use crate::choreography::{Choreography, Interaction, Leftover, Message, Term, TermId};
-use crate::network::{Behaviour, Network, Node};
+use crate::choreography::{Choreography, Leftover, Term, TermId};
+use crate::network::{Behaviour, Network};
 use crate::{ProcessId, Site};
 
 /// The moves of a brief choreography, and of a rejected one: this many, and more for each node.
@@ -37,6 +38,10 @@ pub(super) fn choreography(
         |is_shown: bool| is_shown.then(|| choreography.add_term(Term::Stop, Site::new(0)));
     let terms = shown.into_iter().map(&mut reserve).collect();
     let state = round.state.clone();
+    let mut culprits = FxHashMap::<usize, Vec<Culprit>>::default();
+    for (vertex, blame) in &round.faults {
+        culprits.entry(*vertex).or_default().extend(&blame.culprits);
+    }
     let writer = Writer {
         network,
         automaton,
@@ -44,6 +49,7 @@ pub(super) fn choreography(
         state,
         choreography,
         terms,
+        culprits,
         forks: FxHashMap::default(),
     };
     Some((writer.write(), order))
@@ -62,66 +68,6 @@ fn way_to_a_fault(round: &Round) -> Option<Vec<bool>> {
     Some(is_shown)
 }
 
-fn node_at<'a>(network: &'a Network, automaton: &Automaton, position: PositionId) -> &'a Node {
-    network.node(automaton.positions[position.index()].node.expect("it has not ended"))
-}
-
-/// The term for a move from `state`, with `next` for each continuation, and the branch it takes.
-pub(super) fn term(
-    network: &Network,
-    automaton: &Automaton,
-    state: &State,
-    action: Move,
-    next: TermId,
-) -> (Term, usize) {
-    let (at, node) = (action.process, node_at(network, automaton, action.at));
-    let (then, otherwise) = (next, next);
-    let peer = || node.behaviour.peer().expect("it communicates");
-    let compare = |sent| Term::Compare { at, from: peer(), sent, then, otherwise };
-    let is_comparison = matches!(node.behaviour, Behaviour::Compare { .. });
-    match action.deed {
-        Deed::Decide { branch } => {
-            let Behaviour::If { condition, .. } = node.behaviour else {
-                unreachable!("only a conditional decides")
-            };
-            (Term::If { at, condition, then, otherwise }, branch.into())
-        }
-        Deed::Put(_) | Deed::Drop => {
-            let interaction =
-                Interaction { from: at, to: peer(), message: terms::message(node, node) };
-            (Term::Send { interaction, next }, 0)
-        }
-        Deed::Take { branch, .. } if is_comparison => (compare(None), branch.into()),
-        Deed::Take { link, .. } => match (state.oldest(link), &node.behaviour) {
-            (Some(MessageKind::Label(label)), _) if node.value.is_none() => {
-                (Term::ReceiveLabel { from: peer(), to: at, label, next }, 0)
-            }
-            (_, &Behaviour::Receive { ty, .. }) => {
-                (Term::Receive { from: peer(), to: at, ty, next }, 0)
-            }
-            _ => (Term::Receive { from: peer(), to: at, ty: None, next }, 0),
-        },
-        Deed::Meet { send, branch, .. } => {
-            match terms::message(node_at(network, automaton, send), node) {
-                Message::Value { expr, .. } if is_comparison => {
-                    (compare(Some(expr)), branch.into())
-                }
-                message @ (Message::Value { .. } | Message::Label(_)) => (
-                    Term::Interact {
-                        interaction: Interaction { from: peer(), to: at, message },
-                        next,
-                    },
-                    0,
-                ),
-            }
-        }
-        Deed::Close(_) | Deed::Pass | Deed::Event => {
-            let passage = node.behaviour.passage().expect("it moves no message");
-            (Term::Pass { at, passage, next }, 0)
-        }
-    }
-}
-
 /// One way to go on from a state, and the send that it starts with, if any.
 struct Way {
     term: TermId,
@@ -136,6 +82,8 @@ struct Writer<'a> {
     choreography: Choreography,
     /// The term of each vertex that is shown.
     terms: Vec<Option<TermId>>,
+    /// Who is at fault at each vertex that is stuck.
+    culprits: FxHashMap<usize, Vec<Culprit>>,
     /// The `||` by which each vertex of an endless loop is entered from outside that loop.
     forks: FxHashMap<usize, TermId>,
 }
@@ -152,14 +100,8 @@ impl Writer<'_> {
                     && edges.all(|edge| round.vertices[edge.to].endless == vertex.endless);
             }
         }
-        let mut culprits = FxHashMap::<usize, Vec<Culprit>>::default();
-        for (vertex, blame) in &round.faults {
-            culprits.entry(*vertex).or_default().extend(&blame.culprits);
-        }
         let rests: Vec<Option<TermId>> = (round.loops.iter())
-            .map(|endless| {
-                self.terms[endless.rest].filter(|_| self.has_more(endless.rest, &culprits))
-            })
+            .map(|endless| self.terms[endless.rest].filter(|_| self.has_more(endless.rest)))
             .collect();
         let beside = |vertex: usize| {
             round.vertices[vertex].endless.filter(|&each| is_apart[each] && rests[each].is_some())
@@ -178,8 +120,8 @@ impl Writer<'_> {
             if let (Some(&fork), Some(rest)) = (self.forks.get(&index), rest) {
                 *self.choreography.term_mut(fork) = Term::Parallel(vec![own, rest]);
             }
-            let term = match culprits.get(&index) {
-                Some(culprits) => self.stuck(culprits),
+            let term = match self.culprits.get(&index).cloned() {
+                Some(culprits) => self.stuck(&culprits),
                 None => {
                     let is_a_way = beside(index).is_none() && round.loop_at(index).is_some();
                     self.choice(index, rest.filter(|_| is_a_way))
@@ -192,8 +134,8 @@ impl Writer<'_> {
     }
 
     /// Whether there is anything to write for `vertex`.
-    fn has_more(&self, vertex: usize, culprits: &FxHashMap<usize, Vec<Culprit>>) -> bool {
-        !self.round.vertices[vertex].edges.is_empty() || culprits.contains_key(&vertex)
+    fn has_more(&self, vertex: usize) -> bool {
+        !self.round.vertices[vertex].edges.is_empty() || self.culprits.contains_key(&vertex)
     }
 
     fn add(&mut self, term: Term) -> TermId {
@@ -247,6 +189,10 @@ impl Writer<'_> {
             }
         }
         terms.extend(rest);
+        if rest.is_none() && self.is_ending_or_failure(vertex) {
+            let ending = self.ending();
+            terms.insert(0, self.add(ending));
+        }
         match terms[..] {
             [] => self.ending(),
             [next] => Term::Call { name: None, next },
@@ -254,17 +200,56 @@ impl Writer<'_> {
         }
     }
 
-    fn ways(&mut self, vertex: usize) -> Vec<Way> {
+    /// Whether only a failure leads on from `vertex`, so that the run may as well end there.
+    fn is_ending_or_failure(&self, vertex: usize) -> bool {
+        let edges = &self.round.edges[self.round.vertices[vertex].edges.clone()];
+        !edges.is_empty()
+            && edges
+                .iter()
+                .all(|edge| edge.action.is_event() && !matches!(edge.action.deed, Deed::Event))
+    }
+
+    /// If `edge` is a peek whose message is taken at once: the receive that does both, and the
+    /// edge that it ends with.
+    fn as_one_receive(&self, from: usize, edge: &Edge) -> Option<(Move, Edge)> {
+        let round = self.round;
+        let (Deed::Notice { link, .. } | Deed::Look(link)) = edge.action.deed else { return None };
+        let [take] = round.edges[round.vertices[edge.to].edges.clone()] else { return None };
+        let is_plain = matches!(take.action.deed, Deed::Take { link: read, .. } if read == link)
+            && round.deaths(edge).is_empty()
+            && self.terms[take.to].is_some()
+            && round.vertices[edge.to].endless == round.vertices[from].endless
+            && round.loop_at(edge.to).is_none()
+            && !self.culprits.contains_key(&edge.to);
+        let deed = if let Deed::Notice { send, .. } = edge.action.deed {
+            Deed::Meet { link, send, branch: 0 }
+        } else {
+            take.action.deed
+        };
+        is_plain.then_some((Move { deed, ..take.action }, take))
+    }
+
+    fn ways(&mut self, index: usize) -> Vec<Way> {
         let (round, mut ways) = (self.round, Vec::<Way>::new());
-        let vertex = &round.vertices[vertex];
+        let vertex = &round.vertices[index];
         // The first branch of the latest conditional, if that is shown.
         let mut open = None;
-        for &Edge { action, to } in &round.edges[vertex.edges.clone()] {
-            let Some(next) = self.entry(vertex.endless, to) else {
+        for edge in &round.edges[vertex.edges.clone()] {
+            let (action, edge) = self.as_one_receive(index, edge).unwrap_or((edge.action, *edge));
+            let Some(mut next) = self.entry(vertex.endless, edge.to) else {
                 open = None;
                 continue;
             };
-            let (term, branch) = term(self.network, self.automaton, &self.state, action, next);
+            let deaths = round.deaths(&edge);
+            let mut steps = steps(self.network, self.automaton, &self.state, action, deaths, next);
+            while steps.len() > 1
+                && let Some((mut last, _)) = steps.pop()
+            {
+                last.redirect(|_| next);
+                next = self.add(last);
+            }
+            let (mut term, branch) = steps.pop().unwrap_or((Term::Call { name: None, next }, 0));
+            term.redirect(|_| next);
             if let (1, Some(id)) = (branch, open.take())
                 && let Term::If { otherwise, .. } | Term::Compare { otherwise, .. } =
                     self.choreography.term_mut(id)
@@ -275,7 +260,7 @@ impl Writer<'_> {
             let term = self.add(term);
             open = Some(term);
             let send = match action.deed {
-                Deed::Meet { link, send, .. } => {
+                Deed::Meet { link, send, .. } | Deed::Notice { link, send } => {
                     Some((self.automaton.links[link.index()].from, send))
                 }
                 Deed::Put(_) | Deed::Drop => Some((action.process, action.at)),
@@ -283,7 +268,12 @@ impl Writer<'_> {
                 | Deed::Take { .. }
                 | Deed::Close(_)
                 | Deed::Pass
-                | Deed::Event => None,
+                | Deed::Look(_)
+                | Deed::Event
+                | Deed::Lose(_)
+                | Deed::SeeLoss(_)
+                | Deed::Doom
+                | Deed::Die => None,
             };
             let is_fused = |&(sender, _): &(ProcessId, PositionId)| {
                 let node = node_at(self.network, self.automaton, self.state.position(sender));

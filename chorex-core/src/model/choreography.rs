@@ -52,6 +52,12 @@ pub enum Passage {
     Ended(ProcessId),
     /// `close q`: it drops what this process has sent it, and all that it will send.
     Close(ProcessId),
+    /// `peek q`: it sees that a message from this process is there, and leaves it.
+    Peek(ProcessId),
+    /// `loses q`: it loses its connection with this process, and what it had not yet read there.
+    Loses(ProcessId),
+    /// `mute q`: nothing more that it sends reaches this process.
+    Mute(ProcessId),
 }
 
 impl Passage {
@@ -62,6 +68,9 @@ impl Passage {
             Self::Event => "event".to_owned(),
             Self::Ended(peer) => format!("ended {}", name(peer)),
             Self::Close(peer) => format!("close {}", name(peer)),
+            Self::Peek(peer) => format!("peek {}", name(peer)),
+            Self::Loses(peer) => format!("loses {}", name(peer)),
+            Self::Mute(peer) => format!("mute {}", name(peer)),
         }
     }
 }

@@ -133,8 +133,8 @@ impl Behaviour {
             Self::Event { .. } => Some(Passage::Event),
             Self::Ended { peer, .. } | Self::EndedAs { peer, .. } => Some(Passage::Ended(peer)),
             Self::Close { peer, .. } => Some(Passage::Close(peer)),
-            Self::Peek { .. }
-            | Self::Send { .. }
+            Self::Peek { from, .. } => Some(Passage::Peek(from)),
+            Self::Send { .. }
             | Self::Select { .. }
             | Self::Receive { .. }
             | Self::Offer { .. }

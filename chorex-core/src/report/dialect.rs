@@ -91,6 +91,56 @@ impl Dialect {
         self.code(&format!("_ = {peer}.ended()"), &format!("ended {peer}"))
     }
 
+    /// A whole arm for the end of `peer`, without backticks.
+    pub(super) fn ended_arm(self, peer: &str) -> String {
+        match self {
+            Self::Rust => format!("_ = {peer}.ended() => ..,"),
+            Self::Sp => format!("| ended {peer}; .."),
+        }
+    }
+
+    /// The peer and the method of a receive as it is written: `w` and `recv` for `w.recv::<T>()`.
+    pub(super) fn split_receive(self, call: &str) -> Option<(&str, &str)> {
+        let split = |method| {
+            let starts = ["(", "::"].map(|after| call.rfind(&format!(".{method}{after}")));
+            Some((starts.into_iter().max()??, method))
+        };
+        let methods = ["recv", "offer", "gather", "recv_all"].into_iter();
+        let (start, method) = methods.filter_map(split).max().filter(|_| self == Self::Rust)?;
+        Some((&call[..start], method))
+    }
+
+    /// The advice to race the receive `call` against the end of `peer`.
+    pub(super) fn receive_or_end(self, call: &str, peer: &str, is_offer: bool) -> String {
+        const BOTH: &str = "wait for its end too";
+        if self == Self::Sp {
+            let rest = if is_offer { "" } else { "; .." };
+            return format!("{BOTH}:\nrace {{ {call}{rest} {} }}", self.ended_arm(peer));
+        }
+        let select = |pattern: &str, call: &str, peer: &str| {
+            let ended = self.ended_arm(peer);
+            format!("tokio::select! {{\n    {pattern} = {call} => ..,\n    {ended}\n}}")
+        };
+        match self.split_receive(call) {
+            Some((_, "gather")) => {
+                let call = format!("member.recv{}", &call[peer.len() + ".gather".len()..]);
+                let select = select("value", &call, "member").replace('\n', "\n    ");
+                format!(
+                    "receive from each member, and {BOTH}:\n\
+                     for member in {peer}.iter() {{\n    {select}\n}}"
+                )
+            }
+            Some((_, "recv_all")) => format!(
+                "a stream cannot tell of a failure: send each item with a label, and {BOTH}:\n{}",
+                select("Label(item)", &format!("{peer}.offer()"), peer)
+            ),
+            _ if is_offer => {
+                format!("{BOTH}, with an arm for each label:\n{}", select("Label(..)", call, peer))
+            }
+            _ => format!("{BOTH}:\n{}", select("value", call, peer)),
+        }
+    }
+
     /// What stands for a send that is given up when its link is full.
     pub(super) fn try_send(self, peer: &str, is_label: bool) -> String {
         match is_label {

@@ -4,6 +4,7 @@
 //! things are written and what may be changed there.
 
 mod dialect;
+mod failure;
 mod repair;
 #[cfg(feature = "notation")]
 mod sp_source;
@@ -13,7 +14,7 @@ mod wording;
 use std::fmt;
 use std::ops::Range;
 
-use crate::check::{Analysis, Fault, Options, Point, Verdict};
+use crate::check::{Analysis, Fault, FaultKind, Options, Point, Verdict};
 use crate::network::Network;
 use crate::{ProcessId, Site};
 pub use dialect::Dialect;
@@ -101,7 +102,8 @@ pub struct Story {
     pub run: Vec<String>,
     /// What else is worth knowing.
     pub notes: Vec<String>,
-    /// Edits, after each of which the check accepts the network.
+    /// Edits, after each of which the check accepts the network. For a failure that is not
+    /// handled, the arm to add: what it should do is for the author to say.
     pub repairs: Vec<String>,
 }
 
@@ -142,7 +144,9 @@ pub fn explain(
         Verdict::Undecided(blocked) => vec![wording.undecided(blocked, analysis.states)],
         Verdict::Rejected(faults) => {
             let mut diagnostics = diagnose(&wording, faults);
-            if let Some(story) = diagnostics.first_mut().and_then(|first| first.story.as_mut()) {
+            if faults[0].kind != FaultKind::PeerFailed
+                && let Some(story) = diagnostics.first_mut().and_then(|first| first.story.as_mut())
+            {
                 story.repairs = repair::find(&wording, analysis, faults);
             }
             diagnostics
@@ -172,7 +176,9 @@ fn diagnose(wording: &Wording<'_>, faults: &[Fault]) -> Vec<Diagnostic> {
         let fault = &faults[index];
         let involved =
             || fault.culprits.iter().chain([&fault.peer]).map(|point| point.process.index());
-        let is_new = rank == 0 && !involved().any(|process| told[process]);
+        // Each failure that is not handled needs an arm of its own, which its story shows.
+        let is_new = fault.kind == FaultKind::PeerFailed
+            || rank == 0 && !involved().any(|process| told[process]);
         if is_first_error[index] {
             involved().for_each(|process| told[process] = true);
         }

@@ -33,8 +33,10 @@ impl Wording<'_> {
             (self.name(at.process), self.peer(at.node), self.message(at.node));
         let cycle = || self.names(fault.culprits.iter().map(|culprit| culprit.process));
         let sent = self.message(fault.culprits[0].node);
-        let is_race =
-            matches!(self.behaviour(at.node), Behaviour::Race { .. } | Behaviour::Ended { .. });
+        let is_race = matches!(
+            self.behaviour(at.node),
+            Behaviour::Race { .. } | Behaviour::Ended { .. } | Behaviour::EndedAs { .. }
+        );
         let awaited = || self.all_awaited(at.node);
         let headline = match (fault.kind, rank) {
             (FaultKind::Cycle, 1..) if is_race => {
@@ -48,6 +50,7 @@ impl Wording<'_> {
             (FaultKind::Starved, _) if is_race => {
                 format!("{who} waits for {}, which may never come", awaited())
             }
+            (FaultKind::PeerFailed, _) => self.failure_headline(fault),
             (FaultKind::OnlyEvents, _) => {
                 format!("{who} waits only for events, which may never come")
             }
@@ -126,8 +129,10 @@ impl Wording<'_> {
         waits.extend(
             is_one_site.then(|| format!("… and so on for {} more members", several.len() - 2)),
         );
-        let is_about_peer =
-            !matches!(fault.kind, FaultKind::ListensAfterClose | FaultKind::SendArmInSync);
+        let is_about_peer = !matches!(
+            fault.kind,
+            FaultKind::ListensAfterClose | FaultKind::SendArmInSync | FaultKind::PeerFailed
+        );
         if is_about_peer
             && fault.culprits.iter().all(|culprit| culprit.process != fault.peer.process)
         {
@@ -148,7 +153,9 @@ impl Wording<'_> {
             }),
             run,
             notes: self.notes(fault),
-            repairs: Vec::new(),
+            repairs: Vec::from_iter(
+                (fault.kind == FaultKind::PeerFailed).then(|| self.ended_arm(fault)),
+            ),
         }
     }
 
@@ -202,6 +209,7 @@ impl Wording<'_> {
                 self.operation(first.node)
             ));
         }
+        notes.extend(self.failure_notes(fault));
         notes.extend(self.race_notes(fault));
         if fault.kind == FaultKind::Overflow && fault.full.is_empty() {
             let limit = self.dialect.max_in_flight("N");
@@ -306,7 +314,11 @@ impl Wording<'_> {
                 let peer = behaviour.peer().map_or("", |peer| self.network.name(peer));
                 let deed = if let Behaviour::Close { .. } = behaviour {
                     format!("closes its link from {peer}")
-                } else if let Behaviour::Ended { .. } = behaviour {
+                } else if let Behaviour::EndedAs { has_failed: true, .. } = behaviour {
+                    format!("sees that {peer} has failed")
+                } else if let Behaviour::Peek { .. } = behaviour {
+                    format!("sees a message from {peer}")
+                } else if let Behaviour::Ended { .. } | Behaviour::EndedAs { .. } = behaviour {
                     format!("sees that {peer} has ended")
                 } else if let Behaviour::Timeout { .. } = behaviour {
                     "stops waiting".to_owned()
@@ -320,6 +332,12 @@ impl Wording<'_> {
                     self.behaviour(send.node).peer().map_or("", |peer| self.network.name(peer));
                 format!("{} -> {receiver}: {} (dropped)", name(send), what(send))
             }
+            Event::Lost { at, peer, is_one_way } => {
+                let deed =
+                    if *is_one_way { "no longer reaches" } else { "loses its connection with" };
+                format!("{} {deed} {}", name(at), self.network.name(*peer))
+            }
+            Event::Failed { at } => format!("{} fails", name(at)),
             Event::Branch { at, then } => {
                 format!("in {}, {}", self.name(at.process), self.outcome(at.node, *then))
             }

@@ -93,8 +93,13 @@ impl Wording<'_> {
 
     /// A communication as it is written, with its line.
     pub fn operation(&self, node: NodeId) -> String {
+        format!("`{}` ({})", self.spelling(node), self.line(node))
+    }
+
+    /// A communication as it is written.
+    pub fn spelling(&self, node: NodeId) -> String {
         let (symbols, behaviour) = (&self.network.symbols, self.behaviour(node));
-        let text = self.source.quote(self.site(node)).unwrap_or_else(|| {
+        self.source.quote(self.site(node)).unwrap_or_else(|| {
             let peer = behaviour.peer().map_or("", |peer| self.network.name(peer));
             let value = self.network.node(node).value;
             match behaviour {
@@ -118,8 +123,7 @@ impl Wording<'_> {
                 Behaviour::Stop => "stop".to_owned(),
                 Behaviour::Fail => "fail".to_owned(),
             }
-        });
-        format!("`{text}` ({})", self.line(node))
+        })
     }
 
     /// The condition of a conditional, with its line.

@@ -108,7 +108,9 @@ impl Model {
             | Event::Taken { .. }
             | Event::Won { .. }
             | Event::Passed { .. }
-            | Event::Dropped { .. } => None,
+            | Event::Dropped { .. }
+            | Event::Lost { .. }
+            | Event::Failed { .. } => None,
         })
     }
 
@@ -122,6 +124,7 @@ impl Model {
             | Event::Won { at, .. }
             | Event::Passed { at }
             | Event::Dropped { send: at } => vec![at],
+            Event::Lost { .. } | Event::Failed { .. } => Vec::new(),
         });
         let standing = fault.culprits.iter().chain([&fault.peer]).copied();
         let mut last_steps: FxHashMap<ProcessId, NodeId> = FxHashMap::default();

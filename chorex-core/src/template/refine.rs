@@ -155,7 +155,9 @@ fn follow_more(
         | Event::Branch { .. }
         | Event::Won { .. }
         | Event::Passed { .. }
-        | Event::Dropped { .. } => None,
+        | Event::Dropped { .. }
+        | Event::Lost { .. }
+        | Event::Failed { .. } => None,
     }))
     .collect();
     if matches!(verdict, Verdict::Accepted) {

@@ -18,13 +18,19 @@ pub fn read(file: &str) -> String {
     std::fs::read_to_string(path(file)).unwrap()
 }
 
-/// The network in `file`, with the services that its `// service:` comment names.
-pub fn with_services(file: &str) -> Network {
+/// The network in `file`, as its `// service:` and `// may-fail:` comments mark it.
+pub fn with_marks(file: &str) -> Network {
     let text = read(file);
     let mut network = sp(&text);
-    let services = text.lines().filter_map(|line| line.strip_prefix("// service: "));
-    for name in services.flat_map(|names| names.split(',')) {
+    let named = |mark| {
+        let lists = text.lines().filter_map(move |line| line.strip_prefix(mark));
+        lists.flat_map(|names: &str| names.split(','))
+    };
+    for name in named("// service: ") {
         network.process_mut(network.find_process(name).unwrap()).service = true;
+    }
+    for name in named("// may-fail: ") {
+        network.process_mut(network.find_process(name).unwrap()).may_fail = true;
     }
     network
 }

@@ -1,10 +1,14 @@
 //! The definition of "accepted", read off the full state space. It shares no code with the check.
 
 use chorex_core::network::{Behaviour, Network};
-use chorex_core::{NodeId, Symbol};
+use chorex_core::{NodeId, ProcessId, Symbol};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::property::is_quick;
+
 const MOST_STATES: usize = 30_000;
+/// Failures multiply the states, so a quick run gives up on them sooner.
+const MOST_STATES_WITH_FAILURES: usize = 2_500;
 /// So that the deeds of all processes and queues fit in one integer.
 const MOST_PROCESSES: usize = 7;
 
@@ -22,6 +26,12 @@ struct State {
     in_flight: Vec<(usize, Message, Option<NodeId>)>,
     /// One bit for each queue.
     closed: u64,
+    /// The bit of the queue from `p` to `q` says that `p` has lost its connection with `q`.
+    lost: u64,
+    /// Likewise, that `p` has lost only its own direction.
+    mute: u64,
+    /// One bit for each process.
+    dead: u8,
 }
 
 impl State {
@@ -55,21 +65,42 @@ struct Explorer<'a> {
     processes: usize,
     capacity: &'a dyn Fn(usize, usize) -> usize,
     is_tracing: bool,
+    /// The processes that each one names, or is named by.
+    neighbours: Vec<Vec<usize>>,
 }
 
 /// Whether no reachable state has a mismatch, and from each, without any event, every unfinished
 /// process can still act and every message can still be received or dropped. A state from which a
-/// process can fail is excused. `None` if there are too many states.
+/// failure can end the run is excused. `None` if there are too many states.
+///
+/// A process that may fail can lose a connection, or its own direction of one, as an event. It is
+/// then doomed: it has no mismatches, and can die, which loses all its connections.
 pub fn accepts(network: &Network, capacity: &dyn Fn(usize, usize) -> usize) -> Option<bool> {
     Some(explore(network, capacity, false)?.0)
 }
 
-/// The send and the receive of every message that some run delivers.
+/// The send and the receive of every message that some run delivers, unless to the doomed.
 pub fn exchanges(
     network: &Network,
     capacity: &dyn Fn(usize, usize) -> usize,
 ) -> Option<FxHashSet<(NodeId, NodeId)>> {
     Some(explore(network, capacity, true)?.1)
+}
+
+fn neighbours(network: &Network) -> Vec<Vec<usize>> {
+    let mut neighbours = vec![Vec::new(); network.processes().len()];
+    for (p, process) in network.processes().iter().enumerate() {
+        let (mut seen, mut pending) = (FxHashSet::default(), vec![process.entry]);
+        while let Some(node) = pending.pop() {
+            let behaviour = &network.node(node).behaviour;
+            pending.extend(behaviour.successors().filter(|&next| seen.insert(next)));
+            if let Some(q) = behaviour.peer().filter(|q| !neighbours[p].contains(&q.index())) {
+                neighbours[p].push(q.index());
+                neighbours[q.index()].push(p);
+            }
+        }
+    }
+    neighbours
 }
 
 fn explore(
@@ -79,7 +110,8 @@ fn explore(
 ) -> Option<(bool, FxHashSet<(NodeId, NodeId)>)> {
     let processes = network.processes().len();
     assert!(processes <= MOST_PROCESSES);
-    let explorer = Explorer { network, processes, capacity, is_tracing };
+    let explorer =
+        Explorer { network, processes, capacity, is_tracing, neighbours: neighbours(network) };
     let start = State {
         at: std::array::from_fn(|p| {
             network
@@ -89,14 +121,19 @@ fn explore(
         }),
         in_flight: Vec::new(),
         closed: 0,
+        lost: 0,
+        mute: 0,
+        dead: 0,
     };
     let mut states = vec![start.clone()];
     let mut numbers = FxHashMap::from_iter([(start, 0)]);
     let mut sources: Vec<Vec<usize>> = vec![Vec::new()];
     let (mut possible, mut is_mismatched) = (Vec::<Deeds>::new(), Vec::new());
     let mut exchanges = FxHashSet::default();
+    let is_cut_short = is_quick() && network.processes().iter().any(|process| process.may_fail);
+    let most_states = if is_cut_short { MOST_STATES_WITH_FAILURES } else { MOST_STATES };
     while possible.len() < states.len() {
-        if states.len() > MOST_STATES {
+        if states.len() > most_states {
             return None;
         }
         let (current, mut deeds) = (possible.len(), 0);
@@ -150,6 +187,7 @@ impl Explorer<'_> {
     /// What `process` may do next. Anything but a race is its own only arm.
     fn arms<'s>(&'s self, state: &'s State, process: usize) -> &'s [NodeId] {
         match self.behaviour(state.at[process]) {
+            _ if state.dead & 1 << process != 0 => &[],
             Behaviour::Race { arms } => arms,
             _ => std::slice::from_ref(&state.at[process]),
         }
@@ -157,6 +195,56 @@ impl Explorer<'_> {
 
     fn link(&self, from: usize, to: usize) -> usize {
         from * self.processes + to
+    }
+
+    fn has_returned(&self, state: &State, process: usize) -> bool {
+        state.dead & 1 << process == 0 && *self.behaviour(state.at[process]) == Behaviour::Stop
+    }
+
+    fn is_doomed(&self, state: &State, process: usize) -> bool {
+        (state.lost | state.mute) >> self.link(process, 0) & ((1 << self.processes) - 1) != 0
+    }
+
+    fn is_cut(&self, state: &State, p: usize, q: usize) -> bool {
+        state.lost & (1 << self.link(p, q) | 1 << self.link(q, p)) != 0
+    }
+
+    /// Whether nothing more gets from `from` to `to`.
+    fn is_silent(&self, state: &State, from: usize, to: usize) -> bool {
+        self.is_cut(state, from, to) || state.mute & 1 << self.link(from, to) != 0
+    }
+
+    fn lose(&self, state: &mut State, p: usize, q: usize) {
+        state.lost |= 1 << self.link(p, q);
+        state.mute &= !state.lost;
+        state.in_flight.drain(state.queue(self.link(q, p)));
+    }
+
+    /// The losses of `p`, which may fail, and its death.
+    fn failures(&self, state: &State, p: usize, steps: &mut Steps) {
+        let (mut deeds, mut dead) = (1 << p, state.clone());
+        for &q in &self.neighbours[p] {
+            let (mut cut, mut mute) = (state.clone(), state.clone());
+            self.lose(&mut cut, p, q);
+            mute.mute |= 1 << self.link(p, q) & !state.lost;
+            // With one neighbour, to be mute is as good as to be cut off.
+            let mute = (self.neighbours[p].len() > 1).then_some(mute);
+            steps.events.extend(mute.into_iter().chain([cut]).filter(|after| after != state));
+            self.lose(&mut dead, p, q);
+            deeds |= 1 << (self.processes + self.link(q, p));
+        }
+        if self.is_doomed(state, p) || *self.behaviour(state.at[p]) == Behaviour::Fail {
+            (dead.at[p], dead.dead) = (self.network.processes()[p].entry, state.dead | 1 << p);
+            steps.sure.push((deeds, dead));
+        }
+    }
+
+    /// The message that `from` would hand straight to `to`, on a link without a queue, and where
+    /// `from` would go on.
+    fn handed(&self, state: &State, from: usize, to: usize) -> Option<(Message, NodeId)> {
+        let (receiver, message, next) = self.sent(state.at[from])?;
+        let is_direct = receiver == to && (self.capacity)(from, to) == 0;
+        (is_direct && !self.is_silent(state, from, to)).then_some((message, next))
     }
 
     fn moved(&self, state: &State, process: usize, node: NodeId) -> State {
@@ -171,6 +259,8 @@ impl Explorer<'_> {
             Behaviour::Receive { from, .. }
             | Behaviour::Offer { from, .. }
             | Behaviour::Compare { from, .. }
+            | Behaviour::Peek { from, .. }
+            | Behaviour::EndedAs { peer: from, .. }
             | Behaviour::Ended { peer: from, .. } => Some(from.index()),
             _ => None,
         }
@@ -214,6 +304,9 @@ impl Explorer<'_> {
             for from in 0..self.processes {
                 self.receives(state, from, p, &mut steps);
             }
+            if self.network.processes()[p].may_fail && state.dead & 1 << p == 0 {
+                self.failures(state, p, &mut steps);
+            }
         }
         steps
     }
@@ -222,18 +315,33 @@ impl Explorer<'_> {
     fn own_steps(&self, state: &State, p: usize, arm: NodeId, steps: &mut Steps) {
         let go = |next| (1 << p, self.moved(state, p, next));
         if self.source(arm).is_some_and(|from| state.closed & 1 << self.link(from, p) != 0) {
-            steps.is_mismatched = true;
+            steps.is_mismatched |= !self.is_doomed(state, p);
             return;
         }
+        let is_empty = |peer: ProcessId| state.queue(self.link(peer.index(), p)).is_empty();
+        // Whether `peer` is seen to have failed or to have returned, if either.
+        let seen_failed = |peer: ProcessId| {
+            let is_silent = self.is_silent(state, peer.index(), p);
+            (is_empty(peer) && (is_silent || self.has_returned(state, peer.index())))
+                .then_some(is_silent)
+        };
         match *self.behaviour(arm) {
+            Behaviour::Fail if self.network.processes()[p].may_fail => {}
             Behaviour::Fail => steps.sure.push((FAILS, state.clone())),
             Behaviour::Jump { .. } => steps.sure.push((1 << p, state.clone())),
             Behaviour::If { then, otherwise, .. } => steps.sure.extend([then, otherwise].map(go)),
             Behaviour::Timeout { next } => steps.sure.push(go(next)),
             Behaviour::Event { next } => steps.events.push(go(next).1),
-            Behaviour::Ended { peer, next }
-                if *self.behaviour(state.at[peer.index()]) == Behaviour::Stop
-                    && state.queue(self.link(peer.index(), p)).is_empty() =>
+            Behaviour::Ended { peer, next } if seen_failed(peer).is_some() => {
+                steps.sure.push(go(next))
+            }
+            Behaviour::EndedAs { peer, has_failed, next }
+                if seen_failed(peer) == Some(has_failed) =>
+            {
+                steps.sure.push(go(next));
+            }
+            Behaviour::Peek { from, next }
+                if !is_empty(from) || self.handed(state, from.index(), p).is_some() =>
             {
                 steps.sure.push(go(next));
             }
@@ -247,7 +355,7 @@ impl Explorer<'_> {
         }
         if let Some((q, message, next)) = self.sent(arm) {
             let (link, (deeds, mut after)) = (self.link(p, q), go(next));
-            if state.closed & 1 << link != 0 {
+            if state.closed & 1 << link != 0 || self.is_silent(state, p, q) {
                 steps.sure.push((deeds, after));
             } else if state.queue(link).len() < (self.capacity)(p, q) {
                 let send = self.is_tracing.then_some(arm);
@@ -261,37 +369,42 @@ impl Explorer<'_> {
     fn receives(&self, state: &State, from: usize, p: usize, steps: &mut Steps) {
         let arms = self.arms(state, p).iter().copied().filter(|&arm| {
             self.source(arm) == Some(from)
-                && !matches!(self.behaviour(arm), Behaviour::Ended { .. })
+                && !matches!(
+                    self.behaviour(arm),
+                    Behaviour::Ended { .. } | Behaviour::EndedAs { .. } | Behaviour::Peek { .. }
+                )
         });
         let link = self.link(from, p);
         if arms.clone().next().is_none() || state.closed & 1 << link != 0 {
             return;
         }
         let mut taken = state.clone();
-        let (deeds, (message, send)) = match self.sent(state.at[from]) {
+        let (deeds, (message, send)) = match self.handed(state, from, p) {
             _ if !state.queue(link).is_empty() => {
                 let (_, message, send) = taken.in_flight.remove(state.queue(link).start);
                 (1 << (self.processes + link), (message, send))
             }
-            Some((to, message, next)) if to == p && (self.capacity)(from, p) == 0 => {
+            Some((message, next)) => {
                 taken.at[from] = self.land(next);
                 (1 << from, (message, Some(state.at[from])))
             }
-            _ => return,
+            None => return,
         };
-        let before = steps.sure.len();
+        let (before, is_doomed) = (steps.sure.len(), self.is_doomed(state, p));
         for arm in arms {
             for node in Self::reactions(self.behaviour(arm), message) {
                 steps.sure.push((1 << p | deeds, self.moved(&taken, p, node)));
-                steps.exchanges.extend(send.map(|send| (send, arm)));
+                steps.exchanges.extend(send.filter(|_| !is_doomed).map(|send| (send, arm)));
             }
         }
-        steps.is_mismatched |= steps.sure.len() == before;
+        steps.is_mismatched |= steps.sure.len() == before && !is_doomed;
     }
 
     fn is_live(&self, state: &State, possible: Deeds) -> bool {
         let mut is_fine: Vec<bool> = (0..self.processes)
-            .map(|p| possible & 1 << p != 0 || *self.behaviour(state.at[p]) == Behaviour::Stop)
+            .map(|p| {
+                possible & 1 << p != 0 || state.dead & 1 << p != 0 || self.has_returned(state, p)
+            })
             .collect();
         // A service may be left listening, on a chain of such services that does not close.
         for _ in 0..is_fine.iter().filter(|is_fine| !**is_fine).count() {
@@ -299,7 +412,7 @@ impl Explorer<'_> {
                 let mut sources = self.arms(state, p).iter().filter_map(|&arm| self.source(arm));
                 let is_idle = self.network.processes()[p].service
                     && !self.network.node(state.at[p]).is_midway
-                    && sources.any(|peer| is_fine[peer]);
+                    && sources.any(|peer| is_fine[peer] && !self.is_cut(state, p, peer));
                 is_fine[p] |= is_idle;
             }
         }

@@ -1,6 +1,6 @@
 //! The check of races against exhaustive search, on random networks and on the listed ones.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use chorex_core::check::{Analysis, Event, Fault, FaultKind, Point, Verdict};
 use chorex_core::graph::UnionFind;
@@ -8,7 +8,7 @@ use chorex_core::network::{Behaviour, Network};
 use chorex_core::report::{SpSource, explain};
 use chorex_core::{NodeId, Options, ProcessId, check, extract, sequence_diagram};
 
-use crate::property::for_all;
+use crate::property::{Draws, for_all};
 use crate::{cc, corpus, exhaustive, random_races, sp, with_capacity};
 
 /// The capacity of each link: exact if it is pinned, and otherwise `spare` more than it needs.
@@ -20,8 +20,17 @@ fn capacities(analysis: &Analysis, spare: usize) -> impl Fn(usize, usize) -> usi
     }
 }
 
-fn may_fail(network: &Network) -> bool {
-    network.nodes().iter().any(|node| node.behaviour == Behaviour::Fail)
+/// Whether some failure ends the whole run.
+fn may_abort(network: &Network) -> bool {
+    let mut sound = network.processes().iter().filter(|process| !process.may_fail);
+    sound.any(|process| {
+        let (mut seen, mut pending) = (HashSet::from([process.entry]), vec![process.entry]);
+        while let Some(node) = pending.pop() {
+            let later = network.node(node).behaviour.successors();
+            pending.extend(later.filter(|&next| seen.insert(next)));
+        }
+        seen.into_iter().any(|node| network.node(node).behaviour == Behaviour::Fail)
+    })
 }
 
 #[derive(Debug, Default)]
@@ -38,16 +47,28 @@ struct Tally {
 fn confirms(network: &Network, analysis: &Analysis, spare: usize) -> Option<bool> {
     let is_accepted = analysis.is_accepted();
     // The search excuses all that a failure could cut short, and the check only those who wait.
-    let agrees = |found| found == is_accepted || found && may_fail(network);
+    let agrees = |found| found == is_accepted || found && may_abort(network);
     let at = |spare| exhaustive::accepts(network, &capacities(analysis, spare)).map(agrees);
     Some(at(spare)? && (!is_accepted || spare == 0 || at(0)?))
 }
 
 #[test]
 fn the_check_of_races_agrees_with_exhaustive_search() {
+    let tally = compare_with_exhaustive_search(500, random_races::network);
+    assert!(tally.accepted_with_a_pinned_link > tally.networks / 100, "{tally:?}");
+    assert!(tally.too_large_to_search < tally.networks / 20, "{tally:?}");
+}
+
+#[test]
+fn the_check_of_failures_agrees_with_exhaustive_search() {
+    let tally = compare_with_exhaustive_search(200, random_races::with_failures);
+    assert!(tally.too_large_to_search < tally.networks / 2, "{tally:?}");
+}
+
+fn compare_with_exhaustive_search(cases: u64, generate: fn(&mut Draws) -> Network) -> Tally {
     let mut tally = Tally::default();
-    for_all(500, |rng| {
-        let network = random_races::network(rng);
+    for_all(cases, |rng| {
+        let network = generate(rng);
         let (most, spare) = (rng.usize(1..=3), rng.usize(1..=2));
         let analysis = check(&network, &with_capacity(most));
         let context = || {
@@ -85,8 +106,7 @@ fn the_check_of_races_agrees_with_exhaustive_search() {
     });
     println!("{tally:#?}");
     assert!(tally.accepted.min(tally.rejected) > tally.networks / 5, "{tally:?}");
-    assert!(tally.accepted_with_a_pinned_link > tally.networks / 100, "{tally:?}");
-    assert!(tally.too_large_to_search < tally.networks / 20, "{tally:?}");
+    tally
 }
 
 /// Takes each step of the run of `fault` on the network as written.
@@ -132,6 +152,11 @@ fn walk(network: &Network, fault: &Fault) {
             Event::Passed { at } | Event::Dropped { send: at } => {
                 step(at, behaviour(at).successor(0))
             }
+            Event::Lost { at, peer, is_one_way } => {
+                assert!(network.process(at.process).may_fail);
+                queues.retain(|&link, _| is_one_way || link != (peer, Some(at.process)));
+            }
+            Event::Failed { at } => assert!(network.process(at.process).may_fail),
             _ => panic!("{event:?}"),
         }
     }
@@ -161,9 +186,21 @@ fn choreographies_and_runs_with_races_are_well_formed() {
 }
 
 #[test]
+fn choreographies_and_runs_with_failures_are_well_formed() {
+    for_all(400, |rng| {
+        let network = random_races::with_failures(rng);
+        examine(&network, &with_capacity(rng.usize(0..=2)));
+    });
+}
+
+fn either_kind(rng: &mut Draws) -> Network {
+    if rng.bool() { random_races::with_failures(rng) } else { random_races::network(rng) }
+}
+
+#[test]
 fn a_rejection_with_races_is_always_explained() {
-    for_all(40, |rng| {
-        let (network, options) = (random_races::network(rng), with_capacity(rng.usize(0..=2)));
+    for_all(80, |rng| {
+        let (network, options) = (either_kind(rng), with_capacity(rng.usize(0..=2)));
         let analysis = check(&network, &options);
         let errors = explain(&network, &options, &analysis, &SpSource::new(&network, |_| 1));
         assert_eq!(errors.is_empty(), analysis.is_accepted());
@@ -172,10 +209,10 @@ fn a_rejection_with_races_is_always_explained() {
 
 #[test]
 fn the_traffic_has_every_message_that_any_order_delivers() {
-    for_all(300, |rng| {
-        let network = random_races::network(rng);
+    for_all(500, |rng| {
+        let network = either_kind(rng);
         let analysis = check(&network, &with_capacity(2));
-        if !analysis.is_accepted() || may_fail(&network) {
+        if !analysis.is_accepted() || may_abort(&network) {
             return;
         }
         let traffic = analysis.traffic(&network);
@@ -197,11 +234,11 @@ fn every_network_with_races_gets_its_listed_verdict() {
     let table = corpus::read("races/expected.tsv");
     for row in table.lines().skip(1) {
         let (file, verdict) = row.split_once('\t').unwrap();
-        let network = corpus::with_services(&format!("races/{file}"));
+        let network = corpus::with_marks(&format!("races/{file}"));
         // The largest take seconds to write out with longer links.
         let is_large = ["chat-3.sp", "leader-3.sp"].contains(&file);
         let options = with_capacity(if is_large { 1 } else { 4 });
         assert_eq!(examine(&network, &options).is_accepted(), verdict == "accept", "{file}");
     }
-    assert_eq!(table.lines().count(), 62);
+    assert_eq!(table.lines().count(), 82);
 }

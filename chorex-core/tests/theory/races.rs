@@ -141,8 +141,7 @@ fn the_reduction_keeps_the_states_few() {
     for (file, states) in
         [("chat-2", 5450), ("pipeline-2", 412), ("capacity-diamond", 213), ("retry-try-send", 56)]
     {
-        let analysis =
-            check(&corpus::with_services(&format!("races/{file}.sp")), &Options::default());
+        let analysis = check(&corpus::with_marks(&format!("races/{file}.sp")), &Options::default());
         assert!(analysis.is_accepted() && analysis.states <= states, "{file}: {}", analysis.states);
     }
 }

@@ -24,6 +24,32 @@ pub fn network(rng: &mut Draws) -> Network {
     builder.network
 }
 
+/// A network that may have processes that fail, peeks, and arms for one kind of end.
+pub fn with_failures(rng: &mut Draws) -> Network {
+    let mut network = network(rng);
+    // More than three processes, some of them fallible, are mostly too many to search.
+    for _ in 0..3 {
+        if network.processes().len() > 3 {
+            network = self::network(rng);
+        }
+    }
+    let mut builder = Builder::new(rng, network);
+    let all: Vec<_> = builder.network.process_ids().collect();
+    for _ in 0..builder.pick(&[1, 1, 1, 1, 1, 2, 2, 0]) {
+        let process = builder.pick(&all);
+        builder.network.process_mut(process).may_fail = true;
+    }
+    for &process in &all {
+        if !builder.one_in(8) {
+            builder.harden(process);
+        }
+        if builder.one_in(2) {
+            builder.vary(process);
+        }
+    }
+    builder.network
+}
+
 struct Builder<'a> {
     rng: &'a mut Draws,
     network: Network,
@@ -244,9 +270,8 @@ impl<'a> Builder<'a> {
         self.add(race)
     }
 
-    /// One small change at a random step, which may or may not do harm.
-    fn disturb(&mut self) {
-        let p = self.pick(&self.network.process_ids().collect::<Vec<_>>());
+    /// The nodes of `p`, but for the arms of its races.
+    fn steps(&self, p: ProcessId) -> Vec<NodeId> {
         let mut steps = vec![self.network.process(p).entry];
         for done in 0.. {
             let Some(&step) = steps.get(done) else { break };
@@ -260,6 +285,78 @@ impl<'a> Builder<'a> {
                 }
             }
         }
+        steps
+    }
+
+    /// The arms of a race, or a lone receive as an arm. Other steps have none.
+    fn waits(&self, step: NodeId) -> Vec<Behaviour> {
+        let behaviour = |node: NodeId| self.network.node(node).behaviour.clone();
+        match behaviour(step) {
+            Behaviour::Race { arms } => arms.into_iter().map(behaviour).collect(),
+            lone @ (Behaviour::Receive { .. } | Behaviour::Offer { .. }) => vec![lone],
+            _ => Vec::new(),
+        }
+    }
+
+    /// Gives each receive of `p` an `ended` arm, which leaves, or goes on as if a message had come.
+    fn harden(&mut self, p: ProcessId) {
+        let (goes_on, away) = (self.one_in(3), self.leave(p));
+        for step in self.steps(p) {
+            let mut arms = self.waits(step);
+            for arm in arms.clone() {
+                if let Behaviour::Receive { from, .. } | Behaviour::Offer { from, .. } = arm
+                    && !arms
+                        .iter()
+                        .any(|arm| matches!(*arm, Behaviour::Ended { peer, .. } if peer == from))
+                {
+                    let next = arm.successors().last().filter(|_| goes_on).unwrap_or(away);
+                    arms.push(Behaviour::Ended { peer: from, next });
+                }
+            }
+            if !arms.is_empty() {
+                self.network.node_mut(step).behaviour = self.race(arms);
+            }
+        }
+    }
+
+    /// Makes `p` peek before some receives, and tell some ends apart.
+    fn vary(&mut self, p: ProcessId) {
+        for step in self.steps(p) {
+            let (old, mut arms) = (self.waits(step), Vec::new());
+            for arm in old.clone() {
+                match (self.rng.u8(..8), &arm) {
+                    (
+                        kind @ 4..,
+                        &(Behaviour::Receive { from, .. } | Behaviour::Offer { from, .. }),
+                    ) => {
+                        // The message is taken at once, or is left for a second race.
+                        let then = if kind < 7 { arm } else { self.race(old.clone()) };
+                        arms.push(Behaviour::Peek { from, next: self.add(then) });
+                    }
+                    (kind @ 3.., &Behaviour::Ended { peer, next }) => {
+                        let others: Vec<_> = old.iter().flat_map(Behaviour::successors).collect();
+                        let has_failed = self.rng.bool();
+                        arms.push(Behaviour::EndedAs { peer, has_failed, next });
+                        let (has_failed, next) = (!has_failed, self.pick(&others));
+                        arms.extend((kind < 7).then_some(Behaviour::EndedAs {
+                            peer,
+                            has_failed,
+                            next,
+                        }));
+                    }
+                    _ => arms.push(arm),
+                }
+            }
+            if !arms.is_empty() {
+                self.network.node_mut(step).behaviour = self.race(arms);
+            }
+        }
+    }
+
+    /// One small change at a random step, which may or may not do harm.
+    fn disturb(&mut self) {
+        let p = self.pick(&self.network.process_ids().collect::<Vec<_>>());
+        let steps = self.steps(p);
         let (at, anywhere, peers) = (self.pick(&steps), self.pick(&steps), self.peers(p));
         let old = self.network.node(at).behaviour.clone();
         let (next, stop) = (self.add(old.clone()), self.add(Behaviour::Stop));

@@ -11,7 +11,7 @@ struct Tally {
     networks: usize,
     safe_without_buffering: usize,
     safe_only_with_buffering: usize,
-    safe_only_with_services: usize,
+    safe_only_with_marks: usize,
     rejected: usize,
     too_large_to_search: usize,
 }
@@ -58,7 +58,7 @@ fn the_check_agrees_with_exhaustive_search() {
             (None, _) | (_, None) => tally.too_large_to_search += 1,
             (_, Some(false)) => tally.rejected += 1,
             _ if !check(&plain, &with_capacity(capacity)).is_accepted() => {
-                tally.safe_only_with_services += 1
+                tally.safe_only_with_marks += 1
             }
             (Some(false), _) => tally.safe_only_with_buffering += 1,
             (Some(true), _) => tally.safe_without_buffering += 1,
@@ -71,8 +71,5 @@ fn the_check_agrees_with_exhaustive_search() {
         "{tally:?}"
     );
     assert!(percent(tally.safe_only_with_buffering) >= 15, "{tally:?}");
-    assert!(
-        tally.safe_only_with_services > 0 && percent(tally.too_large_to_search) < 2,
-        "{tally:?}"
-    );
+    assert!(tally.safe_only_with_marks > 0 && percent(tally.too_large_to_search) < 2, "{tally:?}");
 }

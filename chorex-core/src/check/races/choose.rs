@@ -3,6 +3,7 @@
 //! Nothing outside such a set can add a move to it or take one away. So every run can be reordered
 //! to start with one of its moves, and the other moves can be left for later.
 
+use super::losses;
 use super::moves::{Deed, Mismatch, Move, Moves};
 use super::state::State;
 use crate::ProcessId;
@@ -62,6 +63,16 @@ impl<'a> Chooser<'a> {
 
     /// Sets [`Self::choice`] for `state`.
     pub fn choose(&mut self, state: &State) -> Result<(), Mismatch> {
+        self.choose_set(state)?;
+        if let Some(failures) = self.moves.failures {
+            losses::add(failures, &self.moves, state, &mut self.choice);
+            self.moves.work +=
+                self.choice.members.len() + failures.work() * self.choice.moves.len();
+        }
+        Ok(())
+    }
+
+    fn choose_set(&mut self, state: &State) -> Result<(), Mismatch> {
         self.moves.clear();
         self.choice.clear();
         let (processes, mut index) = (self.component.len(), 0);

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::choose::Choice;
 use super::moves::{Deed, Mismatch, Moves};
-use super::state::State;
+use super::state::{Fate, State};
 use super::steps::{Arm, Step};
 use crate::ProcessId;
 use crate::check::FaultKind;
@@ -93,6 +93,12 @@ impl<'a> Activity<'a> {
         self.is_loop
     }
 
+    /// The touched processes that act, have finished or are idle, once the component is judged.
+    pub fn fine(&self) -> impl Iterator<Item = ProcessId> {
+        let processes = (0..self.outlooks.len()).map(ProcessId::new);
+        processes.filter(|process| self.outlooks[process.index()] == Outlook::Fine)
+    }
+
     pub fn note(&mut self, choice: &Choice) {
         for member in &choice.members {
             if matches!(self.outlooks[member.index()], Outlook::Untouched) {
@@ -106,11 +112,18 @@ impl<'a> Activity<'a> {
                     self.events.insert((each.process, each.at));
                     continue;
                 }
+                Deed::Lose(_) | Deed::SeeLoss(_) | Deed::Doom => continue,
                 Deed::Take { link, .. } => self.is_read[link.index()] = true,
-                Deed::Meet { link, .. } => {
+                Deed::Meet { link, .. } | Deed::Notice { link, .. } => {
                     self.outlooks[self.automaton.links[link.index()].from.index()] = Outlook::Fine;
                 }
-                Deed::Decide { .. } | Deed::Put(_) | Deed::Drop | Deed::Close(_) | Deed::Pass => {}
+                Deed::Decide { .. }
+                | Deed::Put(_)
+                | Deed::Drop
+                | Deed::Close(_)
+                | Deed::Look(_)
+                | Deed::Pass
+                | Deed::Die => {}
             }
             self.outlooks[each.process.index()] = Outlook::Fine;
             self.is_loop = true;
@@ -163,7 +176,9 @@ impl<'a> Activity<'a> {
         // For each process, those that wait for it, and whether they listen to it.
         let mut waiters = vec![Vec::new(); self.outlooks.len()];
         for &process in &waiting {
-            for link in links_of(moves.step(state, process)) {
+            // A peer that has failed excuses nobody.
+            for link in links_of(moves.step(state, process)).filter(|&link| !state.is_silent(link))
+            {
                 let ends = moves.links[link.index()];
                 let peer = if ends.to == process { ends.from } else { ends.to };
                 waiters[peer.index()].push((process, ends.to == process));
@@ -201,7 +216,12 @@ impl<'a> Activity<'a> {
                     let is_own_doing = ends.to == process && has_message(moves, state, link);
                     Some((stuck.binary_search(&peer).ok().filter(|_| !is_own_doing)?, link))
                 };
-                links_of(moves.step(state, process)).into_iter().filter_map(wait).collect()
+                // One that misses a failure is at fault itself, whomever else it waits for.
+                let is_at_fault = missed_failure(moves, state, process).is_some();
+                links_of(moves.step(state, process))
+                    .filter(|_| !is_at_fault)
+                    .filter_map(wait)
+                    .collect()
             })
             .collect();
         let groups = Components::new(stuck.len(), &|at, index| Some(waits[at].get(index)?.0));
@@ -231,7 +251,10 @@ impl<'a> Activity<'a> {
 
     /// The fault of a process that waits for no other stuck one.
     fn alone(&self, moves: &Moves, state: &State, process: ProcessId) -> Blame {
-        let links = links_of(moves.step(state, process));
+        if let Some(peer) = missed_failure(moves, state, process) {
+            return Blame::new(FaultKind::PeerFailed, vec![Culprit::Process(process, None)], peer);
+        }
+        let links: Vec<LinkId> = links_of(moves.step(state, process)).collect();
         let ends = |link: &LinkId| moves.links[link.index()];
         let is_jammed = |link: &&LinkId| has_message(moves, state, **link);
         if let Some(&link) = links.iter().find(is_jammed) {
@@ -293,6 +316,10 @@ impl<'a> Activity<'a> {
     pub fn retire(&self, state: &mut State) -> Vec<ProcessId> {
         let mut retired = Vec::new();
         for process in (0..self.outlooks.len()).map(ProcessId::new) {
+            if self.outlooks[process.index()] != Outlook::Untouched {
+                // Its peers could no longer react. The search has let it fail inside the loop.
+                state.set_fate(process, Fate::Safe);
+            }
             let ending = match self.outlooks[process.index()] {
                 Outlook::Untouched => continue,
                 _ if state.position(process) == Automaton::STOP => continue,
@@ -322,22 +349,20 @@ fn has_message(moves: &Moves, state: &State, link: LinkId) -> bool {
 }
 
 /// The links that a step waits on.
-fn links_of(step: &Step) -> Vec<LinkId> {
-    let link = |arm: &Arm| match *arm {
-        Arm::Send { link, .. } | Arm::Listen { link, .. } | Arm::Ended { link, .. } => Some(link),
-        Arm::Timeout { .. } | Arm::Event { .. } => None,
-    };
-    match step {
-        Step::Send { link, .. } => vec![*link],
-        Step::Wait(arms) => arms.iter().filter_map(link).collect(),
-        Step::Out | Step::Choose(_) | Step::Close { .. } => Vec::new(),
-    }
+fn links_of(step: &Step) -> impl Iterator<Item = LinkId> {
+    step.links().into_iter().map(|(link, _)| link)
+}
+
+/// A peer that the stuck `process` waits for, although it has failed and left nothing to read.
+fn missed_failure(moves: &Moves, state: &State, process: ProcessId) -> Option<ProcessId> {
+    let mut links = links_of(moves.step(state, process));
+    let link = links.find(|&link| state.is_silent(link) && state.in_flight(link) == 0)?;
+    Some(moves.links[link.index()].from)
 }
 
 /// The arm of `step` that sends on `wanted`, if it is a race.
 fn send_arm(step: &Step, wanted: LinkId) -> Option<PositionId> {
-    let Step::Wait(arms) = step else { return None };
-    arms.iter().find_map(|arm| {
+    step.arms().iter().find_map(|arm| {
         let Arm::Send { link, at } = *arm else { return None };
         (link == wanted).then_some(at)
     })

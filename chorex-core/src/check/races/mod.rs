@@ -1,4 +1,4 @@
-//! The check of a network with races, `close` or `ended`.
+//! The check of a network with races, `close` or `ended`, or with processes that may fail.
 //!
 //! A race makes the order of steps matter, so one order is no longer enough. In each state `choose`
 //! picks a set of processes that the others cannot influence, and `search` tries each move of that
@@ -6,8 +6,11 @@
 //!
 //! More room on a link is not always safe, so this file repeats the search at growing capacities.
 
+mod ahead;
 mod choose;
+mod failures;
 mod judge;
+mod losses;
 mod moves;
 mod replay;
 mod search;
@@ -15,6 +18,7 @@ mod state;
 mod steps;
 mod traffic;
 
+pub(crate) use failures::Loss;
 pub(crate) use judge::Culprit;
 pub(crate) use moves::{Deed, Move};
 pub(crate) use search::{Edge, Round};

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::failures::Loss;
 use super::judge::{Blame, Culprit};
 use super::moves::{Deed, Move};
 use super::search::{Arrival, Round};
@@ -13,8 +14,8 @@ use crate::{NodeId, ProcessId};
 /// How many events may be replayed for all faults together. The first is always listed.
 const MOST_EVENTS: usize = 1_000_000;
 
-/// The faults with the shortest runs, at most one for each process. Those that links of `most`
-/// messages might mend are left out, unless there are no others.
+/// The faults with the shortest runs, at most one for each process, and unhandled failures first.
+/// Those that links of `most` messages might mend are left out, unless there are no others.
 pub(super) fn faults(
     network: &Network,
     automaton: &Automaton,
@@ -28,7 +29,7 @@ pub(super) fn faults(
     if !blames[0].1.may_need_room(&round.bounds, most) {
         blames.retain(|(_, blame)| !blame.may_need_room(&round.bounds, most));
     }
-    blames.sort_by_key(|(vertex, _)| rank[*vertex]);
+    blames.sort_by_key(|(vertex, blame)| (blame.kind != FaultKind::PeerFailed, rank[*vertex]));
     let mut is_blamed = vec![false; network.processes().len()];
     let (mut faults, mut events) = (Vec::new(), 0);
     for (vertex, blame) in blames {
@@ -103,7 +104,8 @@ impl<'a> Replay<'a> {
         let mut replay = Self::new(network, automaton);
         for &(from, edge) in run.iter().rev() {
             if let Some(edge) = edge {
-                replay.apply(round.edges[edge].action);
+                let edge = &round.edges[edge];
+                replay.take(edge.action, round.deaths(edge));
             } else if let Some(endless) = round.loop_at(from) {
                 let links = endless.retired.iter().flat_map(|who| &automaton.incoming[who.index()]);
                 links.for_each(|link| replay.queues[link.index()].clear());
@@ -160,14 +162,38 @@ impl<'a> Replay<'a> {
         at == send || branches.iter().any(|&branch| self.leads_to(branch, send))
     }
 
+    /// Replays `action`, with its loss if it has one, and the `deaths` that come of it.
+    fn take(&mut self, action: Move, deaths: &[ProcessId]) {
+        let (loss, at_once) = action.failure(self.automaton, deaths);
+        if let Some(loss) = loss {
+            let (process, peer) = loss.ends(self.automaton);
+            let is_one_way = matches!(loss, Loss::Outgoing(_));
+            if !is_one_way {
+                self.queues[loss.link().index()].clear();
+            }
+            self.events.push(Event::Lost { at: self.point(process), peer, is_one_way });
+        }
+        at_once.into_iter().for_each(|process| self.die(process));
+        self.apply(action);
+        deaths.iter().filter(|&&dead| Some(dead) != at_once).for_each(|&dead| self.die(dead));
+    }
+
+    fn die(&mut self, process: ProcessId) {
+        let links = &self.automaton.incoming[process.index()];
+        links.iter().for_each(|link| self.queues[link.index()].clear());
+        self.events.push(Event::Failed { at: self.point(process) });
+    }
+
     fn apply(&mut self, action: Move) {
-        let sender = if let Deed::Meet { link, send, .. } = action.deed {
-            Some(self.reach(self.automaton.links[link.index()].from, send))
-        } else {
-            None
-        };
+        let sender =
+            if let Deed::Meet { link, send, .. } | Deed::Notice { link, send } = action.deed {
+                Some(self.reach(self.automaton.links[link.index()].from, send))
+            } else {
+                None
+            };
         let at = self.reach(action.process, action.at);
         let event = match action.deed {
+            Deed::Lose(_) | Deed::Doom | Deed::Die => return,
             Deed::Decide { branch } => return self.branch(at, branch.into()),
             Deed::Take { link, branch } => {
                 let send = self.queues[link.index()].pop_front().expect("it was sent");
@@ -184,12 +210,19 @@ impl<'a> Replay<'a> {
                 self.queues[link.index()].push_back(at);
                 Event::Sent { send: at }
             }
+            Deed::Notice { link, .. } => {
+                let send = sender.expect("a peek has a sender");
+                self.queues[link.index()].push_back(send);
+                self.events.push(Event::Sent { send });
+                self.advance(send, 0);
+                Event::Passed { at }
+            }
             Deed::Drop => Event::Dropped { send: at },
             Deed::Close(link) => {
                 self.queues[link.index()].clear();
                 Event::Passed { at }
             }
-            Deed::Pass | Deed::Event => Event::Passed { at },
+            Deed::Look(_) | Deed::Pass | Deed::Event | Deed::SeeLoss(_) => Event::Passed { at },
         };
         self.events.push(event);
         self.advance(at, 0);
@@ -261,9 +294,12 @@ impl<'a> Replay<'a> {
                 Event::Dropped { send: at } | Event::Passed { at } => {
                     (at.process, self.behaviour(at).peer())
                 }
-                Event::Sent { send: at } | Event::Branch { at, .. } | Event::Won { at, .. } => {
-                    (at.process, None)
-                }
+                Event::Lost { at, peer, .. } if matters[peer.index()] => (peer, Some(at.process)),
+                Event::Lost { at, .. }
+                | Event::Failed { at }
+                | Event::Sent { send: at }
+                | Event::Branch { at, .. }
+                | Event::Won { at, .. } => (at.process, None),
             };
             if matters[process.index()] {
                 run.push(event);

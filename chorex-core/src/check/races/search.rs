@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::choose::Chooser;
 use super::judge::{Activity, Blame};
 use super::moves::{Deed, Move, Moves};
-use super::state::State;
+use super::state::{Fate, State};
 use super::steps::Steps;
 use crate::ProcessId;
 use crate::check::automaton::Automaton;
@@ -45,6 +45,8 @@ pub(crate) struct Vertex {
 pub(crate) struct Edge {
     pub action: Move,
     pub to: usize,
+    /// Where its deaths start and end in [`Round::deaths`].
+    deaths: [u32; 2],
 }
 
 /// A loop that only an event leaves. Its processes are set aside, and the others go on.
@@ -68,6 +70,7 @@ pub(crate) struct Round {
     /// Vertex 0 is the initial state.
     pub vertices: Vec<Vertex>,
     pub edges: Vec<Edge>,
+    deaths: Vec<ProcessId>,
     pub loops: Vec<EndlessLoop>,
     /// Each fault, with the vertex that shows it.
     pub faults: Vec<(usize, Blame)>,
@@ -82,6 +85,11 @@ pub(crate) struct Round {
 impl Round {
     pub fn is_undecided(&self) -> bool {
         !self.is_complete && self.faults.is_empty()
+    }
+
+    /// The processes that die on `edge`.
+    pub fn deaths(&self, edge: &Edge) -> &[ProcessId] {
+        &self.deaths[edge.deaths[0] as usize..edge.deaths[1] as usize]
     }
 
     /// The endless loop whose head is `vertex`.
@@ -114,6 +122,7 @@ pub(super) fn search(steps: &Steps, bounds: Box<[usize]>, limits: Limits) -> Rou
     let automaton = steps.automaton;
     let mut searcher = Searcher {
         automaton,
+        steps,
         chooser: Chooser::new(Moves::new(steps, bounds.clone())),
         round: Round {
             longest: vec![0; bounds.len()].into(),
@@ -122,13 +131,14 @@ pub(super) fn search(steps: &Steps, bounds: Box<[usize]>, limits: Limits) -> Rou
             state: State::new(automaton),
             vertices: Vec::new(),
             edges: Vec::new(),
+            deaths: Vec::new(),
             loops: Vec::new(),
             faults: Vec::new(),
             is_complete: false,
             work: automaton.entries.len() + automaton.links.len(),
         },
-        // Queues and blocks have ids of 31 bits.
-        limits: Limits { states: limits.states.min(u32::MAX as usize / 16), ..limits },
+        // Queues have ids of 30 bits.
+        limits: Limits { states: limits.states.min(u32::MAX as usize / 32), ..limits },
         vertex_of: Vec::new(),
         roots: VecDeque::new(),
         path: Vec::new(),
@@ -140,6 +150,7 @@ pub(super) fn search(steps: &Steps, bounds: Box<[usize]>, limits: Limits) -> Rou
 
 struct Searcher<'a> {
     automaton: &'a Automaton,
+    steps: &'a Steps<'a>,
     chooser: Chooser<'a>,
     round: Round,
     limits: Limits,
@@ -181,7 +192,7 @@ impl Searcher<'_> {
                     }
                     continue;
                 }
-                let Edge { action, to } = self.round.edges.as_slice()[edges.start];
+                let Edge { action, to, .. } = self.round.edges.as_slice()[edges.start];
                 if action.is_event() {
                     edges.start += 1;
                     self.roots.push_back(to);
@@ -233,17 +244,48 @@ impl Searcher<'_> {
             if index > 0 {
                 self.round.state.restore(state);
             }
-            action.apply(self.automaton, &mut self.round.state);
-            if let Deed::Put(link) = action.deed {
-                let longest = &mut self.round.longest[link.index()];
-                *longest = self.round.state.in_flight(link).max(*longest);
-            }
-            let to = self.vertex();
-            self.round.edges.push(Edge { action, to });
+            self.add_edge(action);
             index += 1;
         }
         self.round.vertices.as_mut_slice()[vertex].edges = first..first + count;
         self.path.push((vertex, first..first + count));
+        Some(())
+    }
+
+    /// Makes `action` in the current state, and returns the vertex that it leads to.
+    #[inline(always)]
+    fn add_edge(&mut self, action: Move) -> usize {
+        let first_death = self.round.deaths.len() as u32;
+        if let Deed::Put(link) | Deed::Notice { link, .. } = action.deed {
+            let longest = &mut self.round.longest[link.index()];
+            *longest = (self.round.state.in_flight(link) + 1).max(*longest);
+        }
+        action.apply(self.steps, &mut self.round.state, &mut self.round.deaths);
+        let (to, deaths) = (self.vertex(), [first_death, self.round.deaths.len() as u32]);
+        self.round.edges.push(Edge { action, to, deaths });
+        to
+    }
+
+    /// Lets each of `fine` fail at `head`, the current state, since no later state will.
+    fn doom(&mut self, head: usize, fine: impl Iterator<Item = ProcessId>) -> Option<()> {
+        let state = &self.round.state;
+        let fallible = fine.filter(|&process| state.fate(process) == Fate::Fallible);
+        let dooms: Vec<_> = fallible.map(|each| Move::in_place(state, each, Deed::Doom)).collect();
+        if dooms.is_empty() {
+            return Some(());
+        }
+        // The edges of a vertex are side by side, so its old ones move to the end.
+        let Vertex { state, edges, .. } = self.round.vertices[head].clone();
+        let first = self.round.edges.len();
+        self.round.edges.extend_from_within(edges);
+        for &action in &dooms {
+            self.round.work += WORK_PER_EDGE + dooms.len();
+            self.check_limits()?;
+            let to = self.add_edge(action);
+            self.roots.push_back(to);
+            self.round.vertices[head].edges = first..self.round.edges.len();
+            self.round.state.restore(state);
+        }
         Some(())
     }
 
@@ -262,6 +304,9 @@ impl Searcher<'_> {
         }
         let head = members[0];
         let blames = activity.judge(&self.chooser.moves, &self.round.state);
+        if blames.is_empty() && self.steps.failures.is_some() {
+            self.doom(head, activity.fine())?;
+        }
         if blames.is_empty() && activity.is_loop() {
             let retired = activity.retire(&mut self.round.state);
             let rest = self.vertex();

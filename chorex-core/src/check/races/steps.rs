@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::failures::Failures;
 use crate::ProcessId;
 use crate::check::automaton::{Action, Automaton, LinkId, PositionId};
 use crate::network::{Behaviour, Network};
@@ -28,6 +29,37 @@ pub(super) enum Step {
     Wait(Box<[Arm]>),
 }
 
+impl Step {
+    pub fn arms(&self) -> &[Arm] {
+        if let Self::Wait(arms) = self { arms } else { &[] }
+    }
+
+    /// The links that it waits on, and for each whether it sends there.
+    pub fn links(&self) -> Vec<(LinkId, bool)> {
+        let link = |arm: &Arm| match *arm {
+            Arm::Send { link, .. } => Some((link, true)),
+            Arm::Listen { link, .. } | Arm::Peek { link, .. } | Arm::Ended { link, .. } => {
+                Some((link, false))
+            }
+            Arm::Timeout { .. } | Arm::Event { .. } => None,
+        };
+        match self {
+            Self::Send { link, .. } => vec![(*link, true)],
+            Self::Wait(arms) => arms.iter().filter_map(link).collect(),
+            Self::Out | Self::Choose(_) | Self::Close { .. } => Vec::new(),
+        }
+    }
+}
+
+/// The ends of a peer that an arm waits for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum End {
+    Any,
+    Returned,
+    /// It has failed, or the connection with it is lost.
+    Failed,
+}
+
 /// `at` is the position of the arm itself.
 pub(super) enum Arm {
     Send {
@@ -39,8 +71,14 @@ pub(super) enum Arm {
         link: LinkId,
         arms: Vec<PositionId>,
     },
+    Peek {
+        link: LinkId,
+        at: PositionId,
+        next: PositionId,
+    },
     Ended {
         link: LinkId,
+        end: End,
         at: PositionId,
         next: PositionId,
     },
@@ -58,6 +96,7 @@ pub(super) struct Steps<'a> {
     pub automaton: &'a Automaton,
     /// Indexed by position.
     pub at: Box<[Step]>,
+    pub failures: Option<Failures<'a>>,
 }
 
 struct Compiler<'a> {
@@ -82,7 +121,8 @@ impl<'a> Steps<'a> {
                 }
             }
         }
-        Self { automaton, at }
+        let find_link = |from, to| compiler.links.get(&(from, to)).copied();
+        Self { automaton, failures: Failures::new(automaton, &at, find_link), at }
     }
 }
 
@@ -165,10 +205,17 @@ impl Compiler<'_> {
         let behaviour = self.behaviour(at);
         assert!(behaviour.may_be_an_arm(), "{behaviour:?} cannot be an arm of a race");
         let next = self.automaton.action(at).branches()[0];
-        match behaviour.peer() {
-            Some(peer) => Arm::Ended { link: self.links[&(peer, process)], at, next },
-            None if matches!(behaviour, Behaviour::Timeout { .. }) => Arm::Timeout { at, next },
-            None => Arm::Event { at, next },
+        let Some(peer) = behaviour.peer() else {
+            let is_timer = matches!(behaviour, Behaviour::Timeout { .. });
+            return if is_timer { Arm::Timeout { at, next } } else { Arm::Event { at, next } };
+        };
+        let link = self.links[&(peer, process)];
+        if let Behaviour::Peek { .. } = behaviour {
+            Arm::Peek { link, at, next }
+        } else if let Behaviour::EndedAs { has_failed, .. } = *behaviour {
+            Arm::Ended { link, end: if has_failed { End::Failed } else { End::Returned }, at, next }
+        } else {
+            Arm::Ended { link, end: End::Any, at, next }
         }
     }
 }

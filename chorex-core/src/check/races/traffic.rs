@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::failures::Loss;
 use super::moves::Deed;
 use super::search::Round;
 use crate::check::automaton::{Automaton, LinkId, PositionId};
@@ -28,11 +29,13 @@ pub(in crate::check) fn trace(automaton: &Automaton, round: &Round) -> Origins {
         let before = known[vertex].clone().expect("an earlier vertex leads here");
         for edge in &round.edges[round.vertices[vertex].edges.clone()] {
             let (at, mut after) = (edge.action.at, before.clone());
+            let mut put = |link, send: PositionId| {
+                is_sent[send.index()] = true;
+                after.insert(after.partition_point(|each| each.0 <= link), (link, send));
+            };
             match edge.action.deed {
-                Deed::Put(link) => {
-                    is_sent[at.index()] = true;
-                    after.insert(after.partition_point(|each| each.0 <= link), (link, at));
-                }
+                Deed::Put(link) => put(link, at),
+                Deed::Notice { link, send } => put(link, send),
                 Deed::Drop => is_sent[at.index()] = true,
                 Deed::Take { link, .. } => {
                     let (_, send) = after.remove(after.partition_point(|each| each.0 < link));
@@ -42,8 +45,20 @@ pub(in crate::check) fn trace(automaton: &Automaton, round: &Round) -> Origins {
                     is_sent[send.index()] = true;
                     received.insert(send, at);
                 }
-                Deed::Close(link) => after.retain(|each| each.0 != link),
-                Deed::Decide { .. } | Deed::Pass | Deed::Event => {}
+                Deed::Close(link)
+                | Deed::Lose(Loss::Connection(link))
+                | Deed::SeeLoss(Loss::Connection(link)) => after.retain(|each| each.0 != link),
+                Deed::Decide { .. }
+                | Deed::Look(_)
+                | Deed::Pass
+                | Deed::Event
+                | Deed::Lose(Loss::Outgoing(_))
+                | Deed::SeeLoss(Loss::Outgoing(_))
+                | Deed::Doom
+                | Deed::Die => {}
+            }
+            for &dead in round.deaths(edge) {
+                after.retain(|each| automaton.links[each.0.index()].to != dead);
             }
             arrive(&mut known[edge.to], after);
         }

@@ -123,7 +123,7 @@ impl Candidates<'_> {
                         self.wording.behaviour(at.node).successors().position(|each| each == arm);
                     self.visit(at, went);
                 }
-                Event::Taken { .. } => {}
+                Event::Taken { .. } | Event::Lost { .. } | Event::Failed { .. } => {}
             }
         }
     }

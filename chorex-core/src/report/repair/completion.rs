@@ -93,6 +93,7 @@ fn incomplete_process(network: &Network, fault: &Fault) -> Option<ProcessId> {
         | FaultKind::ValueMeetsOffer
         | FaultKind::LabelMeetsReceive
         | FaultKind::WrongType
+        | FaultKind::PeerFailed
         | FaultKind::OnlyEvents
         | FaultKind::ListensAfterClose
         | FaultKind::SendArmInSync
@@ -274,7 +275,11 @@ fn is_cancelled(network: &Network, fault: &Fault) -> bool {
                 (send, Some(receive.process))
             }
             Event::Sent { send } | Event::Dropped { send } => (send, None),
-            Event::Branch { .. } | Event::Won { .. } | Event::Passed { .. } => continue,
+            Event::Branch { .. }
+            | Event::Won { .. }
+            | Event::Passed { .. }
+            | Event::Lost { .. }
+            | Event::Failed { .. } => continue,
         };
         if send.process == process || receiver == Some(process) {
             sends.insert(send.node);

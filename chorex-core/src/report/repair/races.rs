@@ -97,7 +97,7 @@ impl Wording<'_> {
                     edits.push(Edit::CloseBefore { process, at: fault.peer.node, peer });
                 }
             }
-            FaultKind::PeerFinished | FaultKind::Starved => {
+            FaultKind::PeerFinished | FaultKind::PeerFailed | FaultKind::Starved => {
                 for &Point { process, node: at } in culprits {
                     let peers = self.network.peers_at(at).into_iter();
                     let peers = peers.filter(|&peer| {

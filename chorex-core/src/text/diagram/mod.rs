@@ -240,6 +240,9 @@ impl Drawing<'_> {
                     Passage::Event => "an event comes".to_owned(),
                     Passage::Ended(peer) => format!("sees that {} has ended", name(peer)),
                     Passage::Close(peer) => format!("closes its link from {}", name(peer)),
+                    Passage::Peek(peer) => format!("sees a message from {}", name(peer)),
+                    Passage::Loses(peer) => format!("loses its connection with {}", name(peer)),
+                    Passage::Mute(peer) => format!("no longer reaches {}", name(peer)),
                 };
                 self.note(at, &text);
             }

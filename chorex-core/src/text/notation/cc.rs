@@ -242,8 +242,15 @@ impl Reader<'_> {
             Ok(Passage::Ended(self.peer_of(at)?))
         } else if self.parser.eat_keyword("close") {
             Ok(Passage::Close(self.peer_of(at)?))
+        } else if self.parser.eat_keyword("peek") {
+            Ok(Passage::Peek(self.peer_of(at)?))
+        } else if self.parser.eat_keyword("loses") {
+            Ok(Passage::Loses(self.peer_of(at)?))
+        } else if self.parser.eat_keyword("mute") {
+            Ok(Passage::Mute(self.peer_of(at)?))
         } else {
-            Err(self.parser.unexpected("`timeout`, `event`, `ended` or `close`"))
+            let words = "`timeout`, `event`, `ended`, `close`, `peek`, `loses` or `mute`";
+            Err(self.parser.unexpected(words))
         }
     }
 

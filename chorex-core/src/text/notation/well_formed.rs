@@ -74,11 +74,13 @@ pub(super) fn check(parser: &Parser, choreography: &Choreography, names: &[Symbo
     if is_buffered { checker.check_queues() } else { Ok(()) }
 }
 
-/// The messages in flight at some point, and the links that are closed there.
+/// The messages in flight at some point, the links that are closed or lost there, and the
+/// processes that have failed.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 struct Links {
     queues: InFlight<MessageKind>,
     closed: BTreeSet<(ProcessId, ProcessId)>,
+    failed: BTreeSet<ProcessId>,
 }
 
 struct Checker<'a> {
@@ -166,7 +168,7 @@ impl Checker<'_> {
             let is_call = matches!(term, Term::Call { .. });
             if is_call || term.successor(1).is_some() {
                 let queued: usize = links.queues.values().map(|queue| queue.len() + 1).sum();
-                let size = queued + links.closed.len();
+                let size = queued + links.closed.len() + links.failed.len();
                 self.spend(
                     size * term.successors().count(),
                     id,
@@ -185,7 +187,7 @@ impl Checker<'_> {
 
     /// Applies the first action of a term to `links`, or refuses it if it cannot happen.
     fn pass(&self, id: TermId, links: &mut Links) -> Parsed<()> {
-        let Links { queues, closed } = links;
+        let Links { queues, closed, failed } = links;
         let direct = |from, to| {
             if queues.contains_key(&(from, to)) {
                 let (from, to) = (self.name(from), self.name(to));
@@ -205,7 +207,7 @@ impl Checker<'_> {
                 return interactions.iter().try_for_each(|each| direct(each.from, each.to));
             }
             Term::Send { interaction: Interaction { from, to, message }, .. } => {
-                if !closed.contains(&(from, to)) {
+                if !closed.contains(&(from, to)) && !failed.contains(&to) {
                     queues.entry((from, to)).or_default().push_back(message.kind());
                 }
                 return Ok(());
@@ -213,6 +215,21 @@ impl Checker<'_> {
             Term::Pass { at, passage: Passage::Close(from), .. } => {
                 queues.remove(&(from, at));
                 closed.insert((from, at));
+                return Ok(());
+            }
+            Term::Pass { at, passage: Passage::Loses(peer), .. } => {
+                queues.remove(&(peer, at));
+                closed.extend([(peer, at), (at, peer)]);
+                return Ok(());
+            }
+            Term::Pass { at, passage: Passage::Mute(peer), .. } => {
+                closed.insert((at, peer));
+                return Ok(());
+            }
+            Term::Fail { at, .. } => {
+                queues.retain(|link, _| link.1 != at);
+                closed.retain(|link| link.0 != at && link.1 != at);
+                failed.insert(at);
                 return Ok(());
             }
             Term::Receive { from, to, ty, .. } => (from, to, MessageKind::Value(ty)),
@@ -223,7 +240,6 @@ impl Checker<'_> {
             | Term::Either(_)
             | Term::Pass { .. }
             | Term::Parallel(_)
-            | Term::Fail { .. }
             | Term::Stop
             | Term::Stuck(_) => return Ok(()),
         };
