@@ -46,6 +46,8 @@ pub mod equivalence;
 #[warn(clippy::wildcard_enum_match_arm)]
 pub mod extraction;
 #[doc(hidden)]
+pub mod families;
+#[doc(hidden)]
 pub mod graph;
 #[warn(clippy::wildcard_enum_match_arm)]
 mod model;

@@ -103,18 +103,31 @@ impl fmt::Display for Extraction {
 ///
 /// The two share their process ids, symbols and sites.
 pub fn extract(network: &Network, options: &Options) -> Extraction {
-    extract_with(network, options, Effort::Full)
+    extract_with(network, check(network, options), options, Effort::Full)
 }
 
 /// As [`extract`], with the same verdict, but gives no choreography if that would be many times
 /// longer than the network. This is for the macros, which run unoptimised and only show it.
 #[doc(hidden)]
 pub fn extract_if_brief(network: &Network, options: &Options) -> Extraction {
-    extract_with(network, options, Effort::Brief)
+    choreography_if_brief(network, check(network, options), options)
 }
 
-fn extract_with(network: &Network, options: &Options, effort: Effort) -> Extraction {
-    let analysis = check(network, options);
+/// The same, for a network that has been checked.
+pub(crate) fn choreography_if_brief(
+    network: &Network,
+    analysis: Analysis,
+    options: &Options,
+) -> Extraction {
+    extract_with(network, analysis, options, Effort::Brief)
+}
+
+fn extract_with(
+    network: &Network,
+    analysis: Analysis,
+    options: &Options,
+    effort: Effort,
+) -> Extraction {
     let built = match analysis.races() {
         Some(round) => races::choreography(network, &analysis, round, options, effort),
         None => with_seg(network, &analysis, options, effort, |seg| seg.finish()),

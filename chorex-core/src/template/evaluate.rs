@@ -9,7 +9,10 @@ use super::{AssumptionId, Formula, Location, Operator, Part, Type, Value, Variab
 /// What the value of a formula may depend on.
 #[derive(Clone, Copy)]
 pub(super) struct Situation<'a> {
-    pub member: usize,
+    /// `None` in a process that stands for every member.
+    pub member: Option<usize>,
+    /// See [`Model::sizes`](super::Model::sizes).
+    pub sizes: &'a [Option<usize>],
     /// The variable of each counted loop, unless that loop is not unrolled.
     pub counters: &'a [Option<i128>],
     pub memory: &'a Memory,
@@ -41,7 +44,8 @@ impl Formula {
     /// Its value, if that is the same everywhere.
     pub fn constant(&self) -> Option<i128> {
         let followed = &Followed::default();
-        let situation = Situation { member: 0, counters: &[], memory: Memory::EMPTY, followed };
+        let situation =
+            Situation { member: None, sizes: &[], counters: &[], memory: Memory::EMPTY, followed };
         Evaluator::new(situation).number(self).filter(|_| !self.is_structural())
     }
 }
@@ -73,8 +77,10 @@ impl<'a> Evaluator<'a> {
     pub fn value(&mut self, formula: &Formula) -> Option<Value> {
         let number = match formula.part() {
             Part::Literal(value) => return Some(*value),
-            Part::Size(size) => *size as i128,
-            Part::Member => self.situation.member as i128,
+            Part::Size { definition, fixed } => {
+                self.situation.sizes.get(*definition).copied().flatten().or(*fixed)? as i128
+            }
+            Part::Member => self.situation.member? as i128,
             Part::Counter(depth) => (*self.situation.counters.get(*depth)?)?,
             Part::Unknown => return None,
             Part::Read(location) => return self.cell(location).and_then(|cell| self.read(cell)),

@@ -72,13 +72,7 @@ impl Followed {
         for (variable, &bit) in template.variables.iter().zip(&self.bits) {
             variable.sources.iter().for_each(|source| self.spoils[source.index()] |= bit);
         }
-        let count = template.slots.len();
-        let mut predecessors = vec![Vec::new(); count];
-        for (index, slot) in template.slots.iter().enumerate() {
-            for next in slot.instruction.successors() {
-                predecessors[next.index()].push(index);
-            }
-        }
+        let (count, predecessors) = (template.slots.len(), template.predecessors());
         self.live = vec![0; count];
         let mut pending: Vec<usize> = (0..count).collect();
         while let Some(index) = pending.pop() {
@@ -134,6 +128,10 @@ impl Followed {
             | Instruction::LoopHead(_)
             | Instruction::Ended { .. }
             | Instruction::Close { .. }
+            | Instruction::Next { .. }
+            | Instruction::Tour { .. }
+            | Instruction::Visit { .. }
+            | Instruction::Pick { .. }
             | Instruction::Timeout { .. }
             | Instruction::Event { .. }
             | Instruction::Local { .. }

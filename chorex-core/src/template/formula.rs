@@ -74,7 +74,12 @@ pub enum Part {
     /// A literal, or the value of a constant.
     Literal(Value),
     /// `family.len()`.
-    Size(usize),
+    Size {
+        /// The index of the family's definition.
+        definition: usize,
+        /// The size, if the source states it.
+        fixed: Option<usize>,
+    },
     /// `family.index()`.
     Member,
     /// The variable of the counted loop at this depth.
@@ -114,9 +119,10 @@ impl Formula {
     /// A formula that is too large is [`Part::Unknown`].
     pub fn new(part: Part, ty: Type) -> Self {
         let (is_basic, is_fixed) = match &part {
-            Part::Literal(Value::Number(_)) | Part::Size(_) | Part::Member | Part::Counter(_) => {
-                (true, true)
-            }
+            Part::Literal(Value::Number(_))
+            | Part::Size { .. }
+            | Part::Member
+            | Part::Counter(_) => (true, true),
             Part::Assumed(..) => (true, true),
             Part::Apply(operator, _) => (operator.is_basic(), true),
             Part::Literal(Value::Variant { .. }) => (false, true),
@@ -127,7 +133,7 @@ impl Formula {
             | Part::Element
             | Part::Remembered(..) => (false, false),
         };
-        let is_structural = matches!(part, Part::Size(_) | Part::Member | Part::Counter(_));
+        let is_structural = matches!(part, Part::Size { .. } | Part::Member | Part::Counter(_));
         let is_leaf = !matches!(part, Part::Apply(..) | Part::Assumed(..));
         let (part, terms) = (Rc::new(part), usize::from(is_leaf));
         let mut formula = Self { part: part.clone(), ty, terms, is_basic, is_fixed, is_structural };
@@ -253,7 +259,7 @@ impl Part {
             Self::Remembered(inner, location) => (Some(inner), &location.indices),
             Self::CountWhere(_, inner) | Self::Assumed(_, inner) => (Some(inner), &[]),
             Self::Literal(_)
-            | Self::Size(_)
+            | Self::Size { .. }
             | Self::Member
             | Self::Counter(_)
             | Self::Unknown

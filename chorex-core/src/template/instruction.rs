@@ -1,6 +1,6 @@
 //! What a process of a template can do.
 
-use super::{Formula, InstructionId, Location, VariableId};
+use super::{Formula, HolderId, InstructionId, Location, VariableId};
 use crate::Site;
 
 /// What a process does next.
@@ -26,10 +26,19 @@ pub enum Instruction {
         arms: Vec<(String, InstructionId)>,
         others: Option<InstructionId>,
     },
-    /// Waits until `peer` has finished, and all that it sent has been taken.
-    Ended { site: Site, peer: Peers, next: InstructionId },
+    /// Waits until `peer` has ended as `ending` says, and all that it sent has been taken.
+    Ended { site: Site, peer: Peers, ending: Ending, next: InstructionId },
     /// Drops what each of `peers` has sent, and all that it will send.
     Close { site: Site, peers: Peers, next: InstructionId },
+    /// `next()`, which is always the start of an arm. It binds a member that has a message or has
+    /// failed. Once there can be no more, it goes on at `none`, or else the arm is disabled.
+    Next { site: Site, holder: HolderId, some: InstructionId, none: Option<InstructionId> },
+    /// Starts a loop over a family, with every member unvisited.
+    Tour { site: Site, holder: HolderId, next: InstructionId },
+    /// Binds a member that this loop has not visited, if there is one.
+    Visit { site: Site, holder: HolderId, order: Order, body: InstructionId, exit: InstructionId },
+    /// Binds any member.
+    Pick { site: Site, holder: HolderId, next: InstructionId },
     /// Goes on with any enabled arm that is ready, or at `otherwise` if none is enabled.
     Race { site: Site, arms: Vec<RaceArm>, otherwise: InstructionId },
     /// The start of an arm that is surely ready at last.
@@ -83,6 +92,8 @@ impl Instruction {
             | Self::Receive { next, .. }
             | Self::Ended { next, .. }
             | Self::Close { next, .. }
+            | Self::Tour { next, .. }
+            | Self::Pick { next, .. }
             | Self::Timeout { next, .. }
             | Self::Event { next, .. }
             | Self::Assign { next, .. }
@@ -96,12 +107,57 @@ impl Instruction {
             Self::Race { ref arms, otherwise, .. } => {
                 arms.iter().map(|arm| arm.start).chain([otherwise]).collect()
             }
+            Self::Next { some, none, .. } => [some].into_iter().chain(none).collect(),
             Self::Branch { then: first, otherwise: second, .. }
+            | Self::Visit { body: first, exit: second, .. }
             | Self::Local { inside: first, after: second, .. }
             | Self::Round { body: first, exit: second, .. } => vec![first, second],
             Self::Return { .. } | Self::Fail => Vec::new(),
         }
     }
+
+    /// The site and the peers, if it is a communication.
+    pub fn peers(&self) -> Option<(Site, &Peers)> {
+        match self {
+            Self::Send { site, to: peers, .. }
+            | Self::Select { site, to: peers, .. }
+            | Self::Receive { site, from: peers, .. }
+            | Self::Offer { site, from: peers, .. }
+            | Self::Ended { site, peer: peers, .. }
+            | Self::Close { site, peers, .. } => Some((*site, peers)),
+            _ => None,
+        }
+    }
+
+    /// The site and the holder, if it binds a member.
+    pub fn binding(&self) -> Option<(Site, HolderId)> {
+        match *self {
+            Self::Next { site, holder, .. }
+            | Self::Visit { site, holder, .. }
+            | Self::Pick { site, holder, .. } => Some((site, holder)),
+            _ => None,
+        }
+    }
+}
+
+/// Which end of a peer an [`Instruction::Ended`] waits for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// Either.
+    Any,
+    /// It returned.
+    Returned,
+    /// It failed.
+    Failed,
+}
+
+/// The order in which a loop visits the members of a family.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Order {
+    /// That of their indices.
+    Index,
+    /// As each has a message or has ended.
+    Ready,
 }
 
 /// The most arms of one race that may have a guard.
@@ -110,7 +166,7 @@ pub const MAX_GUARDS: usize = u32::BITS as usize;
 /// One arm of a race.
 #[derive(Clone, Debug)]
 pub struct RaceArm {
-    /// A communication with one peer, an `Ended`, a `Timeout` or an `Event`.
+    /// A communication with one peer, an `Ended`, a `Next`, a `Timeout` or an `Event`.
     pub start: InstructionId,
     /// The condition that enables it.
     pub guard: Option<(Site, Formula)>,
@@ -134,6 +190,8 @@ pub enum Audience {
     Only,
     /// The member with this index.
     Member(Formula),
+    /// The member that this holder has bound.
+    Held(HolderId),
     /// Every member, with the same message if it is a send.
     All,
     /// Every member, each with its own element of an array.

@@ -5,22 +5,31 @@
 
 mod evaluate;
 mod followed;
+mod following;
 mod formula;
+mod holders;
 mod idle;
 mod instruction;
 mod memory;
 mod model;
 mod operator;
 mod refine;
+mod replicas;
+mod sizes;
 mod unroll;
 
 pub use followed::MAX_FOLLOWED_VARIABLES;
+pub use following::COUNTER_BOUND;
 pub use formula::{Formula, Location, Part, Type, Value};
-pub use instruction::{Adaptor, Audience, CountedRange, Instruction, MAX_GUARDS, Peers, RaceArm};
+pub use instruction::{
+    Adaptor, Audience, CountedRange, Ending, Instruction, MAX_GUARDS, Order, Peers, RaceArm,
+};
 pub use memory::{Cell, Index, Question};
-pub use model::{Decision, Meaning, Model, Test};
+pub use model::{Decision, FamilyStep, Meaning, Model, OutlinedFamily, Test};
 pub use operator::{Operator, Width};
-pub use refine::{COUNTER_BOUND, Checked, check};
+pub use refine::{Case, Refusal};
+pub use replicas::Replicas;
+pub use sizes::{Accepted, MAX_CASES, MAX_SEARCHED_SIZE, check, model_at};
 pub use unroll::{IndexFault, MAX_NODES, MAX_UNROLLED_ROUNDS, Texts, UnrollError};
 
 use crate::Site;
@@ -39,6 +48,11 @@ id! {
     pub AssumptionId
 }
 
+id! {
+    /// A place in the source that binds a member of a family, such as the `w` of `for w in ..`.
+    pub HolderId
+}
+
 /// The graphs of all the definitions of a module, and of their procedures.
 #[derive(Clone, Debug, Default)]
 pub struct Template {
@@ -53,6 +67,8 @@ pub struct Template {
     pub outcomes: Vec<VariableId>,
     /// The variables that decide whether some code fails the run.
     pub fails_on: Vec<VariableId>,
+    /// The family of each holder, indexed by [`HolderId`].
+    pub holders: Vec<usize>,
     slots: Vec<Slot>,
 }
 
@@ -62,27 +78,15 @@ pub struct Definition {
     /// The name of the function.
     pub name: String,
     /// The size of the family, if it is one.
-    pub replicas: Option<usize>,
+    pub replicas: Option<Replicas>,
     /// Whether it may be left waiting.
     pub is_service: bool,
+    /// Whether the run goes on if it fails.
+    pub may_fail: bool,
     /// Its first instruction.
     pub entry: InstructionId,
     /// Its closing brace.
     pub end: Site,
-}
-
-impl Definition {
-    /// How many processes it stands for.
-    pub fn members(&self) -> usize {
-        self.replicas.unwrap_or(1)
-    }
-
-    fn member_name(&self, member: usize) -> String {
-        match self.replicas {
-            Some(_) => format!("{}[{member}]", self.name),
-            None => self.name.clone(),
-        }
-    }
 }
 
 /// An `async fn` inside a definition.
@@ -141,6 +145,22 @@ impl Template {
     /// One variable.
     pub fn variable(&self, id: VariableId) -> &Variable {
         &self.variables[id.index()]
+    }
+
+    /// The index of the definition whose members `holder` binds.
+    pub fn family_of(&self, holder: HolderId) -> usize {
+        self.holders[holder.index()]
+    }
+
+    /// For each instruction, those that may come just before it.
+    fn predecessors(&self) -> Vec<Vec<usize>> {
+        let mut predecessors = vec![Vec::new(); self.slots.len()];
+        for (index, slot) in self.slots.iter().enumerate() {
+            for next in slot.instruction.successors() {
+                predecessors[next.index()].push(index);
+            }
+        }
+        predecessors
     }
 
     fn can_follow(&self, id: VariableId) -> bool {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
-use super::{AssumptionId, Cell, Value};
+use super::{AssumptionId, Cell, HolderId, Order, Value};
 use crate::check::{Event, Fault, Point};
 use crate::graph::reachable;
 use crate::network::{Behaviour, Network};
@@ -17,6 +17,13 @@ pub struct Model {
     pub network: Network,
     /// The definition and the member number of each process.
     pub members: Vec<(usize, usize)>,
+    /// How many processes each definition has. With `None`, one process stands for every member of
+    /// a family of any size: its *representative*. A model that has one is an *outline*.
+    pub sizes: Vec<Option<usize>>,
+    /// The representatives.
+    pub families: Vec<OutlinedFamily>,
+    /// What each step with a representative means.
+    pub family_steps: FxHashMap<NodeId, FamilyStep>,
     /// The `for` loops over known ranges that were too long to unroll.
     pub too_long: BTreeSet<Site>,
     /// The assumptions that the network rests on, each with its greatest value.
@@ -31,6 +38,39 @@ pub struct Model {
     /// For each race, a bit for each of its guarded arms that is enabled.
     pub enabled_guards: FxHashMap<NodeId, u32>,
     pub(super) meanings: FxHashMap<Symbol, Meaning>,
+}
+
+/// A family of any size.
+#[derive(Clone, Copy, Debug)]
+pub struct OutlinedFamily {
+    /// Its representative.
+    pub process: ProcessId,
+    /// The fewest members that it can have.
+    pub least: usize,
+    /// Whether members join during the run.
+    pub is_open: bool,
+}
+
+/// What a step with a representative means. All but the first two are `Peek` nodes, which only
+/// carry the step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum FamilyStep {
+    /// A communication with the member that this holder has bound.
+    With(HolderId),
+    /// A communication with each member in turn. The arms of such an offer go on at one node.
+    WithAll,
+    /// An arm of a race: `next()` yields a member.
+    Next(HolderId),
+    /// An arm of the same race: `next()` gives `None`.
+    NoNext,
+    /// A loop starts, with every member unvisited.
+    Tour(HolderId),
+    /// The loop binds an unvisited member. Its race has only this arm and `TourEnd`.
+    Visit(HolderId, Order),
+    /// Nobody is left to visit.
+    TourEnd(HolderId, Order),
+    /// `get(i)` binds any member.
+    Pick(HolderId),
 }
 
 /// What a label of the network stands for. A followed value travels as a label, since the check
@@ -84,12 +124,14 @@ impl Model {
         self.meaning(label).label.map(|label| self.network.symbols.text(label))
     }
 
-    /// Whether some process can get to code that surely fails.
+    /// Whether some process can get to code that surely fails the run.
     pub fn has_sure_failure(&self) -> bool {
         let (nodes, start) = (self.network.nodes(), self.network.nodes().len());
         let reached = reachable(start + 1, start, |node| match nodes.get(node) {
             Some(node) => node.behaviour.successors().map(NodeId::index).collect::<Vec<_>>(),
-            None => self.network.processes().iter().map(|process| process.entry.index()).collect(),
+            None => (self.network.processes().iter().filter(|process| !process.may_fail))
+                .map(|process| process.entry.index())
+                .collect(),
         });
         nodes
             .iter()

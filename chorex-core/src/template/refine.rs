@@ -1,4 +1,4 @@
-//! Checks a template, and follows as few of its values as will do.
+//! Checks a template at given sizes, and follows as few of its values as will do.
 //!
 //! The first try follows only the outcomes of timeouts and their like. If it finds a run that
 //! sticks, that run may be one that the values rule out. So the next try follows the variables that
@@ -8,29 +8,50 @@
 //! Each try allows every run of the program, so any of them may accept it.
 
 use super::followed::Followed;
-use super::unroll::{MAX_NODES, Texts, UnrollError, unroll};
-use super::{Formula, Instruction, Model, Part, Template, Test, VariableId};
-use crate::check::{Analysis, Event, Fault, Options, Point, Verdict};
-use crate::extraction::extract_if_brief;
-use crate::network::Behaviour;
-use crate::{Extraction, NodeId, Site};
+use super::following::{at_first, follow_more};
+use super::unroll::{MAX_NODES, Plan, Texts, UnrollError, unroll};
+use super::{Definition, Model, Template};
+use crate::check::{Analysis, Link, Options, Traffic, Verdict};
+use crate::families::{Proof, Unproved, prove};
 
-/// A counter that gets further from 0 than this is no longer followed.
-pub const COUNTER_BOUND: i128 = 1024;
-/// The bounds that are tried in turn. Small ones keep a counter that never stops from costing much.
-const BOUNDS: [i128; 3] = [16, 128, COUNTER_BOUND];
 /// The share of the limit on states that all tries after the first may cost together, in tenths.
 const BUDGET_TENTHS: usize = 6;
 /// What unrolling one node costs of that budget.
 const STATES_PER_NODE: usize = 6;
+/// The search of small sizes, after a proof has failed, may cost this fraction of the limit.
+const SMALL_SIZES_SHARE: usize = 8;
 
-/// The last model of a template, and its verdict.
+/// A model that cannot stick.
 #[derive(Debug)]
-pub enum Checked {
-    /// No run can stick.
-    Accepted(Box<Model>, Box<Extraction>),
+pub struct Case {
+    /// The model, which may be an outline.
+    pub model: Model,
+    /// Its links. Those of a representative stand for each member's.
+    pub links: Vec<Link>,
+    /// Which of its ends meet.
+    pub traffic: Traffic,
+    anonymous: Option<Model>,
+}
+
+impl Case {
+    fn new(model: Model, links: Vec<Link>, traffic: Traffic) -> Self {
+        Self { model, links, traffic, anonymous: None }
+    }
+
+    /// What each monitored process may do, whichever members it holds. Every step that binds one
+    /// has a [`FamilyStep`](super::FamilyStep).
+    pub fn conduct(&self) -> &Model {
+        self.anonymous.as_ref().unwrap_or(&self.model)
+    }
+}
+
+/// Why a template is not accepted.
+#[derive(Debug)]
+pub enum Refusal {
+    /// It has no network.
+    Malformed(Vec<UnrollError>),
     /// Some run sticks, or the check could not tell.
-    Refused {
+    Sticks {
         /// The most exact model that could be decided.
         model: Box<Model>,
         /// What the check says of it.
@@ -38,241 +59,217 @@ pub enum Checked {
         /// Whether a more exact model was too large.
         gave_up: bool,
     },
+    /// The proof for every size failed, and no small size sticks.
+    Unproved {
+        /// What the proof was about.
+        outline: Box<Model>,
+        /// Where and why it failed.
+        unproved: Unproved,
+        /// The largest size that was searched to the end.
+        searched: Option<usize>,
+    },
+    /// Its bounded ranges have too many combinations of sizes.
+    TooManySizes,
 }
 
-/// Decides whether `template` can stick.
-///
-/// An accepted model may let messages of different types meet, in a run that the values rule out.
-/// So if it is not `well_typed`, more values are followed. It stands if that does not help.
-pub fn check(
-    template: &Template,
-    texts: &dyn Texts,
-    options: &Options,
-    well_typed: impl Fn(&Model, &Analysis) -> bool,
-) -> Result<Checked, Vec<UnrollError>> {
-    let mut followed = Followed::default();
-    followed.bound = BOUNDS[0];
-    if !template.outcomes.is_empty() {
-        followed.is_extended = true;
-        template.outcomes.iter().for_each(|&outcome| _ = followed.add(template, outcome));
-        followed.settle(template);
+/// Decides one template, at one combination of sizes after another. What it has come to follow for
+/// one, it follows for the next.
+pub(super) struct Refiner<'a> {
+    template: &'a Template,
+    texts: &'a dyn Texts,
+    /// `max_states` is what the sizes so far have left.
+    options: Options,
+    well_typed: &'a dyn Fn(&Model, &Traffic) -> bool,
+    followed: Followed,
+}
+
+impl<'a> Refiner<'a> {
+    pub fn new(
+        template: &'a Template,
+        texts: &'a dyn Texts,
+        options: &Options,
+        well_typed: &'a dyn Fn(&Model, &Traffic) -> bool,
+    ) -> Self {
+        Self { template, texts, options: options.clone(), well_typed, followed: at_first(template) }
     }
-    let mut model = unroll(template, texts, &followed, MAX_NODES).or_else(|errors| {
-        // An index may be in range only thanks to a formula that is not basic.
-        let are_indices = errors.iter().all(|error| matches!(error, UnrollError::BadIndex { .. }));
-        if are_indices && !std::mem::replace(&mut followed.is_extended, true) {
-            unroll(template, texts, &followed, MAX_NODES)
-        } else {
-            Err(errors)
-        }
-    })?;
-    let extraction = extract_if_brief(&model.network, options);
-    if extraction.analysis.is_accepted() && well_typed(&model, &extraction.analysis) {
-        return Ok(Checked::Accepted(model.into(), extraction.into()));
+
+    fn plan<'p>(&'p self, sizes: &'p [Option<usize>]) -> Plan<'p> {
+        let Self { template, texts, ref followed, .. } = *self;
+        Plan { template, texts, followed, sizes, is_anonymous: false }
     }
-    let (mut analysis, mut gave_up) = (extraction.analysis, false);
-    let mut budget = options.max_states / 10 * BUDGET_TENTHS;
-    while !gave_up && follow_more(template, &model, &analysis.verdict, &mut followed) {
-        gave_up = true;
-        let Ok(finer) = unroll(template, texts, &followed, MAX_NODES.min(budget / STATES_PER_NODE))
-        else {
-            break;
+
+    fn follow_more(&mut self, model: &Model, verdict: &Verdict) -> bool {
+        follow_more(self.template, model, verdict, &mut self.followed)
+    }
+
+    pub fn first_model(&mut self, sizes: &[Option<usize>]) -> Result<Model, Refusal> {
+        let model = unroll(self.plan(sizes), MAX_NODES).or_else(|errors| {
+            // An index may be in range only thanks to a formula that is not basic.
+            let are_indices = errors.iter().all(|of| matches!(of, UnrollError::BadIndex { .. }));
+            if are_indices && !std::mem::replace(&mut self.followed.is_extended, true) {
+                unroll(self.plan(sizes), MAX_NODES)
+            } else {
+                Err(errors)
+            }
+        });
+        model.map_err(Refusal::Malformed)
+    }
+
+    /// The model at `sizes`, and the limits for its check, if `budget` has room for it.
+    fn affordable(&self, sizes: &[Option<usize>], budget: &mut usize) -> Option<(Model, Options)> {
+        let model = unroll(self.plan(sizes), MAX_NODES.min(*budget / STATES_PER_NODE)).ok()?;
+        *budget = budget.saturating_sub(STATES_PER_NODE * model.network.nodes().len());
+        Some((model, Options { max_states: *budget, ..self.options.clone() }))
+    }
+
+    /// The model at `sizes` and its verdict, at the cost of `budget`.
+    pub fn try_within(
+        &self,
+        sizes: &[Option<usize>],
+        budget: &mut usize,
+    ) -> Option<(Model, Analysis)> {
+        let (model, options) = self.affordable(sizes, budget)?;
+        let analysis = crate::check(&model.network, &options);
+        *budget = budget.saturating_sub(analysis.states);
+        Some((model, analysis))
+    }
+
+    /// Adds the model that the monitors of an accepted `case` need.
+    fn with_conduct(&self, mut case: Case) -> Result<Case, Refusal> {
+        let sizes = &case.model.sizes;
+        // A lone member that talks to all the others takes no step in the model.
+        let is_lone = |(definition, size): (&Definition, _)| {
+            definition.replicas.is_some() && size == &Some(1)
         };
-        budget = budget.saturating_sub(STATES_PER_NODE * finer.network.nodes().len());
-        let found =
-            crate::check(&finer.network, &Options { max_states: budget, ..options.clone() });
-        budget = budget.saturating_sub(found.states);
-        match found.verdict {
-            Verdict::Accepted => {
-                (model, analysis, gave_up) = (finer, found, false);
-                if well_typed(&model, &analysis) {
+        if self.template.holders.iter().any(|&family| sizes[family].is_some())
+            || self.template.definitions.iter().zip(sizes).any(is_lone)
+        {
+            let plan = Plan { is_anonymous: true, ..self.plan(sizes) };
+            case.anonymous = Some(unroll(plan, MAX_NODES).map_err(Refusal::Malformed)?);
+        }
+        Ok(case)
+    }
+
+    /// Searches the states at known `sizes`.
+    ///
+    /// An accepted model may let messages of different types meet, in a run that the values rule
+    /// out. So if it is not well typed, more values are followed. It stands if that does not help.
+    pub fn search(&mut self, sizes: &[Option<usize>]) -> Result<(Case, Analysis), Refusal> {
+        let mut model = self.first_model(sizes)?;
+        let mut analysis = crate::check(&model.network, &self.options);
+        let (mut budget, mut gave_up) = (self.options.max_states / 10 * BUDGET_TENTHS, false);
+        let mut accepted = None;
+        loop {
+            if analysis.is_accepted() {
+                let traffic = analysis.traffic(&model.network);
+                let is_done = (self.well_typed)(&model, &traffic);
+                accepted = Some((traffic, self.followed.clone()));
+                if is_done {
                     break;
                 }
             }
-            Verdict::Rejected(_) if !analysis.is_accepted() => {
-                (model, analysis, gave_up) = (finer, found, false)
+            if !self.follow_more(&model, &analysis.verdict) {
+                break;
             }
-            Verdict::Rejected(_) | Verdict::Undecided(_) => {}
+            let finer =
+                self.try_within(sizes, &mut budget).filter(|(_, found)| match found.verdict {
+                    Verdict::Accepted => true,
+                    Verdict::Rejected(_) => accepted.is_none(),
+                    Verdict::Undecided(_) => false,
+                });
+            gave_up = finer.is_none();
+            let Some(finer) = finer else { break };
+            (model, analysis) = finer;
         }
+        let Some((traffic, followed)) = accepted else {
+            return Err(Refusal::Sticks {
+                model: model.into(),
+                analysis: analysis.into(),
+                gave_up,
+            });
+        };
+        self.followed = followed;
+        let cost = analysis.states + model.network.nodes().len();
+        self.options.max_states = self.options.max_states.saturating_sub(cost);
+        Ok((self.with_conduct(Case::new(model, analysis.links.clone(), traffic))?, analysis))
     }
-    if analysis.is_accepted() {
-        let extraction = extract_if_brief(&model.network, options);
-        return Ok(Checked::Accepted(model.into(), extraction.into()));
-    }
-    Ok(Checked::Refused { model: model.into(), analysis: analysis.into(), gave_up })
-}
 
-/// Adds to `followed` what the faults of `model` depend on. Tells whether any of that is new.
-fn follow_more(
-    template: &Template,
-    model: &Model,
-    verdict: &Verdict,
-    followed: &mut Followed,
-) -> bool {
-    let site = |at: Point| model.network.node(at.node).site;
-    let faults: &[Fault] = match verdict {
-        Verdict::Rejected(faults) => faults,
-        Verdict::Accepted | Verdict::Undecided(_) => &[],
-    };
-    let guesses: Vec<Point> = faults.iter().flat_map(|fault| model.guesses(fault)).collect();
-    let mut guessed: Vec<Site> = guesses.iter().map(|&at| site(at)).collect();
-    guessed.sort_unstable();
-    // With no run to go by, any conditional may be the cause.
-    let is_guessed = |site: &Site| faults.is_empty() || guessed.binary_search(site).is_ok();
-
-    let mut wanted: Vec<VariableId> = Vec::new();
-    let mut needs_extension = false;
-    for slot in &template.slots {
-        match &slot.instruction {
-            Instruction::Branch { site, test, .. } if is_guessed(site) => {
-                needs_extension |= !matches!(test.part(), Part::Unknown);
-                test.for_each_variable(&mut |variable| wanted.push(variable));
-            }
-            Instruction::Race { arms, .. } => {
-                // One conditional may stand for several guards.
-                let guards = || arms.iter().filter_map(|arm| arm.guard.as_ref());
-                if guards().any(|guard| is_guessed(&guard.0)) {
-                    for (_, guard) in guards() {
-                        needs_extension |= !matches!(guard.part(), Part::Unknown);
-                        guard.for_each_variable(&mut |variable| wanted.push(variable));
+    /// Proves the families that have no size in `sizes`. If that fails, it searches each of
+    /// `small_sizes` for a run that sticks, to report it or to learn which values matter.
+    pub fn prove(
+        &mut self,
+        sizes: &[Option<usize>],
+        small_sizes: &[(usize, Vec<Option<usize>>)],
+    ) -> Result<Case, Refusal> {
+        let mut outline = self.first_model(sizes)?;
+        let mut proof = prove(&outline, &self.options);
+        let mut budget = self.options.max_states / 10 * BUDGET_TENTHS;
+        let mut small_budget = self.options.max_states / SMALL_SIZES_SHARE;
+        let mut searched = None;
+        loop {
+            let before = self.followed.clone();
+            let (is_new, sticks) = match &proof {
+                Ok(Proof { traffic, .. }) if (self.well_typed)(&outline, traffic) => break,
+                Ok(_) => (self.follow_more(&outline, &Verdict::Accepted), None),
+                Err(_) => {
+                    match self.smallest_fault(small_sizes, &mut small_budget, &mut searched) {
+                        Some((model, analysis)) => {
+                            (self.follow_more(&model, &analysis.verdict), Some((model, analysis)))
+                        }
+                        // With no run to go by, this follows all that can be followed.
+                        None => (self.follow_more(&outline, &Verdict::Accepted), None),
                     }
                 }
+            };
+            let finer = is_new.then(|| self.affordable(sizes, &mut budget)).flatten();
+            let finer = finer.map(|(finer, options)| {
+                let found = prove(&finer, &options);
+                (finer, found)
+            });
+            match finer.filter(|(_, found)| found.is_ok() || proof.is_err()) {
+                Some((finer, found)) => {
+                    let states = found.as_ref().map_or_else(|no| no.states, |yes| yes.states);
+                    budget = budget.saturating_sub(states);
+                    (outline, proof) = (finer, found);
+                }
+                None => {
+                    self.followed = before;
+                    if let Some((model, analysis)) = sticks {
+                        let (model, analysis) = (Box::new(model), Box::new(analysis));
+                        return Err(Refusal::Sticks { model, analysis, gave_up: is_new });
+                    }
+                    break;
+                }
             }
-            Instruction::Round { site, .. } => {
-                needs_extension |= is_guessed(site) && !model.too_long.contains(site);
+        }
+        match proof {
+            Ok(Proof { links, traffic, states, .. }) => {
+                self.options.max_states = self.options.max_states.saturating_sub(states);
+                self.with_conduct(Case::new(outline, links, traffic))
             }
-            _ => {}
+            Err(unproved) => Err(Refusal::Unproved { outline: outline.into(), unproved, searched }),
         }
     }
-    let mut is_new = needs_extension && !std::mem::replace(&mut followed.is_extended, true);
 
-    let events = faults.iter().flat_map(|fault| &fault.run);
-    let mut messages: Vec<(Site, Site)> = (events.filter_map(|event| match *event {
-        Event::Message { send, receive } | Event::Taken { send, receive } => {
-            Some((site(receive), site(send)))
+    /// The first of `small_sizes` that sticks. Each comes with the size of its largest family, and
+    /// the last that was found safe throughout goes into `searched`.
+    fn smallest_fault(
+        &self,
+        small_sizes: &[(usize, Vec<Option<usize>>)],
+        budget: &mut usize,
+        searched: &mut Option<usize>,
+    ) -> Option<(Model, Analysis)> {
+        for alike in small_sizes.chunk_by(|one, other| one.0 == other.0) {
+            for (_, sizes) in alike {
+                let (model, analysis) = self.try_within(sizes, budget)?;
+                match analysis.verdict {
+                    Verdict::Accepted => {}
+                    Verdict::Rejected(_) => return Some((model, analysis)),
+                    Verdict::Undecided(_) => return None,
+                }
+            }
+            *searched = (*searched).max(Some(alike[0].0));
         }
-        Event::Sent { .. }
-        | Event::Branch { .. }
-        | Event::Won { .. }
-        | Event::Passed { .. }
-        | Event::Dropped { .. }
-        | Event::Lost { .. }
-        | Event::Failed { .. } => None,
-    }))
-    .collect();
-    if matches!(verdict, Verdict::Accepted) {
-        messages = possible_messages(template);
+        None
     }
-    messages.sort_unstable();
-    messages.dedup();
-    let follow = |followed: &mut Followed, wanted: &mut Vec<VariableId>| {
-        let mut is_new = false;
-        loop {
-            let sends = follow_sources(template, &messages, followed, wanted);
-            let added = wanted.drain(..).filter(|&variable| followed.add(template, variable));
-            if added.count() + sends == 0 {
-                return is_new;
-            }
-            is_new = true;
-        }
-    };
-    is_new |= follow(followed, &mut wanted);
-    let is_past_bound = |at: &Point| matches!(model.tests.get(&at.node), Some(Test::PastBound));
-    if guesses.iter().any(is_past_bound) {
-        is_new |= raise_bound(followed);
-    }
-    // A run never shows a conditional whose other side fails, though that may be what rules it out.
-    if !is_new {
-        is_new = follow(followed, &mut template.fails_on.clone());
-        followed.is_extended |= is_new;
-    }
-    let is_hidden =
-        |node: NodeId| !matches!(model.network.node(node).behaviour, Behaviour::If { .. });
-    if !is_new
-        && model
-            .tests
-            .iter()
-            .any(|(&node, test)| matches!(test, Test::PastBound) && is_hidden(node))
-    {
-        is_new = raise_bound(followed);
-    }
-    followed.settle(template);
-    is_new
-}
-
-/// Each receive with each send that is on the same lane, and whose value could be followed.
-fn possible_messages(template: &Template) -> Vec<(Site, Site)> {
-    let (mut sends, mut receives) = (Vec::new(), Vec::new());
-    for slot in &template.slots {
-        match &slot.instruction {
-            Instruction::Send { site, to, value, .. }
-            | Instruction::Select { site, to, value, .. }
-                if !matches!(value.part(), Part::Unknown) =>
-            {
-                sends.push(((slot.definition, to.definition), *site))
-            }
-            Instruction::Receive { site, from, .. } | Instruction::Offer { site, from, .. } => {
-                receives.push(((from.definition, slot.definition), *site))
-            }
-            _ => {}
-        }
-    }
-    let pairs = receives.iter().flat_map(|&(lane, receive)| {
-        sends.iter().filter(move |send| send.0 == lane).map(move |send| (receive, send.1))
-    });
-    pairs.collect()
-}
-
-/// Tells whether there was a larger bound to try.
-fn raise_bound(followed: &mut Followed) -> bool {
-    let larger = BOUNDS.iter().find(|&&bound| bound > followed.bound);
-    larger.map(|&larger| followed.bound = larger).is_some()
-}
-
-/// Lists in `wanted` the variables that flow into followed ones, and follows each send of
-/// `messages` (a receive and a send) whose receive is followed. Tells how many sends are new.
-fn follow_sources(
-    template: &Template,
-    messages: &[(Site, Site)],
-    followed: &mut Followed,
-    wanted: &mut Vec<VariableId>,
-) -> usize {
-    let mut senders = Vec::new();
-    for slot in &template.slots {
-        if let Instruction::Receive { site, into, .. } | Instruction::Offer { site, into, .. } =
-            slot.instruction
-            && followed.has(into)
-        {
-            senders.extend(messages.iter().filter(|pair| pair.0 == site).map(|pair| pair.1));
-        }
-    }
-    let known = followed.sends.len();
-    let mut sources: Vec<&Formula> = Vec::new();
-    for slot in &template.slots {
-        match &slot.instruction {
-            Instruction::Assign { location, value, .. } if followed.has(location.variable) => {
-                sources.extend(location.indices.iter().chain([value]));
-            }
-            Instruction::Fill { array, length, value, .. } if followed.has(*array) => {
-                sources.extend([length, value]);
-            }
-            Instruction::Send { site, value, .. } | Instruction::Select { site, value, .. }
-                if senders.contains(site) && !matches!(value.part(), Part::Unknown) =>
-            {
-                followed.sends.insert(*site);
-                sources.push(value);
-            }
-            Instruction::Call { procedure, arguments, into, .. } => {
-                let callee = &template.procedures[*procedure];
-                let passed = callee.parameters.iter().zip(arguments);
-                sources.extend(passed.filter(|pair| followed.has(*pair.0)).map(|pair| pair.1));
-                wanted.extend(followed.has(*into).then_some(callee.result));
-            }
-            _ => {}
-        }
-    }
-    for source in sources {
-        source.for_each_variable(&mut |variable| wanted.push(variable));
-    }
-    followed.sends.len() - known
 }

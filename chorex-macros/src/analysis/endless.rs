@@ -38,8 +38,9 @@ fn in_silence(network: &Network, step: &Behaviour) -> Vec<NodeId> {
 
 /// A race or a send of each process that can neither finish nor be left waiting, although all the
 /// others can. The first member stands for a family.
-pub fn endless_steps(Model { network, members, .. }: &Model) -> BTreeSet<Site> {
-    if !network.has_races() {
+pub fn endless_steps(Model { network, members, families, .. }: &Model) -> BTreeSet<Site> {
+    // While members can still join, a server has reason to go on.
+    if !network.has_races() || families.iter().any(|family| family.is_open) {
         return BTreeSet::new();
     }
     let behaviour = |node: NodeId| &network.node(node).behaviour;

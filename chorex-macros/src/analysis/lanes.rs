@@ -4,12 +4,12 @@
 //! is a send, a receive, or one label of a selection or an offer. Ends that can meet in some run
 //! form a class, and each class is given one variant of its lane's enum.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use chorex_core::graph::UnionFind;
+use chorex_core::template::{Accepted, Case};
 use chorex_core::{Site, check, sequences};
 
-use super::Accepted;
 use super::payloads::{End, Payload, PayloadFinder};
 use crate::lower::program::{Operation, Program};
 use crate::parse::Module;
@@ -27,12 +27,18 @@ pub struct Lane {
     pub to: usize,
     /// Sorted, so that their numbers do not depend on the order of the source.
     pub variants: Vec<Variant>,
-    /// The capacity for each sending and receiving member.
-    pub links: BTreeMap<(usize, usize), usize>,
-    /// The links that must have exactly their capacity.
-    pub pinned: BTreeSet<(usize, usize)>,
+    /// For each combination of sizes, the link of each sending and receiving member.
+    pub links: Vec<BTreeMap<(usize, usize), Room>>,
     /// Whether the sender soon waits for an answer. The first link stands for all.
     pub is_answered: bool,
+}
+
+/// How many messages a link holds.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Room {
+    pub capacity: usize,
+    /// Whether it must hold no more than that.
+    pub is_pinned: bool,
 }
 
 pub struct Variant {
@@ -76,16 +82,15 @@ impl Classes<'_> {
         })
     }
 
-    fn join_traffic(&mut self, accepted: &Accepted) {
-        let network = &accepted.model.network;
+    fn join_traffic(&mut self, Case { model, traffic, .. }: &Case) {
         let end_of = |classes: &mut Self, end: check::End| {
-            classes.end(network.node(end.node).site, accepted.model.written_label(end.label))
+            classes.end(model.network.node(end.node).site, model.written_label(end.label))
         };
-        for &used in &accepted.traffic.used {
+        for &used in &traffic.used {
             let used = end_of(self, used);
             self.ends[used].is_used = true;
         }
-        for &(left, right) in &accepted.traffic.agreements {
+        for &(left, right) in &traffic.agreements {
             let (left, right) = (end_of(self, left), end_of(self, right));
             self.sets.join(left, right);
         }
@@ -110,14 +115,19 @@ impl Lanes {
             variants.entry(program.direction(site)).or_default();
             match communication.operation {
                 Operation::Send | Operation::Receive => _ = classes.end(site, None),
-                Operation::Ended | Operation::Close => {}
+                Operation::Ended | Operation::Close | Operation::Bind(_) => {}
                 Operation::Select | Operation::Offer => communication
                     .labels
                     .iter()
                     .for_each(|label| _ = classes.end(site, Some(&label.name))),
             }
         }
-        accepted.into_iter().for_each(|accepted| classes.join_traffic(accepted));
+        for &(owner, family) in &program.family_ports {
+            variants.entry((owner, family)).or_default();
+            variants.entry((family, owner)).or_default();
+        }
+        let cases = accepted.map_or(&[][..], |accepted| &accepted.cases);
+        cases.iter().for_each(|case| classes.join_traffic(case));
         let mut members: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
         (0..classes.ends.len())
             .for_each(|end| members.entry(classes.sets.root(end)).or_default().push(end));
@@ -143,8 +153,7 @@ impl Lanes {
                 from,
                 to,
                 variants: variants.collect(),
-                links: BTreeMap::new(),
-                pinned: BTreeSet::new(),
+                links: vec![BTreeMap::new(); cases.len().max(1)],
                 is_answered: false,
             }
         });
@@ -154,24 +163,26 @@ impl Lanes {
             TypedEnd { label: label.clone(), variant: variant_of.get(&end).copied(), is_used }
         };
         lanes.ends = classes.of_site.iter().map(|ends| ends.iter().map(typed).collect()).collect();
-        accepted.into_iter().for_each(|accepted| lanes.add_links(accepted));
+        cases.iter().enumerate().for_each(|(index, case)| lanes.add_links(index, case));
         lanes
     }
 
-    fn add_links(&mut self, accepted: &Accepted) {
-        for link in &accepted.extraction.analysis.links {
-            let (from, to) = (
-                accepted.model.members[link.from.index()],
-                accepted.model.members[link.to.index()],
-            );
-            let lane = self.between((from.0, to.0));
-            let lane = &mut self.lanes[lane];
-            if lane.links.is_empty() {
-                lane.is_answered =
-                    sequences::is_answered(&accepted.model.network, link.from, link.to);
+    fn add_links(&mut self, case: usize, Case { model, links, .. }: &Case) {
+        for &check::Link { from, to, capacity, is_pinned, .. } in links {
+            let (sender, receiver) = (model.members[from.index()], model.members[to.index()]);
+            let lane = self.between((sender.0, receiver.0));
+            // The proof has links in both directions, even where the source uses one.
+            let Some(lane) = self
+                .lanes
+                .get_mut(lane)
+                .filter(|lane| (lane.from, lane.to) == (sender.0, receiver.0))
+            else {
+                continue;
+            };
+            if lane.links[case].is_empty() {
+                lane.is_answered = sequences::is_answered(&model.network, from, to);
             }
-            lane.links.insert((from.1, to.1), link.capacity);
-            lane.pinned.extend(link.is_pinned.then_some((from.1, to.1)));
+            lane.links[case].insert((sender.1, receiver.1), Room { capacity, is_pinned });
         }
     }
 

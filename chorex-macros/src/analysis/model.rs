@@ -1,62 +1,23 @@
-//! Has core unroll the program into a network and check it, and words the errors of unrolling.
+//! Has core unroll the program into networks and check them.
 
 use std::collections::{HashMap, HashSet};
 
 use chorex_core::Site;
-use chorex_core::check::Analysis;
-use chorex_core::template::{
-    self, Checked, IndexFault, MAX_NODES, MAX_UNROLLED_ROUNDS, Model, Question, Texts, Type,
-    UnrollError, Value,
-};
+use chorex_core::check::Traffic;
+use chorex_core::template::{self, Accepted, Model, Question, Texts, Type, Value};
 
 use super::sure_types::SureTypes;
-use super::values;
+use super::{refusals, values};
 use crate::lower::program::{Communication, Program};
 use crate::parse::Module;
 use crate::tokens::{Errors, text, types};
 
-pub fn check(module: &Module, program: &Program, errors: &mut Errors) -> Option<Checked> {
-    let report = |faults: Vec<UnrollError>| {
-        faults.iter().for_each(|fault| report(module, program, fault, errors));
-    };
+pub fn check(module: &Module, program: &Program, errors: &mut Errors) -> Option<Accepted> {
     let types = SureTypes::new(module, program);
-    let well_typed = |model: &Model, analysis: &Analysis| types.agree(model, analysis);
+    let well_typed = |model: &Model, traffic: &Traffic| types.agree(model, traffic);
     template::check(&program.template, &RustTexts::new(program), &module.options, well_typed)
-        .map_err(report)
+        .map_err(|refusal| refusals::report(module, program, refusal, errors))
         .ok()
-}
-
-fn report(module: &Module, program: &Program, error: &UnrollError, errors: &mut Errors) {
-    match *error {
-        UnrollError::TooLarge { definition } => {
-            let message = format!(
-                "the network has more than {MAX_NODES} steps once its loops are unrolled and its \
-                 procedures inlined\nhelp: use a stream (`send_all` and `recv_all`) or a loop \
-                 that selects `More` and `Done` in place of a long `for` over a range"
-            );
-            errors.at(module.definitions[definition].function.sig.ident.span(), message);
-        }
-        UnrollError::BadIndex { site, ref process, fault } => {
-            let family = &module.definitions[program.communication(site).peers.definition];
-            let (name, last) = (&family.name, family.members() - 1);
-            let problem = match fault {
-                // A `usize` that has wrapped is shown as the negative number that it was.
-                IndexFault::OutOfRange(index) => format!(
-                    "this index is {}, but the members of `{name}` are numbered 0 to {last}",
-                    index as i64
-                ),
-                IndexFault::Itself => format!(
-                    "this is `{process}` itself, and a process cannot communicate with \
-                     itself\nhelp: leave this member out with a condition on `{name}.index()`"
-                ),
-                IndexFault::Unknown => format!(
-                    "this index cannot be worked out: it divides by zero, overflows, or comes \
-                     from a loop of more than {MAX_UNROLLED_ROUNDS} rounds"
-                ),
-            };
-            errors.at(program.site(site).extent, format!("in `{process}` {problem}"));
-        }
-    }
 }
 
 struct RustTexts<'a> {

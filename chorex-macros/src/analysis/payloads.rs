@@ -194,7 +194,7 @@ impl<'a> PayloadFinder<'a> {
             return format!("`{name}::<T>(..)` in each call that leads");
         }
         match (end.communication.operation, &end.communication.peers.audience) {
-            (Operation::Receive, Audience::Only | Audience::Member(_))
+            (Operation::Receive, Audience::Only | Audience::Member(_) | Audience::Held(_))
                 if !end.communication.is_stream =>
             {
                 format!("`{head}::<T>()` or `let value: T = {head}()`")

@@ -81,7 +81,14 @@ pub fn explain(
                 .to_owned(),
         );
     }
+    let sizes = super::sizes_in_words(module, &model.sizes);
+    if let Some(story) = diagnostics.iter_mut().find_map(|first| first.story.as_mut()) {
+        story.notes.extend(smaller_than_declared(module, model));
+    }
     for mut diagnostic in diagnostics {
+        if let Some(sizes) = &sizes {
+            diagnostic.headline = format!("with {sizes}, {}", diagnostic.headline);
+        }
         let is_streamed = stream_at(diagnostic.site)
             .is_some_and(|communication| communication.operation.is_outgoing());
         if let Some(story) = diagnostic.story.as_mut().filter(|_| is_unread && is_streamed) {
@@ -93,6 +100,19 @@ pub fn explain(
         }
         errors.at(program.site(diagnostic.site).extent, diagnostic);
     }
+}
+
+/// The note for a fault at a size that a family cannot have.
+fn smaller_than_declared(module: &Module, model: &Model) -> Option<String> {
+    let (family, least) =
+        module.definitions.iter().zip(&model.sizes).find_map(|(family, size)| {
+            let least = family.replicas?.least();
+            size.is_some_and(|size| size < least).then_some((&family.name, least))
+        })?;
+    Some(format!(
+        "with {least} members `{family}` has too many states to search, so it must be safe at \
+         every size"
+    ))
 }
 
 /// The likely cause of the fault comes first: a range that the user may have meant to be counted.
@@ -190,8 +210,9 @@ impl Source for RustSource<'_> {
 
     fn family(&self, process: ProcessId) -> Option<(String, Range<usize>)> {
         let (definition, member) = self.model.members[process.index()];
-        let definition = &self.module.definitions[definition];
+        let (size, definition) =
+            (self.model.sizes[definition], &self.module.definitions[definition]);
         let first = process.index() - member;
-        Some((definition.name.clone(), first..first + definition.replicas?))
+        Some((definition.name.clone(), first..first + definition.replicas.and(size)?))
     }
 }

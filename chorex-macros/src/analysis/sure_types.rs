@@ -5,7 +5,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use chorex_core::Site;
-use chorex_core::check::Analysis;
+use chorex_core::check::Traffic;
 use chorex_core::graph::UnionFind;
 use chorex_core::template::Model;
 use syn::Item;
@@ -44,13 +44,13 @@ impl SureTypes {
     }
 
     /// Whether the ends that can meet in the accepted `model` may all have one type.
-    pub fn agree(&self, model: &Model, analysis: &Analysis) -> bool {
+    pub fn agree(&self, model: &Model, traffic: &Traffic) -> bool {
         if self.of_site.is_empty() {
             return true;
         }
         let mut classes = UnionFind::default();
         (0..self.site_count).for_each(|_| _ = classes.add());
-        for (left, right) in analysis.traffic(&model.network).agreements {
+        for &(left, right) in &traffic.agreements {
             if model.written_label(left.label).is_none() {
                 let [left, right] = [left, right].map(|end| model.network.node(end.node).site);
                 classes.join(left.index(), right.index());

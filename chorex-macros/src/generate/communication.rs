@@ -20,6 +20,8 @@ pub struct Endpoint {
     pub arguments: TokenStream,
     /// The number of the member that it is with, or 0.
     pub member: TokenStream,
+    /// The second of the `arguments`.
+    number: TokenStream,
 }
 
 impl Filler<'_> {
@@ -34,22 +36,29 @@ impl Filler<'_> {
 
     pub fn endpoint(&mut self, site: Site, mut member: Option<Box<Expr>>) -> Endpoint {
         member.iter_mut().for_each(|member| self.visit_expr_mut(member));
-        let index = member.as_ref().map(|member| quote!([#member]));
-        let member = member.map_or(quote!(0), ToTokens::into_token_stream);
-        let field = match self.program.communication(site).operation.is_outgoing() {
-            true => names::sending_port(self.lane(site)),
-            false => names::receiving_port(self.lane(site)),
+        let communication = self.program.communication(site);
+        let port = match self.family_port(site) {
+            Some(family) => self.port_in_family(site, &family, member.as_deref()),
+            None => {
+                let field = match communication.operation.is_outgoing() {
+                    true => names::sending_port(self.lane(site)),
+                    false => names::receiving_port(self.lane(site)),
+                };
+                let (ports, index) = (names::ports(), member.iter());
+                quote!(&mut #ports.#field #([#index])*)
+            }
         };
-        let (ports, number) = (names::ports(), self.number(site));
+        let index = member.filter(|_| matches!(communication.peers.audience, Audience::Member(_)));
+        let member = index.map_or(quote!(0), ToTokens::into_token_stream);
+        let number = self.number(site);
         let first = [self.unreached_warning(site), self.monitor_before(site, &member)];
         let number = match first.iter().all(Option::is_none) {
             true => quote!(#number),
             false => quote!({ #(#first)* #number }),
         };
-        let port = quote!(&mut #ports.#field #index);
         let arguments = quote!(#port, #number);
         self.ports.insert(site, port);
-        Endpoint { site, arguments, member }
+        Endpoint { site, arguments, member, number }
     }
 
     /// Warns of the first of a stretch of communications that no run completes.
@@ -70,18 +79,18 @@ impl Filler<'_> {
         mut value: Option<Box<Expr>>,
     ) -> TokenStream {
         value.iter_mut().for_each(|value| self.visit_expr_mut(value));
-        let endpoint = self.endpoint(site, member);
+        if let Operation::Bind(binder) = self.program.communication(site).operation {
+            return self.binder(site, binder, value.as_deref());
+        }
+        let (held, endpoint) =
+            (member.clone().filter(|_| self.is_held(site)), self.endpoint(site, member));
         let (lanes, at) = (self.context.lanes, &endpoint.arguments);
         let span = names::near(self.program.site(site).extent.first);
         let communication = self.program.communication(site);
-        match (communication.operation, &communication.peers.audience) {
-            (Operation::Ended, _) => return quote_spanned!(span=> (__chorex::ended(#at).await)),
-            (Operation::Close, Audience::All) => {
-                let size = self.context.sizes[communication.peers.definition];
-                return quote_spanned!(span=> (__chorex::close_each(#size, #at)));
-            }
-            (Operation::Close, _) => return quote_spanned!(span=> (__chorex::close(#at))),
-            (Operation::Send | Operation::Receive | Operation::Select | Operation::Offer, _) => {}
+        match communication.operation {
+            Operation::Ended => return quote_spanned!(span=> (__chorex::ended(#at).await)),
+            Operation::Close => return self.close(&endpoint, held.as_deref()),
+            _ => {}
         }
         let Some(variant) = lanes.ends(site)[0].variant else {
             // It has no type because no checked run completes it: its peer surely fails first.
@@ -111,13 +120,39 @@ impl Filler<'_> {
         }
     }
 
+    fn is_held(&self, site: Site) -> bool {
+        matches!(self.program.communication(site).peers.audience, Audience::Held(_))
+    }
+
+    fn close(&self, endpoint: &Endpoint, held: Option<&Expr>) -> TokenStream {
+        let Endpoint { site, arguments: ref at, ref member, ref number } = *endpoint;
+        let (span, peers) = (
+            names::near(self.program.site(site).extent.first),
+            &self.program.communication(site).peers,
+        );
+        let size = self.context.sizes[peers.definition];
+        match (self.family_port(site), &peers.audience) {
+            (Some(port), Audience::Held(_)) => {
+                quote_spanned!(span=> (#port.close(&#held, #number)))
+            }
+            (Some(port), Audience::Member(_)) => {
+                quote_spanned!(span=> (#port.close_at(#member, #number)))
+            }
+            (Some(port), _) => quote_spanned!(span=> (#port.close_all(#number))),
+            (None, Audience::All) => quote_spanned!(span=> (__chorex::close_each(#size, #at))),
+            (None, _) => quote_spanned!(span=> (__chorex::close(#at))),
+        }
+    }
+
     /// Whether the receiver of the send at `site` has closed the link.
     pub(super) fn is_closed(&self, site: Site) -> TokenStream {
         let is_closing = |(other, _, communication): (Site, _, &Communication)| {
             communication.operation == Operation::Close
                 && self.program.direction(other) == self.program.direction(site)
         };
-        match self.ports.get(&site).filter(|_| self.program.communications().any(is_closing)) {
+        let may_fail = self.program.template.definitions[self.program.direction(site).1].may_fail;
+        let may_close = may_fail || self.program.communications().any(is_closing);
+        match self.ports.get(&site).filter(|_| may_close) {
             Some(port) => quote!(__chorex::is_closed(#port)),
             None => quote!(false),
         }
@@ -137,10 +172,14 @@ impl Filler<'_> {
         let (extent, peers) =
             (self.program.site(site).extent, &self.program.communication(site).peers);
         let (lane, unwrapper) = (self.variant_path(site, variant).0, names::unwrapper(variant));
-        let (span, size) = (names::near(extent.first), self.context.sizes[peers.definition]);
+        let (span, size) = (names::near(extent.first), self.audience_size(site));
         let awaited = quote_spanned!(names::near(extent.last)=> .await);
         let ty = self.type_to_confirm(site, variant);
         let (received, ty) = match peers.audience {
+            Audience::All if size.is_none() => (
+                quote_spanned!(span=> __chorex::gather_family(#at, #lane::#unwrapper) #awaited),
+                ty.map(|ty| quote!(__chorex::Vec<#ty>)),
+            ),
             Audience::All => {
                 let gather = quote_spanned!(span=> __chorex::gather::<_, _, #size>);
                 (
@@ -171,7 +210,7 @@ impl Filler<'_> {
         let Endpoint { site, arguments: ref at, .. } = *endpoint;
         let (peer, communication) =
             (self.program.site(site).extent.first, self.program.communication(site));
-        let (span, size) = (names::near(peer), self.context.sizes[communication.peers.definition]);
+        let (span, size) = (names::near(peer), self.audience_size(site));
         let audience = &communication.peers.audience;
         let mut message = match (payload, value) {
             (Payload::None, _) => None,
@@ -185,11 +224,15 @@ impl Filler<'_> {
             }
             _ => Some(value.to_token_stream()),
         };
+        if let (Audience::Scattered, None) = (audience, size) {
+            let span = names::near(Extent::of(value).first);
+            message = Some(quote_spanned!(span=> __chorex::Vec::from_iter(#message)));
+        }
         if let (Some(ty), Some(untyped)) = (self.type_to_confirm(site, variant), &message) {
-            let ty = if matches!(audience, Audience::Scattered) {
-                quote!([#ty; #size])
-            } else {
-                quote!(#ty)
+            let ty = match (audience, size) {
+                (Audience::Scattered, Some(size)) => quote!([#ty; #size]),
+                (Audience::Scattered, None) => quote!(__chorex::Vec<#ty>),
+                _ => quote!(#ty),
             };
             let span = names::near(Extent::of(value).first);
             message = Some(quote_spanned!(span=> __chorex::typed::<#ty>(#untyped)));
@@ -198,6 +241,16 @@ impl Filler<'_> {
         let wrap = quote_spanned!(peer=> #lane::#tag);
         let ty = if let Payload::Fixed(ty) = payload { quote!(#ty) } else { quote!(_) };
         match (audience, message) {
+            (Audience::All, None) if size.is_none() => {
+                quote_spanned!(span=> __chorex::send_to_family((), |()| #wrap, #at))
+            }
+            (Audience::All, Some(message)) if size.is_none() => {
+                let message = self.monitored(endpoint, message, false);
+                quote_spanned!(span=> __chorex::send_to_family::<_, _, #ty>(#message, #wrap, #at))
+            }
+            (Audience::Scattered, message) if size.is_none() => {
+                quote_spanned!(span=> __chorex::scatter_family::<_, _, #ty>(#message, #wrap, #at))
+            }
             (Audience::All, None) => {
                 quote_spanned!(span=> __chorex::broadcast((), |()| #wrap, #at))
             }

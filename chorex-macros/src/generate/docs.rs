@@ -1,11 +1,10 @@
 //! The choreography, as constants and as the module's documentation.
 
-use std::collections::BTreeMap;
-
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use crate::analysis::Accepted;
+use crate::analysis::{Findings, Lanes, Room, sizes_in_words};
+use crate::parse::{Definition, Module};
 
 /// How much of a long choreography, or of a long table, the documentation shows.
 const MAX_LINES: usize = 120;
@@ -16,11 +15,21 @@ pub struct Docs {
     pub constants: TokenStream,
 }
 
-pub fn docs(accepted: Option<&Accepted>) -> Docs {
-    let text = accepted.map(|accepted| accepted.extraction.to_string()).unwrap_or_default();
-    let choreography = accepted.and_then(|accepted| accepted.extraction.choreography.as_ref());
-    let diagram =
+pub fn docs(module: &Module, Findings { accepted, lanes, .. }: &Findings) -> Docs {
+    let shown = accepted.as_ref().and_then(|accepted| accepted.shown.as_ref());
+    let mut text = match (shown, accepted) {
+        (Some((_, extraction)), _) => extraction.to_string(),
+        (None, Some(_)) => "// The choreography is too large to show.\n".to_owned(),
+        (None, None) => String::new(),
+    };
+    let choreography = shown.and_then(|(_, extraction)| extraction.choreography.as_ref());
+    let mut diagram =
         choreography.map_or_else(|| "sequenceDiagram\n".to_owned(), chorex_core::sequence_diagram);
+    if let Some(sizes) = shown.and_then(|(sizes, _)| sizes_in_words(module, sizes)) {
+        text = format!("// Shown with {sizes}. The check covers every size allowed.\n{text}");
+        let title = format!("\n    title Shown with {}\n", sizes.replace('`', ""));
+        diagram = diagram.replacen('\n', &title, 1);
+    }
     let constants = quote! {
         /// The choreography that the check extracted, in the `.cc` notation.
         #[allow(dead_code)]
@@ -29,8 +38,8 @@ pub fn docs(accepted: Option<&Accepted>) -> Docs {
         #[allow(dead_code)]
         pub const DIAGRAM: &::core::primitive::str = #diagram;
     };
-    let markdown = accepted
-        .map(|accepted| format!("\n# Choreography\n\n{}\n{}", fenced(&text), capacities(accepted)));
+    let markdown = (accepted.as_ref())
+        .map(|_| format!("\n# Choreography\n\n{}\n{}", fenced(&text), capacities(module, lanes)));
     // Doc comments start with a space, and rustdoc strips the indentation that all lines share.
     let attribute = markdown.unwrap_or_default().lines().map(|line| format!("\n {line}")).collect();
     Docs { attribute, constants }
@@ -50,29 +59,24 @@ fn fenced(text: &str) -> String {
 }
 
 /// A row for each pair of definitions, with the most that any of its links needs.
-fn capacities(accepted: &Accepted) -> String {
-    let (network, mut rows) = (&accepted.model.network, BTreeMap::new());
-    for link in &accepted.extraction.analysis.links {
-        let [from, to] = [link.from, link.to].map(|process| {
-            let name = network.name(process);
-            let name = name
-                .split_once('[')
-                .map_or_else(|| name.to_owned(), |(family, _)| format!("{family}[..]"));
-            (accepted.model.members[process.index()].0, name)
-        });
-        let (most, is_pinned) = rows.entry((from, to)).or_insert((0, false));
-        (*most, *is_pinned) = (link.capacity.max(*most), link.is_pinned || *is_pinned);
-    }
-    if rows.is_empty() {
-        return String::new();
-    }
-    let rows = rows.iter().take(MAX_LINES).map(|(((_, from), (_, to)), (capacity, is_pinned))| {
-        format!("| `{from}` | `{to}` | {capacity}{} |\n", if *is_pinned { ", pinned" } else { "" })
+fn capacities(module: &Module, lanes: &Lanes) -> String {
+    let name = |definition: usize| match &module.definitions[definition] {
+        Definition { name, replicas: Some(_), .. } => format!("{name}[..]"),
+        Definition { name, .. } => name.clone(),
+    };
+    let rows = lanes.lanes.iter().filter_map(|lane| {
+        let links = || lane.links.iter().flat_map(|links| links.values());
+        let capacity = links().map(|room| room.capacity).max()?;
+        let pinned = if links().any(|room: &Room| room.is_pinned) { ", pinned" } else { "" };
+        Some(format!("| `{}` | `{}` | {capacity}{pinned} |\n", name(lane.from), name(lane.to)))
     });
+    let rows: String = rows.take(MAX_LINES).collect();
+    if rows.is_empty() {
+        return rows;
+    }
     format!(
         "# Links\n\nThe capacity is how many messages a link must hold. With 0, no send has to \
          run ahead of its receive. A pinned link holds no more.\n\n| From | To | Capacity \
-         |\n|---|---|---|\n{}",
-        rows.collect::<String>()
+         |\n|---|---|---|\n{rows}"
     )
 }

@@ -14,7 +14,11 @@ pub fn to_rust(formula: &Formula) -> TokenStream {
     };
     match formula.part() {
         Part::Literal(Value::Number(value)) => literal(*value),
-        Part::Size(size) => literal(*size as i128),
+        Part::Size { fixed: Some(size), .. } => literal(*size as i128),
+        Part::Size { definition, fixed: None } => {
+            let sizes = names::sizes();
+            quote!(__chorex::widen(#sizes[#definition]))
+        }
         Part::Member => {
             let member = names::member();
             quote!(__chorex::widen(#member))

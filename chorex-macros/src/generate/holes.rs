@@ -23,8 +23,8 @@ pub struct Context<'a> {
     pub stand_in: &'a TokenStream,
     /// Whether to warn of code that no run reaches.
     pub warns: bool,
-    /// The number of members of each definition.
-    pub sizes: Vec<usize>,
+    /// The number of members of each definition, if the source states it.
+    pub sizes: Vec<Option<usize>>,
     /// For each site that the runtime knows, its position in the protocol's table.
     pub site_numbers: Vec<usize>,
     /// The assumptions that the check relied on, each with its greatest value.
@@ -80,6 +80,7 @@ impl<'a> Filler<'a> {
             Hole::Offer(offer) => return self.offer(*offer),
             Hole::Race(race) => self.race(*race),
             Hole::IsClosed(site) => self.is_closed(site),
+            Hole::Tour(site) => self.tour(site),
             Hole::Call(call) => self.call(*call),
             Hole::Decided { mut value, expected } => {
                 self.visit_expr_mut(&mut value);

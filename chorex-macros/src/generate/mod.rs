@@ -10,6 +10,7 @@
 
 mod communication;
 mod docs;
+mod families;
 mod formulas;
 mod holes;
 mod monitors;
@@ -23,11 +24,13 @@ mod recursion;
 mod run;
 mod warnings;
 
+use std::collections::BTreeMap;
+
 use proc_macro2::{TokenStream, TokenTree};
 use quote::quote;
 use syn::AttrStyle;
 
-use crate::analysis::{Findings, endless_steps};
+use crate::analysis::Findings;
 use crate::lower::program::{Hole, Program};
 use crate::parse::{Definition, Module, Notation};
 use crate::tokens::Errors;
@@ -46,12 +49,12 @@ pub fn generate(
     let link_types = ports::link_types(&module, &program, findings);
     let warnings = warnings::constants();
     let unreached = module.unreached_steps.iter().filter(|_| errors.is_empty());
-    let endless = accepted.into_iter().flat_map(|found| endless_steps(&found.model));
+    let endless = findings.endless_steps.iter();
     let warned: Vec<_> = (unreached.map(|&span| Warning::UnreachedStep.at(span)))
-        .chain(endless.map(|site| Warning::EndlessRun.at(program.site(site).extent.first)))
+        .chain(endless.map(|&site| Warning::EndlessRun.at(program.site(site).extent.first)))
         .collect();
     let runs = run::runs(chorex, &module, lanes);
-    let docs::Docs { attribute, constants } = docs::docs(accepted);
+    let docs::Docs { attribute, constants } = docs::docs(&module, findings);
     let numbers = program.sites.iter().scan(0, |count, site| {
         Some(std::mem::replace(count, *count + usize::from(site.is_known_to_runtime())))
     });
@@ -59,14 +62,21 @@ pub fn generate(
         Hole::Call(call) if call.may_handle_error => Some(call.callee),
         _ => None,
     });
+    let mut assumptions = BTreeMap::new();
+    for case in accepted.iter().flat_map(|accepted| &accepted.cases) {
+        for (&assumption, &value) in &case.model.assumptions {
+            let greatest = assumptions.entry(assumption).or_insert(value);
+            *greatest = value.max(*greatest);
+        }
+    }
     let context = holes::Context {
         lanes,
         monitors: &findings.monitors,
         stand_in: &stand_in,
         warns: accepted.is_some() && module.notation == Notation::Network,
-        sizes: module.definitions.iter().map(Definition::members).collect(),
+        sizes: module.definitions.iter().map(Definition::fixed_size).collect(),
         site_numbers: numbers.collect(),
-        assumptions: accepted.map(|found| found.model.assumptions.clone()).unwrap_or_default(),
+        assumptions,
         handled_procedures: handled.collect(),
     };
     let definitions = std::mem::take(&mut module.definitions).into_iter().enumerate();

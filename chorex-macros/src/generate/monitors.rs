@@ -7,7 +7,7 @@ use quote::{quote, quote_spanned};
 
 use super::communication::Endpoint;
 use super::holes::Filler;
-use crate::analysis::Case;
+use crate::analysis::{Binding, Case};
 use crate::lower::program::{Operation, RaceHole};
 use crate::tokens::names;
 
@@ -29,6 +29,14 @@ impl Filler<'_> {
             (true, false) => Some(quote_spanned!(span=> #ports.monitor.expect(#number, #member);)),
             (true, true) => None,
         }
+    }
+
+    /// The statement that tells the monitor what came of binding a member, if there is a monitor.
+    pub(super) fn monitor_binding(&self, site: Site, case: Binding) -> Option<TokenStream> {
+        self.context.monitors.cases(site).first()?;
+        let (ports, number, case) = (names::ports(), site.index() as u32, case as u32);
+        let span = names::near(self.program.site(site).extent.first);
+        Some(quote_spanned!(span=> #ports.monitor.step(#number, 0, #case);))
     }
 
     /// The statement that shows the monitor which guards of `race` hold, if there is a monitor.

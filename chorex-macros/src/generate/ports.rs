@@ -6,7 +6,7 @@ use syn::Type;
 use syn::spanned::Spanned;
 
 use crate::analysis::{Findings, Lane, Lanes, Payload};
-use crate::lower::program::{Program, SiteKind};
+use crate::lower::program::{Binder, Operation, Program, SiteKind};
 use crate::parse::Module;
 use crate::tokens::{names, types};
 
@@ -216,18 +216,50 @@ fn ports(
             fields.push(quote!(#field: __chorex::#port<#ty>));
             values.push(quote!(#field: #variable.#take(#member)));
         };
-        if lane.from == definition {
+        let has_own_ends = |peer| !program.family_ports.contains(&(definition, peer));
+        if lane.from == definition && has_own_ends(lane.to) {
             add(names::sending_port(index), "Sender", lane.to);
         }
-        if lane.to == definition {
+        if lane.to == definition && has_own_ends(lane.from) {
             add(names::receiving_port(index), "Receiver", lane.from);
         }
         inputs.push(quote!(#variable: &mut __chorex::Lane<#ty>));
         bridges.push(quote!(__chorex::Bridge<#ty>));
         bridged.push(quote!(&mut __chorex::Bridge::<#ty>::lane(#remote, #index)));
     }
-    if let Some(table) = findings.monitors.tables.get(&definition) {
-        let table = Literal::byte_string(table);
+    for &(_, family) in program.family_ports.iter().filter(|port| port.0 == definition) {
+        let both = [(definition, family), (family, definition)].map(|ends| lanes.between(ends));
+        let ([sent, received], [outgoing, incoming]) =
+            (both.map(|lane| lanes.lane_type(lane)), both.map(lane_variable));
+        let field = names::family_port(family);
+        fields.push(quote!(#field: __chorex::Family<#sent, #received>));
+        let calls_next = program.communications().any(|(site, _, communication)| {
+            communication.operation == Operation::Bind(Binder::Next)
+                && program.direction(site) == (family, definition)
+        });
+        values.push(match family == definition {
+            true => quote!(#field: __chorex::Family::own(#outgoing, #member, #calls_next)),
+            false => {
+                quote!(#field: __chorex::Family::new(#outgoing, #incoming, #member, #calls_next))
+            }
+        });
+    }
+    let is_sized_late = module.definitions.iter().any(|of| of.fixed_size().is_none());
+    let (sizes, count) = (names::sizes(), if is_sized_late { module.definitions.len() } else { 0 });
+    let each_size = (0..count).map(|definition| quote!(#sizes.of(#definition)));
+    fields.push(quote!(sizes: [::core::primitive::usize; #count]));
+    values.push(quote!(sizes: [#(#each_size),*]));
+    if is_sized_late {
+        inputs.insert(0, quote!(#sizes: &__chorex::Sizes));
+        bridges.push(quote!(__chorex::HasSizes));
+        bridged.insert(0, quote!(&__chorex::HasSizes::sizes(#remote)));
+    }
+    if let Some(tables) = findings.monitors.tables.get(&definition) {
+        let tables = tables.iter().map(|table| Literal::byte_string(table));
+        let case = if is_sized_late { quote!(#sizes.case()) } else { quote!(0) };
+        let table = quote!([#(#tables.as_slice()),*][#case]);
+        let member =
+            if findings.is_uniform(module, definition) { quote!(0) } else { quote!(#member) };
         fields.push(quote!(monitor: __chorex::Monitor));
         values.push(quote!(monitor: __chorex::Monitor::new(#table, #member)));
     }

@@ -43,10 +43,10 @@ pub fn finishing(signature: &Signature, block: &Block) -> TokenStream {
 
 /// Statements that give a body its ports, from a variable of that name that points to them.
 pub fn opening() -> TokenStream {
-    let (ports, member) = (names::ports(), names::member());
+    let (ports, member, sizes) = (names::ports(), names::member(), names::sizes());
     quote! {
         let #ports = &mut *#ports;
-        let #member = #ports.member;
+        let (#member, #sizes) = (#ports.member, #ports.sizes);
     }
 }
 

@@ -10,7 +10,8 @@ use syn::visit_mut::VisitMut;
 use syn::{Expr, parse_quote};
 
 use super::holes::Filler;
-use crate::lower::program::{Operation, RaceArm, RaceHole, Timeout, Wait};
+use crate::analysis::Binding;
+use crate::lower::program::{Binder, Operation, RaceArm, RaceHole, Timeout, Wait};
 use crate::tokens::expressions::plain_ident;
 use crate::tokens::patterns::{always_matches, without_binding_modes};
 use crate::tokens::{Extent, names};
@@ -164,6 +165,14 @@ impl Filler<'_> {
         }
         let [enabled, output] = ["enabled", "output"].map(names::local);
         let (pattern, bit) = (without_binding_modes(&arm.pattern), 1_u64 << index);
+        let exhausted = match arm.wait {
+            Wait::Peer(site)
+                if self.program.communication(site).operation == Operation::Bind(Binder::Next) =>
+            {
+                self.monitor_binding(site, Binding::Nobody)
+            }
+            _ => None,
+        };
         quote! {
             match #poll {
                 ::core::task::Poll::Ready(#output) => match &#output {
@@ -171,6 +180,7 @@ impl Filler<'_> {
                     #pattern => ::core::task::Poll::Ready(__Won::#winner(#output)),
                     #[allow(unreachable_patterns)]
                     _ => {
+                        #exhausted
                         #enabled &= !#bit;
                         ::core::task::Poll::Pending
                     }
@@ -186,6 +196,7 @@ impl Filler<'_> {
             Operation::Send | Operation::Select => quote!(room),
             Operation::Receive | Operation::Offer => quote!(message),
             Operation::Ended | Operation::Close => quote!(ended),
+            Operation::Bind(_) => quote!(next),
         };
         let poller = names::local("poller");
         let port = self.ports.get(&site).unwrap_or(self.context.stand_in);

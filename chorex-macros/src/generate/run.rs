@@ -81,7 +81,7 @@ fn outputs(module: &Module) -> TokenStream {
             ty = quote!(::core::option::Option<#ty>);
             doc += " It is `None` if the service was left waiting.";
         }
-        if let Some(size) = definition.replicas {
+        if let Some(size) = definition.replicas.and_then(chorex_core::template::Replicas::fixed) {
             ty = quote!([#ty; #size]);
         }
         quote!(#[doc = #doc] pub #name: #ty)
@@ -119,7 +119,10 @@ fn run(chorex: &TokenTree, module: &Module, lanes: &Lanes, driver: Driver) -> To
         ]);
         let process = quote!(#chorex::Process<#ports<#(#parameters),*>, #arguments, #future>);
         let ends = lanes.around(index).map(|(lane, _)| lane_variable(lane));
-        let (input, start, plural) = match definition.replicas {
+        let (input, start, plural) = match definition
+            .replicas
+            .and_then(chorex_core::template::Replicas::fixed)
+        {
             Some(size) => (
                 quote!([#process; #size]),
                 quote!(#run.start_family(#name, |#member| #ports::new(#member, #(&mut #ends),*))),

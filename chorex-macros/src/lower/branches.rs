@@ -95,7 +95,9 @@ impl Lowerer<'_> {
         then: InstructionId,
         otherwise: InstructionId,
     ) {
-        if self.is_offer(&binding.expr) {
+        if self.is_next(&binding.expr) {
+            return self.next_test(&mut binding.pat, &mut binding.expr, [then, otherwise], |_| {});
+        } else if self.is_offer(&binding.expr) {
             let payload = self.offer_test(&mut binding.pat, &mut binding.expr, [then, otherwise]);
             self.body.cursor = then;
             return self.bind_payload(&mut binding.pat, payload);
@@ -150,7 +152,9 @@ impl Lowerer<'_> {
 
     pub(super) fn matching(&mut self, expr: &mut Expr, position: Position) {
         let Expr::Match(matching) = expr else { return };
-        if self.is_offer(&matching.expr) {
+        if self.is_next(&matching.expr) {
+            return self.match_next(expr, position);
+        } else if self.is_offer(&matching.expr) {
             return self.offer(expr, position);
         }
         let value = text::brief(&matching.expr);

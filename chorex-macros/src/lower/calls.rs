@@ -1,11 +1,11 @@
 //! Reads a call on a process, such as `worker[i].send(x)`, and reports one whose form is wrong.
 
-use chorex_core::template::{Audience, Formula, Peers};
+use chorex_core::template::{Audience, Order, Peers};
 use proc_macro2::Span;
 use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprMethodCall, GenericArgument, Path, Type, TypePath};
 
-use super::program::{Communication, Hole, Label, Operation};
+use super::program::{Binder, Communication, Hole, Label, Operation};
 use super::{Lowerer, Peer};
 use crate::tokens::expressions::{bare, bare_mut, plain_ident};
 use crate::tokens::{Extent, name_of, text};
@@ -26,6 +26,7 @@ pub enum Method {
     TrySelect,
     Close,
     Ended,
+    Bind(Binder),
 }
 
 impl Method {
@@ -45,13 +46,17 @@ impl Method {
             "try_select" => Self::TrySelect,
             "close" => Self::Close,
             "ended" => Self::Ended,
+            "next" => Self::Bind(Binder::Next),
+            "iter" => Self::Bind(Binder::Visit(Order::Index)),
+            "as_ready" => Self::Bind(Binder::Visit(Order::Ready)),
+            "get" => Self::Bind(Binder::Get),
             _ => return None,
         })
     }
 
     /// Whether an unknown name with this method is most likely a misspelt process.
     pub fn suggests_a_process(self) -> bool {
-        !matches!(self, Self::TrySend | Self::Close | Self::Ended)
+        !matches!(self, Self::TrySend | Self::Close | Self::Ended | Self::Bind(_))
     }
 
     pub fn of(call: &ExprMethodCall) -> Option<Self> {
@@ -71,6 +76,7 @@ impl Method {
             Self::Close => Operation::Close,
             Self::Ended => Operation::Ended,
             Self::Offer => Operation::Offer,
+            Self::Bind(binder) => Operation::Bind(binder),
         }
     }
 }
@@ -175,7 +181,7 @@ impl Lowerer<'_> {
         }
     }
 
-    /// Lowers the `i` of a `receiver` such as `worker[i]`.
+    /// Lowers the `i` of a `receiver` such as `worker[i]`, or notes the name of a held member.
     pub(super) fn with_member(&mut self, mut parsed: ParsedCall, receiver: &Expr) -> ParsedCall {
         if let (Audience::Member(known), Expr::Index(indexed)) =
             (&parsed.communication.peers.audience, bare(receiver))
@@ -185,6 +191,8 @@ impl Lowerer<'_> {
             if known.is_basic() {
                 self.hold_to(index, known);
             }
+        } else if let Audience::Held(_) = parsed.communication.peers.audience {
+            parsed.member = Some(Box::new(bare(receiver).clone()));
         }
         parsed
     }
@@ -196,8 +204,10 @@ impl Lowerer<'_> {
         };
         let operation = method.operation();
         let receiver = text::full(&call.receiver);
-        if call.args.len() != usize::from(operation.is_outgoing()) {
+        let is_get = method == Method::Bind(Binder::Get);
+        if call.args.len() != usize::from(operation.is_outgoing() || is_get) {
             let message = match operation {
+                _ if is_get => "`get` takes the index of a member".to_owned(),
                 Operation::Send => {
                     format!("`{verb}` takes one value: use a tuple for several, and `()` for none")
                 }
@@ -241,6 +251,10 @@ impl Lowerer<'_> {
         let method_text = format!("{receiver}.{verb}");
         let text = format!("{method_text}({value_text})");
         let audience = self.audience(call, peer, method)?;
+        if matches!(method, Method::Bind(_)) || peer.replicas.is_some_and(|of| of.fixed().is_none())
+        {
+            self.program.family_ports.insert((self.definition, peer.index));
+        }
         let extent = Extent { first: first_span(call), last: call.paren_token.span.close() };
         let communication = Communication {
             operation,
@@ -256,89 +270,6 @@ impl Lowerer<'_> {
             movable: None,
         };
         Ok(ParsedCall { communication, extent, text, member: None })
-    }
-
-    fn audience(
-        &mut self,
-        call: &ExprMethodCall,
-        peer: Peer,
-        method: Method,
-    ) -> syn::Result<Audience> {
-        let is_collective = matches!(method, Method::Broadcast | Method::Scatter | Method::Gather);
-        let refuse = |message: String| Err(syn::Error::new_spanned(call, message));
-        let (name, verb) = (text::full(receiver_root(call)), &call.method);
-        let index = match bare(&call.receiver) {
-            Expr::Index(indexed) => Some(&indexed.index),
-            _ => None,
-        };
-        match (peer.replicas, index) {
-            (None, _) if peer.index == self.definition => refuse(format!(
-                "`{name}` cannot communicate with itself\nhelp: name another process, or keep the \
-                 value in a variable"
-            )),
-            (None, None) if !is_collective => Ok(Audience::Only),
-            (None, _) => refuse(format!(
-                "`{name}` is a single process, not a family\nhelp: use `{name}.send(..)` and \
-                 `{name}.recv()`, or give it `#[replicas(N)]`"
-            )),
-            (Some(_), Some(_)) if is_collective => {
-                refuse(format!("`{verb}` is for the whole family: write `{name}.{verb}(..)`"))
-            }
-            (Some(_), Some(index)) => self.member_index(&name, index).map(Audience::Member),
-            (Some(_), None)
-                if matches!(method, Method::SendAll | Method::SendStream | Method::RecvAll) =>
-            {
-                refuse(format!(
-                    "`{name}` is a family, and a stream is between two processes\nhelp: write \
-                     `{name}[i].{verb}(..)` inside `for i in 0..{name}.len()`"
-                ))
-            }
-            (Some(_), None)
-                if matches!(method, Method::TrySend | Method::TrySelect | Method::Ended) =>
-            {
-                let arguments = if call.args.is_empty() { "" } else { ".." };
-                refuse(format!(
-                    "`{name}` is a family: say which member\nhelp: write \
-                     `{name}[i].{verb}({arguments})`"
-                ))
-            }
-            (Some(_), None)
-                if !is_collective && !matches!(method, Method::Select | Method::Close) =>
-            {
-                refuse(format!(
-                    "`{name}` is a family: say which member\nhelp: write `{name}[i].{verb}(..)`, \
-                     or use `broadcast`, `scatter` or `gather` for all of them"
-                ))
-            }
-            (Some(_), None) if peer.index == self.definition => refuse(format!(
-                "the whole family includes this member, which cannot communicate with \
-                 itself\nhelp: write `for i in 0..{name}.len() {{ if i != {name}.index() {{ .. }} \
-                 }}`"
-            )),
-            (Some(_), None) if method == Method::Scatter => Ok(Audience::Scattered),
-            (Some(_), None) => Ok(Audience::All),
-        }
-    }
-
-    fn member_index(&mut self, family: &str, index: &Expr) -> syn::Result<Formula> {
-        if let Some(formula) = self.fixed(index) {
-            return Ok(formula.inferred(chorex_core::template::Type::Integer(Some(
-                chorex_core::template::Width::USIZE,
-            ))));
-        }
-        let unknown = self.unknown_number(index);
-        let help = unknown.help().unwrap_or_else(|| {
-            format!(
-                "build it from literals, `{family}.len()`, a member's own `.index()`, and \
-                 variables of loops such as `for i in 0..{family}.len()`; to choose at run time, \
-                 write `if i == choice` in such a loop"
-            )
-        });
-        let message = format!(
-            "{}, and the index of a member must be known\nhelp: {help}",
-            unknown.explanation()
-        );
-        Err(syn::Error::new_spanned(index, message))
     }
 }
 

@@ -1,32 +1,22 @@
 //! Sends, receives and selections, `close` and `ended`.
 
 use chorex_core::Site;
-use chorex_core::template::{Audience, Formula, Instruction, Part};
-use proc_macro2::{Literal, TokenStream};
-use quote::ToTokens;
+use chorex_core::template::{Audience, Ending, Formula, Instruction};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, GenericArgument, Type};
 
 use super::Lowerer;
 use super::calls::{Method, ParsedCall, receiver_root, selected_label};
 use super::generic_procedures::parameter_type;
-use super::opaque::Barrier;
 use super::program::{Communication, Hole, Operation, Patience, SiteKind, hole_index};
 use crate::tokens::expressions::{bare, bare_mut, plain_ident, take};
-use crate::tokens::{Extent, name_of, names, text, types};
+use crate::tokens::{Extent, name_of, text, types};
 
 /// What a send or a selection sends, once that is lowered.
 pub struct Operand {
     pub value: Option<Box<Expr>>,
     /// What its receiver could learn.
     pub sent: Formula,
-}
-
-pub fn fact_to_rust(fact: &Formula) -> TokenStream {
-    match fact.part() {
-        Part::Size(size) => Literal::usize_suffixed(*size).into_token_stream(),
-        _ => names::member().into_token_stream(),
-    }
 }
 
 impl Lowerer<'_> {
@@ -44,7 +34,7 @@ impl Lowerer<'_> {
         {
             communication.annotation = match (&communication.peers.audience, ty) {
                 (Audience::All, Type::Array(array)) => Some((*array.elem).clone()),
-                (Audience::All, _) => None,
+                (Audience::All, _) => types::element_of_vec(ty).cloned(),
                 _ => Some(ty.clone()),
             };
             self.refuse_local_types(site);
@@ -101,24 +91,6 @@ impl Lowerer<'_> {
         site
     }
 
-    /// Replaces `family.len()` and `family.index()` by their values.
-    pub(super) fn expand_family_fact(&mut self, expr: &mut Expr) -> bool {
-        match self.family_call(expr) {
-            None => return false,
-            Some(fact)
-                if matches!((fact.part(), self.barrier), (Part::Member, Some(Barrier::Item))) =>
-            {
-                self.refuse(
-                    expr,
-                    "a function that does not communicate has no member's number of its \
-                     own\nhelp: pass the number to it as an argument",
-                )
-            }
-            Some(fact) => *expr = Expr::Verbatim(fact_to_rust(&fact)),
-        }
-        true
-    }
-
     pub(super) fn method_call(&mut self, expr: &mut Expr) {
         if self.expand_family_fact(expr) {
             return;
@@ -150,7 +122,8 @@ impl Lowerer<'_> {
                     ),
                     (_, Some(_)) => format!(
                         "a family has no `{}`: there are `broadcast`, `scatter`, `gather`, \
-                         `select`, `close`, `len` and `index`, and `{name}[i]` is one member",
+                         `select`, `close`, `len` and `index`, and `next`, `iter`, `as_ready` and \
+                         `get` for one member at a time",
                         call.method
                     ),
                     (_, None) => format!(
@@ -176,6 +149,7 @@ impl Lowerer<'_> {
                      {name}.recv_all::<T>() {{ .. }}`"
                 ),
             ),
+            (Some(_), Some(Method::Bind(binder))) => self.refuse_unbound(expr, binder),
             (Some(_), Some(method @ (Method::SendAll | Method::SendStream))) => {
                 self.send_all(expr, method)
             }
@@ -245,8 +219,11 @@ impl Lowerer<'_> {
             (None, Operation::Receive | Operation::Offer) => {
                 Instruction::Receive { site, from: peers, into, next }
             }
-            (None, Operation::Ended) => Instruction::Ended { site, peer: peers, next },
+            (None, Operation::Ended) => {
+                Instruction::Ended { site, peer: peers, ending: Ending::Any, next }
+            }
             (None, Operation::Close) => Instruction::Close { site, peers, next },
+            (None, Operation::Bind(_)) => unreachable!("`families` lowers what binds a member"),
         };
         self.emit(instruction, next);
         let into = (is_one_value && operation == Operation::Receive).then_some(into);

@@ -6,13 +6,12 @@ use quote::quote;
 use syn::{Expr, Macro};
 
 use super::calls::Method;
-use super::communication::fact_to_rust;
 use super::opaque::Barrier;
 use super::opaque::demand_divergence;
 use super::program::{Hole, SiteKind};
 use super::scope::{Binding, not_a_value};
 use super::values::only_reads;
-use super::{Lowerer, Position, formatting, races};
+use super::{Lowerer, Peer, Position, formatting, races};
 use crate::tokens::expressions::is_panic;
 use crate::tokens::{Extent, name_of, text, well_known};
 
@@ -20,6 +19,8 @@ use crate::tokens::{Extent, name_of, text, well_known};
 #[derive(Default)]
 struct MacroContents {
     communication: Option<Extent>,
+    /// The name of a member, other than before a `.`. The macro could give it to another member.
+    member: Option<(proc_macro2::Ident, Peer)>,
     /// `break`, `continue` or `return`, with the label that follows it.
     jumps: Vec<(proc_macro2::Ident, Option<proc_macro2::Ident>)>,
     /// A loop of its own, which an unlabelled jump may belong to.
@@ -75,8 +76,8 @@ impl Lowerer<'_> {
             self.errors.at(extent, message);
             return false;
         }
-        if let Some(peer) = self.peer_among_arguments(call) {
-            self.errors.at(peer.span(), not_a_value(&name_of(&peer)));
+        if let Some((name, peer)) = self.peer_among_arguments(call).or(contents.member.take()) {
+            self.errors.at(name.span(), not_a_value(&name_of(&name), peer));
             return false;
         }
         let mut can_stay = true;
@@ -95,12 +96,12 @@ impl Lowerer<'_> {
     }
 
     /// A process that is a whole argument. rustc would refuse that too, in harder words.
-    fn peer_among_arguments(&self, call: &Macro) -> Option<proc_macro2::Ident> {
+    fn peer_among_arguments(&self, call: &Macro) -> Option<(proc_macro2::Ident, Peer)> {
         let tokens: Vec<TokenTree> = call.tokens.clone().into_iter().collect();
         let mut arguments = tokens
             .split(|token| matches!(token, TokenTree::Punct(comma) if comma.as_char() == ','));
         let peer = arguments.find_map(|argument| match argument {
-            [TokenTree::Ident(word)] if self.peer(word).is_some() => Some(word.clone()),
+            [TokenTree::Ident(word)] => self.peer(word).map(|peer| (word.clone(), peer)),
             _ => None,
         });
         peer.filter(|_| !call.path.is_ident("stringify"))
@@ -227,11 +228,11 @@ impl Lowerer<'_> {
                 if dot.as_char() == '.' && self.peer(ident).is_some() =>
             {
                 let name = name_of(method);
-                if let Some(fact) = self.family_fact(ident, method)
-                    && unindexed.len() == rest.len()
+                if unindexed.len() == rest.len()
                     && after.first().is_some_and(|call| is_group(call, Delimiter::Parenthesis))
+                    && let Some(fact) = self.fact_to_rust(ident, method)
                 {
-                    return Some(fact_to_rust(&fact));
+                    return Some(fact);
                 }
                 if Method::named(&name).is_some() {
                     let call = after.iter().find(|token| is_group(token, Delimiter::Parenthesis));
@@ -246,6 +247,11 @@ impl Lowerer<'_> {
                 contents
                     .communication
                     .get_or_insert(Extent { first: ident.span(), last: call.span() });
+            }
+            _ if !contents.is_plain
+                && let Some(member) = self.peer(ident).filter(|peer| peer.holder.is_some()) =>
+            {
+                contents.member.get_or_insert((ident.clone(), member));
             }
             _ => {
                 self.program.mentions.push(word.clone().into());

@@ -6,11 +6,13 @@
 //! - Reports: communications in a wrong form, or in a place that the check cannot follow.
 
 mod alternatives;
+mod audience;
 mod branches;
 mod calls;
 mod communication;
 mod expression;
 mod failures;
+mod families;
 mod formatting;
 mod generic_procedures;
 mod loops;
@@ -32,7 +34,9 @@ mod values;
 use std::collections::{HashMap, HashSet};
 
 use chorex_core::Site;
-use chorex_core::template::{self, AssumptionId, Instruction, InstructionId, Type, VariableId};
+use chorex_core::template::{
+    self, AssumptionId, HolderId, Instruction, InstructionId, Replicas, Type, VariableId,
+};
 use syn::{Expr, Generics, Ident};
 
 use crate::parse::{Module, Projection};
@@ -47,7 +51,8 @@ use values::Variants;
 pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
     let definitions = module.definitions.iter().enumerate();
     let peers = definitions.map(|(index, definition)| {
-        (definition.name.clone(), Peer { index, replicas: definition.replicas })
+        let (replicas, may_fail) = (definition.replicas, definition.may_fail);
+        (definition.name.clone(), Peer { index, replicas, may_fail, holder: None })
     });
     let peers: HashMap<String, Peer> = peers.collect();
     let mut program = Program { variants: Variants::new(&module.items), ..Program::default() };
@@ -83,6 +88,7 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
             name: definition.name.clone(),
             replicas: definition.replicas,
             is_service: definition.is_service,
+            may_fail: definition.may_fail,
             entry,
             end,
         });
@@ -92,10 +98,15 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
     program
 }
 
+/// What a name that can be talked to stands for.
 #[derive(Clone, Copy)]
 struct Peer {
     index: usize,
-    replicas: Option<usize>,
+    /// `None` for a single process, and for one member.
+    replicas: Option<Replicas>,
+    may_fail: bool,
+    /// For a member, what has bound it.
+    holder: Option<HolderId>,
 }
 
 struct Lowerer<'a> {

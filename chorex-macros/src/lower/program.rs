@@ -3,11 +3,12 @@
 //!
 //! Each such piece is a [`Hole`]. In the user's syntax tree a marker stands in its place.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use chorex_core::Site;
 use chorex_core::graph::CallGraph;
-use chorex_core::template::{AssumptionId, Formula, Peers, Template, VariableId};
+use chorex_core::template::{AssumptionId, Formula, Order, Peers, Template, VariableId};
 use proc_macro2::Span;
 use syn::punctuated::Punctuated;
 use syn::{
@@ -29,6 +30,9 @@ pub struct Program {
     pub variants: Variants,
     /// Indexed by [`AssumptionId`].
     pub assumptions: Vec<Assumption>,
+    /// The definitions that have one port for both directions with a family, and that family. They
+    /// bind its members, or its size is not fixed.
+    pub family_ports: BTreeSet<(usize, usize)>,
 }
 
 /// Something that a formula takes for granted. If the check relies on it, rustc has to confirm it.
@@ -191,11 +195,20 @@ pub enum Operation {
     Offer,
     Ended,
     Close,
+    Bind(Binder),
+}
+
+/// A way to bind a member of a family.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Binder {
+    Next,
+    Visit(Order),
+    Get,
 }
 
 impl Operation {
     pub fn moves_message(self) -> bool {
-        !matches!(self, Self::Ended | Self::Close)
+        !matches!(self, Self::Ended | Self::Close | Self::Bind(_))
     }
 
     pub fn is_outgoing(self) -> bool {
@@ -308,6 +321,8 @@ pub enum Hole {
     Race(Box<RaceHole>),
     /// Whether the receiver of the send at this site has closed the link.
     IsClosed(Site),
+    /// The start of the loop over a family whose visits are at this site.
+    Tour(Site),
     Call(Box<CallHole>),
     /// A `<<` whose width is assumed.
     Shift {

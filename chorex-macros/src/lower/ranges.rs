@@ -12,7 +12,7 @@ use syn::{Expr, ExprForLoop, ExprRange, RangeLimits, parse_quote};
 
 use super::calls::Method;
 use super::loops::guard_body;
-use super::program::{SiteKind, UnknownNumber};
+use super::program::{Binder, SiteKind, UnknownNumber};
 use super::values::Shape;
 use super::{Lowerer, Position};
 use crate::parse::LoopKind;
@@ -43,8 +43,10 @@ fn ends_mut(items: &mut Expr) -> Vec<&mut Expr> {
 impl Lowerer<'_> {
     pub(super) fn for_loop(&mut self, expr: &mut Expr) {
         let Expr::ForLoop(repeat) = expr else { return };
-        if self.peer_method(&repeat.expr) == Some(Method::RecvAll) {
-            return self.recv_all(expr);
+        match self.peer_method(&repeat.expr) {
+            Some(Method::RecvAll) => return self.recv_all(expr),
+            Some(Method::Bind(Binder::Visit(order))) => return self.visit_members(expr, order),
+            _ => {}
         }
         let communicates = self.communicates(|scan| scan.visit_block_mut(&mut repeat.body));
         let text = format!("{} in {}", text::brief(&repeat.pat), text::brief(&repeat.expr));

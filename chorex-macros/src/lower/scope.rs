@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use chorex_core::template::{Formula, Part, Type, VariableId, Width};
+use chorex_core::template::{Formula, Type, VariableId};
 use proc_macro2::Span;
 use syn::{Expr, Ident};
 
@@ -13,13 +13,15 @@ use crate::tokens::expressions::plain_ident;
 use crate::tokens::{hygiene, name_of};
 
 #[derive(Clone)]
-pub enum Binding {
+pub(super) enum Binding {
     /// A function, a static or a constant that is plain Rust to the check.
     Item,
     /// A constant with this value.
     Constant(Formula),
     Variable(LocalVariable),
     Procedure(usize),
+    /// A member of a family, and the procedure that holds it.
+    Member(Peer, Option<usize>),
 }
 
 #[derive(Clone)]
@@ -33,7 +35,7 @@ pub struct LocalVariable {
 }
 
 #[derive(Default)]
-pub struct Scope {
+pub(super) struct Scope {
     /// For each name, its declarations with the innermost last. Only a variable has a span.
     bindings: HashMap<String, Vec<(Option<Span>, Binding)>>,
     declared: Vec<String>,
@@ -54,7 +56,7 @@ impl Scope {
 
     pub fn bind(&mut self, ident: &Ident, binding: Binding) {
         let (name, span) = (name_of(ident), ident.span());
-        let span = matches!(binding, Binding::Variable(_)).then_some(span);
+        let span = matches!(binding, Binding::Variable(_) | Binding::Member(..)).then_some(span);
         self.bindings.entry(name.clone()).or_default().push((span, binding));
         self.declared.push(name);
     }
@@ -69,7 +71,7 @@ impl Scope {
         self.bindings.get(name)?.iter().rev().find_map(|(_, binding)| match binding {
             Binding::Procedure(procedure) => Some(Some(*procedure)),
             Binding::Item | Binding::Constant(_) => Some(None),
-            Binding::Variable(_) => None,
+            Binding::Variable(_) | Binding::Member(..) => None,
         })?
     }
 
@@ -84,12 +86,18 @@ impl Scope {
     }
 }
 
-pub fn not_a_value(process: &str) -> String {
-    format!(
-        "`{process}` is a process, not a value: it cannot be stored, passed or called\nhelp: talk \
-         to it directly, as in `{process}.send(..)`; to share that code, put it in an `async fn` \
-         inside this process"
-    )
+pub(super) fn not_a_value(name: &str, peer: Peer) -> String {
+    match peer.holder {
+        None => format!(
+            "`{name}` is a process, not a value: it cannot be stored, passed or called\nhelp: \
+             talk to it directly, as in `{name}.send(..)`; to share that code, put it in an \
+             `async fn` inside this process"
+        ),
+        Some(_) => format!(
+            "`{name}` is a member of a family, not a value: it cannot be stored or passed\nhelp: \
+             keep `{name}.index()`, which the family's `get` turns into a member again"
+        ),
+    }
 }
 
 impl Lowerer<'_> {
@@ -106,13 +114,19 @@ impl Lowerer<'_> {
 
     /// The process that `name` means here. A single process may reuse its own name.
     pub(super) fn peer(&self, name: &Ident) -> Option<Peer> {
-        self.peers.get(&name_of(name)).copied().filter(|_| self.scope.get(name).is_none())
+        match self.scope.get(name) {
+            None => self.peers.get(&name_of(name)).copied(),
+            Some(&Binding::Member(member, _)) => Some(member),
+            Some(_) => None,
+        }
     }
 
     /// Declares a name. Only code that cannot communicate may reuse that of another process.
     pub(super) fn bind(&mut self, ident: &Ident, binding: Binding) {
         let name = name_of(ident);
-        let is_other = |peer: Peer| peer.index != self.definition || peer.replicas.is_some();
+        let is_other = |peer: Peer| {
+            peer.holder.is_none() && (peer.index != self.definition || peer.replicas.is_some())
+        };
         if self.barrier.is_none() && self.peer(ident).is_some_and(is_other) {
             let message = format!(
                 "this name hides the process `{name}`\nhelp: choose another name, such as \
@@ -142,7 +156,7 @@ impl Lowerer<'_> {
         };
         let name = name_of(ident);
         match (self.peer(ident), self.scope.get(ident)) {
-            (Some(_), _) => self.refuse(expr, not_a_value(&name)),
+            (Some(peer), _) => self.refuse(expr, not_a_value(&name, peer)),
             (_, Some(Binding::Procedure(_))) => self.refuse(
                 expr,
                 format!(
@@ -161,27 +175,6 @@ impl Lowerer<'_> {
             }
             _ if self.macro_words.contains(&name) => self.program.mentions.push(name.into()),
             _ => {}
-        }
-    }
-
-    /// `family.len()`, or `family.index()` inside that family.
-    pub(super) fn family_fact(&self, family: &Ident, method: &Ident) -> Option<Formula> {
-        let peer = self.peer(family)?;
-        let part = match (name_of(method).as_str(), peer.replicas?) {
-            ("len", size) => Part::Size(size),
-            ("index", _) if peer.index == self.definition => Part::Member,
-            _ => return None,
-        };
-        Some(Formula::new(part, Type::Integer(Some(Width::USIZE))))
-    }
-
-    /// The same, if `expr` is such a call.
-    pub(super) fn family_call(&self, expr: &Expr) -> Option<Formula> {
-        match expr {
-            Expr::MethodCall(call) if call.args.is_empty() => {
-                self.family_fact(plain_ident(&call.receiver)?, &call.method)
-            }
-            _ => None,
         }
     }
 }

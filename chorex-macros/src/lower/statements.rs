@@ -5,7 +5,7 @@ use chorex_core::template::{Instruction, InstructionId};
 use syn::visit_mut::VisitMut;
 use syn::{Block, Expr, ExprReturn, FnArg, Item, ItemFn, Local, Pat, ReturnType, Stmt, Type};
 
-use super::program::{Hole, Movable, SiteKind};
+use super::program::{Hole, Movable, Operation, SiteKind};
 use super::scope::Binding;
 use super::values::Shape;
 use super::{Body, Lowerer, Position};
@@ -133,7 +133,10 @@ impl Lowerer<'_> {
         let (index, first) = sites.next()?;
         let is_alone = self.body.effects == effects + 1 && sites.next().is_none();
         match &mut first.kind {
-            SiteKind::Communication(communication) if is_alone || is_offer => {
+            SiteKind::Communication(communication)
+                if (is_alone || is_offer)
+                    && !matches!(communication.operation, Operation::Bind(_)) =>
+            {
                 communication.movable = Some(Movable { previous, mentions, declares, is_bare });
                 (!is_offer).then_some(Site::new(index))
             }
@@ -168,6 +171,9 @@ impl Lowerer<'_> {
     }
 
     fn local(&mut self, local: &mut Local) {
+        if self.get_member(local) {
+            return;
+        }
         let Some(init) = &mut local.init else {
             return self.bind_pattern(&mut local.pat, &Shape::unknown());
         };
@@ -197,12 +203,15 @@ impl Lowerer<'_> {
     fn let_else(&mut self, pattern: &mut Pat, value: &mut Expr, otherwise: &mut Expr) {
         let (then, mismatch) = (self.blank(), self.blank());
         // rustc sees to it that the `else` of a `let` does not come back.
-        let lower_else = |this: &mut Self, otherwise| {
+        let lower_else = |this: &mut Self, otherwise: &mut Expr| {
             this.body.cursor = mismatch;
             this.visit_expr_mut(otherwise);
             this.emit(Instruction::Fail, then);
         };
-        if self.is_offer(value) {
+        if self.is_next(value) {
+            let lower_else = |this: &mut Self| lower_else(this, otherwise);
+            return self.next_test(pattern, value, [then, mismatch], lower_else);
+        } else if self.is_offer(value) {
             let payload = self.offer_test(pattern, value, [then, mismatch]);
             lower_else(self, otherwise);
             return self.bind_payload(pattern, payload);

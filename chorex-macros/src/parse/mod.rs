@@ -7,6 +7,7 @@
 pub mod arithmetic;
 mod constants;
 mod module;
+mod replicas;
 mod signature;
 
 use proc_macro2::{TokenStream, TokenTree};

@@ -3,15 +3,13 @@
 use std::collections::HashMap;
 
 use chorex_core::check::{Mode, Options};
-use chorex_core::template::Type;
+use chorex_core::template::Replicas;
 use proc_macro2::Span;
-use syn::{Attribute, Expr, Ident, Item, ItemFn, ItemMod, Lifetime, LitInt, Visibility};
+use syn::{Attribute, Ident, Item, ItemFn, ItemMod, Lifetime, LitInt, Visibility};
 
 use super::{Constants, check_signature};
-use crate::tokens::{Errors, name_of};
+use crate::tokens::{Errors, name_of, text};
 
-/// The most processes in one network, with each member of a family counted.
-const MAX_PROCESSES: usize = 4096;
 const GENERATED_ITEMS: [&str; 5] = ["run", "run_local", "Outputs", "CHOREOGRAPHY", "DIAGRAM"];
 
 /// Which macro the user wrote.
@@ -38,8 +36,9 @@ pub struct Module {
 /// One `async fn`: a process, or a family of processes.
 pub struct Definition {
     pub name: String,
-    pub replicas: Option<usize>,
+    pub replicas: Option<Replicas>,
     pub is_service: bool,
+    pub may_fail: bool,
     pub function: ItemFn,
     /// Empty in a `network!`.
     pub projection: Projection,
@@ -64,8 +63,9 @@ pub enum LoopKind {
 }
 
 impl Definition {
-    pub fn members(&self) -> usize {
-        self.replicas.unwrap_or(1)
+    /// How many processes it stands for, if the source states that.
+    pub fn fixed_size(&self) -> Option<usize> {
+        self.replicas.map_or(Some(1), Replicas::fixed)
     }
 }
 
@@ -173,55 +173,28 @@ impl Module {
             function.sig.ident = quote::format_ident!("__{name}");
         }
         check_signature(&mut function, errors);
-        let (mut replicas, mut is_service) = (None, false);
+        let (mut replicas, mut is_service, mut may_fail) = (None, false, false);
         for attr in function.attrs.extract_if(.., |attr| is_process_attribute(attr)) {
             if attr.path().is_ident("replicas") {
                 replicas = Some(self.replicas(&attr, errors));
             } else if attr.path().is_ident("chorex") {
                 errors.on(&attr, "`#[chorex(..)]` goes on the module");
-            } else if attr.meta.require_path_only().is_ok() {
-                is_service = true;
+            } else if attr.meta.require_path_only().is_err() {
+                errors.on(&attr, format!("write just `#[{}]`", text::full(attr.path())));
+            } else if attr.path().is_ident("may_fail") {
+                may_fail = true;
             } else {
-                errors.on(&attr, "write just `#[service]`");
+                is_service = true;
             }
         }
         let projection = Projection::default();
-        self.definitions.push(Definition { name, replicas, is_service, function, projection });
-    }
-
-    fn replicas(&mut self, attr: &Attribute, errors: &mut Errors) -> usize {
-        let others: usize = self.definitions.iter().map(Definition::members).sum();
-        let size = attr.parse_args::<Expr>().ok();
-        let formula = size.as_ref().map(|size| self.constants.read(size));
-        let value = formula.filter(|size| size.ty() != Type::Bool).and_then(|size| size.constant());
-        if let (Some(size), Some(value)) = (size, value) {
-            self.items.push(syn::parse_quote! {
-                const _: () = ::core::assert!(
-                    (#size) as ::core::primitive::i128 == #value,
-                    "the macro worked out another size for this family: write it as a number",
-                );
-            });
-        }
-        match value {
-            Some(size @ 1..) if size <= MAX_PROCESSES.saturating_sub(others) as i128 => {
-                return size as usize;
-            }
-            Some(1..) => {
-                errors.on(attr, format!("a network has at most {MAX_PROCESSES} processes"))
-            }
-            Some(_) => errors.on(attr, "a family has at least one member"),
-            None => errors.on(
-                attr,
-                "the size of a family must be known to the macro: write a number, as in \
-                 `#[replicas(4)]`, or a `const` declared in this module",
-            ),
-        }
-        1
+        let definition = Definition { name, replicas, is_service, may_fail, function, projection };
+        self.definitions.push(definition);
     }
 }
 
 fn is_process_attribute(attr: &Attribute) -> bool {
-    ["service", "replicas", "chorex"].iter().any(|name| attr.path().is_ident(name))
+    ["service", "replicas", "may_fail", "chorex"].iter().any(|name| attr.path().is_ident(name))
 }
 
 fn refuse_generated_name(ident: &Ident, errors: &mut Errors) -> bool {

@@ -24,7 +24,7 @@ fn counting_over_a_family_takes_no_steps_of_its_own() {
             }
         }
     );
-    let model = accepted(parse_network, module).accepted.unwrap().model;
+    let model = accepted(parse_network, module).accepted.unwrap().cases.remove(0).model;
     let (nodes, communications) = (model.network.nodes().len(), 32 * 31 * 2);
     assert!(nodes < communications * 11 / 10, "{nodes}");
 }

@@ -68,3 +68,18 @@ pub fn sending_port(lane: usize) -> Ident {
 pub fn receiving_port(lane: usize) -> Ident {
     format_ident!("receive{lane}")
 }
+
+/// The port for both directions between a process and the family with this definition.
+pub fn family_port(definition: usize) -> Ident {
+    format_ident!("family{definition}")
+}
+
+/// The size of each definition in this run.
+pub fn sizes() -> Ident {
+    local("sizes")
+}
+
+/// Which members the loop with this site has yet to visit.
+pub fn tour(site: chorex_core::Site) -> Ident {
+    local(&format!("tour{}", site.index()))
+}

@@ -157,3 +157,14 @@ pub fn substituted(ty: &Type, generics: &Generics, arguments: &PathArguments) ->
     Substitution(explicit(generics).zip(given).collect()).visit_type_mut(&mut ty);
     Some(ty).filter(|ty| !has_gaps(ty))
 }
+
+/// The `T` of `Vec<T>`.
+pub fn element_of_vec(ty: &Type) -> Option<&Type> {
+    let Type::Path(path) = ty else { return None };
+    let last = path.path.segments.last().filter(|last| last.ident == "Vec")?;
+    let syn::PathArguments::AngleBracketed(arguments) = &last.arguments else { return None };
+    match arguments.args.first()? {
+        syn::GenericArgument::Type(element) => Some(element),
+        _ => None,
+    }
+}

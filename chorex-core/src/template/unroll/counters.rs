@@ -1,9 +1,9 @@
 //! Counted loops: `for` loops over a range whose ends are known.
 
-use super::{Context, State, Unroller};
+use super::{State, Unroller};
 use crate::Site;
 use crate::network::Behaviour;
-use crate::template::evaluate::{Evaluator, Situation};
+use crate::template::evaluate::Evaluator;
 use crate::template::{Adaptor, CountedRange, Instruction, InstructionId};
 
 /// A longer `for` is modelled as having an unknown length.
@@ -84,7 +84,7 @@ impl Unroller<'_> {
             if !is_counting {
                 break;
             }
-            let Context { counters: own, memory, .. } = &self.contexts[state.context];
+            let own = &self.contexts[state.context].counters;
             let counters = counters.get_or_insert_with(|| own.clone());
             counters.truncate(slot.loop_depth);
             at = match (&slot.instruction, counters.last_mut()) {
@@ -104,10 +104,7 @@ impl Unroller<'_> {
                 }
                 (&Instruction::Branch { ref test, then, otherwise, .. }, _) => {
                     let counters: Vec<_> = counters.iter().map(Counter::value).collect();
-                    let (member, followed) =
-                        (self.model.members[state.process.index()].1, self.followed);
-                    let mut evaluator =
-                        Evaluator::new(Situation { member, counters: &counters, memory, followed });
+                    let mut evaluator = self.evaluator(state, &counters);
                     match evaluator.truth(test).filter(|_| evaluator.trace.assumptions.is_empty()) {
                         Some(true) => then,
                         Some(false) => otherwise,

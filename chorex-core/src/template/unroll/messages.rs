@@ -6,11 +6,10 @@
 //! an arm whenever another value turns out to be sent.
 
 use std::collections::BTreeSet;
-use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::{IndexFault, State, UnrollError, Unroller};
+use super::{State, Unroller};
 use crate::network::Behaviour;
 use crate::template::followed::Followed;
 use crate::template::memory::Knowledge;
@@ -18,7 +17,7 @@ use crate::template::{
     Audience, Formula, Instruction, InstructionId, Meaning, Model, Peers, Template, Value,
     VariableId,
 };
-use crate::{ExprId, NodeId, ProcessId, Site, Symbol};
+use crate::{ExprId, NodeId, Site, Symbol};
 
 /// What one definition sends to another.
 #[derive(Default)]
@@ -106,7 +105,7 @@ impl<'a> Unroller<'a> {
         let (direction, text) = ((self.definition(state), to.definition), self.texts.sent(site));
         if label.is_none() && !self.is_followed(direction, None) {
             let is_scattered = matches!(to.audience, Audience::Scattered);
-            return self.with_each(state.then(next), site, to, |model, to, next| {
+            return self.with_each(state, next, site, to, |model, to, next| {
                 let expr = match is_scattered {
                     true => &format!("{text}[{}]", model.members[to.index()].1),
                     false => text,
@@ -126,11 +125,7 @@ impl<'a> Unroller<'a> {
         if value.is_some() {
             self.announce(direction, label, meaning);
         }
-        self.with_each(state.then(next), site, to, |_, to, next| Behaviour::Select {
-            to,
-            label,
-            next,
-        })
+        self.with_each(state, next, site, to, |_, to, next| Behaviour::Select { to, label, next })
     }
 
     /// Gives each offer so far an arm for a followed value, if that is new.
@@ -153,7 +148,7 @@ impl<'a> Unroller<'a> {
     /// Where `listener` goes on a followed value, if that comes with its label.
     fn arm(&mut self, listener: Listener, meaning: Meaning) -> Option<NodeId> {
         let value: Value = meaning.value.filter(|_| meaning.label == listener.label)?;
-        self.extra_arms += 1;
+        self.extra_size += 1;
         let Some((state, variable)) = listener.learner else { return Some(listener.next) };
         let state = self.written(state, variable, Some(Knowledge::Is(value)));
         Some(self.node(state))
@@ -190,26 +185,28 @@ impl<'a> Unroller<'a> {
 
     pub(super) fn receive(
         &mut self,
-        after: State,
+        state: State,
         node: NodeId,
         site: Site,
         peers: &Peers,
         into: VariableId,
+        next: InstructionId,
     ) -> Behaviour {
-        let after = self.written(after, into, None);
+        let after = self.written(state, into, None).then(next);
         let direction = (peers.definition, self.definition(after));
         if !self.is_followed(direction, None) {
             let receive = |_: &mut Model, from, next| Behaviour::Receive { from, ty: None, next };
-            return self.with_each(after, site, peers, receive);
+            return self.with_each(after, next, site, peers, receive);
         }
         let learner = self.learner(after, site, into);
-        let (mut next, mut first) = (self.node(after), Behaviour::Fail);
-        let senders = self.processes(after, site, peers);
-        for sender in senders.clone().rev() {
-            let is_first = sender == senders.start;
+        let mut next = self.node(after);
+        let Some(senders) = self.processes(after, site, peers) else { return Behaviour::Fail };
+        let (mut first, lowest) = (Behaviour::Jump { name: None, next }, senders.clone().next());
+        for from in senders.rev() {
+            let is_first = Some(from) == lowest;
             let node = if is_first { node } else { self.midway_node(site) };
             let arms = self.listen(direction, Listener { node, label: None, next, learner });
-            first = Behaviour::Offer { from: ProcessId::new(sender), arms };
+            first = Behaviour::Offer { from, arms };
             if !is_first {
                 self.set(node, first.clone(), site);
             }
@@ -227,7 +224,7 @@ impl<'a> Unroller<'a> {
         into: VariableId,
         (named, others): (&'a [(String, InstructionId)], Option<InstructionId>),
     ) -> Behaviour {
-        let Some(from) = self.processes(state, site, peers).next().map(ProcessId::new) else {
+        let Some(from) = self.processes(state, site, peers).and_then(|mut all| all.next()) else {
             return Behaviour::Fail;
         };
         let direction = (peers.definition, self.definition(state));
@@ -256,49 +253,5 @@ impl<'a> Unroller<'a> {
             }
         }
         Behaviour::Offer { from, arms }
-    }
-
-    /// The processes that a communication is with. None, after an error.
-    fn processes(&mut self, state: State, site: Site, peers: &Peers) -> Range<usize> {
-        let first = self.firsts[peers.definition];
-        let size = self.template.definitions[peers.definition].members();
-        let Audience::Member(index) = &peers.audience else { return first..first + size };
-        let fault = match self.evaluate(state, index.is_basic(), |work| work.number(index)).0 {
-            Some(member) if !(0..size as i128).contains(&member) => IndexFault::OutOfRange(member),
-            Some(member) if first + member as usize == state.process.index() => IndexFault::Itself,
-            Some(member) => return first + member as usize..first + member as usize + 1,
-            None => IndexFault::Unknown,
-        };
-        if self.bad_indices.insert(site) {
-            let process = self.model.network.name(state.process).to_owned();
-            self.errors.push(UnrollError::BadIndex { site, process, fault });
-        }
-        0..0
-    }
-
-    /// A blank node for a later step of a communication with several peers.
-    fn midway_node(&mut self, site: Site) -> NodeId {
-        let node = self.model.network.add_node(Behaviour::Fail, site);
-        self.model.network.node_mut(node).is_midway = true;
-        node
-    }
-
-    /// The first of a chain of steps, one with each of `peers`, that leads to `after`.
-    pub(super) fn with_each(
-        &mut self,
-        after: State,
-        site: Site,
-        peers: &Peers,
-        step: impl Fn(&mut Model, ProcessId, NodeId) -> Behaviour,
-    ) -> Behaviour {
-        let (mut next, mut first) = (self.node(after), None);
-        for peer in self.processes(after, site, peers).rev().map(ProcessId::new) {
-            if let Some(later) = first.take() {
-                next = self.midway_node(site);
-                self.set(next, later, site);
-            }
-            first = Some(step(&mut self.model, peer, next));
-        }
-        first.unwrap_or(Behaviour::Fail)
     }
 }

@@ -2,7 +2,9 @@
 //! procedures inlined, and a state for each combination of followed values.
 
 mod counters;
+mod members;
 mod messages;
+mod peers;
 mod races;
 mod values;
 
@@ -10,13 +12,17 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::evaluate::{Evaluator, Situation, Trace};
 use super::followed::Followed;
+use super::holders::Holders;
 use super::idle::drop_idle_conditionals;
 use super::memory::Memory;
-use super::{Instruction, InstructionId, Model, Question, Template};
+use super::{
+    Ending, Instruction, InstructionId, Model, OutlinedFamily, Question, Replicas, Template,
+};
 use crate::network::Behaviour;
 use crate::{NodeId, ProcessId, Site};
 use counters::Counter;
 pub use counters::MAX_UNROLLED_ROUNDS;
+use members::Acquaintance;
 use messages::Direction;
 
 /// The most nodes in an unrolled network.
@@ -48,27 +54,42 @@ pub enum UnrollError {
     TooLarge { definition: usize },
     /// In the process with this name, the index at `site` names no peer.
     BadIndex { site: Site, process: String, fault: IndexFault },
+    /// At `site`, a member of a family of any size talks to such a `family`.
+    JoinsAnySizes { site: Site, family: usize },
 }
 
 /// What is wrong with the `i` of `worker[i]`.
 #[derive(Clone, Copy, Debug)]
 pub enum IndexFault {
     /// The family has no member with this number.
-    OutOfRange(i128),
+    OutOfRange {
+        /// The number.
+        index: i128,
+        /// How many members the family has.
+        size: usize,
+    },
     /// It is the process's own number.
     Itself,
     /// It has no value.
     Unknown,
 }
 
-/// The network that `template` stands for, if it has at most `max_nodes` nodes.
-pub(super) fn unroll(
-    template: &Template,
-    texts: &dyn Texts,
-    followed: &Followed,
-    max_nodes: usize,
-) -> Result<Model, Vec<UnrollError>> {
-    let mut unroller = Unroller::new(template, texts, followed);
+/// Which of the networks of a template is wanted.
+#[derive(Clone, Copy)]
+pub(super) struct Plan<'a> {
+    pub template: &'a Template,
+    pub texts: &'a dyn Texts,
+    pub followed: &'a Followed,
+    /// See [`Model::sizes`].
+    pub sizes: &'a [Option<usize>],
+    /// Whether held members stay anonymous in families of known size too. Such a network only says
+    /// what each process may do, and cannot be checked.
+    pub is_anonymous: bool,
+}
+
+/// The network of `plan`, if it has at most `max_nodes` nodes.
+pub(super) fn unroll(plan: Plan<'_>, max_nodes: usize) -> Result<Model, Vec<UnrollError>> {
+    let (template, mut unroller) = (plan.template, Unroller::new(plan));
     let context = unroller.context(Context::default());
     for process in unroller.model.network.process_ids() {
         let entry = template.definitions[unroller.model.members[process.index()].0].entry;
@@ -76,7 +97,7 @@ pub(super) fn unroll(
             unroller.node(State { process, at: entry, context });
         while let Some((state, node)) = unroller.pending.pop() {
             unroller.fill(state, node);
-            if unroller.model.network.nodes().len() + unroller.extra_arms > max_nodes {
+            if unroller.model.network.nodes().len() + unroller.extra_size > max_nodes {
                 let definition = unroller.definition(state);
                 unroller.errors.push(UnrollError::TooLarge { definition });
                 return Err(unroller.errors);
@@ -112,51 +133,71 @@ struct Context {
     /// In a procedure: the call that a `return` goes back to, and the index of its context.
     caller: Option<(InstructionId, usize)>,
     memory: Memory,
+    /// The index of its [`Acquaintance`].
+    acquaintance: usize,
 }
 
 struct Unroller<'a> {
     template: &'a Template,
     texts: &'a dyn Texts,
     followed: &'a Followed,
+    is_anonymous: bool,
+    holders: Holders,
     /// The first process of each definition.
     firsts: Vec<usize>,
     /// What one definition sends to another.
     directions: FxHashMap<(usize, usize), Direction<'a>>,
-    /// How many arms offers have gained for followed values.
-    extra_arms: usize,
+    /// What counts towards the limit on nodes besides them, such as arms for followed values.
+    extra_size: usize,
     errors: Vec<UnrollError>,
-    bad_indices: FxHashSet<Site>,
+    /// The sites that have an error.
+    refused: FxHashSet<Site>,
     model: Model,
     contexts: Vec<Context>,
     context_ids: FxHashMap<Context, usize>,
+    /// The first knows of nobody.
+    acquaintances: Vec<Acquaintance>,
+    acquaintance_ids: FxHashMap<Acquaintance, usize>,
     nodes: FxHashMap<State, NodeId>,
     pending: Vec<(State, NodeId)>,
 }
 
 impl<'a> Unroller<'a> {
-    fn new(template: &'a Template, texts: &'a dyn Texts, followed: &'a Followed) -> Self {
-        let (mut model, mut firsts) = (Model::default(), Vec::new());
-        for (index, definition) in template.definitions.iter().enumerate() {
+    fn new(Plan { template, texts, followed, sizes, is_anonymous }: Plan<'a>) -> Self {
+        let (mut model, mut firsts) = (Model { sizes: sizes.to_vec(), ..Model::default() }, vec![]);
+        for (index, (definition, size)) in template.definitions.iter().zip(sizes).enumerate() {
             firsts.push(model.members.len());
-            for member in 0..definition.members() {
-                let name = definition.member_name(member);
-                let process = model.network.add_process(&name, Site::new(0));
+            for member in 0..size.unwrap_or(1) {
+                let name = match definition.replicas.and(*size) {
+                    Some(_) => &format!("{}[{member}]", definition.name),
+                    None => &definition.name,
+                };
+                let process = model.network.add_process(name, Site::new(0));
                 model.network.process_mut(process).service = definition.is_service;
+                model.network.process_mut(process).may_fail = definition.may_fail;
                 model.members.push((index, member));
+                if let (Some(replicas), None) = (definition.replicas, size) {
+                    let (least, is_open) = (replicas.least(), replicas == Replicas::Open);
+                    model.families.push(OutlinedFamily { process, least, is_open });
+                }
             }
         }
         Self {
             template,
             texts,
             followed,
+            is_anonymous,
+            holders: Holders::new(template),
             firsts,
             directions: messages::directions(template, followed),
-            extra_arms: 0,
+            extra_size: 0,
             errors: Vec::new(),
-            bad_indices: FxHashSet::default(),
+            refused: FxHashSet::default(),
             model,
             contexts: Vec::new(),
             context_ids: FxHashMap::default(),
+            acquaintances: vec![Acquaintance::default()],
+            acquaintance_ids: FxHashMap::from_iter([(Acquaintance::default(), 0)]),
             nodes: FxHashMap::default(),
             pending: Vec::new(),
         }
@@ -179,6 +220,14 @@ impl<'a> Unroller<'a> {
         State { context: self.context(context), ..state }
     }
 
+    fn evaluator<'e>(&'e self, state: State, counters: &'e [Option<i128>]) -> Evaluator<'e> {
+        let ((definition, member), sizes) =
+            (self.model.members[state.process.index()], &self.model.sizes);
+        let (member, memory) =
+            (sizes[definition].map(|_| member), &self.contexts[state.context].memory);
+        Evaluator::new(Situation { member, sizes, counters, memory, followed: self.followed })
+    }
+
     /// Runs `work` on an evaluator for `state`, unless the formulas are not basic and only basic
     /// ones count. Notes what the model then rests on.
     fn evaluate<T>(
@@ -190,18 +239,16 @@ impl<'a> Unroller<'a> {
         if !is_basic && !self.followed.is_extended {
             return (None, Trace::default());
         }
-        let (definition, member) = self.model.members[state.process.index()];
-        let Context { counters, memory, .. } = &self.contexts[state.context];
-        let counters: Vec<Option<i128>> = counters.iter().map(Counter::value).collect();
-        let situation = Situation { member, counters: &counters, memory, followed: self.followed };
-        let mut evaluator = Evaluator::new(situation);
+        let counters = self.contexts[state.context].counters.iter();
+        let counters: Vec<Option<i128>> = counters.map(Counter::value).collect();
+        let mut evaluator = self.evaluator(state, &counters);
         let (result, trace) = (work(&mut evaluator), evaluator.trace);
         for &(assumption, value) in trace.assumptions.iter().filter(|_| result.is_some()) {
             let greatest = self.model.assumptions.entry(assumption).or_insert(value);
             *greatest = value.max(*greatest);
         }
         if !is_basic && (result.is_some() || trace.question.is_some()) {
-            self.model.monitored.insert(definition);
+            self.model.monitored.insert(self.definition(state));
         }
         (result, trace)
     }
@@ -247,6 +294,7 @@ impl<'a> Unroller<'a> {
                 context.memory.retain(is_live);
             });
         }
+        state = self.forget_members(state);
         *self.nodes.entry(state).or_insert_with(|| {
             let node = self.model.network.add_node(Behaviour::Fail, Site::new(0));
             self.pending.push((state, node));
@@ -271,18 +319,32 @@ impl<'a> Unroller<'a> {
                 (site, self.send(state, node, site, to, (Some(label), value), next))
             }
             Instruction::Receive { site, ref from, into, next } => {
-                (site, self.receive(state.then(next), node, site, from, into))
+                (site, self.receive(state, node, site, from, into, next))
             }
             Instruction::Offer { site, ref from, into, ref arms, others } => {
                 (site, self.offer(state, node, site, from, into, (arms, others)))
             }
-            Instruction::Ended { site, ref peer, next } => {
-                let ended = |_: &mut Model, peer, next| Behaviour::Ended { peer, next };
-                (site, self.with_each(state.then(next), site, peer, ended))
+            Instruction::Ended { site, ref peer, ending, next } => {
+                let ended = |_: &mut Model, peer, next| match ending {
+                    Ending::Any => Behaviour::Ended { peer, next },
+                    _ => Behaviour::EndedAs { peer, has_failed: ending == Ending::Failed, next },
+                };
+                (site, self.with_each(state, next, site, peer, ended))
             }
             Instruction::Close { site, ref peers, next } => {
                 let close = |_: &mut Model, peer, next| Behaviour::Close { peer, next };
-                (site, self.with_each(state.then(next), site, peers, close))
+                let state = self.dismiss_closed(state, site, peers);
+                (site, self.with_each(state, next, site, peers, close))
+            }
+            Instruction::Next { .. } => unreachable!("its race makes the nodes of a `next`"),
+            Instruction::Tour { site, holder, next } => {
+                (site, self.tour(state.then(next), node, holder))
+            }
+            Instruction::Visit { site, holder, order, body, exit } => {
+                (site, self.visit(state, site, holder, order, [body, exit]))
+            }
+            Instruction::Pick { site, holder, next } => {
+                (site, self.pick(state.then(next), node, site, holder))
             }
             Instruction::Race { site, ref arms, otherwise } => {
                 self.race(state, node, site, arms, otherwise)
@@ -322,6 +384,9 @@ impl<'a> Unroller<'a> {
             Instruction::Return { site, result } => (site, self.return_from(state, result)),
             Instruction::Fail => (end, Behaviour::Fail),
         };
+        if behaviour.peer().is_some() {
+            self.note_family_step(state, node);
+        }
         self.set(node, behaviour, site);
     }
 
@@ -331,6 +396,16 @@ impl<'a> Unroller<'a> {
         let value = self.plain_value(&behaviour, site);
         let node = self.model.network.node_mut(node);
         (node.behaviour, node.site, node.tag, node.value) = (behaviour, site, tag, value);
+    }
+
+    fn new_node(&mut self, behaviour: Behaviour, site: Site) -> NodeId {
+        self.model.network.add_node(behaviour, site)
+    }
+
+    /// A conditional between two nodes, which reports quote as the text of `site`.
+    fn conditional(&mut self, site: Site, [then, otherwise]: [NodeId; 2]) -> NodeId {
+        let condition = self.model.network.symbols.opaque(self.texts.condition(site));
+        self.new_node(Behaviour::If { condition, then, otherwise }, site)
     }
 
     /// A conditional that can go either way.

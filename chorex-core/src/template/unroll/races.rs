@@ -4,6 +4,7 @@
 //! arms is not necessary. The widest set can do all that any other can. A set that sticks has a
 //! narrowest one inside it, which sticks too. So conditionals choose among just those.
 
+use super::members::NextArm;
 use super::{State, Unroller};
 use crate::network::Behaviour;
 use crate::template::{Instruction, InstructionId, Question, RaceArm, Test};
@@ -66,6 +67,11 @@ impl Unroller<'_> {
                     }
                 }
             }
+            if let Some(NextArm { holder, none: None, .. }) = self.next_arm(arm.start)
+                && self.is_exhausted(state, holder)
+            {
+                continue;
+            }
             if let Some((site, question)) = self.question_of_send(state, arm.start) {
                 return (site, self.ask(state, node, question));
             }
@@ -87,6 +93,15 @@ impl Unroller<'_> {
         match *self.template.get(start) {
             Instruction::Timeout { site, next } | Instruction::Event { site, next } => {
                 Some((site, next))
+            }
+            _ => None,
+        }
+    }
+
+    fn next_arm(&self, start: InstructionId) -> Option<NextArm> {
+        match *self.template.get(start) {
+            Instruction::Next { site, holder, some, none } => {
+                Some(NextArm { site, holder, some, none })
             }
             _ => None,
         }
@@ -134,8 +149,15 @@ impl Unroller<'_> {
     }
 
     fn set_of_arms(&mut self, race: &Race, arms: &[Candidate]) -> NodeId {
+        let past = self.past_race(race.state);
         if arms.is_empty() {
-            return self.node(race.state.then(race.otherwise));
+            return self.node(past.then(race.otherwise));
+        }
+        if let [only] = arms
+            && let Some(NextArm { holder, none: Some(none), .. }) = self.next_arm(only.start)
+            && self.is_exhausted(race.state, holder)
+        {
+            return self.node(past.then(none));
         }
         if race.is_local {
             // Local code is assumed to finish, so this is a choice that the process makes alone.
@@ -147,18 +169,15 @@ impl Unroller<'_> {
             }
             return later.expect("there is an arm");
         }
-        let starts = arms.iter().map(|arm| self.node(race.state.then(arm.start))).collect();
+        let mut starts = Vec::new();
+        for arm in arms {
+            match self.next_arm(arm.start) {
+                Some(next) => starts.extend(self.next_arms(race.state, next)),
+                None => starts.push(self.node(past.then(arm.start))),
+            }
+        }
         let node = self.new_node(Behaviour::Race { arms: starts }, race.site);
         self.model.enabled_guards.insert(node, arms.iter().fold(0, |bits, arm| bits | arm.bit));
         node
-    }
-
-    fn conditional(&mut self, site: Site, [then, otherwise]: [NodeId; 2]) -> NodeId {
-        let condition = self.model.network.symbols.opaque(self.texts.condition(site));
-        self.new_node(Behaviour::If { condition, then, otherwise }, site)
-    }
-
-    fn new_node(&mut self, behaviour: Behaviour, site: Site) -> NodeId {
-        self.model.network.add_node(behaviour, site)
     }
 }

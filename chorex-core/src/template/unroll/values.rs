@@ -209,7 +209,8 @@ impl Unroller<'_> {
             true => self.contexts[state.context].caller,
             false => Some((state.at, state.context)),
         };
-        let context = self.context(Context { counters: Vec::new(), caller, memory });
+        let acquaintance = self.contexts[state.context].acquaintance;
+        let context = self.context(Context { counters: Vec::new(), caller, memory, acquaintance });
         self.jump(State { at: callee.entry, context, ..state })
     }
 
@@ -221,6 +222,7 @@ impl Unroller<'_> {
         };
         let knowledge = result.and_then(|result| memory.get(whole(result)).cloned());
         let after = self.written(State { at: next, context, ..state }, into, knowledge);
+        let after = self.back_from(state, after);
         self.jump(after)
     }
 }

@@ -10,7 +10,7 @@ use syn::{Expr, ExprCall, ExprMethodCall, parse_quote};
 use super::CANCELS_PROCEDURE;
 use crate::lower::Lowerer;
 use crate::lower::calls::{Method, ParsedCall};
-use crate::lower::program::{Hole, Patience, SiteKind, Timeout, hole_index};
+use crate::lower::program::{Binder, Hole, Patience, SiteKind, Timeout, hole_index};
 use crate::tokens::expressions::{bare, bare_mut, take};
 use crate::tokens::{Extent, name_of, text, types, well_known};
 
@@ -91,7 +91,14 @@ impl Lowerer<'_> {
 
     /// Lowers a timeout round any communication but an offer.
     pub(in crate::lower) fn timeout(&mut self, expr: &mut Expr, method: Method) {
-        if method == Method::Offer {
+        if method == Method::Bind(Binder::Next) {
+            return self.refuse(
+                expr,
+                "a member is not a value, so what `next` gives needs a name at once\nhelp: write \
+                 `match timeout(..).await { Ok(Some(member)) => .., Ok(None) => .., Err(_) => .. \
+                 }`",
+            );
+        } else if method == Method::Offer {
             return self.refuse(
                 expr,
                 "an offer must be matched on at once\nhelp: write `match timeout(..).await { \

@@ -12,10 +12,10 @@ use syn::Expr;
 use super::Lowerer;
 use super::calls::{Method, ParsedCall};
 use super::communication::Operand;
-use super::program::Hole;
+use super::program::{Binder, Hole};
 use super::scope::Binding;
 use crate::tokens::expressions::bare;
-pub use syntax::{expressions, parse};
+pub use syntax::{expressions, matching, parse};
 
 const CANCELS_PROCEDURE: &str = "a procedure cannot be raced: it could be dropped between any two \
                                  of its messages\nhelp: put the `select!` or the `timeout` inside \
@@ -34,15 +34,17 @@ impl Lowerer<'_> {
     fn open_arm(&mut self, call: &mut Expr) -> Option<ParsedCall> {
         let method = self.peer_method(call)?;
         let parsed = self.open(call)?;
-        let is_single = matches!(
-            method,
-            Method::Send | Method::Recv | Method::Select | Method::Offer | Method::Ended
-        ) && !matches!(parsed.communication.peers.audience, Audience::All);
+        let is_single = method == Method::Bind(Binder::Next)
+            || matches!(
+                method,
+                Method::Send | Method::Recv | Method::Select | Method::Offer | Method::Ended
+            ) && !matches!(parsed.communication.peers.audience, Audience::All);
         if !is_single {
             self.errors.at(
                 parsed.extent,
-                "a race can wait only for one `send`, `recv`, `select`, `offer` or `ended`, with \
-                 one peer\nhelp: race the first message, and go on with the rest once it has won",
+                "a race can wait only for one `send`, `recv`, `select`, `offer` or `ended` with \
+                 one peer, or for a family's `next`\nhelp: race the first message, and go on with \
+                 the rest once it has won",
             );
             *call = self.program.add_hole(Hole::Refused);
         }

@@ -3,14 +3,14 @@
 //! As in tokio, the guards are evaluated first, then the futures, and then the body of one arm.
 
 use chorex_core::Site;
-use chorex_core::template::{self, Formula, Instruction, InstructionId, MAX_GUARDS};
+use chorex_core::template::{self, Ending, Formula, Instruction, InstructionId, MAX_GUARDS};
 use syn::visit_mut::VisitMut;
 use syn::{Block, Expr, ExprBlock, Macro, Pat, Stmt, parse_quote};
 
 use super::CANCELS_PROCEDURE;
 use super::syntax::{self, Arm, Select, matching};
 use crate::lower::calls::{Method, ParsedCall};
-use crate::lower::program::{Hole, RaceArm, RaceHole, SiteKind, Wait, hole_index};
+use crate::lower::program::{Binder, Hole, RaceArm, RaceHole, SiteKind, Wait, hole_index};
 use crate::lower::{Lowerer, Position};
 use crate::tokens::expressions::{bare, bare_mut, take};
 use crate::tokens::patterns::{always_matches, is_ok, looks_refutable};
@@ -19,10 +19,11 @@ use crate::tokens::{Extent, name_of, text, types};
 /// The most arms of a race, as in tokio.
 const MAX_ARMS: usize = 64;
 
-/// The arms of a `select!` that the race sees as one: all offers to a peer, or any other arm.
+/// The arms of a `select!` that the race sees as one: all offers to a peer, both outcomes of a
+/// `next`, or any other arm.
 struct Group {
     first: Arm,
-    /// The patterns and bodies of the other offers.
+    /// The patterns and bodies of the other arms.
     others: Vec<(Pat, Expr)>,
 }
 
@@ -54,6 +55,20 @@ fn local_wait(future: Expr) -> Wait {
             Wait::Timer(future)
         }
         _ => Wait::Event(future),
+    }
+}
+
+/// The ends of a peer that the pattern of an `ended` arm takes, if the check can tell.
+fn ending_of(pattern: &Pat, may_fail: bool) -> Option<Ending> {
+    match pattern {
+        _ if always_matches(pattern) => Some(Ending::Any),
+        // Any other peer that fails ends the whole run, so only `Ok` has to match.
+        Pat::TupleStruct(ok) if is_ok(ok) && !may_fail => Some(Ending::Any),
+        Pat::TupleStruct(ok) if is_ok(ok) => Some(Ending::Returned),
+        Pat::TupleStruct(error) if may_fail && error.path.is_ident("Err") => {
+            error.elems.iter().all(always_matches).then_some(Ending::Failed)
+        }
+        _ => None,
     }
 }
 
@@ -115,13 +130,18 @@ impl Lowerer<'_> {
         *expr = Expr::Block(ExprBlock { attrs: call.attrs, label: None, block });
     }
 
-    /// Gathers the offers to each peer. `None` after an error.
+    /// Gathers the offers to each peer, and the `next`s of each family. `None` after an error.
     fn groups(&mut self, arms: Vec<Arm>, extent: Extent) -> Option<Vec<Group>> {
         let mut groups: Vec<Group> = Vec::new();
         for arm in arms {
             let offered_to = |arm: &Arm| match bare(&arm.future) {
-                Expr::MethodCall(call) if self.peer_method(&arm.future) == Some(Method::Offer) => {
-                    Some(text::full(&call.receiver))
+                Expr::MethodCall(call)
+                    if matches!(
+                        self.peer_method(&arm.future),
+                        Some(Method::Offer | Method::Bind(Binder::Next))
+                    ) =>
+                {
+                    Some((text::full(&call.receiver), call.method == "offer"))
                 }
                 _ => None,
             };
@@ -132,11 +152,15 @@ impl Lowerer<'_> {
                 continue;
             };
             if first.guard.as_ref().map(text::full) != arm.guard.as_ref().map(text::full) {
+                let shared = match peer.unwrap_or_default() {
+                    (peer, true) => {
+                        format!("offer to `{peer}` take its next label, whichever that is")
+                    }
+                    (family, false) => format!("wait for `{family}.next()` are one wait"),
+                };
                 let message = format!(
-                    "the arms that offer to `{}` take its next label, whichever that is, so they \
-                     need the same guard\nhelp: give each the same guard, or test the condition \
-                     inside the arm",
-                    peer.unwrap_or_default()
+                    "the arms that {shared}, so they need the same guard\nhelp: give each the \
+                     same guard, or test the condition inside the arm"
                 );
                 self.errors.on(arm.guard.as_ref().unwrap_or(&arm.future), message);
                 return None;
@@ -244,13 +268,19 @@ impl Lowerer<'_> {
                 matches!(self.program.holes[hole_index(&body)?], Hole::Offer(_)).then_some(())?;
                 Wait::Peer(next_site)
             }
+            Source::Peer(Method::Bind(_), parsed) => {
+                let cases = [(pattern, body)].into_iter().chain(others).collect();
+                let site;
+                (site, pattern, body) = self.next_as_arm(*parsed, cases, position)?;
+                Wait::Peer(site)
+            }
             Source::Peer(Method::Ended, parsed) => {
-                let text = parsed.text.clone();
+                let (text, peer) = (parsed.text.clone(), parsed.communication.peers.definition);
                 let ended = self.communicate_as_arm(*parsed, None);
-                // A peer that fails ends the whole run, so only `Ok` has to match.
-                let takes_ok = matches!(&pattern, Pat::TupleStruct(ok) if is_ok(ok));
-                doubt = (!takes_ok && !always_matches(&pattern))
-                    .then(|| self.pattern_site(&pattern, &text));
+                match ending_of(&pattern, self.may_fail(peer)) {
+                    Some(ending) => self.narrow_ending(start, ending),
+                    None => doubt = Some(self.pattern_site(&pattern, &text)),
+                }
                 self.arm_body(&mut pattern, None, &mut body, position);
                 body = Expr::Match(matching(ended, [(parse_quote!(_), body)]));
                 Wait::Peer(next_site)
@@ -275,6 +305,14 @@ impl Lowerer<'_> {
         self.leave(Instruction::Goto(end));
         let arm = template::RaceArm { start, guard, pattern: doubt };
         Some((arm, RaceArm { guard: condition, wait, pattern, body }))
+    }
+
+    /// Has the `Ended` at `start` wait for just that `ending`.
+    fn narrow_ending(&mut self, start: InstructionId, ending: Ending) {
+        let template = &mut self.program.template;
+        if let Instruction::Ended { site, peer, next, .. } = template.get(start).clone() {
+            template.set(start, Instruction::Ended { site, peer, ending, next });
+        }
     }
 
     /// Lowers `body`, with `pattern` bound to the lowered `value`.
