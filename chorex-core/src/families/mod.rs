@@ -1,49 +1,72 @@
-//! The proof that a network cannot stick, whatever the sizes of its families.
+//! One proof that a network cannot stick, however many members its families have.
+//! `docs/every-size.md` explains why it is sound.
+//!
+//! A *cell* is the state of one member, with its links. A *core* is the single processes, their
+//! links, and the cells of the few members that are kept *exact*, such as those that a process
+//! holds. A core's *pool* is the set of cells that any number of other members may be in.
+//!
+//! | Files | Job |
+//! |---|---|
+//! | `compile`, `holders`, `program` | turn an outline into flat tables |
+//! | `links`, `cells`, `cores`, `steps`, `draws` | the states, and the moves between them |
+//! | `pools`, `invariant` | cover every reachable state, and find mismatches |
+//! | `arena`, `goals`, `game` | show that nobody and nothing waits for ever |
+//! | `attempts`, `traffic` | choose the capacities, and give the result |
+//!
+//! Only the macros use this. It may change in any release.
 
-use std::fmt;
+mod arena;
+mod attempts;
+mod cells;
+mod compile;
+mod cores;
+mod draws;
+mod game;
+mod goals;
+mod holders;
+mod invariant;
+mod links;
+mod pools;
+mod program;
+mod queues;
+mod reason;
+mod steps;
+mod table;
+mod traffic;
 
-use crate::ProcessId;
+pub use reason::Reason;
+
 use crate::check::{Link, Options, Point, Traffic};
 use crate::template::Model;
 
-/// No run of an outline can stick, at any size.
-#[derive(Debug)]
+/// What holds of a network at every size.
+#[derive(Clone, Debug)]
 pub struct Proof {
-    /// The links. Those of a representative stand for each member's.
+    /// Every link that some process mentions. Those of a representative stand for each member's.
     pub links: Vec<Link>,
-    /// Which ends meet.
+    /// Which ends are used, and which meet.
     pub traffic: Traffic,
-    /// What the proof cost.
+    /// What the proof cost, in the unit of [`Options::max_states`].
     pub states: usize,
 }
 
-/// The proof has failed. The outline may be safe all the same.
-#[derive(Debug)]
+/// Why there is no proof. The network may be safe all the same.
+#[derive(Clone, Debug)]
 pub struct Unproved {
-    /// Why.
+    /// What stopped the proof.
     pub reason: Reason,
     /// Where.
     pub at: Point,
-    /// What the attempt cost.
+    /// What the attempt cost, in the unit of [`Options::max_states`].
     pub states: usize,
 }
 
-/// Why a proof has failed.
-#[derive(Debug)]
-pub enum Reason {
-    /// The outline has a form that the proof cannot model.
-    Unsupported,
-}
-
-impl fmt::Display for Reason {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the proof cannot model this")
-    }
-}
-
-/// Tries to prove `outline`.
-pub fn prove(outline: &Model, _options: &Options) -> Result<Proof, Unproved> {
-    let process = ProcessId::new(0);
-    let at = Point { process, node: outline.network.process(process).entry };
-    Err(Unproved { reason: Reason::Unsupported, at, states: 0 })
+/// Proves that `outline` cannot stick at any size of its families.
+///
+/// # Errors
+///
+/// If it may stick, is outside the class that the proof covers, or is too large.
+pub fn prove(outline: &Model, options: &Options) -> Result<Proof, Unproved> {
+    let program = compile::compile(outline).map_err(|refusal| refusal.after(0))?;
+    attempts::prove(&program, options)
 }
