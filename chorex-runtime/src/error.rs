@@ -2,23 +2,26 @@
 
 use std::error::Error as StdError;
 use std::fmt;
+use std::sync::Arc;
 
 use crate::protocol::{Operation, Site};
 
 pub(crate) type BoxError = Box<dyn StdError + Send + Sync>;
 
-/// The first cause of a failed run.
+/// The first cause of a failed run, or why a `#[may_fail]` process failed.
 ///
 /// Its text names the process and the cause. When a process in this program failed by `?`,
 /// [`source`](StdError::source) is that error, ready to downcast.
+#[derive(Clone)]
 pub struct Error(Box<Details>);
 
+#[derive(Clone)]
 struct Details {
     kind: ErrorKind,
     process: Option<String>,
     message: String,
     waiting: Vec<Waiting>,
-    source: Option<BoxError>,
+    source: Option<Arc<dyn StdError + Send + Sync>>,
 }
 
 /// The kinds of [`Error`].
@@ -59,7 +62,7 @@ pub enum ErrorKind {
 pub struct Waiting {
     /// The process that was waiting, such as `gate` or `worker[2]`.
     pub process: String,
-    /// The process that it was waiting for.
+    /// The process that it was waiting for, or the family if any of its members would do.
     pub peer: String,
     /// What it was trying to do.
     pub operation: Operation,
@@ -102,7 +105,7 @@ impl Error {
     }
 
     pub(crate) fn with_source(mut self, source: impl Into<BoxError>) -> Self {
-        self.0.source = Some(source.into());
+        self.0.source = Some(Arc::from(source.into()));
         self
     }
 
@@ -148,6 +151,7 @@ impl fmt::Display for Waiting {
             Operation::Race => "in a race for",
             Operation::Ended => "for the end of",
             Operation::Close => "to close its link from",
+            Operation::Next => "for a member of",
         };
         write!(f, "`{process}` was waiting {action} `{peer}` at {file}:{line}")
     }

@@ -3,8 +3,10 @@
 //! Depend on `chorex`, which re-exports everything here.
 #![cfg_attr(docsrs, feature(doc_cfg), doc(auto_cfg(hide(feature = "wire"))))]
 
+mod bell;
 mod driver;
 mod error;
+mod family;
 mod identity;
 mod link;
 mod lock;
@@ -12,6 +14,8 @@ mod operations;
 mod protocol;
 mod race;
 mod run;
+mod sizes;
+mod table;
 mod trace;
 #[cfg(feature = "wire")]
 #[cfg_attr(docsrs, doc(cfg(any(feature = "tcp", feature = "nats"))))]
@@ -33,16 +37,20 @@ pub mod __private {
 
     pub use crate::__if_wire as if_wire;
     #[cfg(feature = "wire")]
-    pub use crate::driver::{Bridge, Connect};
+    pub use crate::driver::{Bridge, Connect, HasSizes};
     pub use crate::driver::{Local, Plain, Role, Service, Spawned, process, run};
-    pub use crate::link::{Lane, Receiver, Receivers, Sender, Senders};
+    pub use crate::family::{Family, Member, Tour};
+    pub use crate::link::{Entrance, Lane, Receiver, Receivers, Sender, Senders};
     pub use crate::operations::{
         broadcast, close, ended, gather, is_closed, next, offer, recv, scatter, send, stall,
         try_room,
     };
-    pub use crate::protocol::{Definition, LaneSpec, LinkSpec, Operation, Protocol, Site};
+    pub use crate::protocol::{
+        Definition, LaneSpec, LinkSpec, Operation, Protocol, Replicas, Site,
+    };
     pub use crate::race::{Limit, Poller, Racer, Ticks, Timer, race};
-    pub use crate::run::{Done, Failure, Outcome, finish, unexpected};
+    pub use crate::run::{Done, Failure, Outcome, Seat, finish, unexpected};
+    pub use crate::sizes::{Sizes, members};
     #[cfg(all(feature = "wire", fuzzing))]
     pub use crate::wire::feed_peer;
     #[cfg(feature = "wire")]

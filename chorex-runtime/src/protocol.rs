@@ -12,7 +12,8 @@ pub struct Protocol {
     pub fingerprint: u64,
     /// Whether some process can reach code that surely fails, such as `todo!()`.
     pub has_sure_failure: bool,
-    /// Whether some process has a race, a `close` or an `ended`.
+    /// Whether some process has a race, a `close` or an `ended`, binds a member at run time, or
+    /// may fail, or some family is open.
     pub has_races: bool,
     /// Its `async fn`s, in declaration order.
     pub definitions: &'static [Definition],
@@ -27,10 +28,29 @@ pub struct Protocol {
 pub struct Definition {
     /// The name of the function.
     pub name: &'static str,
-    /// The size of the family, if it is one.
-    pub replicas: Option<usize>,
+    /// How many processes it stands for.
+    pub replicas: Replicas,
     /// Whether it may be left waiting.
     pub service: bool,
+    /// Whether the run goes on when it fails.
+    pub may_fail: bool,
+    /// Whether it was proved for every size. In a [`LinkSpec`], member 0 then stands for each.
+    pub is_uniform: bool,
+}
+
+/// How many processes a definition stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Replicas {
+    /// It is a plain process.
+    Single,
+    /// A family of this size.
+    Fixed(usize),
+    /// The run chooses a size from the first to the second, inclusive.
+    Between(usize, usize),
+    /// The run chooses this size or a larger one.
+    AtLeast(usize),
+    /// Members join and leave during the run.
+    Open,
 }
 
 /// All links from one definition to another. They share a message type.
@@ -42,8 +62,8 @@ pub struct LaneSpec {
     pub to: usize,
     /// Whether the sender soon waits for an answer, and so never sends a long batch.
     pub is_answered: bool,
-    /// The pairs of members that communicate.
-    pub links: &'static [LinkSpec],
+    /// The pairs of members that communicate, for each [case](crate::sizes::Sizes::case).
+    pub links: &'static [&'static [LinkSpec]],
 }
 
 /// The queues from one process to some consecutive members. One for each would make rustc slow
@@ -89,12 +109,14 @@ pub enum Operation {
     Ended,
     /// Closing the link from a peer.
     Close,
+    /// Waiting for whichever member of a family is ready, as in `next()` and `as_ready()`.
+    Next,
 }
 
 impl Operation {
     pub(crate) fn is_input(self) -> bool {
         match self {
-            Self::Receive | Self::Offer | Self::Race | Self::Ended => true,
+            Self::Receive | Self::Offer | Self::Race | Self::Ended | Self::Next => true,
             Self::Send | Self::Select | Self::Close => false,
         }
     }
@@ -110,6 +132,7 @@ impl fmt::Display for Operation {
             Self::Race => "race",
             Self::Ended => "ended",
             Self::Close => "close",
+            Self::Next => "next",
         })
     }
 }
@@ -117,6 +140,8 @@ impl fmt::Display for Operation {
 /// A process's position among all members of all definitions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ProcessId(pub(crate) u32);
+
+const WHOLE_FAMILY: u32 = 1 << 31;
 
 impl ProcessId {
     #[inline]
@@ -129,6 +154,15 @@ impl ProcessId {
     pub(crate) fn member(self, member: usize) -> Self {
         Self(self.0 + member as u32)
     }
+
+    /// Stands for a family as a whole, as the peer that a process waits for. It has only a name.
+    pub(crate) fn whole_family(definition: usize) -> Self {
+        Self(WHOLE_FAMILY | definition as u32)
+    }
+
+    pub(crate) fn as_whole_family(self) -> Option<usize> {
+        (self.0 & WHOLE_FAMILY != 0).then_some((self.0 & !WHOLE_FAMILY) as usize)
+    }
 }
 
 impl fmt::Display for Site {
@@ -139,67 +173,19 @@ impl fmt::Display for Site {
 
 impl Definition {
     #[inline]
-    pub(crate) fn members(&self) -> usize {
-        self.replicas.unwrap_or(1)
+    pub(crate) fn is_open(&self) -> bool {
+        matches!(self.replicas, Replicas::Open)
     }
 
     pub(crate) fn member_name(&self, member: usize) -> String {
         match self.replicas {
-            Some(_) => format!("{}[{member}]", self.name),
-            None => self.name.to_owned(),
+            Replicas::Single => self.name.to_owned(),
+            _ => format!("{}[{member}]", self.name),
         }
     }
 }
 
 impl Protocol {
-    pub(crate) fn process_count(&self) -> usize {
-        self.definitions.iter().map(Definition::members).sum()
-    }
-
-    #[inline]
-    pub(crate) fn first_of(&self, definition: usize) -> ProcessId {
-        ProcessId(0).member(self.definitions[..definition].iter().map(Definition::members).sum())
-    }
-
-    /// Visits the far end of each link of a definition's member. It searches all links.
-    pub(crate) fn for_each_link_of(
-        &self,
-        (definition, member): (usize, usize),
-        mut visit: impl FnMut(ProcessId),
-    ) {
-        for lane in self.lanes {
-            if lane.from == definition {
-                let links = lane.links.iter().filter(|link| link.from == member);
-                let members = links.flat_map(|link| link.to.clone());
-                members.for_each(|to| visit(self.first_of(lane.to).member(to)));
-            }
-            if lane.to == definition {
-                let links = lane.links.iter().filter(|link| link.to.contains(&member));
-                links.for_each(|link| visit(self.first_of(lane.from).member(link.from)));
-            }
-        }
-    }
-
-    /// For each process, the far end of each of its links.
-    pub(crate) fn neighbours(&self) -> Vec<Vec<ProcessId>> {
-        let mut neighbours = vec![Vec::new(); self.process_count()];
-        for (from, to, _) in self.links() {
-            neighbours[from.index()].push(to);
-            neighbours[to.index()].push(from);
-        }
-        neighbours
-    }
-
-    /// Each link, with its sender and its receiver.
-    pub(crate) fn links(&self) -> impl Iterator<Item = (ProcessId, ProcessId, &'static LinkSpec)> {
-        self.lanes.iter().flat_map(|lane| {
-            let (from, to) = (self.first_of(lane.from), self.first_of(lane.to));
-            lane.links.iter().flat_map(move |link| {
-                link.to.clone().map(move |member| (from.member(link.from), to.member(member), link))
-            })
-        })
-    }
-
     pub(crate) fn site(&self, site: u32) -> &Site {
         &self.sites[site as usize]
     }

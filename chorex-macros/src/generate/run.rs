@@ -173,7 +173,8 @@ fn run(chorex: &TokenTree, module: &Module, lanes: &Lanes, driver: Driver) -> To
             impl ::core::future::Future<Output = #result>,
         > {
             __chorex::run(move |#options| async move {
-                let mut #run = __chorex::#runner::new(&__PROTOCOL, #options);
+                let mut #run =
+                    __chorex::#runner::new(__chorex::Sizes::fixed(&__PROTOCOL), #options);
                 #(#opened)*
                 #(#starts)*
                 #(::core::mem::drop(#variables);)*

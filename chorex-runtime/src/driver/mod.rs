@@ -6,15 +6,17 @@
 
 mod body;
 mod future;
+mod gate;
 mod local;
 mod process;
 #[cfg(feature = "wire")]
 mod remote;
+mod results;
 mod spawned;
 
 pub use future::{Run, run};
 pub use local::Local;
 pub use process::{Plain, Process, Role, Service, process};
 #[cfg(feature = "wire")]
-pub use remote::{Bridge, Connect};
+pub use remote::{Bridge, Connect, HasSizes};
 pub use spawned::Spawned;

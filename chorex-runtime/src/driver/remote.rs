@@ -17,9 +17,10 @@ use super::future::{Options, Run, run};
 use super::process::{Kind, Process, Role};
 use crate::error::{Error, ErrorKind};
 use crate::link::Lane;
-use crate::protocol::{ProcessId, Protocol};
+use crate::protocol::{ProcessId, Protocol, Replicas};
 use crate::run::clock::{Deadline, sleep};
 use crate::run::{Failure, Outcome, RunState, panics};
+use crate::sizes::Sizes;
 use crate::transport::{Connection, Limits, Route, Transport};
 use crate::wire::{
     Buffer, Ending, Identity, Inbox, Message, Outbox, Peer, Rest, Room, Session, Turn,
@@ -37,6 +38,18 @@ pub(super) struct Settings {
 pub trait Connect<R> {
     /// The ports of the given member.
     fn connect(remote: &mut R, member: usize) -> Self;
+}
+
+/// Knows the size of each family.
+pub trait HasSizes {
+    /// The sizes in this run.
+    fn sizes(&self) -> Sizes;
+}
+
+impl HasSizes for Remote {
+    fn sizes(&self) -> Sizes {
+        self.run.sizes.clone()
+    }
 }
 
 /// Can carry messages of type `M` to and from other programs.
@@ -144,7 +157,8 @@ impl Remote {
         Settings { member, limits }: Settings,
         options: Options,
     ) -> Result<Self, Error> {
-        let me = identify(protocol, definition, member)?;
+        let sizes = Sizes::fixed(protocol);
+        let me = identify(&sizes, definition, member)?;
         limits.validate()?;
         let runtime = Handle::try_current()
             .map_err(|_| Error::new(ErrorKind::Config, "`run_on` needs a tokio runtime"))?;
@@ -152,14 +166,14 @@ impl Remote {
         panics::note_beginnings();
 
         let (mut rooms, unused) = (BTreeMap::new(), (Room::AtLeast(0), Room::AtLeast(0)));
-        for (from, to, link) in protocol.links() {
+        for (from, to, link) in sizes.links() {
             if from == me {
                 rooms.entry(to).or_insert(unused).0 = Room::of(link);
             } else if to == me {
                 rooms.entry(from).or_insert(unused).1 = Room::of(link);
             }
         }
-        let run = RunState::remote(protocol);
+        let run = RunState::remote(sizes);
         let identity = Arc::new(Identity { protocol, name: run.name(me), limits });
         let limit = limits.max_message_bytes as usize;
         let (mut queues, mut peers) = (BTreeMap::new(), Vec::new());
@@ -327,13 +341,10 @@ impl Remote {
     }
 }
 
-fn identify(
-    protocol: &Protocol,
-    definition: usize,
-    member: Option<usize>,
-) -> Result<ProcessId, Error> {
-    let (first, definition) = (protocol.first_of(definition), &protocol.definitions[definition]);
-    let predicate = match (definition.replicas, member) {
+fn identify(sizes: &Sizes, definition: usize, member: Option<usize>) -> Result<ProcessId, Error> {
+    let (first, size) = (sizes.first_of(definition), sizes.of(definition));
+    let definition = &sizes.protocol.definitions[definition];
+    let predicate = match ((definition.replicas != Replicas::Single).then_some(size), member) {
         (None, None) => return Ok(first),
         (Some(size), Some(member)) if member < size => return Ok(first.member(member)),
         (None, Some(member)) => format!("is not a family, so it has no member {member}"),

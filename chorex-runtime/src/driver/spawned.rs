@@ -6,19 +6,23 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use futures_core::Stream;
 use pin_project_lite::pin_project;
 use tokio::runtime::{Handle, RuntimeFlavor};
 
 use super::body::Body;
 use super::future::Options;
+use super::gate::gate;
 use super::process::{Process, Role};
+use super::results::{Causes, Results};
 use crate::error::{Error, ErrorKind};
 use crate::link::Lane;
 use crate::lock::lock;
-use crate::protocol::{ProcessId, Protocol};
+use crate::protocol::ProcessId;
 use crate::run::clock::{Deadline, timeout};
-use crate::run::panics::{self, QuietDrop};
-use crate::run::{Outcome, Placement, RunState};
+use crate::run::panics::{self, QuietDrop, drop_quietly};
+use crate::run::{Outcome, Placement, RunState, Seat};
+use crate::sizes::Sizes;
 
 /// How long an overdue run waits for its processes to be dropped. One may be blocking its thread.
 const GRACE: Duration = Duration::from_millis(100);
@@ -33,7 +37,7 @@ pub struct Spawned {
 
 impl Spawned {
     /// Starts the clock of a run.
-    pub fn new(protocol: &'static Protocol, options: Options) -> Self {
+    pub fn new(sizes: Sizes, options: Options) -> Self {
         let runtime = Handle::try_current().ok();
         let placement = match runtime.as_ref().map(Handle::runtime_flavor) {
             Some(RuntimeFlavor::CurrentThread) => Placement::OneThread,
@@ -43,7 +47,7 @@ impl Spawned {
             panics::note_beginnings();
         }
         let deadline = options.start_deadline();
-        let run = RunState::new(protocol, placement, deadline.due());
+        let run = RunState::new(sizes, placement, deadline.due());
         if runtime.is_none() {
             let message = "`run` needs a tokio runtime; `run_local` works on any executor";
             run.fail(Error::new(ErrorKind::Config, message));
@@ -56,46 +60,62 @@ impl Spawned {
         Lane::in_memory(&self.run, lane)
     }
 
+    /// For the results of the processes that may fail.
+    pub fn causes(&self) -> Causes {
+        Causes(self.run.clone())
+    }
+
     /// Spawns a plain process.
-    pub fn start<P: Role, A, F, T>(&mut self, process: Process<P, A, F>, ports: P) -> Member<T>
+    pub fn start<P: Role, A, F, T>(&mut self, process: Process<P, A, F>, ports: P) -> Started<T>
     where
         F: Future<Output = Outcome<T>> + Send + 'static,
         T: Send + 'static,
     {
-        self.spawn(self.run.protocol.first_of(P::DEFINITION), process.start(ports))
+        self.spawn(self.run.sizes.first_of(P::DEFINITION), process.start(ports))
     }
 
     /// Spawns the members of a family.
-    pub fn start_family<P: Role, A, F, T, const N: usize>(
+    pub fn start_family<P: Role, A, F, T>(
         &mut self,
-        processes: [Process<P, A, F>; N],
+        processes: impl IntoIterator<Item = Process<P, A, F>>,
         mut ports: impl FnMut(usize) -> P,
-    ) -> Family<T, N>
+    ) -> StartedFamily<T>
     where
         F: Future<Output = Outcome<T>> + Send + 'static,
         T: Send + 'static,
     {
-        let first = self.run.protocol.first_of(P::DEFINITION);
+        let first = self.run.sizes.first_of(P::DEFINITION);
         let members = processes.into_iter().enumerate().map(|(member, process)| {
             self.spawn(first.member(member), process.start(ports(member)))
         });
-        Family(members.collect())
+        StartedFamily(members.collect())
     }
 
-    fn spawn<F, T>(&self, process: ProcessId, future: F) -> Member<T>
+    /// Spawns the members of an open family as `members` yields them.
+    pub fn start_open<P: Role + 'static, A: 'static, F, T>(
+        &mut self,
+        members: impl Stream<Item = Process<P, A, F>> + Send + 'static,
+        ports: impl FnMut(&Seat) -> P + Send + 'static,
+    ) where
+        F: Future<Output = Outcome<T>> + Send + 'static,
+        T: Send + 'static,
+    {
+        let (run, runtime) = (self.run.clone(), self.runtime.clone());
+        let start = move |seat: Seat, future| {
+            Task::new(&run, seat.process(), future, seat).spawn(runtime.as_ref());
+        };
+        let gate = gate(self.run.clone(), members, ports, start);
+        self.spawn(self.run.sizes.first_of(P::DEFINITION), gate);
+    }
+
+    fn spawn<F, T>(&self, process: ProcessId, future: F) -> Started<T>
     where
         F: Future<Output = Outcome<T>> + Send + 'static,
         T: Send + 'static,
     {
         let output = Arc::new(Mutex::new(QuietDrop(None)));
-        let guard = TaskGuard { run: self.run.clone(), process };
-        let body = Body::new(future, &self.run, process);
-        let task = Task { body, has_started: false, output: output.clone(), guard };
-        if let Some(runtime) = &self.runtime {
-            // Boxed, because tokio copies a future several times as it spawns and ends it.
-            runtime.spawn(Box::pin(task));
-        }
-        Member(output)
+        Task::new(&self.run, process, future, output.clone()).spawn(self.runtime.as_ref());
+        Started(output)
     }
 
     /// Waits until every process has ended and been dropped.
@@ -121,16 +141,16 @@ impl Drop for Spawned {
 }
 
 pin_project! {
-    struct Task<F, T> {
+    struct Task<F, O> {
         #[pin]
         body: Body<F>,
         has_started: bool,
-        output: Arc<Mutex<QuietDrop<T>>>,
+        output: O,
         // Last, so that the caller resumes only after the rest of the task is dropped.
         guard: TaskGuard,
     }
 
-    impl<F, T> PinnedDrop for Task<F, T> {
+    impl<F, O> PinnedDrop for Task<F, O> {
         fn drop(this: Pin<&mut Self>) {
             let this = this.project();
             this.guard.fail_if_cancelled();
@@ -141,7 +161,44 @@ pin_project! {
     }
 }
 
-impl<T, F: Future<Output = Outcome<T>>> Future for Task<F, T> {
+/// Where a task leaves the result of its process.
+trait Output<T> {
+    fn put(&self, result: T);
+}
+
+impl<T> Output<T> for Arc<Mutex<QuietDrop<T>>> {
+    fn put(&self, result: T) {
+        lock(self).0 = Some(result);
+    }
+}
+
+/// The task of a member of an open family keeps its seat, and no result.
+impl<T> Output<T> for Seat {
+    fn put(&self, result: T) {
+        drop_quietly(result);
+    }
+}
+
+impl<T, F: Future<Output = Outcome<T>>, O: Output<T>> Task<F, O> {
+    #[inline]
+    fn new(run: &Arc<RunState>, process: ProcessId, future: F, output: O) -> Self {
+        let guard = TaskGuard { run: run.clone(), process };
+        Self { body: Body::new(future, run, process), has_started: false, output, guard }
+    }
+
+    #[inline]
+    fn spawn(self, runtime: Option<&Handle>)
+    where
+        Self: Send + 'static,
+    {
+        if let Some(runtime) = runtime {
+            // Boxed, because tokio copies a future several times as it spawns and ends it.
+            runtime.spawn(Box::pin(self));
+        }
+    }
+}
+
+impl<T, F: Future<Output = Outcome<T>>, O: Output<T>> Future for Task<F, O> {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
@@ -155,7 +212,7 @@ impl<T, F: Future<Output = Outcome<T>>> Future for Task<F, T> {
         }
         this.body.poll(cx).map(|outcome| match outcome {
             Ok(output) => {
-                lock(this.output).0 = Some(output);
+                this.output.put(output);
                 run.end_by_returning(*process);
             }
             Err(failure) => run.fail_process(*process, failure),
@@ -187,9 +244,9 @@ impl Drop for TaskGuard {
 
 /// Where a spawned process leaves its result.
 #[derive(Debug)]
-pub struct Member<T>(Arc<Mutex<QuietDrop<T>>>);
+pub struct Started<T>(Arc<Mutex<QuietDrop<T>>>);
 
-impl<T> Member<T> {
+impl<T> Started<T> {
     /// Its result, after a run that succeeded.
     pub fn output(self) -> T {
         self.service_output().expect("a run succeeds only when all but its services have finished")
@@ -203,20 +260,16 @@ impl<T> Member<T> {
 
 /// Where the members of a spawned family leave their results.
 #[derive(Debug)]
-pub struct Family<T, const N: usize>(Vec<Member<T>>);
+pub struct StartedFamily<T>(Vec<Started<T>>);
 
-impl<T, const N: usize> Family<T, N> {
+impl<T> StartedFamily<T> {
     /// Their results, after a run that succeeded.
-    pub fn outputs(self) -> [T; N] {
-        self.collect(Member::output)
+    pub fn outputs<C: Results<T>>(self) -> C {
+        C::of(self.0.into_iter().map(Started::output))
     }
 
-    /// The results of those that were not left waiting.
-    pub fn service_outputs(self) -> [Option<T>; N] {
-        self.collect(Member::service_output)
-    }
-
-    fn collect<U>(self, take: fn(Member<T>) -> U) -> [U; N] {
-        std::array::from_fn(|member| take(Member(self.0[member].0.clone())))
+    /// The results of those that returned.
+    pub fn service_outputs<C: Results<Option<T>>>(self) -> C {
+        C::of(self.0.into_iter().map(Started::service_output))
     }
 }

@@ -7,20 +7,25 @@ use std::task::{Context, Poll, ready};
 use super::ring::{Consumer, Producer, STRIDE};
 use crate::protocol::ProcessId;
 use crate::run::clock::Streak;
-use crate::run::panics::catch_drop;
+use crate::run::panics::{catch_drop, drop_quietly};
 use crate::run::{Failure, Placement, RunState, unexpected};
 use crate::trace;
 #[cfg(feature = "wire")]
 use crate::wire::{WireReceiver, WireSender};
 
 /// What each end of a link knows: its run, the process that owns it, and the one at the far end.
-pub(crate) struct Endpoint {
+#[derive(Clone)]
+pub struct Endpoint {
     pub(crate) run: Arc<RunState>,
     pub(crate) owner: ProcessId,
     pub(crate) peer: ProcessId,
 }
 
 impl Endpoint {
+    pub(crate) fn with_peer(&self, peer: ProcessId) -> Self {
+        Self { peer, ..self.clone() }
+    }
+
     /// Makes a task that is never blocked give way now and then. On one thread there is no
     /// need: the peer cannot run meanwhile, so the ring soon fills or empties.
     #[inline]
@@ -42,9 +47,10 @@ impl Endpoint {
     }
 
     /// Runs `drop`, which drops this end. The second end of a ring to go drops its unread messages,
-    /// and a panic there is a failure of their `receiver`.
+    /// and a panic there is a failure of their `receiver`. If that may fail, the run must go on,
+    /// and the receiver has ended or has disowned the messages, so the panic is discarded.
     pub(super) fn drop_end(&self, receiver: ProcessId, drop: impl FnOnce()) {
-        if let Some(panic) = catch_drop(drop) {
+        if let Some(panic) = catch_drop(drop).filter(|_| !self.run.may_fail(receiver)) {
             self.run.fail_process(receiver, Failure::panicked(panic));
         }
     }
@@ -67,6 +73,15 @@ impl Endpoint {
             Ok(())
         } else {
             Err(Blocked::ForEver)
+        }
+    }
+
+    /// Succeeds if `ring` has room, or if what is sent on it is to be dropped.
+    #[inline]
+    pub(super) fn attempt_to_send<M>(&self, ring: &mut Producer<M>) -> Result<(), Blocked> {
+        match self.attempt(|| ring.has_room_or_park() || ring.is_closed()) {
+            Err(Blocked::ForEver) if self.run.has_failed(self.peer) => Ok(()),
+            found => found,
         }
     }
 }
@@ -92,7 +107,7 @@ pub(super) enum Outlet<M> {
     Ring(Producer<M>),
     #[cfg(feature = "wire")]
     Wire(Box<WireSender<M>>),
-    /// The receiver has closed the ring, so messages are dropped.
+    /// The receiver has closed the ring, has failed or is gone, so messages are dropped.
     Closed(Streak),
     /// The check found that nothing is ever sent this way.
     Absent,
@@ -108,6 +123,11 @@ impl<M> Drop for Sender<M> {
 }
 
 impl<M> Sender<M> {
+    /// An end towards a member that is gone.
+    pub(crate) fn ghost(endpoint: Endpoint) -> Self {
+        Self { endpoint, outlet: Outlet::Closed(Streak::default()) }
+    }
+
     /// Sends `message` if that takes no more than a few instructions, or else returns it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn send_quickly(&mut self, message: M, site: u32) -> Option<M> {
@@ -137,7 +157,7 @@ impl<M> Sender<M> {
                 if endpoint.poll_budget(ring.handled(), cx).is_pending() {
                     return Err(Blocked::Yielding);
                 }
-                endpoint.attempt(|| ring.has_room_or_park() || ring.is_closed())?;
+                endpoint.attempt_to_send(ring)?;
                 if !ring.has_room_at_hand() {
                     self.let_go();
                     *message = None;
@@ -179,6 +199,11 @@ pub(super) enum Inlet<M> {
     Ring(Consumer<M>),
     #[cfg(feature = "wire")]
     Wire(Box<WireReceiver<M>>),
+    /// The link was closed. Only the end of the peer is still of interest.
+    #[cfg(feature = "wire")]
+    ClosedWire(Box<WireReceiver<M>>),
+    /// The peer is a member of an open family that is gone, or that never was.
+    Ghost,
     /// The check found that nothing is ever sent this way, or the link was closed.
     Absent,
 }
@@ -187,12 +212,28 @@ impl<M> Drop for Receiver<M> {
     #[inline]
     fn drop(&mut self) {
         if needs_drop::<M>() {
-            self.endpoint.drop_end(self.endpoint.owner, || self.inlet = Inlet::Absent);
+            self.detach();
         }
     }
 }
 
 impl<M> Receiver<M> {
+    /// An end from a member that is gone.
+    pub(crate) fn ghost(endpoint: Endpoint) -> Self {
+        Self { endpoint, inlet: Inlet::Ghost }
+    }
+
+    /// Lets go of the link.
+    #[inline]
+    pub(crate) fn detach(&mut self) {
+        let Self { endpoint, inlet } = self;
+        endpoint.drop_end(endpoint.owner, || match std::mem::replace(inlet, Inlet::Absent) {
+            // The run goes on, and what is sent to the owner must not linger in it.
+            Inlet::Ring(ring) if endpoint.run.may_fail(endpoint.owner) => ring.close(drop_quietly),
+            _ => {}
+        });
+    }
+
     /// Reports that the message at `site` is of the wrong kind, and takes no further messages.
     #[cold]
     pub(crate) fn refuse(&mut self, site: u32) {
@@ -217,7 +258,7 @@ impl<M> Receiver<M> {
             }
             #[cfg(feature = "wire")]
             Inlet::Wire(wire) => wire.receive_quickly(&self.endpoint, site)?,
-            Inlet::Absent => return None,
+            _ => return None,
         };
         trace::communication(&self.endpoint, site);
         Some(message)
@@ -240,7 +281,7 @@ impl<M> Receiver<M> {
             }
             #[cfg(feature = "wire")]
             Inlet::Wire(wire) => wire.try_receive(endpoint, site, cx)?,
-            Inlet::Absent => return Err(Blocked::ForEver),
+            _ => return Err(Blocked::ForEver),
         };
         trace::communication(endpoint, site);
         Ok(message)

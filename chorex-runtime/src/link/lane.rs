@@ -6,9 +6,10 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::ends::{Endpoint, Inlet, Outlet, Receiver, Sender};
+use super::entrance::Entrance;
 use super::ports::{Ports, Receivers, Senders};
-use super::ring::{Sharing, exact_ring, ring};
-use crate::protocol::{LaneSpec, ProcessId};
+use super::ring::{Consumer, Producer, Sharing, exact_ring, ring};
+use crate::protocol::{LaneSpec, LinkSpec, ProcessId};
 use crate::run::{Placement, RunState};
 #[cfg(feature = "wire")]
 use crate::wire::{WireReceiver, WireSender};
@@ -23,26 +24,74 @@ const PREFERRED_ANSWERED_CAPACITY: usize = 16;
 /// The capacity beyond what the check asks for is cut to keep a lane's rings near this size.
 const PREFERRED_LANE_BYTES: usize = 256 * 1024;
 
+/// Decides how large the rings of a lane are.
+pub(super) struct Rings {
+    sharing: Sharing,
+    preferred_capacity: usize,
+}
+
+impl Rings {
+    /// For a lane with `count` links.
+    #[inline]
+    fn new<M>(run: &RunState, spec: &LaneSpec, count: usize) -> Self {
+        let affordable = PREFERRED_LANE_BYTES / (2 * size_of::<M>()).saturating_mul(count).max(1);
+        let sharing = match run.placement {
+            Placement::OwnTasks => Sharing::Parallel,
+            Placement::OneThread | Placement::OneTask => Sharing::Serial,
+        };
+        let preferred = match sharing {
+            _ if spec.is_answered => PREFERRED_ANSWERED_CAPACITY,
+            Sharing::Parallel if !needs_drop::<M>() => PREFERRED_FLAT_CAPACITY,
+            _ => PREFERRED_CAPACITY,
+        };
+        Self { sharing, preferred_capacity: affordable.min(preferred) }
+    }
+
+    /// For a member of an open family. It expects the run to grow fourfold, so the more members it
+    /// has had at once, the smaller the rings are.
+    pub(super) fn for_joining<M>(run: &RunState, spec: &LaneSpec) -> Self {
+        Self::new::<M>(run, spec, 4 * run.processes().len().max(64))
+    }
+
+    #[inline]
+    pub(super) fn make<M>(&self, link: &LinkSpec) -> (Producer<M>, Consumer<M>) {
+        match link.is_pinned {
+            true => exact_ring(link.capacity, self.sharing),
+            false => ring(link.capacity.max(self.preferred_capacity), self.sharing),
+        }
+    }
+}
+
 /// The ends of a lane's links, until their processes take them.
 pub struct Lane<M> {
     outlets: Side<Outlet<M>>,
     inlets: Side<Inlet<M>>,
+    /// Only for a lane to or from an open family in this program.
+    entrance: Option<Entrance<M>>,
     run: Arc<RunState>,
 }
 
 /// The sending ends of a lane, or the receiving ends.
 struct Side<E> {
     first_owner: ProcessId,
+    /// The member number of `first_owner`, which is 0 unless it has joined an open family.
+    first_member: usize,
     first_peer: ProcessId,
+    peer_definition: usize,
     /// The owner's member number, the peer's, and the end. Sorted.
     ends: SmallVec<[(usize, usize, Option<E>); 1]>,
 }
 
 impl<E> Side<E> {
     #[inline]
+    fn new(first_owner: ProcessId, first_peer: ProcessId, peer_definition: usize) -> Self {
+        Self { first_owner, first_member: 0, first_peer, peer_definition, ends: SmallVec::new() }
+    }
+
+    #[inline]
     fn endpoint(&self, run: &Arc<RunState>, owner: usize, peer: usize) -> Endpoint {
-        let (owner, peer) = (self.first_owner.member(owner), self.first_peer.member(peer));
-        Endpoint { run: run.clone(), owner, peer }
+        let owner = self.first_owner.member(owner - self.first_member);
+        Endpoint { run: run.clone(), owner, peer: self.first_peer.member(peer) }
     }
 
     /// Takes the next untaken end that belongs to `owner`, with its peer's member number.
@@ -76,19 +125,40 @@ impl<E> Side<E> {
             linked.push((peer, port(self.endpoint(run, owner, peer), Some(end))));
         }
         let absent = port(self.endpoint(run, owner, 0), None);
-        Ports { linked, absent, first_peer: self.first_peer }
+        Ports { linked, absent, first_peer: self.first_peer, definition: self.peer_definition }
     }
 }
 
 impl<M> Lane<M> {
     #[inline]
-    fn empty(run: &Arc<RunState>, spec: &LaneSpec) -> Self {
-        let (from, to) = (run.protocol.first_of(spec.from), run.protocol.first_of(spec.to));
+    pub(crate) fn empty(run: &Arc<RunState>, spec: &LaneSpec) -> Self {
+        let (from, to) = (run.sizes.first_of(spec.from), run.sizes.first_of(spec.to));
         Self {
-            outlets: Side { first_owner: from, first_peer: to, ends: SmallVec::new() },
-            inlets: Side { first_owner: to, first_peer: from, ends: SmallVec::new() },
+            outlets: Side::new(from, to, spec.to),
+            inlets: Side::new(to, from, spec.from),
+            entrance: None,
             run: run.clone(),
         }
+    }
+
+    /// Makes `process`, the member `index` of an open family, the only owner on its side.
+    pub(super) fn owned_by(mut self, process: ProcessId, index: usize, receives: bool) -> Self {
+        if receives {
+            (self.inlets.first_owner, self.inlets.first_member) = (process, index);
+        } else {
+            (self.outlets.first_owner, self.outlets.first_member) = (process, index);
+        }
+        self
+    }
+
+    #[inline]
+    pub(super) fn add_outlet(&mut self, owner: usize, peer: usize, outlet: Outlet<M>) {
+        self.outlets.ends.push((owner, peer, Some(outlet)));
+    }
+
+    #[inline]
+    pub(super) fn add_inlet(&mut self, owner: usize, peer: usize, inlet: Inlet<M>) {
+        self.inlets.ends.push((owner, peer, Some(inlet)));
     }
 
     fn sorted(mut self) -> Self {
@@ -98,30 +168,28 @@ impl<M> Lane<M> {
     }
 
     pub(crate) fn in_memory(run: &Arc<RunState>, lane: usize) -> Self {
-        let spec = &run.protocol.lanes[lane];
-        let count: usize = spec.links.iter().map(|link| link.to.len()).sum();
-        let affordable = PREFERRED_LANE_BYTES / (2 * size_of::<M>() * count).max(1);
-        let sharing = match run.placement {
-            Placement::OwnTasks => Sharing::Parallel,
-            Placement::OneThread | Placement::OneTask => Sharing::Serial,
-        };
-        let preferred = match sharing {
-            _ if spec.is_answered => PREFERRED_ANSWERED_CAPACITY,
-            Sharing::Parallel if !needs_drop::<M>() => PREFERRED_FLAT_CAPACITY,
-            _ => PREFERRED_CAPACITY,
-        };
+        let (spec, definitions) = (&run.protocol.lanes[lane], run.protocol.definitions);
         let mut lane = Self::empty(run, spec);
-        for link in spec.links {
-            for to in link.to.clone() {
-                let (producer, consumer) = match link.is_pinned {
-                    true => exact_ring(link.capacity, sharing),
-                    false => ring(link.capacity.max(affordable.min(preferred)), sharing),
-                };
-                lane.outlets.ends.push((link.from, to, Some(Outlet::Ring(producer))));
-                lane.inlets.ends.push((to, link.from, Some(Inlet::Ring(consumer))));
-            }
+        if definitions[spec.from].is_open() || definitions[spec.to].is_open() {
+            lane.entrance = Some(Entrance::new(run, spec));
+            return lane;
         }
+        let rings = Rings::new::<M>(run, spec, run.sizes.link_count(spec));
+        run.sizes.for_each_link_in(spec, |from, to, link| {
+            let (producer, consumer) = rings.make(link);
+            lane.add_outlet(from, to, Outlet::Ring(producer));
+            lane.add_inlet(to, from, Inlet::Ring(consumer));
+        });
         lane.sorted()
+    }
+
+    /// Where the members of an open family get their ends of this lane.
+    pub fn entrance(&self) -> Entrance<M> {
+        self.entrance_at_host().expect("the lane is to or from an open family")
+    }
+
+    pub(crate) fn entrance_at_host(&self) -> Option<Entrance<M>> {
+        self.entrance.clone()
     }
 
     /// The ends of a lane that belong to `owner`, whose peers are in other programs.
@@ -135,18 +203,22 @@ impl<M> Lane<M> {
     ) -> Self {
         let spec = &run.protocol.lanes[lane];
         let mut lane = Self::empty(run, spec);
-        let links = spec.links.iter().flat_map(|link| link.to.clone().map(|to| (link.from, to)));
-        for (sending, receiving) in links {
-            let from = lane.outlets.first_owner.member(sending);
-            let to = lane.inlets.first_owner.member(receiving);
-            if from == owner {
-                let end = Outlet::Wire(Box::new(sender(to)));
-                lane.outlets.ends.push((sending, receiving, Some(end)));
-            } else if to == owner {
-                let end = Inlet::Wire(Box::new(receiver(from)));
-                lane.inlets.ends.push((receiving, sending, Some(end)));
-            }
+        let (senders, receivers) = (lane.outlets.first_owner, lane.inlets.first_owner);
+        // Among the links of an open family, its gate stands for each member.
+        let (definition, index) = (run.locate(owner).0, run.index(owner));
+        let mut listed = owner;
+        if run.definition(owner).is_open() {
+            listed = run.sizes.first_of(definition);
+            lane = lane.owned_by(owner, index, spec.to == definition);
         }
+        run.sizes.for_each_link_in(spec, |sending, receiving, _| {
+            let (from, to) = (senders.member(sending), receivers.member(receiving));
+            if from == listed {
+                lane.add_outlet(index, receiving, Outlet::Wire(Box::new(sender(to))));
+            } else if to == listed {
+                lane.add_inlet(index, sending, Inlet::Wire(Box::new(receiver(from))));
+            }
+        });
         lane.sorted()
     }
 

@@ -1,6 +1,7 @@
 //! Links: the typed FIFO queues between processes.
 
 mod ends;
+mod entrance;
 mod lane;
 mod ports;
 mod readiness;
@@ -8,5 +9,7 @@ mod ring;
 
 pub(crate) use ends::{Blocked, Endpoint};
 pub use ends::{Receiver, Sender};
+pub use entrance::Entrance;
 pub use lane::Lane;
 pub use ports::{Port, Receivers, Senders};
+pub(crate) use readiness::Standing;

@@ -17,9 +17,23 @@ pub struct Ports<P> {
     /// Stands for each member with which there is no link.
     pub(super) absent: P,
     pub(super) first_peer: ProcessId,
+    /// The definition of the family.
+    pub(super) definition: usize,
 }
 
 impl<P> Ports<P> {
+    pub(crate) fn definition(&self) -> usize {
+        self.definition
+    }
+
+    /// Replaces the end with the given number, or adds the one that follows the last.
+    pub(crate) fn put(&mut self, number: usize, end: P) {
+        match self.linked.get_mut(number) {
+            Some(entry) => entry.1 = end,
+            None => self.linked.push((number, end)),
+        }
+    }
+
     #[inline]
     fn position(&self, member: usize) -> Option<usize> {
         match self.linked.get(member) {
@@ -29,13 +43,17 @@ impl<P> Ports<P> {
     }
 }
 
-impl<M> Senders<M> {
+impl<P: LinkEnd> Ports<P> {
     /// The member numbers of the family, except the owner's own.
-    pub(crate) fn others(&self) -> impl DoubleEndedIterator<Item = usize> + use<M> {
-        let (endpoint, first_peer) = (&self.absent.endpoint, self.first_peer);
+    pub(crate) fn others(&self) -> impl DoubleEndedIterator<Item = usize> + Clone + use<P> {
+        let (endpoint, first_peer) = (self.absent.endpoint(), self.first_peer);
         let owner = endpoint.owner;
-        (0..endpoint.run.definition(first_peer).members())
+        (0..endpoint.run.sizes.of(self.definition))
             .filter(move |&member| first_peer.member(member) != owner)
+    }
+
+    pub(crate) fn to_first_member(&self) -> Endpoint {
+        self.absent.endpoint().with_peer(self.first_peer)
     }
 }
 
@@ -53,7 +71,7 @@ impl<P: LinkEnd> IndexMut<usize> for Ports<P> {
         match self.position(member) {
             Some(position) => &mut self.linked[position].1,
             None => {
-                self.absent.set_peer(member);
+                self.absent.endpoint_mut().peer = self.first_peer.member(member);
                 &mut self.absent
             }
         }
@@ -62,25 +80,27 @@ impl<P: LinkEnd> IndexMut<usize> for Ports<P> {
 
 /// Either end of a link.
 pub trait LinkEnd {
-    /// Names another member of the same family as the peer.
-    fn set_peer(&mut self, member: usize);
-}
-
-impl Endpoint {
-    fn set_peer(&mut self, member: usize) {
-        self.peer = self.run.protocol.first_of(self.run.locate(self.peer).0).member(member);
-    }
+    fn endpoint(&self) -> &Endpoint;
+    fn endpoint_mut(&mut self) -> &mut Endpoint;
 }
 
 impl<M> LinkEnd for Sender<M> {
-    fn set_peer(&mut self, member: usize) {
-        self.endpoint.set_peer(member);
+    fn endpoint(&self) -> &Endpoint {
+        &self.endpoint
+    }
+
+    fn endpoint_mut(&mut self) -> &mut Endpoint {
+        &mut self.endpoint
     }
 }
 
 impl<M> LinkEnd for Receiver<M> {
-    fn set_peer(&mut self, member: usize) {
-        self.endpoint.set_peer(member);
+    fn endpoint(&self) -> &Endpoint {
+        &self.endpoint
+    }
+
+    fn endpoint_mut(&mut self) -> &mut Endpoint {
+        &mut self.endpoint
     }
 }
 

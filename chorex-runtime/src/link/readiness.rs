@@ -1,4 +1,5 @@
-//! What races, `close` and `ended` ask of the ends of a link. Nothing here takes a message.
+//! What races, `close`, `ended` and families ask of the ends of a link. Nothing here takes a
+//! message.
 //!
 //! An end that is not ready is left parked, so its owner is woken when that changes.
 
@@ -6,6 +7,20 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::fence;
 
 use super::ends::{Blocked, Inlet, Outlet, Receiver, Sender};
+use crate::bell::Bell;
+use crate::error::Error;
+use crate::identity::Identity;
+use crate::run::Ending;
+
+/// What a peer has for a receiver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Standing {
+    Message,
+    /// Nothing yet.
+    Silent,
+    /// It has left no message.
+    Ended(Ending),
+}
 
 impl<M> Sender<M> {
     /// Succeeds if a send would not have to wait for the peer.
@@ -13,9 +28,7 @@ impl<M> Sender<M> {
     pub(crate) fn find_room(&mut self) -> Result<(), Blocked> {
         match &mut self.outlet {
             Outlet::Ring(ring) if ring.has_room_at_hand() => Ok(()),
-            Outlet::Ring(ring) => {
-                self.endpoint.attempt(|| ring.has_room_or_park() || ring.is_closed())
-            }
+            Outlet::Ring(ring) => self.endpoint.attempt_to_send(ring),
             #[cfg(feature = "wire")]
             Outlet::Wire(wire) => wire.find_room(),
             Outlet::Closed(_) => Ok(()),
@@ -23,10 +36,13 @@ impl<M> Sender<M> {
         }
     }
 
+    /// Whether messages are known to be dropped.
     #[inline]
     pub(crate) fn is_closed(&self) -> bool {
         match &self.outlet {
-            Outlet::Ring(ring) => ring.is_closed(),
+            Outlet::Ring(ring) => {
+                ring.is_closed() || self.endpoint.run.has_failed(self.endpoint.peer)
+            }
             #[cfg(feature = "wire")]
             Outlet::Wire(wire) => wire.is_closed(),
             Outlet::Closed(_) => true,
@@ -38,16 +54,24 @@ impl<M> Sender<M> {
     /// closes the link parks, so that the next push gets here.
     #[inline(never)]
     pub(super) fn rouse_receiver(&mut self) {
-        if self.is_closed() {
-            self.let_go();
-        } else {
-            self.endpoint.run.rouse(self.endpoint.peer);
+        match &self.outlet {
+            Outlet::Ring(ring) if !ring.is_closed() => {
+                ring.ring_bell();
+                self.endpoint.run.rouse(self.endpoint.peer);
+            }
+            _ => self.let_go(),
         }
     }
 
-    /// Drops this end of a closed ring, and with it a message that came after the closing.
+    /// Whether the receiver, which runs in this program, has returned or failed.
+    pub(super) fn has_lost_receiver(&self) -> bool {
+        let ending = self.endpoint.run.ending(self.endpoint.peer);
+        matches!(ending, Some(Ending::Returned | Ending::Failed))
+    }
+
+    /// Drops this end of a link that nobody reads, and with it any message that is still there.
     #[cold]
-    pub(super) fn let_go(&mut self) {
+    pub(crate) fn let_go(&mut self) {
         let Self { endpoint, outlet } = self;
         endpoint.drop_end(endpoint.peer, || *outlet = Outlet::Closed(Default::default()));
     }
@@ -62,41 +86,93 @@ impl<M> Receiver<M> {
             Inlet::Ring(ring) => self.endpoint.attempt(|| ring.has_message_or_park()),
             #[cfg(feature = "wire")]
             Inlet::Wire(wire) => wire.find_message(),
-            Inlet::Absent => Err(Blocked::ForEver),
+            _ => Err(Blocked::ForEver),
         }
     }
 
-    /// Succeeds if the peer has returned and left no message. A service that is left waiting has
-    /// not returned: the check never lets `ended` see it.
-    pub(crate) fn find_end(&mut self) -> Result<(), Blocked> {
+    #[inline]
+    pub(crate) fn has_message_at_hand(&self) -> bool {
+        matches!(&self.inlet, Inlet::Ring(ring) if ring.has_message_at_hand())
+    }
+
+    /// Succeeds if the peer has returned or failed, and left no message. A service that is left
+    /// waiting has done neither: the check never lets `ended` see it.
+    pub(crate) fn find_end(&mut self) -> Result<Result<(), Error>, Blocked> {
+        match self.standing() {
+            Standing::Ended(Ending::Returned) => Ok(Ok(())),
+            Standing::Ended(Ending::Failed) => Ok(self.failure().map_or(Ok(()), Err)),
+            Standing::Silent if !matches!(self.inlet, Inlet::Absent) => Err(Blocked::ForNow),
+            // Only this process could take a message, and it is waiting.
+            _ => Err(Blocked::ForEver),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn standing(&mut self) -> Standing {
         match self.find_message() {
-            Err(Blocked::ForEver) if self.has_peer_returned() => Ok(()),
-            // Only this process could take the message, and it is waiting.
-            Ok(()) => Err(Blocked::ForEver),
-            Err(blocked) => Err(blocked),
+            Ok(()) => Standing::Message,
+            Err(Blocked::ForEver) => self.ending().map_or(Standing::Silent, Standing::Ended),
+            Err(Blocked::ForNow | Blocked::Yielding) => Standing::Silent,
         }
     }
 
-    fn has_peer_returned(&self) -> bool {
+    /// The same, but a peer that has not ended counts as silent, and its link is left alone.
+    pub(crate) fn standing_if_ended(&mut self) -> Standing {
+        if self.ending().is_some() { self.standing() } else { Standing::Silent }
+    }
+
+    /// How the peer has ended, if it has. It may have left messages.
+    fn ending(&self) -> Option<Ending> {
+        let (run, peer) = (&self.endpoint.run, self.endpoint.peer);
         match &self.inlet {
-            Inlet::Ring(_) => self.endpoint.run.has_returned(self.endpoint.peer),
+            Inlet::Ring(_) | Inlet::Absent => run.ending(peer),
             #[cfg(feature = "wire")]
-            Inlet::Wire(wire) => wire.has_peer_returned(),
-            Inlet::Absent => false,
+            Inlet::Wire(wire) | Inlet::ClosedWire(wire) => wire.ending(),
+            Inlet::Ghost if run.cause(peer).is_some() => Some(Ending::Failed),
+            Inlet::Ghost => Some(Ending::Returned),
         }
+    }
+
+    /// Why the peer failed, if it did.
+    fn failure(&self) -> Option<Error> {
+        self.endpoint.run.cause(self.endpoint.peer)
+    }
+
+    pub(crate) fn identity(&self) -> Identity {
+        Identity::default()
+    }
+
+    /// Leaves with the run what a ghost of the peer must know, if only this end knows it.
+    pub(crate) fn bequeath(&self) {
+        let (run, peer) = (&self.endpoint.run, self.endpoint.peer);
+        if !matches!(self.inlet, Inlet::Ring(_) | Inlet::Absent) {
+            run.set_identity(peer, self.identity());
+            self.failure().into_iter().for_each(|cause| run.set_cause(peer, cause));
+        }
+    }
+
+    /// Has `bell` rung when a message finds this end parked, and when the peer ends.
+    pub(crate) fn watch(&mut self, bell: Bell) {
+        if let Inlet::Ring(ring) = &self.inlet {
+            ring.watch(bell.clone());
+        }
+        self.endpoint.run.watch_end(self.endpoint.peer, bell);
     }
 
     pub(crate) fn close(&mut self) {
         match std::mem::replace(&mut self.inlet, Inlet::Absent) {
             Inlet::Ring(ring) => {
-                ring.close();
+                ring.close(drop);
                 // Pairs with the fence in `register`: we see the waker, or the peer sees the flag.
                 fence(SeqCst);
                 self.endpoint.wake_peer();
             }
             #[cfg(feature = "wire")]
-            Inlet::Wire(wire) => wire.close(),
-            Inlet::Absent => {}
+            Inlet::Wire(wire) => {
+                wire.close();
+                self.inlet = Inlet::ClosedWire(wire);
+            }
+            closed => self.inlet = closed,
         }
     }
 }

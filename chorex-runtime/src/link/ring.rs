@@ -27,9 +27,11 @@
 
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use self::sync::{Arc, AtomicBool, AtomicUsize, UnsafeCell};
+use crate::bell::Bell;
 use crate::run::panics::drop_quietly;
 
 /// Whether the two ends can run at the same time.
@@ -111,6 +113,8 @@ struct Ring<M> {
     finally_consumed: AtomicUsize,
     sharing: Sharing,
     is_closed: AtomicBool,
+    /// Set before the consumer first parks, if it watches the producer's family.
+    bell: OnceLock<Bell>,
 }
 
 // SAFETY: messages move from one thread to another and are never shared; see the module's docs.
@@ -179,6 +183,7 @@ fn ends<M>(most: usize, batch: usize, sharing: Sharing) -> (Producer<M>, Consume
         finally_consumed: AtomicUsize::new(0),
         sharing,
         is_closed: AtomicBool::new(false),
+        bell: OnceLock::new(),
     });
     let producer = Producer { count: 0, limit: ring.limit(0, ring.span), ring: ring.clone() };
     (producer, Consumer { count: 0, limit: 0, ring })
@@ -216,6 +221,14 @@ impl<M> Producer<M> {
     #[inline]
     pub(super) fn is_closed(&self) -> bool {
         self.ring.is_closed.load(Acquire)
+    }
+
+    /// Tells a consumer that must be woken which of its rings has a message.
+    #[inline]
+    pub(super) fn ring_bell(&self) {
+        if let Some(bell) = self.ring.bell.get() {
+            bell.ring();
+        }
     }
 
     /// Adds a message where room was found. Returns whether the consumer must be woken.
@@ -273,14 +286,18 @@ impl<M> Consumer<M> {
         (message, ends_batch && ring.consumed.set(self.count, ring.sharing))
     }
 
-    /// Drops the messages that are there. The next push asks for a wake-up, and its producer then
-    /// finds the ring closed. A producer that is parked must be woken.
-    pub(super) fn close(mut self) {
+    pub(super) fn watch(&self, bell: Bell) {
+        self.ring.bell.get_or_init(|| bell);
+    }
+
+    /// Gives the messages that are there to `discard`. The next push asks for a wake-up, and its
+    /// producer then finds the ring closed. A producer that is parked must be woken.
+    pub(super) fn close(mut self, discard: impl Fn(M)) {
         self.ring.is_closed.store(true, Release);
         // A write even if this end is parked already, so that the push is ordered after the store.
         self.ring.produced.word.fetch_or(PARKED, AcqRel);
         while self.has_message_or_park() {
-            self.pop();
+            discard(self.pop().0);
         }
     }
 }

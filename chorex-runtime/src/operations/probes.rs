@@ -28,26 +28,28 @@ pub fn close<M>(receiver: &mut Receiver<M>, site: u32) {
     receiver.close();
 }
 
-/// Whether the receiver is known to have closed the link.
+/// Whether the receiver is known to have closed the link, or to have failed.
 #[inline]
 pub fn is_closed<M>(sender: &mut Sender<M>) -> bool {
     sender.is_closed()
 }
 
-/// Waits until the peer has returned, and all that it sent was taken.
+/// Waits until the peer has returned or failed, and all that it sent was taken.
 pub fn ended<M>(receiver: &mut Receiver<M>, site: u32) -> impl Future<Output = Result<(), Error>> {
     let mut has_given_way = false;
     poll_fn(move |cx| {
-        if let Err(blocked) = receiver.find_end() {
-            has_given_way = true;
-            receiver.endpoint.wait(site, blocked);
-            return Poll::Pending;
-        } else if !std::mem::replace(&mut has_given_way, true) {
+        match receiver.find_end() {
+            Err(blocked) => {
+                has_given_way = true;
+                receiver.endpoint.wait(site, blocked);
+            }
             // From now on it is always ready, so a loop round it would never give way.
-            give_way(cx);
-            return Poll::Pending;
+            Ok(_) if !std::mem::replace(&mut has_given_way, true) => give_way(cx),
+            Ok(how) => {
+                trace::communication(&receiver.endpoint, site);
+                return Poll::Ready(how);
+            }
         }
-        trace::communication(&receiver.endpoint, site);
-        Poll::Ready(Ok(()))
+        Poll::Pending
     })
 }

@@ -9,6 +9,7 @@ use tokio::time::error::Elapsed;
 
 use super::{Limit, Racer, Timer};
 use crate::error::Error;
+use crate::family::Family;
 use crate::link::{Blocked, Endpoint, Receiver, Sender};
 use crate::protocol::ProcessId;
 use crate::run::clock::give_way;
@@ -54,10 +55,17 @@ impl<'a, 'w> Poller<'a, 'w> {
         self.link(found, &sender.endpoint)
     }
 
-    /// Ready when the peer has returned, and all that it sent was taken.
+    /// Ready when the peer has returned or failed, and all that it sent was taken.
     pub fn ended<M>(&mut self, receiver: &mut Receiver<M>) -> Poll<Result<(), Error>> {
         let found = receiver.find_end();
-        self.link(found, &receiver.endpoint).map(Ok)
+        self.link(found, &receiver.endpoint)
+    }
+
+    /// Ready when `next()` would not wait for a peer, with whether it would yield a member.
+    #[inline]
+    pub fn next<Out, In>(&mut self, family: &mut Family<Out, In>) -> Poll<bool> {
+        let found = family.find_next().map(|ready| ready.is_some());
+        self.link(found, &family.endpoint)
     }
 
     /// Polls a future that is surely ready at last.
@@ -104,8 +112,11 @@ impl<'a, 'w> Poller<'a, 'w> {
     }
 
     #[inline]
-    fn link(&mut self, found: Result<(), Blocked>, endpoint: &Endpoint) -> Poll<()> {
-        let Err(blocked) = found else { return Poll::Ready(()) };
+    fn link<T>(&mut self, found: Result<T, Blocked>, endpoint: &Endpoint) -> Poll<T> {
+        let blocked = match found {
+            Ok(value) => return Poll::Ready(value),
+            Err(blocked) => blocked,
+        };
         let Waits { owner, peers } = &mut self.racer.waits;
         owner.get_or_insert_with(|| (endpoint.run.clone(), endpoint.owner));
         match blocked {

@@ -42,12 +42,26 @@ impl RunState {
         drop_quietly(later);
     }
 
-    /// Records how `process` failed.
+    /// Whether the run goes on if `process` fails.
+    #[inline]
+    pub(crate) fn may_fail(&self, process: ProcessId) -> bool {
+        self.races.as_ref().is_some_and(|races| races.is_whole)
+            && self.definition(process).may_fail
+            && !self.is_gate(process)
+    }
+
+    /// Records how `process` failed. It must not go on.
     #[cold]
     pub(crate) fn fail_process(&self, process: ProcessId, failure: Failure) {
         let (moment, is_symptom) = (failure.moment(), failure.is_symptom());
         let error = failure.into_error(self.protocol, self.name(process));
-        if is_symptom { self.report_symptom(process, error) } else { self.fail_at(moment, error) }
+        if is_symptom {
+            self.report_symptom(process, error);
+        } else if self.may_fail(process) {
+            self.end_by_failing(process, error);
+        } else {
+            self.fail_at(moment, error);
+        }
     }
 
     /// Records a symptom that `process` met. The caller must keep the process from going on.

@@ -1,9 +1,10 @@
 //! Which processes have ended, and whether the run has stopped.
 //!
-//! A process has *ended* when it will never communicate again: it has returned, or it is parked
-//! for good. A waiting service is parked, and so is a process that met a symptom (see `failure`).
-//! A parked process keeps its variables until the run *stops*, which happens when all processes
-//! have ended or are at rest (see `rest`), when one fails, or when the run is dropped.
+//! A process has *ended* when it will never communicate again: it has returned, it may fail and
+//! has, or it is parked for good. A waiting service is parked, and so is a process that met a
+//! symptom (see `failure`). A parked process keeps its variables until the run *stops*, which
+//! happens when all processes have ended or are at rest (see `rest`), when one fails that may not,
+//! or when the run is dropped.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize, fence};
@@ -42,7 +43,7 @@ impl Liveness {
         Self {
             active: AtomicUsize::new(processes),
             any_ended: AtomicBool::new(false),
-            is_stopped: AtomicBool::new(false),
+            is_stopped: AtomicBool::new(processes == 0),
             neighbours: OnceLock::new(),
             tasks: Mutex::new(Tasks { count: processes, caller: None }),
         }
@@ -53,6 +54,25 @@ impl Liveness {
 pub(super) struct Entry {
     has_ended: AtomicBool,
     has_returned: AtomicBool,
+    has_failed: AtomicBool,
+}
+
+impl Entry {
+    pub(super) fn reset(&self) {
+        for flag in [&self.has_returned, &self.has_failed, &self.has_ended] {
+            flag.store(false, Release);
+        }
+    }
+}
+
+/// How a process has ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Returned,
+    /// Only for one that may fail.
+    Failed,
+    /// It is parked.
+    LeftWaiting,
 }
 
 impl RunState {
@@ -66,6 +86,36 @@ impl RunState {
     /// Whether `process`, which has ended, did so by returning.
     pub(crate) fn has_returned(&self, process: ProcessId) -> bool {
         self.process(process).liveness.has_returned.load(Acquire)
+    }
+
+    /// Whether `process` may fail, and has.
+    pub(crate) fn has_failed(&self, process: ProcessId) -> bool {
+        self.has_ended(process) && self.process(process).liveness.has_failed.load(Acquire)
+    }
+
+    /// How `process` has ended, if it has.
+    #[inline]
+    pub(crate) fn ending(&self, process: ProcessId) -> Option<Ending> {
+        self.has_ended(process).then(|| match self.has_returned(process) {
+            true => Ending::Returned,
+            false if self.has_failed(process) => Ending::Failed,
+            false => Ending::LeftWaiting,
+        })
+    }
+
+    /// Counts a process that joins the run, and its task.
+    pub(super) fn add_process(&self) {
+        self.liveness.active.fetch_add(1, AcqRel);
+        lock(&self.liveness.tasks).count += 1;
+    }
+
+    /// Records that `process`, which may fail, has.
+    pub(super) fn end_by_failing(&self, process: ProcessId, cause: Error) {
+        self.set_cause(process, cause);
+        if !self.has_ended(process) {
+            self.process(process).liveness.has_failed.store(true, Release);
+            self.end(process);
+        }
     }
 
     /// Records that `process` has returned its result.
@@ -86,8 +136,14 @@ impl RunState {
             return self.stop();
         }
         fence(SeqCst);
-        if let Some(rest) = self.rest() {
-            return self.end_among_resting(process, rest);
+        if self.has_races() {
+            self.ring_bells(process);
+            if let Some(joining) = self.joining().filter(|_| !self.has_seat(process)) {
+                self.wake_gates(joining);
+            }
+            if let Some(rest) = self.rest() {
+                return self.end_among_resting(process, rest);
+            }
         }
         self.for_each_neighbour(process, |neighbour| {
             // In a task of its own, a neighbour may wait without a record, or be about to wait.
@@ -98,12 +154,26 @@ impl RunState {
         });
     }
 
-    pub(super) fn for_each_neighbour(&self, process: ProcessId, visit: impl FnMut(ProcessId)) {
-        if self.processes.len() <= MOST_PROCESSES_WITHOUT_INDEX {
-            return self.protocol.for_each_link_of(self.locate(process), visit);
+    pub(super) fn for_each_neighbour(&self, process: ProcessId, mut visit: impl FnMut(ProcessId)) {
+        if self.joining().is_some() {
+            return self.for_each_neighbour_with_guests(process, &mut visit);
         }
-        let neighbours = self.liveness.neighbours.get_or_init(|| self.protocol.neighbours());
+        // A uniform family has many links, and few `LinkSpec`s to search.
+        let has_uniform = || self.protocol.definitions.iter().any(|family| family.is_uniform);
+        if self.processes.len() <= MOST_PROCESSES_WITHOUT_INDEX || has_uniform() {
+            return self.sizes.for_each_link_of(self.locate(process), visit);
+        }
+        let neighbours = self.liveness.neighbours.get_or_init(|| self.sizes.neighbours());
         neighbours[process.index()].iter().copied().for_each(visit);
+    }
+
+    fn for_each_neighbour_with_guests(&self, process: ProcessId, visit: &mut dyn FnMut(ProcessId)) {
+        self.sizes.for_each_link_of(self.locate(process), |neighbour| {
+            match self.is_gate(neighbour) {
+                true => self.for_each_joined(neighbour, visit),
+                false => visit(neighbour),
+            }
+        });
     }
 
     /// Records that `process` waits at `site` for something that `peer` will never do.

@@ -9,13 +9,18 @@
 //! | `waits` | which communication each process waits at |
 //! | `liveness` | which processes have ended, and whether the run has stopped |
 //! | `rest` | whether only services are left, with nothing to do |
+//! | `endings` | why a process failed that may fail, and who watches for its end |
+//! | `admission` | who has joined each open family |
+//! | `seats` | the ids of those members |
 //! | `failure` | which error is the result |
 //! | `overdue` | the error for a missed deadline |
 //!
 //! `clock` is a run's only source of time. `outcome` and `panics` turn the end of a process into a
 //! value, and `moment` puts failures in order.
 
+mod admission;
 pub(crate) mod clock;
+mod endings;
 mod failure;
 mod liveness;
 mod moment;
@@ -24,31 +29,40 @@ mod overdue;
 pub(crate) mod panics;
 mod rest;
 mod scheduler;
+mod seats;
 mod waits;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use self::clock::Due;
 use self::failure::Failures;
+pub(crate) use self::liveness::Ending;
 use self::liveness::Liveness;
 pub(crate) use self::moment::Moment;
 pub use self::outcome::{Done, Failure, Outcome, finish, unexpected};
 pub(crate) use self::scheduler::Placement;
 use self::scheduler::ReadyQueue;
+pub use self::seats::Seat;
 use self::waits::Races;
 pub(crate) use self::waits::{Awaited, PeerList};
 use crate::protocol::{Definition, ProcessId, Protocol};
+use crate::sizes::Sizes;
 
 #[derive(Debug)]
 pub(crate) struct RunState {
     pub(crate) protocol: &'static Protocol,
+    pub(crate) sizes: Sizes,
     pub(crate) placement: Placement,
+    /// Those that the run starts with.
     processes: Vec<ProcessState>,
     ready: ReadyQueue,
     liveness: Liveness,
     failures: Failures,
     due: Option<Due>,
-    /// Whether waits are recorded. A spawned run reads them only for a deadline or for `rest`.
+    /// Whether waits are recorded. A spawned run reads them only for a deadline, for `rest`, or
+    /// for the pace of a gate.
     tracks_waits: bool,
     races: Option<Box<Races>>,
 }
@@ -56,8 +70,8 @@ pub(crate) struct RunState {
 /// Each job's data about one process. Keeping it together makes a run cost one allocation for it.
 #[derive(Debug, Default)]
 struct ProcessState {
-    definition: u32,
-    member: u32,
+    definition: AtomicU32,
+    member: AtomicU32,
     schedule: scheduler::Entry,
     wait: waits::Entry,
     liveness: liveness::Entry,
@@ -66,53 +80,52 @@ struct ProcessState {
 impl RunState {
     /// The state of a run with all its processes in this program.
     #[inline]
-    pub(crate) fn new(
-        protocol: &'static Protocol,
-        placement: Placement,
-        due: Option<Due>,
-    ) -> Arc<Self> {
-        let races = protocol.has_races.then(|| Box::new(Races::new(protocol, true, due.is_some())));
-        Self::with_races(protocol, placement, due, races)
+    pub(crate) fn new(sizes: Sizes, placement: Placement, due: Option<Due>) -> Arc<Self> {
+        let has_races = sizes.protocol.has_races;
+        let races = has_races.then(|| Races::new(&sizes, true, due.is_some()));
+        Self::with_races(sizes, placement, due, races)
     }
 
     /// The state of a run with one process in this program.
     #[cfg(feature = "wire")]
-    pub(crate) fn remote(protocol: &'static Protocol) -> Arc<Self> {
-        let races = protocol.has_races.then(|| Box::new(Races::new(protocol, false, false)));
-        Self::with_races(protocol, Placement::OneTask, None, races)
+    pub(crate) fn remote(sizes: Sizes) -> Arc<Self> {
+        let races = sizes.protocol.has_races.then(|| Races::new(&sizes, false, false));
+        Self::with_races(sizes, Placement::OneTask, None, races)
     }
 
     fn with_races(
-        protocol: &'static Protocol,
+        sizes: Sizes,
         placement: Placement,
         due: Option<Due>,
         races: Option<Box<Races>>,
     ) -> Arc<Self> {
-        let has_rest = races.as_ref().is_some_and(|races| races.rest.is_some());
-        let mut processes = Vec::with_capacity(protocol.process_count());
-        for (index, definition) in protocol.definitions.iter().enumerate() {
-            processes.extend((0..definition.members()).map(|member| ProcessState {
-                definition: index as u32,
-                member: member as u32,
+        let reads_waits = |races: &Races| races.rest.is_some() || races.joining.is_some();
+        let needs_waits = races.as_deref().is_some_and(reads_waits);
+        let mut processes = Vec::with_capacity(sizes.process_count());
+        for definition in 0..sizes.protocol.definitions.len() {
+            processes.extend((0..sizes.places(definition)).map(|member| ProcessState {
+                definition: AtomicU32::new(definition as u32),
+                member: AtomicU32::new(member as u32),
                 ..ProcessState::default()
             }));
         }
         Arc::new(Self {
-            protocol,
+            protocol: sizes.protocol,
+            sizes,
             placement,
             liveness: Liveness::new(processes.len()),
             processes,
             ready: ReadyQueue::new(),
             failures: Failures::default(),
             due,
-            tracks_waits: due.is_some() || placement == Placement::OneTask || has_rest,
+            tracks_waits: due.is_some() || placement == Placement::OneTask || needs_waits,
             races,
         })
     }
 
     #[inline]
     fn process(&self, process: ProcessId) -> &ProcessState {
-        &self.processes[process.index()]
+        self.processes.get(process.index()).unwrap_or_else(|| &self.seat_entry(process).state)
     }
 
     #[inline]
@@ -120,15 +133,18 @@ impl RunState {
         self.races.is_some()
     }
 
+    /// Every id that is in use, and those of vacant seats, which count as ended.
+    #[inline]
     pub(crate) fn processes(&self) -> impl ExactSizeIterator<Item = ProcessId> + use<> {
-        (0..self.processes.len() as u32).map(ProcessId)
+        (0..(self.processes.len() + self.seat_count()) as u32).map(ProcessId)
     }
 
-    /// The definition and the member number of `process`.
+    /// The definition and the member number of `process`. In an open family that is 0 for the gate,
+    /// and for a member it goes by its seat and not by its index.
     #[inline]
     pub(crate) fn locate(&self, process: ProcessId) -> (usize, usize) {
         let state = self.process(process);
-        (state.definition as usize, state.member as usize)
+        (state.definition.load(Relaxed) as usize, state.member.load(Relaxed) as usize)
     }
 
     pub(crate) fn definition(&self, process: ProcessId) -> &'static Definition {
@@ -136,21 +152,52 @@ impl RunState {
     }
 
     pub(crate) fn name(&self, process: ProcessId) -> String {
-        self.definition(process).member_name(self.locate(process).1)
+        if let Some(definition) = process.as_whole_family() {
+            return self.protocol.definitions[definition].name.to_owned();
+        }
+        match self.is_gate(process) {
+            true => self.definition(process).name.to_owned(),
+            false => self.definition(process).member_name(self.index(process)),
+        }
+    }
+
+    /// The index of `process` in its family.
+    pub(crate) fn index(&self, process: ProcessId) -> usize {
+        match self.has_seat(process) {
+            true => self.seat_entry(process).index.load(Relaxed),
+            false => self.locate(process).1,
+        }
     }
 
     /// A driver calls this before each poll of a process. Returns whether the run goes on.
     #[inline]
     pub(crate) fn resume(&self, process: ProcessId) -> bool {
         if self.tracks_waits {
-            self.clear_waiting(process);
-            if let Some(due) = self.due {
-                self.fail_if_overdue(due);
-            }
-            if let Some(rest) = self.counted_rest() {
-                self.end_rest(process, rest);
+            if self.has_races() {
+                self.resume_among_races(process);
+            } else {
+                self.end_wait(process);
             }
         }
         !self.is_stopped()
+    }
+
+    #[inline]
+    fn end_wait(&self, process: ProcessId) {
+        self.clear_waiting(process);
+        if let Some(due) = self.due {
+            self.fail_if_overdue(due);
+        }
+    }
+
+    #[inline]
+    fn resume_among_races(&self, process: ProcessId) {
+        if let Some(joining) = self.joining() {
+            self.answer_call(process, joining);
+        }
+        self.end_wait(process);
+        if let Some(rest) = self.counted_rest() {
+            self.end_rest(process, rest);
+        }
     }
 }

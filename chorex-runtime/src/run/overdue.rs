@@ -25,7 +25,9 @@ impl RunState {
         let (mut lines, mut all_waiting) = (Vec::new(), Vec::new());
         for process in processes.filter(|&process| !self.has_ended(process)) {
             let waiting = self.waiting(process);
-            if waiting.is_empty() {
+            if self.is_gate(process) {
+                lines.push(format!("`{}` was still open to new members", self.name(process)));
+            } else if waiting.is_empty() {
                 lines.push(format!("`{}` was in its own code", self.name(process)));
             }
             all_waiting.extend(waiting);

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, fence};
 use std::task::Waker;
 
 use super::RunState;
+use crate::lock::lock;
 use crate::protocol::ProcessId;
 
 /// Where the processes of a run are polled.
@@ -49,7 +50,11 @@ pub(super) struct Entry {
 impl RunState {
     /// Records how to wake a process that has a task of its own.
     pub(crate) fn register(&self, process: ProcessId, waker: &Waker) {
-        self.process(process).schedule.waker.get_or_init(|| waker.clone());
+        if self.has_seat(process) {
+            *lock(&self.seat_entry(process).waker) = Some(waker.clone());
+        } else {
+            self.process(process).schedule.waker.get_or_init(|| waker.clone());
+        }
         // Pairs with the fences in `end` and `stop`: they see the waker, or we see their flag.
         fence(SeqCst);
     }
@@ -57,32 +62,51 @@ impl RunState {
     /// Has `process` polled again.
     #[inline]
     pub(crate) fn wake(&self, process: ProcessId) {
-        let entry = &self.process(process).schedule;
-        match self.placement {
-            Placement::OwnTasks | Placement::OneThread => {
-                if let Some(waker) = entry.waker.get() {
-                    waker.wake_by_ref();
-                }
-            }
-            Placement::OneTask if entry.is_queued.load(Relaxed) => {}
-            Placement::OneTask => {
-                entry.is_queued.store(true, Relaxed);
-                entry.next.store(NO_PROCESS, Relaxed);
-                let tail = match self.ready.first.load(Relaxed) {
-                    NO_PROCESS => &self.ready.first,
-                    _ => &self.process(ProcessId(self.ready.last.load(Relaxed))).schedule.next,
-                };
-                tail.store(process.0, Relaxed);
-                self.ready.last.store(process.0, Relaxed);
-            }
+        let Some(state) = self.processes.get(process.index()) else {
+            return self.wake_seat(process);
+        };
+        if self.placement == Placement::OneTask {
+            self.enqueue(process, &state.schedule);
+        } else if let Some(waker) = state.schedule.waker.get() {
+            waker.wake_by_ref();
         }
+    }
+
+    #[inline(never)]
+    fn wake_seat(&self, process: ProcessId) {
+        let seat = self.seat_entry(process);
+        if self.placement == Placement::OneTask {
+            return self.enqueue(process, &seat.state.schedule);
+        }
+        // Not under the lock: a runtime that is shutting down drops the task, and with it the seat.
+        let waker = lock(&seat.waker).clone();
+        waker.into_iter().for_each(Waker::wake);
+    }
+
+    #[inline]
+    fn enqueue(&self, process: ProcessId, entry: &Entry) {
+        if entry.is_queued.load(Relaxed) {
+            return;
+        }
+        entry.is_queued.store(true, Relaxed);
+        entry.next.store(NO_PROCESS, Relaxed);
+        let tail = match self.ready.first.load(Relaxed) {
+            NO_PROCESS => &self.ready.first,
+            _ => &self.process(ProcessId(self.ready.last.load(Relaxed))).schedule.next,
+        };
+        tail.store(process.0, Relaxed);
+        self.ready.last.store(process.0, Relaxed);
     }
 
     /// Takes the process that was woken first, in a run within one task.
     #[inline]
     pub(crate) fn next_ready(&self) -> Option<ProcessId> {
         let first = self.ready.first.load(Relaxed);
-        let entry = &self.processes.get(first as usize)?.schedule;
+        let entry = match self.processes.get(first as usize) {
+            Some(state) => &state.schedule,
+            None if first == NO_PROCESS => return None,
+            None => &self.seat_entry(ProcessId(first)).state.schedule,
+        };
         self.ready.first.store(entry.next.load(Relaxed), Relaxed);
         entry.is_queued.store(false, Relaxed);
         Some(ProcessId(first))

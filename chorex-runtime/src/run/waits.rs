@@ -6,11 +6,14 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use smallvec::SmallVec;
 
-use super::RunState;
+use super::admission::Joining;
 use super::rest::Rest;
+use super::{RunState, endings};
 use crate::error::Waiting;
 use crate::lock::lock;
-use crate::protocol::{Definition, ProcessId, Protocol};
+use crate::protocol::ProcessId;
+use crate::sizes::Sizes;
+use crate::table::Table;
 
 const NOT_WAITING: u64 = u64::MAX;
 /// The process also awaits a future of the user's, or a timer.
@@ -51,24 +54,32 @@ impl Awaited {
 /// What only a protocol with races needs.
 #[derive(Debug)]
 pub(super) struct Races {
-    /// By process. It is empty if no deadline will ask.
-    other_peers: Box<[Mutex<PeerList>]>,
+    /// Whether all processes run in this program.
+    pub(super) is_whole: bool,
+    /// By process, if a deadline will ask.
+    other_peers: Option<Table<Mutex<PeerList>>>,
     /// Only where services run in this program with all their peers.
     pub(super) rest: Option<Rest>,
     holds_events: AtomicBool,
+    /// By process.
+    pub(super) endings: Table<endings::Entry>,
+    pub(super) joining: Option<Box<Joining>>,
 }
 
 impl Races {
-    pub(super) fn new(protocol: &Protocol, is_whole: bool, has_deadline: bool) -> Self {
-        let count = protocol.process_count();
-        let listed = if has_deadline || !is_whole { count } else { 0 };
-        let workers = protocol.definitions.iter().filter(|definition| !definition.service);
-        let workers = workers.map(Definition::members).sum();
-        Self {
-            other_peers: (0..listed).map(|_| Mutex::default()).collect(),
-            rest: (workers < count && is_whole).then(|| Rest::new(count, workers)),
+    pub(super) fn new(sizes: &Sizes, is_whole: bool, has_deadline: bool) -> Box<Self> {
+        let (count, definitions) = (sizes.process_count(), sizes.protocol.definitions);
+        let services = (0..definitions.len()).filter(|&index| definitions[index].service);
+        let has_rest = is_whole && services.clone().next().is_some();
+        let workers = count - services.map(|index| sizes.of(index)).sum::<usize>();
+        Box::new(Self {
+            is_whole,
+            other_peers: (has_deadline || !is_whole).then(|| Table::with_len(count)),
+            rest: has_rest.then(|| Rest::new(count, workers)),
             holds_events: AtomicBool::new(false),
-        }
+            endings: Table::default(),
+            joining: Joining::new(sizes),
+        })
     }
 }
 
@@ -118,7 +129,7 @@ impl RunState {
     }
 
     fn other_peers(&self, process: ProcessId) -> Option<&Mutex<PeerList>> {
-        self.races.as_ref()?.other_peers.get(process.index())
+        Some(&self.races.as_ref()?.other_peers.as_ref()?[process.index()])
     }
 
     #[inline]

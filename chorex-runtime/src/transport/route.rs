@@ -51,7 +51,7 @@ impl Route {
     /// process works out the same tree.
     #[cfg(feature = "nats")]
     pub(crate) fn is_parent_from(&self, root: &str) -> bool {
-        let neighbours = self.run.protocol.neighbours();
+        let neighbours = self.run.sizes.neighbours();
         let root = self.run.processes().find(|&process| self.run.name(process) == root);
         let mut queue = std::collections::VecDeque::from_iter(root);
         let mut is_reached: Vec<_> = self.run.processes().map(|id| Some(id) == root).collect();

@@ -217,8 +217,11 @@ impl<M> WireReceiver<M> {
         }
     }
 
-    pub(crate) fn has_peer_returned(&self) -> bool {
-        self.decoder.inbox.ending() == Some(Ending::Returned)
+    pub(crate) fn ending(&self) -> Option<crate::run::Ending> {
+        self.decoder.inbox.ending().map(|ending| match ending {
+            Ending::Returned => crate::run::Ending::Returned,
+            Ending::LeftWaiting => crate::run::Ending::LeftWaiting,
+        })
     }
 
     pub(crate) fn close(&self) {

@@ -9,7 +9,7 @@ use super::flow::{Inbox, Outbox, Refill, Room};
 use super::frame::{Encoder, Frame, Hello};
 use super::peer::{Identity, Peer};
 use crate::error::ErrorKind;
-use crate::protocol::{Definition, Protocol};
+use crate::protocol::{Definition, Protocol, Replicas};
 use crate::transport::Limits;
 
 static PROTOCOL: Protocol = Protocol {
@@ -17,7 +17,13 @@ static PROTOCOL: Protocol = Protocol {
     fingerprint: 1,
     has_sure_failure: false,
     has_races: true,
-    definitions: &[Definition { name: "a", replicas: Some(2), service: true }],
+    definitions: &[Definition {
+        name: "a",
+        replicas: Replicas::Fixed(2),
+        service: true,
+        may_fail: false,
+        is_uniform: false,
+    }],
     lanes: &[],
     sites: &[],
 };

@@ -342,7 +342,7 @@ impl State {
                 return Err(self.violation("it sent a frame that is only for races"));
             }
             (_, Frame::Report(report)) => {
-                let count = self.me.protocol.process_count();
+                let count = crate::sizes::Sizes::fixed(self.me.protocol).process_count();
                 if report.origin as usize >= count || report.neighbours.len() > count.div_ceil(8) {
                     return Err(self.violation("it reported on a process that does not exist"));
                 }

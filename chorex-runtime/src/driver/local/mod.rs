@@ -1,5 +1,6 @@
 //! A run within the calling task.
 
+mod open;
 mod wakers;
 
 use std::future::poll_fn;
@@ -14,12 +15,14 @@ use self::wakers::Wakers;
 use super::body::Body;
 use super::future::Options;
 use super::process::{Process, Role};
+use super::results::{Causes, Results};
 use crate::error::Error;
 use crate::link::Lane;
-use crate::protocol::{ProcessId, Protocol};
+use crate::protocol::ProcessId;
 use crate::run::clock::{Deadline, Stopwatch, TURN, give_way};
 use crate::run::panics::QuietDrop;
 use crate::run::{Failure, Outcome, Placement, RunState};
+use crate::sizes::Sizes;
 
 /// How many times processes are polled before other tasks get a turn.
 const POLLS_PER_TURN: usize = 128;
@@ -42,15 +45,15 @@ pub struct Local {
     wakers: Wakers,
     /// Processes that await something other than a link, with the waker of the task.
     sharing_waker: Vec<ProcessId>,
-    /// How many processes have not returned a result.
+    /// How many processes have not returned a result. A gate never does.
     unfinished: usize,
 }
 
 impl Local {
     /// Starts the clock of a run.
-    pub fn new(protocol: &'static Protocol, options: Options) -> Self {
+    pub fn new(sizes: Sizes, options: Options) -> Self {
         let deadline = options.start_deadline();
-        let run = RunState::new(protocol, Placement::OneTask, deadline.due());
+        let run = RunState::new(sizes, Placement::OneTask, deadline.due());
         run.processes().for_each(|process| run.wake(process));
         let unfinished = run.processes().len();
         Self { run, deadline, wakers: Wakers::default(), sharing_waker: Vec::new(), unfinished }
@@ -61,36 +64,41 @@ impl Local {
         Lane::in_memory(&self.run, lane)
     }
 
+    /// For the results of the processes that may fail.
+    pub fn causes(&self) -> Causes {
+        Causes(self.run.clone())
+    }
+
     /// Gives a plain process its ports.
-    pub fn start<P: Role, A, F, T>(&mut self, process: Process<P, A, F>, ports: P) -> Member<F, T>
+    pub fn start<P: Role, A, F, T>(&mut self, process: Process<P, A, F>, ports: P) -> Started<F, T>
     where
         F: Future<Output = Outcome<T>>,
     {
-        self.member(self.run.protocol.first_of(P::DEFINITION), process.start(ports))
+        self.member(self.run.sizes.first_of(P::DEFINITION), process.start(ports))
     }
 
     /// Gives each member of a family its ports.
-    pub fn start_family<P: Role, A, F, T, const N: usize>(
+    pub fn start_family<P: Role, A, F, T>(
         &mut self,
-        processes: [Process<P, A, F>; N],
+        processes: impl IntoIterator<Item = Process<P, A, F>>,
         mut ports: impl FnMut(usize) -> P,
-    ) -> Family<F, T, N>
+    ) -> StartedFamily<F, T>
     where
         F: Future<Output = Outcome<T>>,
     {
-        let first = self.run.protocol.first_of(P::DEFINITION);
+        let first = self.run.sizes.first_of(P::DEFINITION);
         let members = processes.into_iter().enumerate().map(|(member, process)| {
             Box::pin(self.member(first.member(member), process.start(ports(member))))
         });
-        Family(members.collect())
+        StartedFamily(members.collect())
     }
 
     fn member<T, F: Future<Output = Outcome<T>>>(
         &self,
         process: ProcessId,
         future: F,
-    ) -> Member<F, T> {
-        Member { body: Body::new(future, &self.run, process), output: QuietDrop(None) }
+    ) -> Started<F, T> {
+        Started { body: Body::new(future, &self.run, process), output: QuietDrop(None) }
     }
 
     /// Runs the network. `ask` passes a request to the given member of the given definition.
@@ -98,7 +106,10 @@ impl Local {
         mut self,
         mut ask: impl FnMut(usize, usize, Request<'_, '_>) -> Poll<Result<(), Failure>>,
     ) -> Result<(), Error> {
-        poll_fn(|cx| self.turn(&mut ask, cx)).await;
+        // A run with no process has stopped from the start.
+        if self.unfinished > 0 {
+            poll_fn(|cx| self.turn(&mut ask, cx)).await;
+        }
         if self.unfinished > 0 {
             self.drop_processes(&mut ask);
         }
@@ -111,9 +122,9 @@ impl Local {
     ) {
         // The last definition goes first, as local variables do.
         for (index, definition) in self.run.protocol.definitions.iter().enumerate().rev() {
-            let first = self.run.protocol.first_of(index);
-            for member in 0..definition.members() {
-                if self.run.may_have_future(first.member(member))
+            let first = self.run.sizes.first_of(index);
+            for member in 0..self.run.sizes.places(index) {
+                if (definition.is_open() || self.run.may_have_future(first.member(member)))
                     && let Poll::Ready(Err(failure)) = ask(index, member, Request::Stop)
                 {
                     self.run.fail_process(first.member(member), failure);
@@ -193,14 +204,14 @@ impl Local {
 pin_project! {
     /// A started process, and then its result.
     #[derive(Debug)]
-    pub struct Member<F, T> {
+    pub struct Started<F, T> {
         #[pin]
         body: Body<F>,
         output: QuietDrop<T>,
     }
 }
 
-impl<T, F: Future<Output = Outcome<T>>> Member<F, T> {
+impl<T, F: Future<Output = Outcome<T>>> Started<F, T> {
     /// Polls the process, or drops it.
     #[inline]
     pub fn poll_member(
@@ -228,9 +239,9 @@ impl<T, F: Future<Output = Outcome<T>>> Member<F, T> {
 
 /// The started members of a family. They are boxed, since hundreds could overflow the stack.
 #[derive(Debug)]
-pub struct Family<F, T, const N: usize>(Vec<Pin<Box<Member<F, T>>>>);
+pub struct StartedFamily<F, T>(Vec<Pin<Box<Started<F, T>>>>);
 
-impl<T, F: Future<Output = Outcome<T>>, const N: usize> Family<F, T, N> {
+impl<T, F: Future<Output = Outcome<T>>> StartedFamily<F, T> {
     /// Polls one member, or drops it.
     #[inline]
     pub fn poll_member(
@@ -242,12 +253,12 @@ impl<T, F: Future<Output = Outcome<T>>, const N: usize> Family<F, T, N> {
     }
 
     /// Their results, after a run that succeeded.
-    pub fn outputs(mut self: Pin<&mut Self>) -> [T; N] {
-        std::array::from_fn(|member| self.0[member].as_mut().output())
+    pub fn outputs<C: Results<T>>(mut self: Pin<&mut Self>) -> C {
+        C::of(self.0.iter_mut().map(|member| member.as_mut().output()))
     }
 
-    /// The results of those that were not left waiting.
-    pub fn service_outputs(mut self: Pin<&mut Self>) -> [Option<T>; N] {
-        std::array::from_fn(|member| self.0[member].as_mut().service_output())
+    /// The results of those that returned.
+    pub fn service_outputs<C: Results<Option<T>>>(mut self: Pin<&mut Self>) -> C {
+        C::of(self.0.iter_mut().map(|member| member.as_mut().service_output()))
     }
 }

@@ -186,7 +186,7 @@ mod interleaved {
                 Some(producer)
             });
             consumer.has_message_or_park();
-            consumer.close();
+            consumer.close(drop);
             bell.notify();
             let _still_held = sending.join().unwrap();
             assert_eq!(std::sync::Arc::strong_count(&token), 1);

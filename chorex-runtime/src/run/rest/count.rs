@@ -17,6 +17,8 @@ use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
 #[cfg(all(test, chorex_loom))]
 use loom::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
 
+use crate::table::Table;
+
 const AWAKE: u8 = 0;
 /// The process was given something to do since its poll began, which it may not have seen.
 const ROUSED: u8 = 1;
@@ -27,8 +29,14 @@ pub(crate) struct Rest {
     busy: AtomicUsize,
     /// How many processes that are no services have not ended.
     workers: AtomicUsize,
-    states: Box<[AtomicU8]>,
-    has_joined: Box<[AtomicBool]>,
+    processes: Table<Entry>,
+}
+
+#[derive(Debug, Default)]
+struct Entry {
+    /// It starts as [`AWAKE`].
+    state: AtomicU8,
+    has_joined: AtomicBool,
 }
 
 impl Rest {
@@ -36,9 +44,14 @@ impl Rest {
         Self {
             busy: AtomicUsize::new(processes),
             workers: AtomicUsize::new(workers),
-            states: (0..processes).map(|_| AtomicU8::new(AWAKE)).collect(),
-            has_joined: (0..processes).map(|_| AtomicBool::new(false)).collect(),
+            processes: Table::with_len(processes),
         }
+    }
+
+    /// Counts a member of an open family. Its gate is a worker, so nobody rests yet.
+    pub(crate) fn add(&self, is_worker: bool) {
+        self.busy.fetch_add(1, AcqRel);
+        self.workers.fetch_add(usize::from(is_worker), AcqRel);
     }
 
     /// Whether only services are left. Until then there is no need to `resume` or to `rouse`.
@@ -54,12 +67,12 @@ impl Rest {
 
     /// True the first time, when `process` must rouse its neighbours.
     pub(super) fn join(&self, process: usize) -> bool {
-        !self.has_joined[process].swap(true, Relaxed)
+        !self.processes[process].has_joined.swap(true, Relaxed)
     }
 
     /// Comes before each poll of `process`. Returns false if all have come to rest.
     pub(super) fn resume(&self, process: usize) -> bool {
-        let state = &self.states[process];
+        let state = &self.processes[process].state;
         if state.load(Acquire) != RESTING {
             state.swap(AWAKE, AcqRel);
             return true;
@@ -73,9 +86,9 @@ impl Rest {
     }
 
     /// A busy process has given `process` something to do.
-    pub(super) fn rouse(&self, process: usize) {
+    pub(crate) fn rouse(&self, process: usize) {
         self.busy.fetch_add(1, AcqRel);
-        self.keep_count_if_resting(&self.states[process], ROUSED);
+        self.keep_count_if_resting(&self.processes[process].state, ROUSED);
     }
 
     /// The count goes up first, so that it is never too low.
@@ -87,8 +100,11 @@ impl Rest {
 
     /// `process` has found nothing to do. Returns whether it was the last.
     pub(super) fn rest(&self, process: usize) -> bool {
-        self.has_joined[process].load(Relaxed)
-            && self.states[process].compare_exchange(AWAKE, RESTING, AcqRel, Acquire).is_ok()
+        self.processes[process].has_joined.load(Relaxed)
+            && self.processes[process]
+                .state
+                .compare_exchange(AWAKE, RESTING, AcqRel, Acquire)
+                .is_ok()
             && self.leave()
     }
 

@@ -48,7 +48,8 @@ impl RunState {
     #[inline(never)]
     pub(super) fn end_among_resting(&self, process: ProcessId, rest: &Rest) {
         self.rouse_neighbours(process, rest);
-        if !self.definition(process).service && rest.remove_worker() {
+        let is_worker = !self.definition(process).service || self.is_gate(process);
+        if is_worker && rest.remove_worker() {
             // Pairs with the fence in `register`: we see a service's waker, or it sees the count.
             fence(SeqCst);
             let services = self.processes().filter(|&other| !self.has_ended(other));
