@@ -1,14 +1,18 @@
 //! The small functions that generated code wraps around users' expressions.
 
 mod failures;
+mod families;
 mod monitor;
 mod numbers;
 mod races;
 
-use chorex_runtime::__private::{Receivers, Senders, broadcast, close};
+pub use std::vec::Vec;
 
 pub use chorex_runtime::eventually;
 pub use failures::{FailsTheRun, caught, fails_the_run, surely_err};
+pub use families::{
+    CopiedForEachMember, close_each, gather_family, scatter_family, send_to_each, send_to_family,
+};
 pub use monitor::{Monitor, monitored};
 pub use numbers::{Number, as_checked, wide_enough, widen, wrap};
 pub use races::{MayBeInterval, as_from_timeout};
@@ -36,31 +40,4 @@ pub trait Function {
 
 impl<T> Function for fn(&'static ()) -> T {
     type Result = T;
-}
-
-/// `Clone`, with an error that says why it is needed.
-#[diagnostic::on_unimplemented(
-    message = "each member of a family gets a copy of this message, so `{Self}` must be `Clone`",
-    label = "this cannot be cloned",
-    note = "derive `Clone` for it, share it in an `Arc`, or `scatter` a value for each member"
-)]
-pub trait CopiedForEachMember: Clone {}
-
-#[diagnostic::do_not_recommend]
-impl<T: Clone> CopiedForEachMember for T {}
-
-/// Sends a clone of `value` to each member of a family.
-#[inline]
-pub fn send_to_each<M, T: CopiedForEachMember>(
-    value: T,
-    wrap: fn(T) -> M,
-    senders: &mut Senders<M>,
-    site: u32,
-) -> impl Future<Output = ()> {
-    broadcast(value, wrap, senders, site)
-}
-
-/// Closes the link from each member of a family.
-pub fn close_each<M>(size: usize, receivers: &mut Receivers<M>, site: u32) {
-    (0..size).for_each(|member| close(&mut receivers[member], site));
 }

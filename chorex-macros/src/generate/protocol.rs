@@ -1,5 +1,7 @@
 //! The static description of the protocol, which the runtime reads.
 
+use std::collections::BTreeMap;
+
 use chorex_core::template::{Model, Replicas};
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -17,7 +19,8 @@ pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> Toke
         || module.definitions.iter().any(|of| of.replicas == Some(Replicas::Open))
         || models().any(|model| model.network.has_races());
     let has_sure_failure = models().any(Model::has_sure_failure);
-    let definitions = module.definitions.iter().map(definition);
+    let definitions = (module.definitions.iter().enumerate())
+        .map(|(index, of)| definition(of, findings.is_uniform(module, index)));
     let lanes = lanes.lanes.iter().map(lane);
     let sites = program.sites.iter().filter(|info| info.is_known_to_runtime()).map(site);
     quote! {
@@ -34,21 +37,41 @@ pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> Toke
     }
 }
 
-fn definition(Definition { name, replicas, is_service, .. }: &Definition) -> TokenStream {
-    let replicas =
-        replicas.and_then(Replicas::fixed).map_or(quote!(None), |size| quote!(Some(#size)));
+fn definition(definition: &Definition, is_uniform: bool) -> TokenStream {
+    let Definition { name, replicas, is_service, may_fail, .. } = definition;
+    let replicas = match replicas {
+        None => quote!(Single),
+        Some(Replicas::Fixed(size)) => quote!(Fixed(#size)),
+        Some(Replicas::Between(least, most)) => quote!(Between(#least, #most)),
+        Some(Replicas::AtLeast(least)) => quote!(AtLeast(#least)),
+        Some(Replicas::Open) => quote!(Open),
+    };
     quote! {
         __chorex::Definition {
             name: #name,
-            replicas: ::core::option::Option::#replicas,
+            replicas: __chorex::Replicas::#replicas,
             service: #is_service,
+            may_fail: #may_fail,
+            is_uniform: #is_uniform,
         }
     }
 }
 
 fn lane(Lane { from, to, links, is_answered, .. }: &Lane) -> TokenStream {
+    let cases = links.iter().map(link_specs);
+    quote! {
+        __chorex::LaneSpec {
+            from: #from,
+            to: #to,
+            is_answered: #is_answered,
+            links: &[#(#cases),*],
+        }
+    }
+}
+
+fn link_specs(links: &BTreeMap<(usize, usize), Room>) -> TokenStream {
     let links: Vec<_> =
-        links[0].iter().map(|(&(sender, receiver), &room)| (receiver, (sender, room))).collect();
+        links.iter().map(|(&(sender, receiver), &room)| (receiver, (sender, room))).collect();
     let runs = links.chunk_by(|link, next| link.0 + 1 == next.0 && link.1 == next.1);
     let links = runs.map(|run| {
         let (first, (sender, Room { capacity, is_pinned })) = run[0];
@@ -62,14 +85,7 @@ fn lane(Lane { from, to, links, is_answered, .. }: &Lane) -> TokenStream {
             }
         }
     });
-    quote! {
-        __chorex::LaneSpec {
-            from: #from,
-            to: #to,
-            is_answered: #is_answered,
-            links: &[#(#links),*],
-        }
-    }
+    quote!(&[#(#links),*])
 }
 
 fn site(info: &SiteInfo) -> TokenStream {
@@ -80,7 +96,7 @@ fn site(info: &SiteInfo) -> TokenStream {
         Some(Operation::Offer) => quote!(Offer),
         Some(Operation::Ended) => quote!(Ended),
         Some(Operation::Close) => quote!(Close),
-        Some(Operation::Bind(_)) => quote!(Race),
+        Some(Operation::Bind(_)) => quote!(Next),
         None => quote!(Race),
     };
     let (file, line) = (info.extent.file(), info.extent.line() as u32);
