@@ -38,7 +38,7 @@ pub mod __private {
     pub use crate::__if_wire as if_wire;
     #[cfg(feature = "wire")]
     pub use crate::driver::{Bridge, Connect, HasSizes};
-    pub use crate::driver::{Local, Plain, Role, Service, Spawned, process, run};
+    pub use crate::driver::{Local, Plain, Role, Service, Spawned, each_result, process, run};
     pub use crate::family::{Family, Member, Tour};
     pub use crate::link::{Entrance, Lane, Receiver, Receivers, Sender, Senders};
     pub use crate::operations::{

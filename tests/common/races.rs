@@ -223,7 +223,8 @@ chorex::network!(
 /// The capacity that the check gave to the one pinned link from a process.
 fn pinned_capacity<P: Role, A, F>(_: &Process<P, A, F>) -> usize {
     let lanes = P::PROTOCOL.lanes.iter().filter(|lane| lane.from == P::DEFINITION);
-    let pinned: Vec<_> = lanes.flat_map(|lane| lane.links[0]).filter(|link| link.is_pinned).collect();
+    let pinned: Vec<_> =
+        lanes.flat_map(|lane| lane.links[0]).filter(|link| link.is_pinned).collect();
     assert_eq!(pinned.len(), 1);
     pinned[0].capacity
 }

@@ -15,6 +15,7 @@ mod formulas;
 mod holes;
 mod monitors;
 mod offer;
+mod outputs;
 mod ports;
 mod procedures;
 mod process;

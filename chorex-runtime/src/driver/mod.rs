@@ -19,4 +19,5 @@ pub use local::Local;
 pub use process::{Plain, Process, Role, Service, process};
 #[cfg(feature = "wire")]
 pub use remote::{Bridge, Connect, HasSizes};
+pub use results::each_result;
 pub use spawned::Spawned;

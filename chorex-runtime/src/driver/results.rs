@@ -24,6 +24,11 @@ impl<T> Results<T> for Vec<T> {
     }
 }
 
+/// The results of a family that may fail, from what its members returned.
+pub fn each_result<T, U, C: Results<U>>(returned: Vec<T>, result: impl FnMut(T) -> U) -> C {
+    C::of(returned.into_iter().map(result))
+}
+
 /// Knows, after a run, why each process that may fail did so.
 #[derive(Debug)]
 pub struct Causes(pub(super) Arc<RunState>);
