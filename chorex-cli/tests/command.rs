@@ -225,3 +225,29 @@ fn what_cannot_take_races_refuses_them_by_name() {
     assert!(chorex("draw --seg -", network).stdout.contains("p: timeout"));
     assert!(chorex("draw -", choreography).stdout.contains("alt either"));
 }
+
+#[test]
+fn may_fail_is_taken_where_it_has_a_meaning_and_refused_elsewhere() {
+    file("failing.sp", PAIR);
+    for (command, code, shown) in [
+        ("check", 1, "rejected"),
+        ("extract", 1, "fail p;"),
+        ("draw", 0, "Note over p0: fails"),
+        ("draw --seg", 0, "fail p"),
+    ] {
+        let done = chorex(&format!("{command} - --may-fail p"), PAIR);
+        assert!(done.code == code && done.stdout.contains(shown), "{command}: {}", done.stdout);
+    }
+    let elsewhere = "only `check`, `extract` and `draw`";
+    for (command, input, error) in [
+        ("check --may-fail nobody", PAIR, "--may-fail: there is no process `nobody`"),
+        ("draw --aes --may-fail p", PAIR, "does not support `--may-fail`"),
+        ("draw --may-fail p", UNTOLD, "`--may-fail` needs a network"),
+        ("run --may-fail p", PAIR, elsewhere),
+        ("project --may-fail p", UNTOLD, elsewhere),
+        ("equiv --may-fail p failing.sp", PAIR, elsewhere),
+    ] {
+        let done = chorex(&format!("{command} -"), input);
+        assert!(done.code == 2 && done.stderr.contains(error), "{command}: {}", done.stderr);
+    }
+}

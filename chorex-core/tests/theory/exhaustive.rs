@@ -4,8 +4,6 @@ use chorex_core::network::{Behaviour, Network};
 use chorex_core::{NodeId, ProcessId, Symbol};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::property::is_quick;
-
 const MOST_STATES: usize = 30_000;
 /// Failures multiply the states, so a quick run gives up on them sooner.
 const MOST_STATES_WITH_FAILURES: usize = 2_500;
@@ -130,7 +128,8 @@ fn explore(
     let mut sources: Vec<Vec<usize>> = vec![Vec::new()];
     let (mut possible, mut is_mismatched) = (Vec::<Deeds>::new(), Vec::new());
     let mut exchanges = FxHashSet::default();
-    let is_cut_short = is_quick() && network.processes().iter().any(|process| process.may_fail);
+    let is_quick = std::env::var_os("CHOREX_CASES").is_none();
+    let is_cut_short = is_quick && network.processes().iter().any(|process| process.may_fail);
     let most_states = if is_cut_short { MOST_STATES_WITH_FAILURES } else { MOST_STATES };
     while possible.len() < states.len() {
         if states.len() > most_states {
@@ -234,6 +233,8 @@ impl Explorer<'_> {
             deeds |= 1 << (self.processes + self.link(q, p));
         }
         if self.is_doomed(state, p) || *self.behaviour(state.at[p]) == Behaviour::Fail {
+            dead.closed &=
+                !self.neighbours[p].iter().fold(0, |bits, &q| bits | 1 << self.link(q, p));
             (dead.at[p], dead.dead) = (self.network.processes()[p].entry, state.dead | 1 << p);
             steps.sure.push((deeds, dead));
         }

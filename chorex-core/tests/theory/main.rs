@@ -6,6 +6,7 @@ mod diagrams;
 mod equivalence;
 mod exhaustive;
 mod extraction;
+mod failures;
 mod notation;
 mod property;
 mod race_verdicts;

@@ -68,11 +68,6 @@ impl Draws {
     }
 }
 
-/// Whether each property runs on its usual few cases.
-pub fn is_quick() -> bool {
-    std::env::var_os("CHOREX_CASES").is_none()
-}
-
 /// Runs `property` on `quick` cases, or on as many as `CHOREX_CASES` says.
 pub fn for_all(quick: u64, mut property: impl FnMut(&mut Draws)) {
     let count = std::env::var("CHOREX_CASES")

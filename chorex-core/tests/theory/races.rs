@@ -20,14 +20,14 @@ const BOTH_FILL: &str = "l { def X { race { timeout; r!<m>; X | r?; X } } main {
 
 const RUST: Rust = Rust(0..0);
 
-fn errors(network: &Network, source: &dyn Source) -> String {
+pub fn errors(network: &Network, source: &dyn Source) -> String {
     let options = with_capacity(4);
     let errors = explain(network, &options, &check(network, &options), source);
     let text: String = errors.iter().map(|error| format!("{error}\n")).collect();
     text.replace(" (line 1)", "")
 }
 
-fn fault(network: &Network, options: &Options) -> Option<FaultKind> {
+pub fn fault(network: &Network, options: &Options) -> Option<FaultKind> {
     match check(network, options).verdict {
         Verdict::Accepted => None,
         Verdict::Rejected(faults) => Some(faults[0].kind),
