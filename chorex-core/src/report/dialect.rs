@@ -99,6 +99,12 @@ impl Dialect {
         }
     }
 
+    /// The variable that `call` is made on: `w` for `w.send(1)`, and none for `worker[0].send(1)`.
+    pub(super) fn held_name(self, call: &str) -> Option<&str> {
+        let (name, _) = call.split_once('.').filter(|_| self == Self::Rust)?;
+        name.chars().all(|each| each.is_alphanumeric() || "_#".contains(each)).then_some(name)
+    }
+
     /// The peer and the method of a receive as it is written: `w` and `recv` for `w.recv::<T>()`.
     pub(super) fn split_receive(self, call: &str) -> Option<(&str, &str)> {
         let split = |method| {

@@ -1,9 +1,9 @@
 //! The words for a failure that is not handled: who may fail, and the `ended` arm to add.
 
 use super::wording::Wording;
-use crate::check::{Event, Fault, FaultKind};
+use crate::ProcessId;
+use crate::check::{Event, Fault, FaultKind, Point};
 use crate::network::Behaviour;
-use crate::{NodeId, ProcessId};
 
 impl Wording<'_> {
     pub(super) fn failure_headline(&self, fault: &Fault) -> String {
@@ -43,7 +43,8 @@ impl Wording<'_> {
         let (node, peer) = (fault.culprits[0].node, fault.peer.process);
         let mut arms = self.network.arms_at(node).into_iter();
         let arm = arms.find(|&arm| self.behaviour(arm).peer() == Some(peer)).unwrap_or(node);
-        let (name, call) = (self.written_name(arm, peer), self.spelling(arm));
+        let (name, call) =
+            (self.written_name(Point { node: arm, ..fault.culprits[0] }, peer), self.spelling(arm));
         if arm != node {
             let arm = self.dialect.ended_arm(&name);
             return format!("give {} an arm for that:\n{arm}", self.operation(node));
@@ -53,10 +54,10 @@ impl Wording<'_> {
         self.dialect.receive_or_end(&call, &name, is_offer)
     }
 
-    /// What the communication `node` calls `peer`, which may be a name for a member of a family.
-    fn written_name(&self, node: NodeId, peer: ProcessId) -> String {
-        let quote = self.source.quote(self.site(node));
+    /// What the communication `at` calls `peer`, which may be a name for a member of a family.
+    fn written_name(&self, at: Point, peer: ProcessId) -> String {
+        let quote = self.source.quote(self.site(at.node));
         let written = quote.as_deref().and_then(|call| self.dialect.split_receive(call));
-        written.map_or(self.network.name(peer), |(name, _)| name).to_owned()
+        written.map_or_else(|| self.peer_name(at, peer), |(name, _)| name.to_owned())
     }
 }

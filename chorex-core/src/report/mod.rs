@@ -5,6 +5,7 @@
 
 mod dialect;
 mod failure;
+mod peer_names;
 mod repair;
 #[cfg(feature = "notation")]
 mod sp_source;

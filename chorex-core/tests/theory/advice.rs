@@ -161,3 +161,43 @@ fn the_rest_of_a_process_that_stops_early_is_written_out() {
       return"]
     );
 }
+
+/// Rust with the family `worker` of one member, in which every call starts with this text.
+struct OneWorker(&'static str);
+
+impl Source for OneWorker {
+    fn dialect(&self) -> Dialect {
+        Dialect::Rust
+    }
+
+    fn line(&self, _: Site) -> usize {
+        1
+    }
+
+    fn may_swap(&self, _: Site, _: Site) -> bool {
+        false
+    }
+
+    fn may_remove(&self, _: Site) -> bool {
+        false
+    }
+
+    fn quote(&self, _: Site) -> Option<String> {
+        Some(format!("{}.call()", self.0))
+    }
+
+    fn family(&self, process: ProcessId) -> Option<(String, Range<usize>)> {
+        (process.index() == 1).then(|| ("worker".to_owned(), 1..2))
+    }
+}
+
+#[test]
+fn added_code_calls_a_held_member_by_its_name() {
+    let network = sp("hub { main { worker[0]?; stop } } | worker[0] { main { hub!<a>; hub? } }");
+    let options = Options::default();
+    for (name, added) in [("w", "w.send"), ("worker[0]", "worker.broadcast")] {
+        let errors = explain(&network, &options, &check(&network, &options), &OneWorker(name));
+        let help = &errors[0].story.as_ref().unwrap().repairs[0];
+        assert!(help.starts_with(&format!("in `hub`, add `{added}(..)`")), "{help}");
+    }
+}

@@ -40,8 +40,12 @@ impl Wording<'_> {
                 )
             }
             Edit::Add { process, place, peers, ref additions } => {
-                let code: Vec<String> =
-                    additions.iter().map(|&addition| self.addition(addition, peers)).collect();
+                let (InsertAt::Before(node) | InsertAt::After(node, _)) = place;
+                let near = Point { process, node };
+                let code: Vec<String> = additions
+                    .iter()
+                    .map(|&addition| self.addition(near, addition, peers))
+                    .collect();
                 format!(
                     "in {}, add {} {}",
                     self.author(process),
@@ -58,10 +62,10 @@ impl Wording<'_> {
             ),
             Edit::ChangePeer { at, peer } => {
                 format!(
-                    "in {}, change {} to {} in {}",
+                    "in {}, change `{}` to `{}` in {}",
                     self.author(at.process),
-                    self.peer(at.node),
-                    self.name(peer),
+                    self.own_peer_name(at),
+                    self.peer_name(at, peer),
                     self.operation(at.node)
                 )
             }
@@ -114,7 +118,7 @@ impl Wording<'_> {
             "{}\nin {}, put {} before {}: `{}` goes on as now, and `{}` {}",
             self.telling(choice, listener.process),
             self.author(listener.process),
-            self.dialect.offer(self.network.name(choice.process)),
+            self.dialect.offer(&self.peer_name(listener, choice.process)),
             self.operation(listener.node),
             labels[goes_on],
             labels[1 - goes_on],
@@ -141,7 +145,7 @@ impl Wording<'_> {
              `{then}` for one way, `{other}` for the other",
             self.telling(choice, follower.process),
             self.author(follower.process),
-            self.dialect.offer(self.network.name(choice.process)),
+            self.dialect.offer(&self.peer_name(follower, choice.process)),
             self.condition(follower.node)
         )
     }
@@ -155,13 +159,15 @@ impl Wording<'_> {
         past_jumps: &[Option<NodeId>],
     ) -> Option<String> {
         let after = |node| past_jumps[self.behaviour(node).successor(0)?.index()];
-        let (send, receive) = (after(choice.node)?, self.behaviour(receive?));
+        let listener = Point { process: hearer, node: receive? };
+        let (send, receive) = (after(choice.node)?, self.behaviour(listener.node));
         let fits = self.source.test(self.site(choice.node)) == Test::Round
             && matches!(self.behaviour(send), Behaviour::Send { to, .. } if *to == hearer)
             && matches!(receive, Behaviour::Receive { from, .. } if *from == choice.process)
             && after(send) == Some(choice.node);
+        let (from, to) = (self.peer_name(listener, choice.process), self.peer_name(choice, hearer));
+        let [send_all, receive_all] = self.dialect.stream(&from, &to).filter(|_| fits)?;
         let (teller, hearer) = (self.network.name(choice.process), self.network.name(hearer));
-        let [send_all, receive_all] = self.dialect.stream(teller, hearer).filter(|_| fits)?;
         Some(format!(
             "use a stream, which tells `{hearer}` where it ends:\n\
              in `{teller}`, write {send_all} in place of the loop {}\n\
@@ -182,9 +188,17 @@ impl Wording<'_> {
         format!("tell {hearer} what {teller} chose:{}", selections.collect::<String>())
     }
 
-    pub(super) fn addition(&self, addition: Addition, peers: Peers) -> String {
+    pub(super) fn addition(&self, near: Point, addition: Addition, peers: Peers) -> String {
         let (peer, is_family) = match peers {
-            Peers::One(peer) => (self.name(peer), false),
+            Peers::One(peer) => (self.peer_name(near, peer), false),
+            // With one member, the edit is as good for the member that is held there.
+            Peers::Family(member)
+                if self.members(peers).len() == 1
+                    && let name = self.peer_name(near, member)
+                    && name != self.network.name(member) =>
+            {
+                (name, false)
+            }
             Peers::Family(member) => (self.author(member), true),
         };
         let (peer, label) = (peer.trim_matches('`'), |label| self.network.symbols.text(label));

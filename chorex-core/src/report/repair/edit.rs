@@ -135,7 +135,7 @@ impl Wording<'_> {
     }
 
     /// The nodes that `process` can reach, in order.
-    pub(super) fn nodes_of(&self, process: ProcessId) -> Vec<NodeId> {
+    pub(in crate::report) fn nodes_of(&self, process: ProcessId) -> Vec<NodeId> {
         let entry = self.network.process(process).entry;
         let mut nodes = self.nodes_after(entry);
         if let Err(index) = nodes.binary_search(&entry) {

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use super::edit::{Addition, Peers};
+use crate::check::Point;
 use crate::network::{Behaviour, Network};
 use crate::report::wording::Wording;
 use crate::{NodeId, ProcessId, Symbol};
@@ -132,7 +133,8 @@ impl Plan {
                     wording.network.symbols.text(label)
                 ),
             };
-            outline.block(start, 1);
+            let (Attachment::Ending(node) | Attachment::Arm(node, _)) = attachment;
+            outline.block(Point { process: self.process, node }, start, 1);
         }
         outline.text
     }
@@ -156,8 +158,8 @@ impl Outline<'_> {
         _ = write!(self.text, "\n{:indent$}{text}", "", indent = 2 * depth);
     }
 
-    /// Writes the lines from `line` on. A plan is short, so this may recurse.
-    fn block(&mut self, line: usize, depth: usize) {
+    /// Writes the lines from `line` on, which go `near` a step. A plan is short, so this may recurse.
+    fn block(&mut self, near: Point, line: usize, depth: usize) {
         let (plan, wording) = (self.plan, self.wording);
         let mark = self.mark(line).map(|mark| mark + " ").unwrap_or_default();
         match plan.lines[line] {
@@ -173,20 +175,20 @@ impl Outline<'_> {
                 self.write(depth, &format!("go on at {}", self.mark(target).unwrap_or_default()));
             }
             Line::Communicate(peer, what, next) => {
-                self.write(depth, &(mark + &wording.addition(what, Peers::One(peer))));
-                self.block(next, depth);
+                self.write(depth, &(mark + &wording.addition(near, what, Peers::One(peer))));
+                self.block(near, next, depth);
             }
             Line::Offer(peer, ref arms) => {
-                let (peer, symbols) = (wording.network.name(peer), &wording.network.symbols);
+                let (peer, symbols) = (&wording.peer_name(near, peer), &wording.network.symbols);
                 if let [(label, next)] = arms[..] {
                     let offer = wording.dialect.offer_of(peer, symbols.text(label));
                     self.write(depth, &(mark + &offer));
-                    return self.block(next, depth);
+                    return self.block(near, next, depth);
                 }
                 self.write(depth, &(mark + &wording.dialect.offer(peer)));
                 for &(label, next) in arms {
                     self.write(depth + 1, &format!("for `{}`:", symbols.text(label)));
-                    self.block(next, depth + 2);
+                    self.block(near, next, depth + 2);
                 }
             }
         }

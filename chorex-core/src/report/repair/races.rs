@@ -226,12 +226,12 @@ impl Wording<'_> {
                 let (node, behaviour) = (self.network.node(at), self.behaviour(at));
                 let is_label =
                     matches!(behaviour, Behaviour::Select { .. }) && node.value.is_none();
-                let peer = behaviour.peer().map_or("", |peer| self.network.name(peer));
+                let peer = self.own_peer_name(Point { process, node: at });
                 format!(
                     "in {}, write {} in place of {}, if the message may be left out \
                      when the link is full",
                     self.author(process),
-                    self.dialect.try_send(peer, is_label),
+                    self.dialect.try_send(&peer, is_label),
                     self.operation(at)
                 )
             }
