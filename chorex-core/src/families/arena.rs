@@ -7,7 +7,7 @@
 use std::rc::Rc;
 
 use super::cells::{PARKED, UNVISITED};
-use super::cores::{GHOST, PARTNER, Rules, SPOTLIT, Sweep, cell_of, exact, set_cell};
+use super::cores::{GHOST, PARTNER, Park, Rules, SPOTLIT, Sweep, cell_of, exact, set_cell};
 use super::draws::Opening;
 use super::invariant::Invariant;
 use super::links;
@@ -53,7 +53,8 @@ pub(super) struct Arena<'r, 'a> {
     pub invariant: Invariant,
     /// For each core, whether a final step is known to be within reach.
     pub is_transient: Vec<bool>,
-    plays: Vec<Option<Rc<[Play]>>>,
+    /// For each board, its plays, and up to how many partners they are complete.
+    plays: Vec<Option<(Rc<[Play]>, usize)>>,
     /// For each pool, its cells that are not transient.
     lasting: Vec<Option<Rc<[u32]>>>,
 }
@@ -65,7 +66,7 @@ impl<'r, 'a> Arena<'r, 'a> {
     }
 
     pub fn board(&mut self, mut row: Vec<u32>) -> u32 {
-        self.invariant.cores.intern(&self.rules.tidy(&mut row, &mut Vec::new()))
+        self.invariant.cores.intern(&self.rules.tidy(&mut row, Park::Unnamed, &mut Vec::new()))
     }
 
     /// The cells that the other members of `row` may be in, with `core` as its core. A transient
@@ -84,18 +85,21 @@ impl<'r, 'a> Arena<'r, 'a> {
                 unknown.insert(lasting.into()).clone()
             }
         };
-        let taken = self.rules.parked_exactly(row);
+        let taken = self.rules.exact_slots(row);
         let is_free = |cell: &u32| self.rules.cells.row(*cell)[PARKED] & taken == 0;
         Ok(if taken == 0 { lasting } else { lasting.iter().copied().filter(is_free).collect() })
     }
 
-    /// The plays from `board`. If one of them wins whatever the goal, it is the only one.
-    pub fn plays(&mut self, board: u32) -> Result<Rc<[Play]>, Refusal> {
-        if let Some(plays) = entry(&mut self.plays, board, None) {
+    /// The plays from `board`. If one of them wins whatever the goal, it is the only one. Those
+    /// that need more than `most` partners are costly, and may lack outcomes.
+    pub fn plays(&mut self, board: u32, most: usize) -> Result<Rc<[Play]>, Refusal> {
+        if let Some((plays, complete)) = entry(&mut self.plays, board, None)
+            && most <= *complete
+        {
             return Ok(plays.clone());
         }
         let row = self.invariant.cores.row(board).to_vec();
-        let drafts = self.drafts(board, &row)?.unwrap_or_else(|| vec![Draft::default()]);
+        let drafts = self.drafts(board, &row, most)?.unwrap_or_else(|| vec![Draft::default()]);
         let mut plays = Vec::with_capacity(drafts.len());
         for Draft { steps, loops, partners } in drafts {
             let mut outcomes = Vec::with_capacity(steps.len());
@@ -107,7 +111,9 @@ impl<'r, 'a> Arena<'r, 'a> {
             }
             plays.push(Play { outcomes, loops, partners });
         }
-        Ok(self.plays[board as usize].insert(plays.into()).clone())
+        let complete =
+            if plays.iter().any(|play| play.partners > most) { most } else { usize::MAX };
+        Ok(self.plays[board as usize].insert((plays.into(), complete)).0.clone())
     }
 
     /// The core of `row`: what is left when its partners and its spotlit member are in the pool.
@@ -119,13 +125,19 @@ impl<'r, 'a> Arena<'r, 'a> {
         let mut core = row.to_vec();
         let members = &mut core[self.rules.program.first_exact()..];
         members.iter_mut().for_each(|member| *member &= !(SPOTLIT | PARTNER));
-        let core = self.board(core);
+        let core = self.rules.tidy(&mut core, Park::All, &mut Vec::new());
+        let core = self.invariant.cores.intern(&core);
         debug_assert!(core < count, "the invariant is closed under every play");
         (core < count).then_some(core)
     }
 
     /// The plays from `row`, or `None` if one of them wins whatever the goal.
-    fn drafts(&mut self, board: u32, row: &[u32]) -> Result<Option<Vec<Draft>>, Refusal> {
+    fn drafts(
+        &mut self,
+        board: u32,
+        row: &[u32],
+        most: usize,
+    ) -> Result<Option<Vec<Draft>>, Refusal> {
         let program = self.rules.program;
         self.rules.spend(1)?;
         if program.singles.iter().any(|&single| program.is_failing(row[single])) {
@@ -162,7 +174,7 @@ impl<'r, 'a> Arena<'r, 'a> {
                 }
                 (Source::Parked, _) => drafts.push(self.any(row, opening, None, &others)),
                 (Source::Next | Source::AsReady, true) => {
-                    drafts.extend(self.ask(row, opening, &others));
+                    drafts.extend(self.ask(row, opening, &others, most));
                 }
                 (Source::Next | Source::AsReady | Source::Get, _) => {
                     drafts.extend(self.choices(row, opening));
@@ -230,7 +242,7 @@ impl<'r, 'a> Arena<'r, 'a> {
     }
 
     /// The play in which the adversary ends the loop, or names a partner that is still pending.
-    fn ask(&mut self, row: &[u32], opening: Opening, others: &[u32]) -> Option<Draft> {
+    fn ask(&mut self, row: &[u32], opening: Opening, others: &[u32], most: usize) -> Option<Draft> {
         let mut draft = Draft { steps: vec![self.rules.leave(row, opening)?], ..Draft::default() };
         let members = &row[self.rules.program.first_exact()..];
         let partners = members.iter().filter(|&member| member & PARTNER != 0).count();
@@ -239,6 +251,9 @@ impl<'r, 'a> Arena<'r, 'a> {
             step.to.push(exact(cell, PARTNER));
             draft.steps.push(step);
             draft.partners = partners + 1;
+            if partners >= most {
+                break;
+            }
         }
         Some(draft)
     }

@@ -9,16 +9,15 @@ use super::links::{Links, Room, Usage};
 use super::program::Program;
 use super::queues::Followers;
 use super::reason::Refusal;
-use super::{Proof, Reason, Unproved, goals, invariant, traffic};
+use super::{Proof, Reason, Unproved, invariant, prover, traffic};
 use crate::ProcessId;
 use crate::check::{Link, Options};
 
-/// What one state of the proof costs of `max_states`. It takes about that much longer than one of
-/// the exact check.
-const WEIGHT: usize = 2;
 /// The attempts at one precision may take this part of the limit, apart from the very first.
-const RETRY_SHARE: usize = 16;
-/// The attempts with more room may cost this many times what the proof did, besides such a part.
+const RETRY_SHARE: usize = 32;
+/// The attempt with more room on all links may take this part, and the others together one retry's.
+const STRETCH_SHARE: usize = 8;
+/// Either may also cost this many times what the proof did.
 const STRETCH_FACTOR: usize = 16;
 /// How many messages beyond its capacity a queue keeps one by one, in successive attempts.
 const STRETCHES: [usize; 3] = [0, 2, 16];
@@ -42,10 +41,10 @@ pub(super) fn prove(program: &Program, options: &Options) -> Result<Proof, Unpro
     if options.bound() == 0 && !program.links.is_empty() {
         return Err(Refusal::new(Reason::Sync, program.start()).after(0));
     }
-    let mut attempts = Attempts { program, spent: 0, total: options.max_states / WEIGHT };
+    let mut attempts = Attempts { program, spent: 0, total: options.max_states };
     let exact = attempts.first_success(options.bound());
     let success = exact.map(|exact| attempts.stretch(exact));
-    let states = attempts.spent.saturating_mul(WEIGHT).min(options.max_states);
+    let states = attempts.spent.min(options.max_states);
     let Success { rooms, usage, .. } = success.map_err(|refusal| refusal.after(states))?;
     let links = program.links.iter().enumerate().map(|(index, link)| Link {
         from: ProcessId::new(link.from),
@@ -68,7 +67,7 @@ impl Attempts<'_> {
         let mut precisions: Vec<Precision> = (0..=least.min(2))
             .map(|sure_members| Precision { sure_members, parks: true })
             .collect();
-        if self.program.positions.iter().any(|position| position.parked != 0) {
+        if self.program.positions.iter().any(|position| position.held != 0) {
             precisions.push(Precision { sure_members: least.min(1), parks: false });
         }
         precisions
@@ -107,35 +106,42 @@ impl Attempts<'_> {
     /// Frees as many links as it can from holding exactly their capacity: all at once, or else one
     /// after the other. A link that was never full needs no such proof.
     fn stretch(&mut self, mut best: Success) -> Success {
-        let more =
-            self.spent.saturating_mul(STRETCH_FACTOR).saturating_add(self.total / RETRY_SHARE);
-        let (limit, all) = (self.limit(more), 0..self.program.links.len());
-        let pinned: Vec<usize> = all.clone().filter(|&link| best.usage.was_full[link]).collect();
-        let mut plans = vec![(None, STRETCHES[0])];
-        for &link in &pinned {
-            plans.extend(STRETCHES.map(|stretch| (Some(link), stretch)));
-        }
-        for (chosen, stretch) in plans {
-            let is_chosen = |link| chosen.is_none_or(|chosen| chosen == link);
-            if !all.clone().any(|link| is_chosen(link) && best.usage.was_full[link]) {
-                continue;
-            }
-            let mut rooms = best.rooms.clone();
-            for link in
-                all.clone().filter(|&link| rooms[link].stretch.is_none()).collect::<Vec<_>>()
-            {
-                if is_chosen(link) || !best.usage.was_full[link] {
-                    rooms[link].stretch = Some(stretch);
-                }
-            }
-            // One attempt that is too large leaves something for the others.
-            let share = self.spent + limit.saturating_sub(self.spent) / 2;
-            let (followers, before) = (best.followers.clone(), Some(&best.usage));
-            if let Ok(better) = self.attempt(&rooms, best.precision, followers, share, before) {
-                best = better;
+        let allowance = self.spent.saturating_mul(STRETCH_FACTOR);
+        let limit = self.limit(allowance.saturating_add(self.total / STRETCH_SHARE));
+        self.try_stretch(&mut best, None, STRETCHES[0], limit);
+        let limit = self.limit(allowance.saturating_add(self.total / RETRY_SHARE));
+        for stretch in STRETCHES {
+            for link in 0..self.program.links.len() {
+                // One attempt that is too large leaves something for the others.
+                let half = self.spent + limit.saturating_sub(self.spent) / 2;
+                self.try_stretch(&mut best, Some(link), stretch, half);
             }
         }
         best
+    }
+
+    /// Replaces `best` by a proof with more room on the link `only`, or on all, if there is one.
+    fn try_stretch(
+        &mut self,
+        best: &mut Success,
+        only: Option<usize>,
+        stretch: usize,
+        limit: usize,
+    ) {
+        let (was_full, mut rooms) = (&best.usage.was_full, best.rooms.clone());
+        let is_chosen = |link| only.is_none_or(|only| only == link);
+        if !(0..rooms.len()).any(|link| is_chosen(link) && was_full[link]) {
+            return;
+        }
+        for (link, room) in rooms.iter_mut().enumerate() {
+            if is_chosen(link) || !was_full[link] {
+                room.stretch.get_or_insert(stretch);
+            }
+        }
+        let (followers, before) = (best.followers.clone(), Some(&best.usage));
+        if let Ok(better) = self.attempt(&rooms, best.precision, followers, limit, before) {
+            *best = better;
+        }
     }
 
     /// One proof. It fails if it lets messages meet that had no need to agree `before`, since the
@@ -163,7 +169,7 @@ impl Attempts<'_> {
             if before.is_some_and(|before| traffic::asks_more(program, before, &usage)) {
                 return Err(Refusal::new(Reason::Mismatch, program.start()));
             }
-            let outcome = goals::win_all(&mut rules, invariant);
+            let outcome = prover::win_all(&mut rules, invariant);
             self.spent = rules.spent;
             return outcome.map(|()| Success {
                 rooms: rooms.to_vec(),

@@ -5,6 +5,8 @@
 
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
+
 use super::links::{self, CLOSED, FRAGILE, Links, RETURNED, SILENT};
 use super::program::{CELL_HEADER, Deed, Ending, Position, Process, Program};
 use super::reason::Refusal;
@@ -53,11 +55,14 @@ pub(super) struct Cells<'a> {
     rows: Table,
     moves: Vec<Option<Rc<[OwnMove]>>>,
     transient: Vec<Option<bool>>,
+    /// The work, in states, that has not been taken off the budget yet.
+    pub unpaid: usize,
 }
 
 impl<'a> Cells<'a> {
     pub fn new(program: &'a Program, links: Links<'a>) -> Self {
-        Self { program, links, rows: Table::default(), moves: Vec::new(), transient: Vec::new() }
+        let (rows, moves, transient, unpaid) = Default::default();
+        Self { program, links, rows, moves, transient, unpaid }
     }
 
     #[inline(always)]
@@ -114,6 +119,7 @@ impl<'a> Cells<'a> {
         for to in self.mishaps(cell).into_iter().filter(|&to| to != cell) {
             moves.push(OwnMove { to, is_sure: false, is_final: false, taken: None });
         }
+        self.unpaid += moves.len();
         Ok(self.moves[cell as usize].insert(moves.into()).clone())
     }
 
@@ -122,19 +128,28 @@ impl<'a> Cells<'a> {
         if let Some(known) = *entry(&mut self.transient, cell, None) {
             return Ok(known);
         }
-        let (mut found, mut index, mut is_transient) = (vec![cell], 0, false);
-        while !is_transient && let Some(&at) = found.get(index) {
-            index += 1;
-            is_transient = self.program.is_failing(self.place(at));
-            for each in self.moves(at)?.iter().filter(|each| each.is_sure) {
+        // Each cell that it leads to, with the index of the one before it.
+        let (mut found, mut seen, mut done) = (vec![(cell, 0)], FxHashSet::default(), 0);
+        while let Some(&(at, _)) = found.get(done) {
+            let known = *entry(&mut self.transient, at, None);
+            let mut is_transient = known == Some(true) || self.program.is_failing(self.place(at));
+            for each in self.moves(at)?.iter().filter(|each| each.is_sure && known.is_none()) {
                 is_transient |= each.is_final;
-                if !found.contains(&each.to) {
-                    found.push(each.to);
+                if seen.insert(each.to) {
+                    found.push((each.to, done));
                 }
             }
+            self.unpaid += 1;
+            if is_transient {
+                let way_back =
+                    std::iter::successors(Some(done), |&index| (index > 0).then(|| found[index].1));
+                way_back.for_each(|index| self.transient[found[index].0 as usize] = Some(true));
+                return Ok(true);
+            }
+            done += 1;
         }
-        self.transient[cell as usize] = Some(is_transient);
-        Ok(is_transient)
+        found.iter().for_each(|&(at, _)| self.transient[at as usize] = Some(false));
+        Ok(false)
     }
 
     fn arms(&mut self, cell: u32) -> Result<Vec<OwnMove>, Refusal> {

@@ -84,8 +84,18 @@ pub(super) struct Marks {
 pub(super) struct Precision {
     /// How many of the members that a family surely has are kept exact.
     pub sure_members: usize,
-    /// Whether a held member waits in the pool while an inner loop runs.
+    /// Whether a held member is *parked* between the steps that name it: it is in the pool, with a
+    /// bit that says whose it is. Several held members then add their states up, and do not
+    /// multiply them.
     pub parks: bool,
+}
+
+/// Which held members to park, if the precision parks any.
+#[derive(Clone, Copy)]
+pub(super) enum Park {
+    All,
+    /// Those that the next step of their holder does not name.
+    Unnamed,
 }
 
 /// The states and moves of one attempt, and what it has cost.
@@ -99,7 +109,7 @@ pub(super) struct Rules<'a> {
 
 impl Rules<'_> {
     pub fn spend(&mut self, states: usize) -> Result<(), Refusal> {
-        self.spent += states;
+        self.spent += (states + std::mem::take(&mut self.cells.unpaid)) * self.program.weight;
         if self.spent > self.limit {
             return Err(Refusal::new(Reason::TooLarge, self.program.start()));
         }
@@ -122,12 +132,6 @@ impl Rules<'_> {
         core
     }
 
-    /// The slots that `place` may leave without their member.
-    #[inline(always)]
-    pub fn parked_at(&self, place: u32) -> u32 {
-        if self.precision.parks { self.program.position(place).parked } else { 0 }
-    }
-
     /// The bits that the cells of `core` may have.
     pub fn marks(&self, core: &[u32]) -> Marks {
         let (owners, mut marks, mut slot) = (&*self.program.slot_owners, Marks::default(), 0);
@@ -143,16 +147,17 @@ impl Rules<'_> {
     }
 
     /// The one way of writing `core`. The members that it no longer needs go to `released`.
-    pub fn tidy(&mut self, core: &mut [u32], released: &mut Vec<u32>) -> Vec<u32> {
+    pub fn tidy(&mut self, core: &mut [u32], park: Park, released: &mut Vec<u32>) -> Vec<u32> {
         let (program, first) = (self.program, self.program.first_exact());
         let mut index = program.first_slot;
         while index < first {
             let (member, slot) = (core[index], index - program.first_slot);
-            let (place, bit) = (core[program.slot_owners[slot]], 1 << slot);
-            if program.position(place).held & bit == 0 {
+            let (position, bit) = (program.position(core[program.slot_owners[slot]]), 1 << slot);
+            if position.held & bit == 0 {
                 core[index] = NONE;
             } else if member != NONE
-                && self.parked_at(place) & bit != 0
+                && self.precision.parks
+                && (matches!(park, Park::All) || position.named & bit == 0)
                 && core[member as usize] & GHOST == 0
             {
                 let cell = cell_of(core[member as usize]);

@@ -7,7 +7,7 @@ use super::program::{Deed, Draw, Source};
 use super::steps::Step;
 use super::table::NONE;
 
-/// A `Draw` or a `Leave` that a single process stands at.
+/// A `Draw` or a `Leave` that a single process stands at, or a parked member that it needs.
 #[derive(Clone, Copy)]
 pub(super) struct Opening {
     pub single: usize,
@@ -17,29 +17,27 @@ pub(super) struct Opening {
 }
 
 impl Rules<'_> {
-    /// A slot of `single` whose member is parked, and needed now.
-    pub fn slot_to_fetch(&self, core: &[u32], single: usize) -> Option<usize> {
-        let mut needed = self.program.position(core[single]).held & !self.parked_at(core[single]);
-        while needed != 0 {
-            let slot = needed.trailing_zeros() as usize;
-            if core[self.program.first_slot + slot] == NONE {
-                return Some(slot);
-            }
-            needed &= needed - 1;
-        }
-        None
+    /// Whether the member of `slot` is parked, given that it is held.
+    #[inline(always)]
+    pub fn is_parked(&self, core: &[u32], slot: usize) -> bool {
+        core[self.program.first_slot + slot] == NONE
     }
 
     /// The openings of each single process in turn. The `Draw` of an `iter` has its `Leave` next.
     pub fn openings(&self, core: &[u32]) -> Vec<Opening> {
         let mut openings = Vec::new();
         for &single in &self.program.singles {
-            if let Some(slot) = self.slot_to_fetch(core, single) {
-                let draw = Draw { family: 0, wire: 0, slot, source: Source::Parked };
-                openings.push(Opening { single, draw, next: 0, is_leave: false });
-                continue;
+            let position = self.program.position(core[single]);
+            let mut named = position.named;
+            while named != 0 {
+                let slot = named.trailing_zeros() as usize;
+                if self.is_parked(core, slot) {
+                    let draw = Draw { family: 0, wire: 0, slot, source: Source::Parked };
+                    openings.push(Opening { single, draw, next: 0, is_leave: false });
+                }
+                named &= named - 1;
             }
-            for arm in &self.program.position(core[single]).arms {
+            for arm in &position.arms {
                 if let Deed::Draw(draw) | Deed::Leave(draw) = arm.deed {
                     let is_leave = matches!(arm.deed, Deed::Leave(_));
                     openings.push(Opening { single, draw, next: arm.next, is_leave });
@@ -80,10 +78,13 @@ impl Rules<'_> {
         }
     }
 
-    /// The slots whose parked member is exact in `core`. No cell of the pool can be one of those.
-    pub fn parked_exactly(&self, core: &[u32]) -> u32 {
+    /// The slots whose member is exact in `core`. No cell of the pool can be one of those.
+    pub fn exact_slots(&self, core: &[u32]) -> u32 {
+        let slots = 0..self.program.slot_owners.len();
+        let held =
+            slots.fold(0, |held, slot| held | u32::from(!self.is_parked(core, slot)) << slot);
         let members = &core[self.program.first_exact()..];
-        members.iter().fold(0, |slots, &member| slots | self.cells.row(cell_of(member))[PARKED])
+        members.iter().fold(held, |slots, &member| slots | self.cells.row(cell_of(member))[PARKED])
     }
 
     /// Binds the exact member at the index `member` of the core.

@@ -6,12 +6,16 @@
 use std::collections::VecDeque;
 
 use super::cells::PARKED;
-use super::cores::{Marks, Rules, cell_of};
+use super::cores::{Marks, Park, Rules, Sweep, cell_of};
 use super::draws::Opening;
 use super::pools::{NOTHING, Pools};
+use super::program::Source;
 use super::reason::Refusal;
 use super::steps::Step;
 use super::table::{NONE, Table};
+
+/// A new edge is compared with this many earlier ones. A copy only costs time.
+const SEARCHED_EDGES: usize = 16;
 
 pub(super) struct Invariant {
     pub cores: Table,
@@ -50,6 +54,20 @@ pub(super) fn find(rules: &mut Rules) -> Result<Invariant, Refusal> {
     Ok(search.found)
 }
 
+/// Adds `step`, which binds a member. A parked one is fetched only for one communication.
+fn add_binding(
+    rules: &mut Rules,
+    opening: Opening,
+    step: Step,
+    steps: &mut Vec<Step>,
+) -> Result<(), Refusal> {
+    if matches!(opening.draw.source, Source::Parked) {
+        return rules.add_steps_after(&step, (opening.single, opening.draw.slot), steps);
+    }
+    steps.push(step);
+    Ok(())
+}
+
 impl Search<'_, '_> {
     /// Gives the id of `core`, and adds `cells` to its pool.
     fn arrive(&mut self, core: &[u32], mut cells: Vec<u32>) -> Result<u32, Refusal> {
@@ -83,6 +101,9 @@ impl Search<'_, '_> {
         let (index, pool) = (id as usize, self.found.pool_of[id as usize]);
         self.progress[index].is_queued = false;
         let before = self.progress[index].visited_with.replace(pool);
+        let added = self.found.pools.difference(pool, before.unwrap_or(NOTHING));
+        let mut edges = std::mem::take(&mut self.progress[index].edges);
+        self.pass_on(&edges, pool, added)?;
         if before.is_none() || !self.progress[index].openings.is_empty() {
             let core = self.found.cores.row(id).to_vec();
             let mut steps = Vec::new();
@@ -90,22 +111,34 @@ impl Search<'_, '_> {
                 self.progress[index].openings = self.rules.openings(&core);
                 steps = self.exact_steps(index, &core)?;
             }
-            self.draw_from_pool(index, &core, (before.unwrap_or(NOTHING), pool), &mut steps)?;
-            let marks = self.rules.marks(&core);
+            self.draw_from_pool(index, &core, added, &mut steps)?;
+            let (marks, mut new) = (self.rules.marks(&core), Vec::with_capacity(steps.len()));
             for step in steps {
                 let edge = self.follow(step, marks)?;
-                self.progress[index].edges.push(edge);
+
+                if !edges.iter().take(SEARCHED_EDGES).any(|&known| known == edge) {
+                    edges.push(edge);
+                    new.push(edge);
+                }
             }
+            self.pass_on(&new, pool, pool)?;
         }
-        let edges = std::mem::take(&mut self.progress[index].edges);
+        self.progress[index].edges = edges;
+        Ok(())
+    }
+
+    /// Passes `pool` along `edges`, which have had all but its `added` cells before.
+    fn pass_on(&mut self, edges: &[(u32, u32)], pool: u32, added: u32) -> Result<(), Refusal> {
         self.rules.spend(1 + edges.len() / 8)?;
-        for &(target, change) in &edges {
-            let image = self.found.pools.image(self.rules, pool, change)?;
+        for &(target, change) in edges {
+            let image = match change {
+                NOTHING => pool,
+                _ => self.found.pools.image(self.rules, added, change)?,
+            };
             let old = self.found.pool_of.as_slice()[target as usize];
             let union = self.found.pools.union(self.rules, old, image)?;
             self.set_pool(target, union);
         }
-        self.progress[index].edges = edges;
         Ok(())
     }
 
@@ -121,33 +154,33 @@ impl Search<'_, '_> {
             steps.extend(rules.bind_ghost(core, opening));
             for member in rules.program.first_exact()..core.len() {
                 if rules.can_bind(opening.draw, cell_of(core[member])) {
-                    steps.push(rules.bind(core, opening, member));
+                    let step = rules.bind(core, opening, member);
+                    add_binding(rules, opening, step, &mut steps)?;
                 }
             }
         }
         Ok(steps)
     }
 
-    /// Adds the steps that bind a cell which is in the `new` pool and not in the `old` one.
+    /// Adds the steps that bind one of the `added` cells.
     fn draw_from_pool(
         &mut self,
         index: usize,
         core: &[u32],
-        (old, new): (u32, u32),
+        added: u32,
         steps: &mut Vec<Step>,
     ) -> Result<(), Refusal> {
         let (rules, pools) = (&mut *self.rules, &mut self.found.pools);
         for &opening in self.progress[index].openings.iter().filter(|each| !each.is_leave) {
-            let (cells, taken, count) = (pools.cells(new), rules.parked_exactly(core), steps.len());
+            let (cells, taken, count) = (pools.cells(added), rules.exact_slots(core), steps.len());
             for &cell in cells.iter() {
-                if !pools.contains(old, cell)
-                    && rules.cells.row(cell)[PARKED] & taken == 0
-                    && rules.can_bind(opening.draw, cell)
+                if rules.cells.row(cell)[PARKED] & taken == 0 && rules.can_bind(opening.draw, cell)
                 {
-                    steps.push(rules.bind_new(core, opening, cell, 0));
+                    let step = rules.bind_new(core, opening, cell, 0);
+                    add_binding(rules, opening, step, steps)?;
                 }
             }
-            rules.spend(steps.len() - count + cells.len() / 32)?;
+            rules.spend(steps.len() - count + cells.len() / 8)?;
         }
         Ok(())
     }
@@ -155,11 +188,11 @@ impl Search<'_, '_> {
     /// The edge of `step`, from a core whose cells may have the marks `before`.
     fn follow(&mut self, mut step: Step, before: Marks) -> Result<(u32, u32), Refusal> {
         let mut released = Vec::new();
-        let core = self.rules.tidy(&mut step.to, &mut released);
+        let core = self.rules.tidy(&mut step.to, Park::All, &mut released);
         let after = self.rules.marks(&core);
         // A loop that starts sets its bit, even if it ends before it visits anybody.
         let started = match step.change.sweep {
-            Some(super::cores::Sweep::Tour { slot, .. }) => 1 << slot,
+            Some(Sweep::Tour { slot, .. }) => 1 << slot,
             _ => 0,
         };
         step.change.forgotten = Marks {

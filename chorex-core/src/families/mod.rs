@@ -2,15 +2,16 @@
 //! `docs/every-size.md` explains why it is sound.
 //!
 //! A *cell* is the state of one member, with its links. A *core* is the single processes, their
-//! links, and the cells of the few members that are kept *exact*, such as those that a process
-//! holds. A core's *pool* is the set of cells that any number of other members may be in.
+//! links, and the cells of the few members that are kept *exact*, such as one that a process
+//! is talking to. A core's *pool* is the set of cells that the other members may be in, each any
+//! number of times.
 //!
 //! | Files | Job |
 //! |---|---|
-//! | `compile`, `holders`, `program` | turn an outline into flat tables |
-//! | `links`, `cells`, `cores`, `steps`, `draws` | the states, and the moves between them |
+//! | `compile/`, `program` | turn an outline into flat tables |
+//! | `queues`, `links`, `cells`, `cores`, `steps`, `draws` | states and moves |
 //! | `pools`, `invariant` | cover every reachable state, and find mismatches |
-//! | `arena`, `goals`, `game` | show that nobody and nothing waits for ever |
+//! | `goals`, `arena`, `game`, `prover` | show that nobody and nothing waits for ever |
 //! | `attempts`, `traffic` | choose the capacities, and give the result |
 //!
 //! Only the macros use this. It may change in any release.
@@ -23,11 +24,11 @@ mod cores;
 mod draws;
 mod game;
 mod goals;
-mod holders;
 mod invariant;
 mod links;
 mod pools;
 mod program;
+mod prover;
 mod queues;
 mod reason;
 mod steps;

@@ -55,7 +55,7 @@ impl Pools {
     }
 
     #[inline(always)]
-    pub fn contains(&self, pool: u32, cell: u32) -> bool {
+    fn contains(&self, pool: u32, cell: u32) -> bool {
         let (words, index) = (self.sets.row(pool), cell as usize / 32);
         index < words.len() && words[index] >> (cell % 32) & 1 != 0
     }
@@ -114,15 +114,24 @@ impl Pools {
             words[index] |= shorter[index];
             index += 1;
         }
-        rules.spend(words.len() / 32)?;
+        rules.spend(words.len() / 16)?;
         Ok(*result.insert(self.sets.intern(&words)))
+    }
+
+    /// The cells of `pool` that are not in `part`. They are not closed under any moves.
+    pub fn difference(&mut self, pool: u32, part: u32) -> u32 {
+        if part == NOTHING {
+            return pool;
+        }
+        let mut words = self.sets.row(pool).to_vec();
+        words.iter_mut().zip(self.sets.row(part)).for_each(|(word, known)| *word &= !known);
+        while words.pop_if(|word| *word == 0).is_some() {}
+        self.sets.intern(&words)
     }
 
     /// What the change with the id `change` makes of `pool`.
     pub fn image(&mut self, rules: &mut Rules, pool: u32, change: u32) -> Result<u32, Refusal> {
-        if change == NOTHING {
-            return Ok(pool);
-        } else if let Some(known) = *self.images.result([pool, change]) {
+        if let Some(known) = *self.images.result([pool, change]) {
             return Ok(known);
         }
         let (cells, how) = (self.cells(pool), self.changes[change as usize]);

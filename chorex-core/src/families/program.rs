@@ -24,6 +24,8 @@ pub(super) struct Program {
     pub slot_owners: Box<[usize]>,
     /// Where the slots begin in a core.
     pub first_slot: usize,
+    /// How many states each one counts as. That is more than one if cores or cells are long.
+    pub weight: usize,
 }
 
 #[derive(Default)]
@@ -84,8 +86,8 @@ pub(super) struct Position {
     pub component: usize,
     /// A bit for each slot whose member is still to be named.
     pub held: u32,
-    /// Those of `held` that are not needed until a later loop has ended.
-    pub parked: u32,
+    /// Those of `held` that its own arms name.
+    pub named: u32,
     /// A bit for each slot whose loop is under way.
     pub touring: u32,
 }

@@ -3,7 +3,8 @@
 //! A queue is either known message by message, or *long*: then only its oldest and its newest
 //! message are known, and that each message between them may follow the one before it.
 
-use super::table::{NONE, Table};
+use super::table::{NONE, Table, entry};
+use crate::graph::reachable;
 
 /// The id of the empty queue.
 pub(super) const EMPTY: u32 = 0;
@@ -21,13 +22,16 @@ pub(super) struct Queues {
     has_long: bool,
     /// For each queue, what may be left of it once its oldest message is taken.
     rests: Vec<Option<Vec<u32>>>,
+    /// For each message, whether each may come at some time after it.
+    later: Vec<Option<Vec<bool>>>,
 }
 
 impl Queues {
     pub fn new(assumed: Followers) -> Self {
         let mut rows = Table::default();
         rows.intern(&[]);
-        Self { rows, seen: assumed.clone(), assumed, has_long: false, rests: Vec::new() }
+        let (has_long, rests, later) = Default::default();
+        Self { rows, seen: assumed.clone(), assumed, has_long, rests, later }
     }
 
     pub fn seen(&self) -> &Followers {
@@ -79,7 +83,7 @@ impl Queues {
 
     /// What may be left of `queue`, which is not empty, once its oldest message is taken.
     pub fn rests(&mut self, queue: u32) -> &[u32] {
-        if super::table::entry(&mut self.rests, queue, None).is_none() {
+        if entry(&mut self.rests, queue, None).is_none() {
             let rows = match *self.rows.row(queue) {
                 [LONG, oldest, newest] => self.shorter(oldest, newest),
                 ref row => vec![row[1..].to_vec()],
@@ -90,15 +94,16 @@ impl Queues {
         self.rests.as_slice()[queue as usize].as_deref().unwrap_or_default()
     }
 
-    fn shorter(&self, oldest: u32, newest: u32) -> Vec<Vec<u32>> {
+    fn shorter(&mut self, oldest: u32, newest: u32) -> Vec<Vec<u32>> {
         let mut rows = Vec::new();
         for &second in &self.assumed[oldest as usize] {
             if second == newest {
                 rows.push(vec![newest]);
             }
-            let later = crate::graph::reachable(self.assumed.len(), second as usize, |message| {
-                self.assumed[message].iter().map(|&next| next as usize)
-            });
+            let followers =
+                |message: usize| self.assumed[message].iter().map(|&next| next as usize);
+            let later = entry(&mut self.later, second, None)
+                .get_or_insert_with(|| reachable(self.assumed.len(), second as usize, followers));
             if later[newest as usize] {
                 rows.push(vec![LONG, second, newest]);
             }

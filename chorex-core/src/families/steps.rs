@@ -29,7 +29,7 @@ impl Step {
 }
 
 impl Rules<'_> {
-    /// The steps of the exact members, and those of the single processes that `draws` leaves out.
+    /// The steps of the exact members, and those of the single processes that need no other member.
     pub fn steps(&mut self, core: &[u32]) -> Result<Vec<Step>, Refusal> {
         let (program, mut steps) = (self.program, Vec::new());
         for member in program.first_exact()..core.len() {
@@ -46,10 +46,8 @@ impl Rules<'_> {
             }
         }
         for &single in &program.singles {
-            if self.slot_to_fetch(core, single).is_none() {
-                for arm in &program.position(core[single]).arms {
-                    self.add_steps(core, single, arm, &mut steps)?;
-                }
+            for arm in &program.position(core[single]).arms {
+                self.add_steps(core, single, arm, &mut steps)?;
             }
             if program.processes[single].may_fail {
                 self.add_mishaps(core, single, &mut steps);
@@ -57,6 +55,26 @@ impl Rules<'_> {
         }
         self.spend(steps.len())?;
         Ok(steps)
+    }
+
+    /// Adds each step that follows `fetch` with a communication between `single` and the member
+    /// that `slot` has just got back.
+    pub fn add_steps_after(
+        &mut self,
+        fetch: &Step,
+        (single, slot): (usize, usize),
+        steps: &mut Vec<Step>,
+    ) -> Result<(), Refusal> {
+        let first = steps.len();
+        for arm in &self.program.position(fetch.to[single]).arms {
+            if let Deed::Talk(talk) = arm.deed
+                && talk.slot == Some(slot)
+            {
+                self.add_talks(&fetch.to, single, (arm, talk), steps)?;
+            }
+        }
+        steps[first..].iter_mut().for_each(|step| step.change.sweep = fetch.change.sweep);
+        Ok(())
     }
 
     /// Completes `step` by moving `single` to the position `next`.
@@ -83,6 +101,9 @@ impl Rules<'_> {
             Deed::Pass | Deed::Event => None,
             Deed::CloseAll { family, wire } => Some(Sweep::Close { family, wire }),
             Deed::Tour { family, slot } => Some(Sweep::Tour { family, slot }),
+            Deed::Talk(Talk { slot: Some(slot), .. }) if self.is_parked(core, slot) => {
+                return Ok(());
+            }
             Deed::Talk(talk) => return self.add_talks(core, single, (arm, talk), steps),
             Deed::Draw(_) | Deed::Leave(_) => return Ok(()),
         };

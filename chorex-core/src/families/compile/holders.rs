@@ -2,9 +2,9 @@
 //!
 //! A holder is live where its member may still be named, and its loop where it may still go on.
 
-use super::Reason;
-use super::program::{Deed, Draw, Position, Program, Source};
-use super::reason::Refusal;
+use crate::families::Reason;
+use crate::families::program::{Deed, Draw, Position, Program, Source};
+use crate::families::reason::Refusal;
 
 /// The most members that a process may hold at once.
 const MOST_HELD: usize = 2;
@@ -73,31 +73,28 @@ pub(super) fn assign_slots(program: &mut Program, holders: &[Holder]) -> Result<
     if let Some(entry) = entries.find(|&at| !held[at].is_empty() || !touring[at].is_empty()) {
         return Err(refuse(Reason::UnknownStep, entry));
     }
-    // For each holder, those that cannot share its slot, and those that are held all through its
-    // loop.
-    let (mut rivals, mut outer) =
-        (vec![Vec::new(); holders.len()], vec![Vec::new(); holders.len()]);
-    let add = |list: &mut Vec<usize>, more: &[usize]| {
-        for holder in more {
-            if !list.contains(holder) {
-                list.push(*holder);
-            }
-        }
-    };
+    // For each holder, those that cannot share its slot.
+    let mut rivals = vec![Vec::new(); holders.len()];
     for (index, position) in program.positions.iter().enumerate() {
         if held[index].iter().filter(|&&holder| holders[holder].is_written).count() > MOST_HELD {
             return Err(refuse(Reason::TooManyHeld, index));
         }
         let mut present = [&held[index][..], &touring[index]].concat();
         for arm in &position.arms {
-            present.extend(member_access(arm.deed).writes.or(loop_access(arm.deed).writes));
-            let Some(holder) = loop_access(arm.deed).reads else { continue };
-            add(&mut outer[holder], &held[index]);
-            if matches!(arm.deed, Deed::Leave(_)) && touring[arm.next].contains(&holder) {
+            let (member, tour) = (member_access(arm.deed), loop_access(arm.deed));
+            present.extend(member.writes.or(tour.writes));
+            // Rust's scopes rule out both of these.
+            let is_rebound = member.writes.is_some_and(|holder| held[index].contains(&holder));
+            let is_resumed = matches!(arm.deed, Deed::Leave(_))
+                && tour.reads.is_some_and(|holder| touring[arm.next].contains(&holder));
+            if is_rebound || is_resumed {
                 return Err(refuse(Reason::UnknownStep, index));
             }
         }
-        present.iter().for_each(|&holder| add(&mut rivals[holder], &present));
+        for &holder in &present {
+            let known: &mut Vec<usize> = &mut rivals[holder];
+            known.extend(present.iter().filter(|rival| !known.contains(rival)).collect::<Vec<_>>());
+        }
     }
 
     let (mut slots, mut owners) = (Vec::new(), Vec::new());
@@ -116,15 +113,9 @@ pub(super) fn assign_slots(program: &mut Program, holders: &[Holder]) -> Result<
 
     let mask = |holders: &[usize]| holders.iter().fold(0, |mask, &each| mask | 1 << slots[each]);
     for (index, position) in program.positions.iter_mut().enumerate() {
-        let is_named = |holder: usize| {
-            let mut accesses = position.arms.iter().map(|arm| member_access(arm.deed));
-            accesses.any(|access| access.reads.or(access.writes) == Some(holder))
-        };
-        let is_outer = |holder| touring[index].iter().any(|&inner| outer[inner].contains(&holder));
-        let mut parked = held[index].clone();
-        parked.retain(|&holder| is_outer(holder) && !is_named(holder));
+        let named = position.arms.iter().filter_map(|arm| member_access(arm.deed).reads);
+        position.named = mask(&named.collect::<Vec<_>>());
         (position.held, position.touring) = (mask(&held[index]), mask(&touring[index]));
-        position.parked = mask(&parked);
         for arm in &mut position.arms {
             match &mut arm.deed {
                 Deed::Leave(Draw { source: Source::Next, .. }) => {}
