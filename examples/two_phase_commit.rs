@@ -1,27 +1,32 @@
-//! Two-phase commit: five accounts each apply their part of a transfer, or none does.
+//! Two-phase commit: any number of accounts each apply their part of a transfer, or none does. An
+//! account that fails before it has voted counts as a refusal.
 
 chorex::network!(
     mod transfer {
-        async fn coordinator(changes: [i64; 5]) -> Result<(), Vec<usize>> {
+        async fn coordinator(changes: Vec<i64>) -> Result<(), Vec<usize>> {
             account.scatter(changes);
             let mut refusals = Vec::new();
-            for number in 0..account.len() {
-                match account[number].offer() {
-                    Prepared => {}
-                    Refused => refusals.push(number),
+            for voter in account.iter() {
+                tokio::select! {
+                    Prepared = voter.offer() => {}
+                    Refused = voter.offer() => refusals.push(voter.index()),
+                    _ = voter.ended() => refusals.push(voter.index()),
                 }
             }
             if refusals.is_empty() {
                 account.select(Commit);
+                Ok(())
             } else {
                 account.select(Abort);
+                Err(refusals)
             }
-            account.gather::<()>();
-            if refusals.is_empty() { Ok(()) } else { Err(refusals) }
         }
 
-        #[replicas(5)]
-        async fn account(mut balance: i64) -> i64 {
+        /// With no `balance`, its ledger cannot be read.
+        #[replicas(1..)]
+        #[may_fail]
+        async fn account(balance: Option<i64>) -> i64 {
+            let balance = balance.ok_or("the ledger is unreadable")?;
             let staged = balance + coordinator.recv::<i64>();
             if staged >= 0 {
                 coordinator.select(Prepared);
@@ -29,30 +34,34 @@ chorex::network!(
                 coordinator.select(Refused);
             }
             match coordinator.offer() {
-                Commit => balance = staged,
-                Abort => {}
+                Commit => staged,
+                Abort => balance,
             }
-            coordinator.send(());
-            balance
         }
     }
 );
 
-const BALANCES: [i64; 5] = [100, 50, 0, 20, 10];
-const AFFORDABLE: [i64; 5] = [-60, -40, 70, 20, 10];
-const OVERDRAWN: [i64; 5] = [-60, -51, 70, 52, -11];
+const HEALTHY: [Option<i64>; 3] = [Some(100), Some(50), Some(0)];
+const ONE_BROKEN: [Option<i64>; 3] = [Some(100), None, Some(0)];
+const AFFORDABLE: [i64; 3] = [-60, -40, 100];
+const OVERDRAWN: [i64; 3] = [-60, -51, 111];
 
-async fn attempt(changes: [i64; 5]) -> Result<transfer::Outputs, chorex::Error> {
-    transfer::run(transfer::coordinator(changes), BALANCES.map(transfer::account)).await
+/// The decision, and the balance of each account that is left.
+type Report = (Result<(), Vec<usize>>, Vec<Option<i64>>);
+
+async fn attempt(balances: [Option<i64>; 3], changes: [i64; 3]) -> Result<Report, chorex::Error> {
+    let coordinator = transfer::coordinator(changes.into());
+    let out = transfer::run(coordinator, balances.map(transfer::account)).await?;
+    Ok((out.coordinator, out.account.into_iter().map(Result::ok).collect()))
 }
 
 #[tokio::main]
 async fn main() -> Result<(), chorex::Error> {
-    for changes in [AFFORDABLE, OVERDRAWN] {
-        let out = attempt(changes).await?;
-        match out.coordinator {
-            Ok(()) => println!("committed: {:?}", out.account),
-            Err(refusals) => println!("aborted by {refusals:?}: {:?}", out.account),
+    for (before, changes) in [(HEALTHY, AFFORDABLE), (HEALTHY, OVERDRAWN), (ONE_BROKEN, AFFORDABLE)]
+    {
+        match attempt(before, changes).await? {
+            (Ok(()), after) => println!("committed: {after:?}"),
+            (Err(refusals), after) => println!("aborted by {refusals:?}: {after:?}"),
         }
     }
     Ok(())
@@ -60,8 +69,8 @@ async fn main() -> Result<(), chorex::Error> {
 
 #[tokio::test]
 async fn all_commit_or_none_does() {
-    let out = attempt(AFFORDABLE).await.unwrap();
-    assert_eq!((out.coordinator, out.account), (Ok(()), [40, 10, 70, 40, 20]));
-    let out = attempt(OVERDRAWN).await.unwrap();
-    assert_eq!((out.coordinator, out.account), (Err(vec![1, 4]), BALANCES));
+    let committed = vec![Some(40), Some(10), Some(100)];
+    assert_eq!(attempt(HEALTHY, AFFORDABLE).await.unwrap(), (Ok(()), committed));
+    assert_eq!(attempt(HEALTHY, OVERDRAWN).await.unwrap(), (Err(vec![1]), HEALTHY.into()));
+    assert_eq!(attempt(ONE_BROKEN, AFFORDABLE).await.unwrap(), (Err(vec![1]), ONE_BROKEN.into()));
 }

@@ -1,4 +1,5 @@
-//! Counts the words of some files with a pool of workers, while a service keeps the log.
+//! Counts the words of some files on every core. A worker takes a file whenever it is free, so one
+//! long file holds up no other.
 //!
 //! `cargo run --example word_count -- FILE...`
 
@@ -9,29 +10,31 @@ type Counts = BTreeMap<String, usize>;
 
 chorex::network!(
     mod count {
-        async fn reader(files: Vec<PathBuf>) {
-            let mut files = files.into_iter();
-            'deal: loop {
-                for turn in 0..worker.len() {
-                    let Some(file) = files.next() else { break 'deal };
-                    let read = tokio::fs::read_to_string(&file).await;
-                    let text = read.map_err(|error| format!("{}: {error}", file.display()))?;
-                    log.send(format!("worker {turn} gets {}", file.display()));
-                    worker[turn].select(More);
-                    worker[turn].send(text);
+        async fn dealer(mut files: Vec<PathBuf>) {
+            while let Some(idle) = worker.next() {
+                idle.recv::<()>();
+                match files.pop() {
+                    Some(file) => {
+                        log.send(format!("worker {} gets {}", idle.index(), file.display()));
+                        idle.select(Some(file));
+                    }
+                    None => idle.select(None),
                 }
             }
-            worker.select(Done);
         }
 
-        #[replicas(4)]
+        #[replicas(1..)]
         async fn worker() {
             let mut counts = Counts::new();
-            for text in reader.recv_all::<String>() {
+            dealer.send(());
+            while let Some(file) = dealer.offer::<Option<PathBuf>>() {
+                let read = tokio::fs::read_to_string(&file).await;
+                let text = read.map_err(|error| format!("{}: {error}", file.display()))?;
                 let words = text.split(|letter: char| !letter.is_alphabetic());
                 for word in words.filter(|word| !word.is_empty()) {
                     *counts.entry(word.to_lowercase()).or_default() += 1;
                 }
+                dealer.send(());
             }
             merger.send(counts);
         }
@@ -45,19 +48,18 @@ chorex::network!(
         }
 
         #[service]
-        async fn log(lines: &mut Vec<String>) {
+        async fn log() {
             loop {
-                lines.push(reader.recv::<String>());
+                println!("{}", dealer.recv::<String>());
             }
         }
     }
 );
 
-async fn count_words(files: Vec<PathBuf>) -> Result<(Counts, Vec<String>), chorex::Error> {
-    let (workers, mut lines) = (std::array::from_fn(|_| count::worker()), Vec::new());
-    let run =
-        count::run_local(count::reader(files), workers, count::merger(), count::log(&mut lines));
-    Ok((run.await?.merger, lines))
+async fn count_words(files: Vec<PathBuf>) -> Result<Counts, chorex::Error> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let workers = (0..cores).map(|_| count::worker());
+    Ok(count::run(count::dealer(files), workers, count::merger(), count::log()).await?.merger)
 }
 
 #[tokio::main]
@@ -66,9 +68,7 @@ async fn main() -> Result<(), chorex::Error> {
     if files.is_empty() {
         files = ["LICENSE-APACHE", "LICENSE-MIT"].map(PathBuf::from).into();
     }
-    let (counts, log) = count_words(files).await?;
-    println!("{}", log.join("\n"));
-    let mut ranking: Vec<(String, usize)> = counts.into_iter().collect();
+    let mut ranking: Vec<(String, usize)> = count_words(files).await?.into_iter().collect();
     ranking.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
     for (word, count) in ranking.into_iter().take(5) {
         println!("{count:6} {word}");
@@ -77,10 +77,9 @@ async fn main() -> Result<(), chorex::Error> {
 }
 
 #[tokio::test]
-async fn every_file_is_counted_and_logged() {
-    let (counts, log) = count_words(vec![PathBuf::from("LICENSE-MIT"); 6]).await.unwrap();
+async fn every_file_is_counted_once() {
+    let counts = count_words(vec![PathBuf::from("LICENSE-MIT"); 6]).await.unwrap();
     assert_eq!((counts["merchantability"], counts["copyright"]), (6, 18));
-    assert_eq!((log.len(), log[5].as_str()), (6, "worker 1 gets LICENSE-MIT"));
     let missing = count_words(vec![PathBuf::from("no-such-file")]).await.unwrap_err();
-    assert!(missing.to_string().starts_with("process `reader` failed: no-such-file: "));
+    assert!(missing.to_string().contains("failed: no-such-file: "), "{missing}");
 }

@@ -19,9 +19,10 @@ mod syntax;
 mod variables;
 
 use chorex_core::projection::structured::{self, Insertion};
+use chorex_core::template::Replicas;
 use quote::quote;
 
-use crate::parse::{Module, Notation};
+use crate::parse::{Definition, Module, Notation};
 use crate::tokens::Errors;
 pub use parse::source;
 use resolve::Resolved;
@@ -30,6 +31,7 @@ pub use syntax::Source;
 /// The module that a `network!` with the same behaviour would be.
 pub fn project(source: Source, errors: &mut Errors) -> Module {
     let mut module = Module::new(source.module, Notation::Choreography, errors);
+    module.definitions.iter().for_each(|definition| refuse_unforeseeable(definition, errors));
     let resolved = resolve::resolve(&module, &source.procedures, &source.main, errors);
     let locals = if errors.is_empty() { locals(&module, &resolved, errors) } else { None };
     for (index, definition) in module.definitions.iter_mut().enumerate() {
@@ -66,6 +68,17 @@ pub fn project(source: Source, errors: &mut Errors) -> Module {
     }
     module.unreached_steps = resolved.unreached;
     module
+}
+
+/// A choreography has no race, so nobody could wait for a member to join or for a peer to fail.
+fn refuse_unforeseeable(definition: &Definition, errors: &mut Errors) {
+    let what = match definition.replicas {
+        Some(Replicas::Open) => "members that join during the run",
+        _ if definition.may_fail => "a process that fails while the others go on",
+        _ => return,
+    };
+    let message = format!("`choreography!` has no form for {what}\nhelp: write it with `network!`");
+    errors.at(definition.function.sig.ident.span(), message);
 }
 
 fn locals(

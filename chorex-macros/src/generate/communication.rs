@@ -66,7 +66,11 @@ impl Filler<'_> {
         self.program.communication(site).operation.moves_message().then_some(())?;
         let is_unreached = !self.context.lanes.ends(site).iter().any(|end| end.is_used);
         let is_first = !std::mem::replace(&mut self.is_in_unreached_code, is_unreached);
-        let is_explained = self.has_unreached_arm || self.program.communication(site).is_stream;
+        // The check leaves out what a process does once it is cut off from its peers.
+        let may_fail =
+            self.program.template.definitions[self.program.site(site).definition].may_fail;
+        let is_explained =
+            self.has_unreached_arm || may_fail || self.program.communication(site).is_stream;
         (is_unreached && is_first && self.context.warns && !is_explained)
             .then(|| Warning::UnreachedCommunication.at(self.program.site(site).extent.first))
     }

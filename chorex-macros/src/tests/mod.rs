@@ -2,6 +2,7 @@
 
 mod answered;
 mod corpus;
+mod families;
 mod fingerprints;
 mod garbled;
 mod layers;
