@@ -92,6 +92,7 @@ mod manual {
         readme = "../README.md";
         errors = "../docs/errors.md";
         failures = "../docs/failures.md";
+        families = "../docs/families.md";
         guarantees = "../docs/guarantees.md";
         races = "../docs/races.md";
         #[cfg(feature = "tcp")]

@@ -58,9 +58,19 @@ fn each_form_of_next_serves_every_member() {
             select! { Some(w) = worker.next() => { #serve } else => break }
         }),
         quote!(loop {
-            select! { Some(w) = worker.next() => { #serve } None = worker.next() => break, _ = sleep(d) => {} }
+            select! {
+                Some(w) = worker.next() => { #serve }
+                None = worker.next() => break,
+                _ = sleep(d) => {}
+            }
         }),
-        quote!(loop { match timeout(d, worker.next()).await { Ok(Some(w)) => { #serve } Ok(None) => break, Err(_) => {} } }),
+        quote!(loop {
+            match timeout(d, worker.next()).await {
+                Ok(Some(w)) => { #serve }
+                Ok(None) => break,
+                Err(_) => {}
+            }
+        }),
         quote!(for w in worker.iter() { #serve }),
         quote!(for w in worker.as_ready() { #serve }),
     ];
