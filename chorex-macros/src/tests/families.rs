@@ -53,7 +53,13 @@ fn each_form_of_next_serves_every_member() {
         quote!(loop { let Some(w) = worker.next() else { break }; #serve }),
         quote!(loop { if let Some(w) = worker.next() { #serve } else { return } }),
         quote!(loop { match worker.next() { None => break, Some(w) => { #serve } } }),
-        quote!(loop { match worker.next() { Some(w) if toss() => { #serve } Some(w) => { #serve } _ => break } }),
+        quote!(loop {
+            match worker.next() {
+                Some(w) if toss() => { #serve }
+                Some(w) => { #serve }
+                _ => break,
+            }
+        }),
         quote!(loop {
             select! { Some(w) = worker.next() => { #serve } else => break }
         }),
@@ -106,7 +112,7 @@ fn a_closed_member_is_never_yielded() {
         w.recv::<u8>();
         w.close();
     });
-    assert_safe(quote!(), boss, quote!(boss.send::<u8>(1); boss.send(2);));
+    assert_safe(quote!(), boss, quote!(boss.send::<u8>(1); boss.send::<u8>(2);));
     let boss = quote!(worker.close(); while let Some(w) = worker.next() { w.recv::<u8>(); });
     assert_safe(quote!(), boss, quote!(boss.send::<u8>(1);));
 }
