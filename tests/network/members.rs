@@ -51,12 +51,12 @@ async fn each_form_has_its_order() {
 async fn a_fixed_family_can_be_bound_and_indexed() {
     chorex::network!(
         mod mixed {
-            async fn boss(chosen: usize) -> ([u8; 3], Vec<u8>) {
+            async fn boss(chosen: usize) -> ([u8; 3], u8) {
                 worker[0].send::<u8>(5);
                 let first = worker.gather::<u8>();
                 let member = worker.get(chosen);
                 member.send_all([1_u8, 2]);
-                let echoed = vec![member.recv::<u8>()];
+                let echoed = member.recv::<u8>();
                 worker.select(Stop);
                 (first, echoed)
             }
@@ -76,7 +76,7 @@ async fn a_fixed_family_can_be_bound_and_indexed() {
         }
     );
     let out = both!(mixed(mixed::boss(2), std::array::from_fn(|_| mixed::worker())));
-    assert_eq!(out.boss, ([5, 0, 0], vec![23]));
+    assert_eq!(out.boss, ([5, 0, 0], 23));
     let run = mixed::run(mixed::boss(3), std::array::from_fn(|_| mixed::worker()));
     assert_eq!(run.await.unwrap_err().kind(), chorex::ErrorKind::Panicked);
 }
@@ -251,7 +251,8 @@ async fn clients_of_an_open_family_choose_a_shard() {
             async fn client(key: usize) {
                 let owner = shard.get(key % shard.len());
                 owner.send(key);
-                assert!(owner.recv::<bool>());
+                let is_local: bool = owner.recv();
+assert!(is_local);
             }
         }
     );
