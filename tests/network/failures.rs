@@ -99,3 +99,27 @@ async fn a_process_that_surely_fails_gets_the_blame() {
         assert_eq!((error.kind(), error.process()), (ErrorKind::Panicked, Some("server")));
     }
 }
+
+#[tokio::test]
+async fn the_condition_of_an_assertion_may_communicate() {
+    chorex::network!(
+        mod asserted {
+            async fn judge() {
+                assert!(teller.recv::<u8>() > 0, "the first is {}", "zero");
+                assert!(teller.recv::<u8>() > 1);
+            }
+
+            async fn teller(number: u8) {
+                judge.send(number);
+                judge.send(number);
+            }
+        }
+    );
+    let verdict = async |number| {
+        let run = asserted::run(asserted::judge(), asserted::teller(number));
+        run.await.err().map(|error| error.to_string()).unwrap_or_default()
+    };
+    assert!(verdict(0).await.contains("the first is zero"));
+    assert!(verdict(1).await.contains("assertion failed: teller.recv::<u8>() > 1"));
+    assert_eq!(verdict(2).await, "");
+}

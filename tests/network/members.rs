@@ -251,8 +251,7 @@ async fn clients_of_an_open_family_choose_a_shard() {
             async fn client(key: usize) {
                 let owner = shard.get(key % shard.len());
                 owner.send(key);
-                let is_local: bool = owner.recv();
-assert!(is_local);
+                assert!(owner.recv::<bool>());
             }
         }
     );

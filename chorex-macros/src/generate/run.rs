@@ -28,9 +28,9 @@ pub fn runs(chorex: &TokenTree, module: &Module, lanes: &Lanes) -> TokenStream {
     let outputs = outputs(chorex, module);
     let [spawned, local] = [Driver::Spawned, Driver::Local]
         .map(|driver| Writer { chorex, module, lanes, driver }.run());
-    let mut errors =
-        "If a process fails by `?` or panics, the others are stopped and the error names it."
-            .to_owned();
+    let mut errors = "If a process fails by `?` or panics, the others are stopped and the error \
+                      names it."
+        .to_owned();
     if module.definitions.iter().any(|definition| definition.may_fail) {
         errors += " One that is `#[may_fail]` ends alone, and the run goes on.";
     }

@@ -5,16 +5,17 @@
 
 use std::ops::Range;
 
+use proc_macro2::TokenStream;
 use quote::{ToTokens, quote, quote_spanned};
 use syn::parse::ParseStream;
 use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
-use syn::{Expr, Macro, Token};
+use syn::{Expr, Macro, Token, parse_quote};
 
 use super::Lowerer;
 use crate::tokens::expressions::take;
-use crate::tokens::{names, well_known};
+use crate::tokens::{names, text, well_known};
 
 /// The arguments of such a macro, and the positions of those that it always evaluates.
 fn arguments(call: &Macro) -> Option<(Punctuated<Expr, Token![,]>, Range<usize>)> {
@@ -29,19 +30,46 @@ fn arguments(call: &Macro) -> Option<(Punctuated<Expr, Token![,]>, Range<usize>)
 pub fn first_argument(call: &Macro) -> Option<Expr> {
     let first = |input: ParseStream<'_>| {
         let first = input.parse()?;
-        input.parse::<proc_macro2::TokenStream>().map(|_| first)
+        input.parse::<TokenStream>().map(|_| first)
     };
     call.parse_body_with(first).ok()
 }
 
 /// The arguments of a macro that may communicate.
 pub fn expressions(call: &Macro) -> impl Iterator<Item = Expr> {
-    let is_ensure = well_known::macro_name(call) == "ensure";
-    let condition = is_ensure.then(|| first_argument(call)).flatten();
+    let is_test = ["ensure", "assert"].contains(&well_known::macro_name(call).as_str());
+    let condition = is_test.then(|| first_argument(call)).flatten();
     arguments(call).into_iter().flat_map(|(args, _)| args).chain(condition)
 }
 
 impl Lowerer<'_> {
+    /// Evaluates the condition of an `assert!` before the call, if it communicates. Tells whether
+    /// it did.
+    pub(super) fn hoist_condition(&mut self, expr: &mut Expr) -> bool {
+        let Expr::Macro(call) = expr else { return false };
+        let split = |input: ParseStream<'_>| {
+            Ok((input.parse::<Expr>()?, input.parse::<Option<Token![,]>>()?, input.parse()?))
+        };
+        let is_assertion = well_known::macro_name(&call.mac) == "assert";
+        let Some(Ok((mut condition, _, message))) =
+            is_assertion.then(|| call.mac.parse_body_with(split))
+        else {
+            return false;
+        };
+        if !self.communicates(|scan| scan.visit_expr_mut(&mut condition)) {
+            return false;
+        }
+        let (holds, message): (_, TokenStream) = (names::local("holds"), message);
+        let usual = format!("assertion failed: {}", text::full(&condition));
+        call.mac.tokens = match message.is_empty() {
+            true => quote!(#holds, "{}", #usual),
+            false => quote!(#holds, #message),
+        };
+        let attrs = std::mem::take(&mut call.attrs);
+        *expr = parse_quote!(#(#attrs)* ({ let #holds = #condition; #call }));
+        true
+    }
+
     /// Rewrites the macro call `expr` as a `match` on its arguments. Tells whether it did.
     pub(super) fn hoist_arguments(&mut self, expr: &mut Expr) -> bool {
         let Expr::Macro(call) = expr else { return false };

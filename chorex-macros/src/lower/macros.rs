@@ -38,6 +38,9 @@ pub fn visible_code(call: &Macro) -> impl Iterator<Item = Expr> {
 
 impl Lowerer<'_> {
     pub(super) fn macro_expr(&mut self, expr: &mut Expr) {
+        if self.hoist_condition(expr) {
+            return self.expr(expr, Position::default());
+        }
         self.assertion(expr);
         if self.hoist_arguments(expr) || self.split_ensure(expr) {
             return self.expr(expr, Position::default());
