@@ -162,6 +162,15 @@ fn no_loss_is_left_for_too_late() {
             1,
             Some(FaultKind::PeerFailed),
         ),
+        // Its send arm is lost, and `q` hears from `r` before it sees that.
+        (
+            "p { main { race { q!<a>; r!<b> | q? } } } |
+             q { main { race { p?; close r | ended p; close r |
+                               r?; race { p? | ended p; race { event } } } } } |
+             r { main { race { p?; q!<c> | ended p } } }",
+            1,
+            Some(FaultKind::OnlyEvents),
+        ),
         // It gets past a full link by a loss, and overtakes `q`.
         (
             "p { main { q!<a>; q!<b>; r!<c> } } |

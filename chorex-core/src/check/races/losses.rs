@@ -27,10 +27,15 @@ pub(super) fn add(failures: &Failures, moves: &Moves, state: &State, choice: &mu
         }
     }
     for index in 0..chosen {
-        let Some(link) = relied_on(state, choice.moves[index].deed) else { continue };
-        // A receiver that would see the end of the link has a move for that loss already.
-        let loss = Loss::Outgoing(link);
-        let is_tried = |each: &Move| matches!(each.deed, Deed::Lose(other) | Deed::SeeLoss(other) if other == loss);
+        let deed = choice.moves[index].deed;
+        let Some(link) = relied_on(state, deed) else { continue };
+        // A move of the receiver needs no loss beside one that the receiver sees. A move of the
+        // sender does: it can go on after the loss, and give the receiver another arm to take.
+        let (loss, is_receivers) = (Loss::Outgoing(link), !matches!(deed, Deed::Put(_)));
+        let is_tried = |each: &Move| {
+            matches!(each.deed, Deed::Lose(other) if other == loss)
+                || is_receivers && matches!(each.deed, Deed::SeeLoss(other) if other == loss)
+        };
         if !choice.moves[chosen..].iter().any(is_tried) {
             losses.alone(loss, &mut choice.moves);
         }

@@ -158,7 +158,7 @@ impl Outline<'_> {
         _ = write!(self.text, "\n{:indent$}{text}", "", indent = 2 * depth);
     }
 
-    /// Writes the lines from `line` on, which go `near` a step. A plan is short, so this may recurse.
+    /// Writes the lines from `line` on, for a place `near`. A plan is short, so this may recurse.
     fn block(&mut self, near: Point, line: usize, depth: usize) {
         let (plan, wording) = (self.plan, self.wording);
         let mark = self.mark(line).map(|mark| mark + " ").unwrap_or_default();
