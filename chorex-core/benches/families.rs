@@ -11,14 +11,14 @@ use chorex_core::Options;
 use chorex_core::families::prove;
 use cpu_time::ThreadTime;
 
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 3;
 
 /// Sticks at any capacity, so it is tried at each.
 const FLOOD: &str = "
     hub { loop { if { member!left } else { member!right } } }
     member[1..] { loop { if { hub!left } else { hub!right } } }";
 
-/// Six processes that go their own ways multiply their states, up to the limit.
+/// Six processes that go their own ways multiply their states.
 fn many_hubs() -> String {
     let hub = |n| format!("h{n} {{ while(m,member) {{ m? m! m? m! }} }} ");
     let visit = |n| format!("if {{ h{n}! h{n}? h{n}! h{n}? }} else {{ }} ");

@@ -73,6 +73,17 @@ fn a_loop_may_pass_over_a_member_that_is_gone() {
 }
 
 #[test]
+fn a_visit_to_a_member_that_is_gone_is_not_counted_on() {
+    let system = |size| {
+        let first = "race { next(a,f) a? | none(f) s! return }";
+        let again = "loop { ended(a) for(b,f) { s! close(f) return } }";
+        format!("h {{ {first} {again} }} s {{ h? }} f[{size}] {{ h! }}")
+    };
+    assert_eq!(refused(&system("open"), &Options::default()), MayWait);
+    proved(&system("0.."));
+}
+
+#[test]
 fn a_parked_member_is_the_same_one_afterwards() {
     let inner = "for(b,f) { b!n }";
     let member = "h! loop { h?{ n | l h! | r break } }";
@@ -97,6 +108,7 @@ fn neither_an_event_nor_a_failed_peer_makes_a_service_idle() {
     assert_eq!(sticks("h may_fail { f! } f[1..] service { loop { h? } }"), (MayWait, 1));
     assert_eq!(sticks("h service { get(a,f) a? } f[1..] may_fail { }"), (MayWait, 1));
     proved("h service { get(a,f) a? } f[1..] { }");
+    assert_eq!(sticks("h service { get(a,f) a? } f[open] { }"), (MayWait, 0));
 }
 
 #[test]

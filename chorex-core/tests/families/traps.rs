@@ -71,6 +71,23 @@ fn a_single_process_loses_its_members_one_by_one() {
 }
 
 #[test]
+fn a_single_process_that_one_peer_has_lost_may_still_talk_to_another() {
+    let text = "
+        h may_fail { race { s? t! | ended(s) } }
+        s { race { failed(h) h! | timeout } }
+        t { race { h? hang | ended(h) } }
+        f[0..] { }";
+    assert_eq!(sticks(text), (MayWait, 0));
+    proved(&text.replace("hang", ""));
+}
+
+#[test]
+fn a_step_that_can_be_repeated_is_not_final() {
+    assert_eq!(sticks("h { loop { f? } } s { h? } f[1..] { loop { h! } }"), (MayWait, 1));
+    assert_eq!(sticks("h { loop { get(a,f) close(a) } } s { h? } f[open] { fail }"), (MayWait, 0));
+}
+
+#[test]
 fn an_event_is_no_progress() {
     assert_eq!(sticks("h { event f! } f[1..] { h? }"), (MayWait, 1));
     assert_eq!(sticks("h { f? } f[1..] { event h! }"), (MayWait, 1));
@@ -93,6 +110,18 @@ fn a_link_is_pinned_if_more_room_lets_a_message_come_too_early() {
 fn room_that_a_link_may_have_is_not_counted_on() {
     let text = EARLY.replace("EARLY_S", "h! h! h? h?").replace("EARLY_H", "s! s! s? s?");
     assert_eq!(pinned(&text), ["f to h"]);
+}
+
+#[test]
+fn a_stream_that_only_more_room_starts_is_covered() {
+    let text = EARLY.replace("EARLY_S", "loop { if { h!more } else { break } } h!last");
+    assert_eq!(pinned(&text.replace("EARLY_H", "loop { s?{ more | last break } }")), [""; 0]);
+}
+
+#[test]
+fn a_link_is_pinned_if_more_room_would_give_two_messages_one_type() {
+    let drain = "for(a,f) { loop { race { a? | ended(a) break } } } return";
+    assert_eq!(pinned(&EARLY.replace("EARLY_S", "").replace("EARLY_H", drain)), ["f to h"]);
 }
 
 #[test]
