@@ -303,6 +303,14 @@ impl Wording<'_> {
             Event::Taken { send, receive } => {
                 format!("{} takes {} from {}", name(receive), what(send), name(send))
             }
+            // One call, such as a family's `next`, stands for a whole race.
+            Event::Won { at, arm }
+                if self.site(at.node) == self.site(*arm)
+                    && self.behaviour(*arm).peer().is_some() =>
+            {
+                let (process, call) = (self.name(at.process), self.operation(*arm));
+                format!("in {process}, {call} finds {} of {}", self.message(*arm), self.peer(*arm))
+            }
             Event::Won { at, arm } => format!(
                 "in {}, the race at {} is won by {}",
                 self.name(at.process),

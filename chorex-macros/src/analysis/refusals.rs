@@ -45,7 +45,7 @@ fn not_proved(
             (format!("`{}`", family.name), family.replicas.is_some_and(|of| of.most().is_some()))
         })
         .unzip();
-    let (names, process) = (families.join(" and "), outline.network.name(unproved.at.process));
+    let names = families.join(" and ");
     let note = searched.filter(|&size| size > 0).map_or(String::new(), |size| {
         format!("\nnote: the check found no run that sticks with up to {size} members")
     });
@@ -54,8 +54,8 @@ fn not_proved(
         false => "a smaller family is checked exactly; this one has too many states for that",
     };
     format!(
-        "the check cannot prove `{process}` safe here for every size of {names}: {}{note}\nhelp: \
-         {help}",
+        "the check cannot prove this safe for every size of {names}: {}\nnote: the proof knows \
+         neither the number of members nor their indices{note}\nhelp: {help}",
         unproved.reason
     )
 }

@@ -1,3 +1,4 @@
+#[allow(unused_macros)]
 macro_rules! rename {
     ($new:ident = $old:ident) => {
         let $new = $old;
@@ -18,7 +19,7 @@ chorex::network!(
                 rename!(other = member);
                 member.broadcast(1);
             }
-            if let Some((_, _)) = worker.next() {}
+            if let Some(ref _member) = worker.next() {}
             tokio::select! {
                 _ = worker.next() => {}
             }

@@ -2,7 +2,7 @@ chorex::network!(
     mod poll {
         async fn chair() -> bool {
             for member in voter.as_ready() {
-                if member.recv::<bool>() {
+                if member.recv::<String>() == "yes" {
                     return true;
                 }
             }
@@ -10,7 +10,7 @@ chorex::network!(
         }
 
         #[replicas(1..)]
-        async fn voter(vote: bool) {
+        async fn voter(vote: String) {
             chair.send(vote);
         }
     }

@@ -16,7 +16,7 @@ use super::program::{Binder, Hole, Patience};
 use super::scope::Binding;
 use super::{Lowerer, Peer, Position};
 use crate::tokens::expressions::{bare, bare_mut, take};
-use crate::tokens::patterns::always_matches;
+use crate::tokens::patterns::{always_matches, variables};
 use crate::tokens::{Extent, names, text};
 
 /// A call that binds a member, once it has a site.
@@ -75,7 +75,9 @@ impl Lowerer<'_> {
             Ok(None) => {}
             Err(error) => {
                 self.errors.push(error);
-                self.visit_pat_mut(pattern);
+                for name in variables(pattern) {
+                    self.bind(&name, Binding::Member(member, self.body.procedure));
+                }
             }
         }
     }
