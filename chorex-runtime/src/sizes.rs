@@ -140,6 +140,15 @@ impl Sizes {
         specs.find(|spec| spec.from == from && spec.to.contains(&to)).unwrap_or(&SILENT_LINK)
     }
 
+    /// The link of a lane that has just one, as that between two plain processes does.
+    #[inline]
+    pub(crate) fn only_link(&self, lane: &LaneSpec) -> Option<&'static LinkSpec> {
+        match self.specs(lane) {
+            [spec] if spec.to.len() == 1 && !self.is_complete(lane) => Some(spec),
+            _ => None,
+        }
+    }
+
     #[inline]
     pub(crate) fn link_count(&self, lane: &LaneSpec) -> usize {
         match self.is_complete(lane) {
@@ -183,21 +192,21 @@ impl Sizes {
         mut visit: impl FnMut(ProcessId),
     ) {
         for lane in self.protocol.lanes {
-            if lane.from != definition && lane.to != definition {
-                continue;
-            } else if self.is_complete(lane) {
-                let other = if lane.from == definition { lane.to } else { lane.from };
-                let first = self.first_of(other);
+            let other = match (lane.from, lane.to) {
+                (own, other) | (other, own) if own == definition => other,
+                _ => continue,
+            };
+            let first = self.first_of(other);
+            if self.is_complete(lane) {
                 (0..self.places(other)).for_each(|peer| visit(first.member(peer)));
                 continue;
             }
             for spec in self.specs(lane) {
                 if lane.from == definition && spec.from == member {
-                    let first = self.first_of(lane.to);
                     spec.to.clone().for_each(|to| visit(first.member(to)));
                 }
                 if lane.to == definition && spec.to.contains(&member) {
-                    visit(self.first_of(lane.from).member(spec.from));
+                    visit(first.member(spec.from));
                 }
             }
         }

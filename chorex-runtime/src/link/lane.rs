@@ -161,26 +161,41 @@ impl<M> Lane<M> {
         self.inlets.ends.push((owner, peer, Some(inlet)));
     }
 
-    fn sorted(mut self) -> Self {
+    #[inline]
+    fn sort(&mut self) {
         self.outlets.ends.sort_unstable_by_key(|&(owner, peer, _)| (owner, peer));
         self.inlets.ends.sort_unstable_by_key(|&(owner, peer, _)| (owner, peer));
-        self
     }
 
     pub(crate) fn in_memory(run: &Arc<RunState>, lane: usize) -> Self {
-        let (spec, definitions) = (&run.protocol.lanes[lane], run.protocol.definitions);
+        let spec = &run.protocol.lanes[lane];
         let mut lane = Self::empty(run, spec);
-        if definitions[spec.from].is_open() || definitions[spec.to].is_open() {
-            lane.entrance = Some(Entrance::new(run, spec));
-            return lane;
+        if let Some(link) = run.sizes.only_link(spec) {
+            lane.add_ring(&Rings::new::<M>(run, spec, 1), link.from, link.to.start, link);
+        } else {
+            lane.add_rings(spec);
         }
-        let rings = Rings::new::<M>(run, spec, run.sizes.link_count(spec));
-        run.sizes.for_each_link_in(spec, |from, to, link| {
-            let (producer, consumer) = rings.make(link);
-            lane.add_outlet(from, to, Outlet::Ring(producer));
-            lane.add_inlet(to, from, Inlet::Ring(consumer));
-        });
-        lane.sorted()
+        lane
+    }
+
+    #[inline(never)]
+    fn add_rings(&mut self, spec: &'static LaneSpec) {
+        let (run, definitions) = (&self.run, self.run.protocol.definitions);
+        if definitions[spec.from].is_open() || definitions[spec.to].is_open() {
+            self.entrance = Some(Entrance::new(run, spec));
+            return;
+        }
+        let (rings, sizes) =
+            (Rings::new::<M>(run, spec, run.sizes.link_count(spec)), run.sizes.clone());
+        sizes.for_each_link_in(spec, |from, to, link| self.add_ring(&rings, from, to, link));
+        self.sort();
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn add_ring(&mut self, rings: &Rings, from: usize, to: usize, link: &LinkSpec) {
+        let (producer, consumer) = rings.make(link);
+        self.add_outlet(from, to, Outlet::Ring(producer));
+        self.add_inlet(to, from, Inlet::Ring(consumer));
     }
 
     /// Where the members of an open family get their ends of this lane.
@@ -219,7 +234,8 @@ impl<M> Lane<M> {
                 lane.add_inlet(index, sending, Inlet::Wire(Box::new(receiver(from))));
             }
         });
-        lane.sorted()
+        lane.sort();
+        lane
     }
 
     /// The end on which `member` sends to a plain process.

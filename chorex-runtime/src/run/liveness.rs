@@ -43,7 +43,7 @@ impl Liveness {
         Self {
             active: AtomicUsize::new(processes),
             any_ended: AtomicBool::new(false),
-            is_stopped: AtomicBool::new(processes == 0),
+            is_stopped: AtomicBool::new(false),
             neighbours: OnceLock::new(),
             tasks: Mutex::new(Tasks { count: processes, caller: None }),
         }

@@ -170,34 +170,20 @@ impl RunState {
     }
 
     /// A driver calls this before each poll of a process. Returns whether the run goes on.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn resume(&self, process: ProcessId) -> bool {
         if self.tracks_waits {
-            if self.has_races() {
-                self.resume_among_races(process);
-            } else {
-                self.end_wait(process);
+            if let Some(joining) = self.joining() {
+                self.answer_call(process, joining);
+            }
+            self.clear_waiting(process);
+            if let Some(due) = self.due {
+                self.fail_if_overdue(due);
+            }
+            if let Some(rest) = self.counted_rest() {
+                self.end_rest(process, rest);
             }
         }
         !self.is_stopped()
-    }
-
-    #[inline]
-    fn end_wait(&self, process: ProcessId) {
-        self.clear_waiting(process);
-        if let Some(due) = self.due {
-            self.fail_if_overdue(due);
-        }
-    }
-
-    #[inline]
-    fn resume_among_races(&self, process: ProcessId) {
-        if let Some(joining) = self.joining() {
-            self.answer_call(process, joining);
-        }
-        self.end_wait(process);
-        if let Some(rest) = self.counted_rest() {
-            self.end_rest(process, rest);
-        }
     }
 }

@@ -106,10 +106,7 @@ impl Local {
         mut self,
         mut ask: impl FnMut(usize, usize, Request<'_, '_>) -> Poll<Result<(), Failure>>,
     ) -> Result<(), Error> {
-        // A run with no process has stopped from the start.
-        if self.unfinished > 0 {
-            poll_fn(|cx| self.turn(&mut ask, cx)).await;
-        }
+        poll_fn(|cx| self.turn(&mut ask, cx)).await;
         if self.unfinished > 0 {
             self.drop_processes(&mut ask);
         }

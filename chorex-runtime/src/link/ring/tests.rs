@@ -80,6 +80,8 @@ mod interleaved {
     use loom::thread;
 
     use super::*;
+    use crate::bell::Board;
+    use crate::protocol::ProcessId;
 
     /// Without a bound on preemptions the same tests take minutes. `LOOM_MAX_PREEMPTIONS` sets it.
     fn model(test: impl Fn() + Send + Sync + 'static) {
@@ -162,6 +164,49 @@ mod interleaved {
             }
             peer.join().unwrap();
             assert_eq!(received, [7]);
+        });
+    }
+
+    /// A consumer that looks only at the rings whose bells have rung gets every message.
+    #[test]
+    fn a_bell_rings_for_each_message_that_finds_its_ring_parked() {
+        let mut builder = loom::model::Builder::new();
+        builder.preemption_bound.get_or_insert(2);
+        builder.check(|| {
+            let (board, mail) = (Board::new(ProcessId(0)), std::sync::Arc::new(Notify::new()));
+            let mut consumers = Vec::new();
+            let senders = [0, 1].map(|slot| {
+                let ((mut producer, consumer), mail) = (ring(1, Sharing::Parallel), mail.clone());
+                // A producer may start before it is watched.
+                let sending = thread::spawn(move || {
+                    for message in slot..2 {
+                        if producer.push(message) {
+                            producer.ring_bell();
+                            mail.notify();
+                        }
+                    }
+                });
+                consumer.watch(board.bell(slot));
+                consumers.push(consumer);
+                sending
+            });
+            let (mut news, mut received) = (vec![0, 1], 0);
+            loop {
+                for slot in news.drain(..) {
+                    while consumers[slot as usize].has_message_or_park() {
+                        consumers[slot as usize].pop();
+                        received += 1;
+                    }
+                }
+                if received == 3 {
+                    break;
+                } else if board.has_news() {
+                    board.take_news(&mut news);
+                } else {
+                    mail.wait();
+                }
+            }
+            senders.into_iter().for_each(|sending| sending.join().unwrap());
         });
     }
 
