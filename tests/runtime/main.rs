@@ -3,9 +3,14 @@
 mod auto_traits;
 mod first_cause;
 mod idle;
+mod may_fail;
+mod open;
 mod pool;
 mod races;
+mod ready_members;
+mod sizes;
 mod symptoms;
+mod ways;
 
 /// The errors of `run` and of `run_local`. Each gets processes of its own from the expressions.
 macro_rules! errors {

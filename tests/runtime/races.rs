@@ -15,12 +15,7 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use crate::errors;
-
-#[derive(Clone, Copy)]
-pub enum Way {
-    Spawned,
-    Local,
-}
+use crate::ways::{Way, in_every_way};
 
 /// Runs the processes of a module, and gives their results as a tuple.
 macro_rules! outputs {
@@ -33,24 +28,6 @@ macro_rules! outputs {
     };
 }
 use outputs;
-
-macro_rules! in_every_way {
-    ($($case:ident),* $(,)?) => {
-        in_every_way!(@ one_thread Spawned (flavor = "current_thread") $($case)*);
-        in_every_way!(@ parallel Spawned (flavor = "multi_thread", worker_threads = 2) $($case)*);
-        in_every_way!(@ local Local (flavor = "current_thread") $($case)*);
-    };
-    (@ $module:ident $way:ident $runtime:tt $($case:ident)*) => {
-        mod $module {
-            $(#[tokio::test $runtime]
-            async fn $case() {
-                let limit = std::time::Duration::from_secs(240);
-                let case = super::$case(super::Way::$way);
-                tokio::time::timeout(limit, case).await.expect("the test hung");
-            })*
-        }
-    };
-}
 
 with_cases!(in_every_way);
 
