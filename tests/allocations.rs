@@ -1,11 +1,15 @@
-//! In memory, a message or a race costs no allocation. This replaces the allocator, so it runs by
-//! itself.
+//! In memory, a message, a race or a `next()` costs no allocation. This replaces the allocator, so
+//! it runs by itself.
 
+#[allow(dead_code)]
+#[path = "../examples/speed/family_networks.rs"]
+mod family_networks;
 #[path = "../examples/speed/networks.rs"]
 mod networks;
 #[path = "../examples/speed/racing_networks.rs"]
 mod racing_networks;
 
+use family_networks::fan_in;
 use networks::{ping_pong, ring, stream};
 use racing_networks::{merge, timed_ping_pong, timed_stream, two_clients};
 
@@ -65,5 +69,24 @@ fn allocations_of_races(count: u64) -> u64 {
 fn ten_times_the_races_take_no_more_allocations() {
     let [few, many] = [4_000, 40_000].map(allocations_of_races);
     // A local run makes a waker for a process at most once, and whether it does depends on timing.
+    assert!(few > 0 && many <= few + 16, "{few} and then {many}");
+}
+
+fn allocations_of_fan_in(count: u64) -> u64 {
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    let both = async {
+        tokio::task::yield_now().await;
+        let sources = || [count; 8].map(fan_in::source);
+        let spawned = fan_in::run(fan_in::sink(), sources()).await?;
+        let local = fan_in::run_local(fan_in::sink(), sources()).await?;
+        assert_eq!([spawned.sink, local.sink], [count * (count - 1) / 2; 2]);
+        Ok::<_, chorex::Error>(())
+    };
+    allocation_counter::measure(|| runtime.block_on(both).unwrap()).count_total
+}
+
+#[test]
+fn ten_times_the_calls_of_next_take_no_more_allocations() {
+    let [few, many] = [4_000, 40_000].map(allocations_of_fan_in);
     assert!(few > 0 && many <= few + 16, "{few} and then {many}");
 }

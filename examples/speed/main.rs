@@ -1,9 +1,12 @@
 //! Times chorex against hand-written tasks on `tokio::sync::mpsc::channel(64)`.
 //!
 //! `cargo run --release --example speed` prints `NAME ours_ns baseline_ns ratio` for each case.
-//! The times are per message, and for `start` per run. With `-- races` it times only the races.
+//! The times are per message, and for `start` per run. Arguments select groups: `tokio`, `races`
+//! and `families`.
 
 mod by_hand;
+mod families;
+mod family_networks;
 mod in_memory;
 mod measure;
 mod networks;
@@ -15,8 +18,9 @@ fn main() {
     if cfg!(debug_assertions) {
         eprintln!("warning: this build is not optimised; add --release");
     }
-    if std::env::args().nth(1).is_none_or(|group| group != "races") {
-        in_memory::compare_with_tokio();
-    }
-    races::compare_with_tokio();
+    measure::run_groups(&[
+        ("tokio", in_memory::compare_with_tokio),
+        ("races", races::compare_with_tokio),
+        ("families", families::compare_all),
+    ]);
 }

@@ -1,11 +1,16 @@
 //! Every run-time comparison, a line each: `NAME ours_ns baseline_ns ratio`.
 //!
-//! Arguments select groups: `tokio`, `races`, `rumpsteak`, `chorus`, `tcp` and `nats`.
+//! Arguments select groups: `tokio`, `races`, `families`, `pool`, `rumpsteak`, `chorus`, `tcp`
+//! and `nats`.
 
 #[path = "../../../examples/distributed/broker.rs"]
 mod broker;
 #[path = "../../../examples/speed/by_hand.rs"]
 mod by_hand;
+#[path = "../../../examples/speed/families.rs"]
+mod families;
+#[path = "../../../examples/speed/family_networks.rs"]
+mod family_networks;
 #[path = "../../../examples/speed/in_memory.rs"]
 mod in_memory;
 #[path = "../../../examples/speed/measure.rs"]
@@ -14,6 +19,7 @@ mod measure;
 mod networks;
 mod over_nats;
 mod over_tcp;
+mod pools;
 #[path = "../../../examples/speed/races.rs"]
 mod races;
 #[path = "../../../examples/speed/racing_by_hand.rs"]
@@ -24,18 +30,14 @@ mod with_chorus;
 mod with_rumpsteak;
 
 fn main() {
-    let groups: [(&str, fn()); 6] = [
+    measure::run_groups(&[
         ("tokio", in_memory::compare_with_tokio),
         ("races", races::compare_with_tokio),
+        ("families", families::compare_all),
+        ("pool", pools::compare_all),
         ("rumpsteak", with_rumpsteak::compare_all),
         ("chorus", with_chorus::compare_all),
         ("tcp", over_tcp::compare_all),
         ("nats", over_nats::compare_all),
-    ];
-    let wanted: Vec<String> = std::env::args().skip(1).collect();
-    for (name, compare) in groups {
-        if wanted.is_empty() || wanted.iter().any(|group| group == name) {
-            compare();
-        }
-    }
+    ]);
 }
