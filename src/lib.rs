@@ -99,5 +99,7 @@ mod manual {
         tutorial = "../docs/tutorial.md";
         #[cfg(all(feature = "tls", feature = "nats"))]
         deployment = "../docs/deployment.md";
+        #[cfg(feature = "tcp")]
+        pools_and_servers = "../docs/pools-and-servers.md";
     }
 }

@@ -52,7 +52,7 @@ pub mod __private {
     pub use crate::run::{Done, Failure, Outcome, Seat, finish, unexpected};
     pub use crate::sizes::{Sizes, members};
     #[cfg(all(feature = "wire", fuzzing))]
-    pub use crate::wire::feed_peer;
+    pub use crate::wire::feed_peers;
     #[cfg(feature = "wire")]
     pub use crate::wire::{Codec, Coded, Message, unknown_variant};
 }

@@ -177,6 +177,12 @@ impl Definition {
         matches!(self.replicas, Replicas::Open)
     }
 
+    /// Whether each run chooses its size.
+    #[cfg(feature = "wire")]
+    pub(crate) fn has_range(&self) -> bool {
+        matches!(self.replicas, Replicas::Between(..) | Replicas::AtLeast(_))
+    }
+
     pub(crate) fn member_name(&self, member: usize) -> String {
         match self.replicas {
             Replicas::Single => self.name.to_owned(),

@@ -57,6 +57,20 @@ impl WakeList {
         member.clone().into()
     }
 
+    /// One more than the highest number that has a waker.
+    #[cfg(feature = "wire")]
+    pub(crate) fn len(&self) -> usize {
+        self.members.len()
+    }
+
+    /// Forgets the wakers from number `len` on. Using one of them then has at most a stray effect.
+    #[cfg(feature = "wire")]
+    pub(crate) fn truncate(&mut self, len: usize) {
+        self.members.truncate(len);
+        self.members.shrink_to_fit();
+        lock(&self.woken).numbers.shrink_to_fit();
+    }
+
     /// Visits the numbers that were woken since the last call, in that order. The next wake-up
     /// also wakes `task`, if there is one. `visit` must not use a waker of this list.
     pub(crate) fn drain(&self, task: Option<&Waker>, mut visit: impl FnMut(usize)) {
@@ -64,7 +78,8 @@ impl WakeList {
         if let Some(task) = task {
             woken.task.get_or_insert_with(|| task.clone()).clone_from(task);
         }
-        for member in woken.numbers.drain(..).flat_map(|number| &self.members[number]) {
+        for member in woken.numbers.drain(..).flat_map(|number| self.members.get(number)?.as_ref())
+        {
             // A swap, so that this thread sees the work of a waker that found the flag set.
             member.is_listed.swap(false, AcqRel);
             visit(member.number);

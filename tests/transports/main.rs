@@ -8,12 +8,17 @@ mod authority;
 mod broker;
 mod delivery;
 mod failures;
+mod fallible;
 #[cfg(feature = "nats")]
 mod nats_only;
 mod networks;
+mod open;
+#[path = "../common/pool_and_server.rs"]
+mod pool_and_server;
 mod races;
 mod servers;
 mod setup;
+mod sizes;
 mod tamper;
 mod tcp_only;
 #[cfg(feature = "tls")]

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use chorex::transport::{Addresses, Connection, Route, Tcp, TcpServer, Transport};
+use chorex::transport::{Addresses, Callers, Connection, Route, Tcp, TcpServer, Transport};
 #[cfg(feature = "nats")]
 use chorex::transport::{Nats, NatsServer, async_nats};
 use chorex::{Error, ErrorKind};
@@ -180,5 +180,18 @@ impl Transport for End {
             #[cfg(feature = "nats")]
             Self::Nats(nats) => nats.connect(route).await,
         }
+    }
+
+    async fn admit(&self, route: &Route) -> io::Result<Callers> {
+        match self {
+            Self::Streams(..) => panic!("these streams have no open families"),
+            Self::Tcp(tcp) => tcp.admit(route).await,
+            #[cfg(feature = "nats")]
+            Self::Nats(nats) => nats.admit(route).await,
+        }
+    }
+
+    fn replicas(&self, family: &str) -> Option<usize> {
+        if let Self::Tcp(tcp) = self { tcp.replicas(family) } else { None }
     }
 }

@@ -5,6 +5,7 @@ use chorex::transport::{Tcp, Tls};
 
 use crate::authority::Authority;
 use crate::networks::*;
+use crate::pool_and_server::tally;
 use crate::setup::{assert_blames, assert_says, listeners};
 use crate::tcp_only::{intrude, mirror_and_asker};
 
@@ -35,13 +36,19 @@ async fn a_caller_cannot_speak_as_another_process() {
     roots.add(certificate(&authority.certificate())).unwrap();
     let builder = rustls::ClientConfig::builder().with_root_certificates(roots);
     let config = builder.with_client_auth_cert(vec![certificate(&own.certificate)], key).unwrap();
-    let tls = rustls::ClientConnection::new(config.into(), "mirror.chorex".try_into().unwrap());
-    let socket = std::net::TcpStream::connect(address).unwrap();
-    let (mut stream, mut answer) = (rustls::StreamOwned::new(tls.unwrap(), socket), Vec::new());
-    stream.write_all(b"chxtcp\x0f\0\x01r\x05asker\x06mirror").unwrap();
-    let _ = stream.read_to_end(&mut answer);
-    let answer = String::from_utf8_lossy(&answer);
-    assert_says(&answer, "the certificate of `asker` must name `asker.chorex`");
+    let config = std::sync::Arc::new(config);
+    for (call, refusal) in [
+        (&b"chxtcp\x0f\0\x01r\x05asker\x06mirror"[..], "`asker` must name `asker.chorex`"),
+        (b"chxtcp\x10\0\x01r\x06gate[]\x06mirror", "`gate` must have a name such as"),
+    ] {
+        let name = "mirror.chorex".try_into().unwrap();
+        let tls = rustls::ClientConnection::new(config.clone(), name).unwrap();
+        let socket = std::net::TcpStream::connect(address).unwrap();
+        let (mut stream, mut answer) = (rustls::StreamOwned::new(tls, socket), Vec::new());
+        stream.write_all(call).unwrap();
+        let _ = stream.read_to_end(&mut answer);
+        assert_says(&String::from_utf8_lossy(&answer), refusal);
+    }
 }
 
 #[tokio::test]
@@ -102,4 +109,20 @@ fn unusable_keys_are_named() {
     }
     let missing = Tls::from_pem_files("no-such.pem", "", "").unwrap_err();
     assert_says(&missing.to_string(), "cannot use no-such.pem for TLS");
+}
+
+#[tokio::test]
+async fn only_a_certificate_within_an_open_family_joins_it() {
+    let authority = Authority::new().unwrap();
+    let (mut listeners, addresses) = listeners(&["store"]).await;
+    let secure = |name| Tcp::new(addresses.clone()).with_tls(keys(&authority, &authority, name));
+    let store = secure("store.chorex").with_listener(listeners.remove(0));
+    let _store = tokio::spawn(tally::store(drop).run_on(store));
+    let join = |name| tally::client(1, async { Ok(()) }).run_on(secure(name));
+    for name in ["store.chorex", "client.chorex", "a.b.client.chorex", "a.myclient.chorex"] {
+        let error = assert_blames(join(name).await, ErrorKind::Config, "client");
+        assert_says(&error, "must have a name such as `alice.client.chorex`");
+    }
+    assert_eq!(join("bob.client.chorex").await.unwrap(), (0, 1));
+    assert_eq!(join("*.client.chorex").await.unwrap(), (1, 2));
 }

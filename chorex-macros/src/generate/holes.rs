@@ -44,6 +44,8 @@ pub struct Filler<'a> {
     pub is_in_unreached_code: bool,
     /// The port of each communication that has been filled.
     pub ports: HashMap<Site, TokenStream>,
+    /// For each label of an offer that has been filled, the value that each of its patterns names.
+    pub expected_values: HashMap<(Site, String), Vec<Option<TokenStream>>>,
 }
 
 impl<'a> Filler<'a> {
@@ -60,8 +62,16 @@ impl<'a> Filler<'a> {
                 && ends.iter().any(|end| end.is_used)
                 && ends.iter().any(|end| !end.is_used)
         });
-        let ports = HashMap::new();
-        Self { program, context, generics, has_unreached_arm, is_in_unreached_code: false, ports }
+        let (is_in_unreached_code, ports, expected_values) = Default::default();
+        Self {
+            program,
+            context,
+            generics,
+            has_unreached_arm,
+            is_in_unreached_code,
+            ports,
+            expected_values,
+        }
     }
 
     fn fill(&mut self, hole: usize) -> Expr {

@@ -10,6 +10,7 @@
 
 mod communication;
 mod docs;
+mod expectations;
 mod families;
 mod formulas;
 mod holes;

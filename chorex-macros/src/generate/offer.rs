@@ -28,6 +28,7 @@ impl<'a> Filler<'a> {
     pub(super) fn offer(&mut self, hole: OfferHole) -> Expr {
         let OfferHole { site, member, mut matching, arms, covered, timeout } = hole;
         let is_timed = timeout.is_some();
+        self.expect_values(site, &arms);
         *matching.expr = Expr::Verbatim(self.next_label(site, member, timeout));
         let unguarded = matching.arms.iter().zip(&arms).filter(|(arm, _)| !is_guarded(arm));
         let unguarded: Vec<&Alternative> = unguarded.flat_map(|(_, all)| all).collect();
@@ -118,7 +119,7 @@ impl<'a> Filler<'a> {
     }
 
     /// Whether an error has left a label of this offer without a type.
-    fn is_untyped(&self, site: Site) -> bool {
+    pub(super) fn is_untyped(&self, site: Site) -> bool {
         let mut ends = self.context.lanes.ends(site).iter();
         ends.any(|end| matches!(self.payload(site, end), Some(Payload::Unknown)))
     }

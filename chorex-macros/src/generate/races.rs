@@ -192,14 +192,17 @@ impl Filler<'_> {
 
     /// Polls whether the communication at `site`, which has been filled, can go ahead.
     fn readiness(&self, site: Site) -> TokenStream {
+        let poller = names::local("poller");
+        let port = self.ports.get(&site).unwrap_or(self.context.stand_in);
         let method = match self.program.communication(site).operation {
             Operation::Send | Operation::Select => quote!(room),
-            Operation::Receive | Operation::Offer => quote!(message),
+            Operation::Receive | Operation::Offer => match self.expectation(site) {
+                Some(is_expected) => return quote!(#poller.expected(#port, #is_expected)),
+                None => quote!(message),
+            },
             Operation::Ended | Operation::Close => quote!(ended),
             Operation::Bind(_) => quote!(next),
         };
-        let poller = names::local("poller");
-        let port = self.ports.get(&site).unwrap_or(self.context.stand_in);
         quote!(#poller.#method(#port))
     }
 

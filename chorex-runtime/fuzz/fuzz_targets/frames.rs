@@ -1,9 +1,5 @@
-//! Whatever a peer sends, its connection ends without a panic or a large allocation.
+//! Whatever a peer sends, its connection ends without a panic or a large allocation, and a member
+//! of an open family that may fail never ends the run.
 #![no_main]
 
-use chorex_runtime::__private::feed_peer;
-
-libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    feed_peer(input, false);
-    feed_peer(input, true);
-});
+libfuzzer_sys::fuzz_target!(|input: &[u8]| chorex_runtime::__private::feed_peers(input));

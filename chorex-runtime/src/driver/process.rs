@@ -14,7 +14,7 @@ pub struct Process<P, A, F> {
     arguments: QuietDrop<A>,
     call: fn(A, P) -> F,
     #[cfg(feature = "wire")]
-    pub(super) settings: super::remote::Settings,
+    pub(super) settings: Option<Box<super::remote::Settings>>,
 }
 
 /// The process whose body is `body`, to be called with its ports.
@@ -24,7 +24,7 @@ pub fn process<P, A: FnOnce(P) -> F, F>(body: A) -> Process<P, A, F> {
         arguments: QuietDrop(Some(body)),
         call: |body, ports| body(ports),
         #[cfg(feature = "wire")]
-        settings: super::remote::Settings::default(),
+        settings: None,
     }
 }
 

@@ -2,6 +2,8 @@
 
 use crate::link::{Endpoint, Entrance, Lane, Receiver, Sender};
 use crate::run::Seat;
+#[cfg(feature = "wire")]
+use crate::wire::WireEntrance;
 
 /// A host's ends of its links with a member that has joined.
 pub(super) struct Arrival<Out, In> {
@@ -20,6 +22,9 @@ pub(super) enum Arrivals<Out, In> {
         /// How many members had joined at the last look.
         seen: usize,
     },
+    /// From other programs.
+    #[cfg(feature = "wire")]
+    Wire(WireEntrance<Out>, WireEntrance<In>),
 }
 
 impl<Out, In> Arrivals<Out, In> {
@@ -30,6 +35,11 @@ impl<Out, In> Arrivals<Out, In> {
         host: usize,
         calls_next: bool,
     ) -> Option<Self> {
+        #[cfg(feature = "wire")]
+        if let (Some(outgoing), Some(incoming)) = (&outgoing.wire_entrance, &incoming.wire_entrance)
+        {
+            return Some(Self::Wire(outgoing.clone(), incoming.clone()));
+        }
         let (outgoing, incoming) = (outgoing.entrance_at_host()?, incoming.entrance_at_host()?);
         incoming.receivers(host).keeps_failures = calls_next;
         Some(Self::InMemory { outgoing, incoming, host, seen: 0 })
@@ -51,6 +61,8 @@ impl<Out, In> Arrivals<Out, In> {
                 }
                 is_admitting
             }
+            #[cfg(feature = "wire")]
+            Self::Wire(outgoing, incoming) => take_from_wire((outgoing, incoming), gate, joined),
         }
     }
 
@@ -61,6 +73,8 @@ impl<Out, In> Arrivals<Out, In> {
                 incoming.receivers(*host).close();
                 gate.run.turn_away(gate.run.locate(gate.peer).0, gate.owner);
             }
+            #[cfg(feature = "wire")]
+            Self::Wire(_, incoming) => incoming.door.turn_away(),
         }
     }
 }
@@ -84,6 +98,23 @@ fn take_from_doors<Out, In>(
     while senders.take_below(count).is_some() {}
 }
 
+#[cfg(feature = "wire")]
+#[inline(never)]
+fn take_from_wire<Out, In>(
+    (outgoing, incoming): (&WireEntrance<Out>, &WireEntrance<In>),
+    gate: &Endpoint,
+    joined: &mut Vec<Arrival<Out, In>>,
+) -> bool {
+    let (members, is_admitting) = incoming.door.take_joined();
+    joined.extend(members.into_iter().map(|(index, member)| {
+        let seat = gate.run.seat(member.name.position, index);
+        let endpoint = gate.with_peer(seat.process());
+        let sender = Sender::on_wire(endpoint.clone(), (outgoing.sender)(member.clone()));
+        Arrival { sender, receiver: Receiver::on_wire(endpoint, (incoming.receiver)(member)), seat }
+    }));
+    is_admitting
+}
+
 impl<Out, In> Drop for Arrivals<Out, In> {
     fn drop(&mut self) {
         match self {
@@ -91,6 +122,8 @@ impl<Out, In> Drop for Arrivals<Out, In> {
                 outgoing.senders(*host).abandon();
                 incoming.receivers(*host).abandon();
             }
+            #[cfg(feature = "wire")]
+            Self::Wire(..) => {}
         }
     }
 }

@@ -75,8 +75,16 @@ impl<Out, In> Family<Out, In> {
     fn search_queue(&mut self) -> Result<Option<Ready>, Blocked> {
         while let Some(slot) = self.roll.first() {
             if self.roll.state(slot) == State::Expected {
-                match self.receivers[slot as usize].standing() {
-                    Standing::Message => return Ok(Some(Ready::Message(slot))),
+                let receiver = &mut self.receivers[slot as usize];
+                match receiver.standing() {
+                    Standing::Message => {
+                        receiver.announce();
+                        return Ok(Some(Ready::Message(slot)));
+                    }
+                    Standing::Ended(Ending::Failed) if receiver.was_yielded_for_failure() => {
+                        self.roll.dismiss(slot);
+                        self.free_if_gone(slot);
+                    }
                     Standing::Ended(Ending::Failed) => return Ok(Some(Ready::Failure(slot))),
                     Standing::Ended(Ending::Returned) => {
                         self.roll.set_state(slot, State::Returned);

@@ -128,6 +128,11 @@ impl<M> Sender<M> {
         Self { endpoint, outlet: Outlet::Closed(Streak::default()) }
     }
 
+    #[cfg(feature = "wire")]
+    pub(crate) fn on_wire(endpoint: Endpoint, wire: WireSender<M>) -> Self {
+        Self { endpoint, outlet: Outlet::Wire(Box::new(wire)) }
+    }
+
     /// Sends `message` if that takes no more than a few instructions, or else returns it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn send_quickly(&mut self, message: M, site: u32) -> Option<M> {
@@ -221,6 +226,11 @@ impl<M> Receiver<M> {
     /// An end from a member that is gone.
     pub(crate) fn ghost(endpoint: Endpoint) -> Self {
         Self { endpoint, inlet: Inlet::Ghost }
+    }
+
+    #[cfg(feature = "wire")]
+    pub(crate) fn on_wire(endpoint: Endpoint, wire: WireReceiver<M>) -> Self {
+        Self { endpoint, inlet: Inlet::Wire(Box::new(wire)) }
     }
 
     /// Lets go of the link.

@@ -12,7 +12,7 @@ use super::ring::{Consumer, Producer, Sharing, exact_ring, ring};
 use crate::protocol::{LaneSpec, LinkSpec, ProcessId};
 use crate::run::{Placement, RunState};
 #[cfg(feature = "wire")]
-use crate::wire::{WireReceiver, WireSender};
+use crate::wire::{WireEntrance, WireReceiver, WireSender};
 
 /// Unless it is pinned, a link holds this many messages even if the check asks for fewer, so that
 /// streams move in batches. Its ring has twice as many slots.
@@ -68,6 +68,9 @@ pub struct Lane<M> {
     inlets: Side<Inlet<M>>,
     /// Only for a lane to or from an open family in this program.
     entrance: Option<Entrance<M>>,
+    /// Only for a lane to or from an open family in other programs.
+    #[cfg(feature = "wire")]
+    pub(crate) wire_entrance: Option<WireEntrance<M>>,
     run: Arc<RunState>,
 }
 
@@ -137,6 +140,8 @@ impl<M> Lane<M> {
             outlets: Side::new(from, to, spec.to),
             inlets: Side::new(to, from, spec.from),
             entrance: None,
+            #[cfg(feature = "wire")]
+            wire_entrance: None,
             run: run.clone(),
         }
     }
@@ -236,6 +241,12 @@ impl<M> Lane<M> {
         });
         lane.sort();
         lane
+    }
+
+    /// A lane between the process in this program and an open family.
+    #[cfg(feature = "wire")]
+    pub(crate) fn of_guests(run: &Arc<RunState>, lane: usize, entrance: WireEntrance<M>) -> Self {
+        Self { wire_entrance: Some(entrance), ..Self::empty(run, &run.protocol.lanes[lane]) }
     }
 
     /// The end on which `member` sends to a plain process.

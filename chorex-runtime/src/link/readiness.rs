@@ -135,11 +135,50 @@ impl<M> Receiver<M> {
 
     /// Why the peer failed, if it did.
     fn failure(&self) -> Option<Error> {
-        self.endpoint.run.cause(self.endpoint.peer)
+        match &self.inlet {
+            #[cfg(feature = "wire")]
+            Inlet::Wire(wire) | Inlet::ClosedWire(wire) => wire.failure(),
+            _ => self.endpoint.run.cause(self.endpoint.peer),
+        }
     }
 
     pub(crate) fn identity(&self) -> Identity {
-        Identity::default()
+        match &self.inlet {
+            #[cfg(feature = "wire")]
+            Inlet::Wire(wire) | Inlet::ClosedWire(wire) => wire.identity(),
+            _ => Identity::default(),
+        }
+    }
+
+    /// Fails a peer in another program that may fail, if the message that was found is not one that
+    /// `is_expected`. Returns whether it did.
+    #[inline]
+    #[cfg_attr(not(feature = "wire"), expect(unused_variables))]
+    pub(crate) fn reject_unless(&mut self, is_expected: fn(&M) -> bool) -> bool {
+        match &mut self.inlet {
+            #[cfg(feature = "wire")]
+            Inlet::Wire(wire) => wire.reject_unless(is_expected),
+            _ => false,
+        }
+    }
+
+    /// Notes that `next()` yields the peer for the message that was found.
+    #[inline]
+    pub(crate) fn announce(&mut self) {
+        #[cfg(feature = "wire")]
+        if let Inlet::Wire(wire) = &mut self.inlet {
+            wire.announce();
+        }
+    }
+
+    /// Whether the peer has failed by a message for which `next()` had yielded it. That counts as
+    /// the one time that it is yielded for its failure.
+    pub(crate) fn was_yielded_for_failure(&self) -> bool {
+        match &self.inlet {
+            #[cfg(feature = "wire")]
+            Inlet::Wire(wire) => wire.is_announced(),
+            _ => false,
+        }
     }
 
     /// Leaves with the run what a ghost of the peer must know, if only this end knows it.
@@ -153,8 +192,11 @@ impl<M> Receiver<M> {
 
     /// Has `bell` rung when a message finds this end parked, and when the peer ends.
     pub(crate) fn watch(&mut self, bell: Bell) {
-        if let Inlet::Ring(ring) = &self.inlet {
-            ring.watch(bell.clone());
+        match &self.inlet {
+            Inlet::Ring(ring) => ring.watch(bell.clone()),
+            #[cfg(feature = "wire")]
+            Inlet::Wire(wire) => return wire.watch(std::sync::Arc::new(bell).into()),
+            _ => {}
         }
         self.endpoint.run.watch_end(self.endpoint.peer, bell);
     }
@@ -168,7 +210,7 @@ impl<M> Receiver<M> {
                 self.endpoint.wake_peer();
             }
             #[cfg(feature = "wire")]
-            Inlet::Wire(wire) => {
+            Inlet::Wire(mut wire) => {
                 wire.close();
                 self.inlet = Inlet::ClosedWire(wire);
             }

@@ -47,6 +47,24 @@ impl<'a, 'w> Poller<'a, 'w> {
         self.link(found, &receiver.endpoint)
     }
 
+    /// As [`message`](Self::message), from a peer that may fail. If that is in another program, a
+    /// message for which `is_expected` is false is its failure.
+    #[inline]
+    pub fn expected<M>(
+        &mut self,
+        receiver: &mut Receiver<M>,
+        is_expected: fn(&M) -> bool,
+    ) -> Poll<()> {
+        let mut found = receiver.find_message();
+        if found.is_ok() && receiver.reject_unless(is_expected) {
+            // An `ended` arm may have had its turn, so go round again, and do not rest.
+            self.awaited.timer = true;
+            self.cx.waker().wake_by_ref();
+            found = Err(Blocked::Yielding);
+        }
+        self.link(found, &receiver.endpoint)
+    }
+
     /// Ready when the link has room, or its receiver has closed it.
     #[inline]
     pub fn room<M>(&mut self, sender: &mut Sender<M>) -> Poll<()> {

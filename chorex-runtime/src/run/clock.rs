@@ -8,8 +8,10 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use tokio::time::{Instant, Sleep};
-pub(crate) use tokio::time::{sleep, timeout};
+use tokio::time::Sleep;
+#[cfg(feature = "wire")]
+pub(crate) use tokio::time::timeout_at;
+pub(crate) use tokio::time::{Instant, sleep, timeout};
 
 /// A task whose processes are never blocked gives way to other tasks after this long.
 pub(crate) const TURN: Duration = Duration::from_micros(500);

@@ -1,4 +1,4 @@
-//! The timeouts and the size limit of `run_on`.
+//! The timeouts and the size limits of `run_on`.
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorKind};
 /// Anything shorter would be within the jitter of tokio's timers.
 const SHORTEST_SILENCE: Duration = Duration::from_millis(20);
 
-/// Timeouts and the size limit for [`run_on`](crate::Process::run_on).
+/// Timeouts and size limits for [`run_on`](crate::Process::run_on).
 ///
 /// Processes need not agree on them: each tells its neighbours its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,15 +16,18 @@ pub struct Limits {
     pub(crate) connect_timeout: Duration,
     pub(crate) silence_timeout: Duration,
     pub(crate) max_message_bytes: u32,
+    pub(crate) max_members: u32,
 }
 
 impl Limits {
-    /// The defaults: 30 seconds to connect, 10 seconds of silence, and messages of 64 MiB.
+    /// The defaults: 30 seconds to connect, 10 seconds of silence, messages of 64 MiB, and 100,000
+    /// members of an open family.
     pub const fn new() -> Self {
         Self {
             connect_timeout: Duration::from_secs(30),
             silence_timeout: Duration::from_secs(10),
             max_message_bytes: 64 << 20,
+            max_members: 100_000,
         }
     }
 
@@ -43,6 +46,13 @@ impl Limits {
     /// The longest encoded message. On each link the lower of the two ends' limits applies.
     pub const fn max_message_bytes(mut self, bytes: u32) -> Self {
         self.max_message_bytes = bytes;
+        self
+    }
+
+    /// How many members of each open family this process has at a time. A further one fails with
+    /// [`ErrorKind::Refused`]. A member counts until it has ended and its messages were taken.
+    pub const fn max_members(mut self, members: u32) -> Self {
+        self.max_members = members;
         self
     }
 

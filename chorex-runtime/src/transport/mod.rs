@@ -17,10 +17,12 @@ mod streams;
 mod tcp;
 
 use std::io;
+use std::pin::Pin;
 
 /// The NATS client, in the version that [`Nats`] takes.
 #[cfg(feature = "nats")]
 pub use async_nats;
+use futures_core::Stream;
 use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use self::limits::Limits;
@@ -32,6 +34,7 @@ pub use self::streams::Streams;
 pub use self::tcp::Tls;
 #[cfg(feature = "tcp")]
 pub use self::tcp::{Addresses, Tcp, TcpServer};
+use crate::identity::Identity;
 
 /// Makes the connections between a process and its neighbours.
 ///
@@ -48,11 +51,29 @@ pub trait Transport: Sync {
     /// An error fails the run. [`InvalidInput`](io::ErrorKind::InvalidInput) becomes
     /// [`Config`](crate::ErrorKind::Config), [`PermissionDenied`](io::ErrorKind::PermissionDenied)
     /// becomes [`Refused`](crate::ErrorKind::Refused), and any other kind
-    /// [`Unreachable`](crate::ErrorKind::Unreachable).
+    /// [`Unreachable`](crate::ErrorKind::Unreachable). If the peer may fail, only `Config` does.
     fn connect(
         &self,
         route: &Route,
     ) -> impl Future<Output = io::Result<Box<dyn Connection>>> + Send;
+
+    /// Starts to take the calls of the open family that is the peer of `route`. Each of its members
+    /// calls [`connect`](Self::connect), with a route that [joins](Route::joins).
+    ///
+    /// # Errors
+    ///
+    /// As for `connect`. By default it fails, because the transport serves no open family.
+    fn admit(&self, route: &Route) -> impl Future<Output = io::Result<Callers>> + Send {
+        let _ = route;
+        async { Err(misconfigured("its transport does not implement `Transport::admit`")) }
+    }
+
+    /// How many members `family` has, if the transport knows. It is asked only of a family whose
+    /// size is a range, and only if [`replicas`](crate::Process::replicas) has not been set for it.
+    fn replicas(&self, family: &str) -> Option<usize> {
+        let _ = family;
+        None
+    }
 }
 
 impl<T: Transport> Transport for &T {
@@ -62,12 +83,28 @@ impl<T: Transport> Transport for &T {
     ) -> impl Future<Output = io::Result<Box<dyn Connection>>> + Send {
         T::connect(self, route)
     }
+
+    fn admit(&self, route: &Route) -> impl Future<Output = io::Result<Callers>> + Send {
+        T::admit(self, route)
+    }
+
+    fn replicas(&self, family: &str) -> Option<usize> {
+        T::replicas(self, family)
+    }
 }
+
+/// The connections of those who ask to join an open family. Admission closes when it ends.
+pub type Callers = Pin<Box<dyn Stream<Item = (Box<dyn Connection>, Identity)> + Send>>;
 
 /// A two-way stream of bytes. [`tokio::io::join`] makes one from a reader and a writer.
 pub trait Connection: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
 
 impl<S: AsyncRead + AsyncWrite + Send + Unpin + 'static> Connection for S {}
+
+/// The family and the index in a name such as `worker[2]`. The index is not checked.
+fn split_member(process: &str) -> Option<(&str, &str)> {
+    process.strip_suffix(']')?.split_once('[')
+}
 
 fn misconfigured(message: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidInput, message.into())

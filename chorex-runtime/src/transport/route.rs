@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use crate::error::{Error, ErrorKind};
+use crate::identity::Identity;
 use crate::lock::lock;
 use crate::protocol::ProcessId;
 use crate::run::RunState;
@@ -13,15 +14,16 @@ use crate::run::RunState;
 /// The two processes that a [`Transport`](super::Transport) is asked to connect.
 pub struct Route {
     run: Arc<RunState>,
-    #[cfg_attr(not(feature = "nats"), expect(dead_code))]
     ids: (ProcessId, ProcessId),
     process: String,
     peer: String,
     last_reason: Mutex<Option<String>>,
+    identity: Mutex<Identity>,
 }
 
 impl Route {
-    /// The process in this program, such as `gate` or `worker[2]`.
+    /// The process in this program, such as `gate` or `worker[2]`. A member of an open family has
+    /// no index yet, and goes by the name of the family.
     pub fn process(&self) -> &str {
         &self.process
     }
@@ -33,7 +35,18 @@ impl Route {
 
     /// True at exactly one of the two ends, so that it can be the one to call the other.
     pub fn leads(&self) -> bool {
-        self.process < self.peer
+        self.joins() || !self.run.definition(self.ids.1).is_open() && self.process < self.peer
+    }
+
+    /// Whether the process is a member of an open family, which the peer has to
+    /// [admit](super::Transport::admit). Any number of them may connect at once, and they lead.
+    pub fn joins(&self) -> bool {
+        self.run.definition(self.ids.0).is_open()
+    }
+
+    /// Says who is at the far end of the connection, for `identity()` of a member.
+    pub fn identify(&self, identity: Identity) {
+        *lock(&self.identity) = identity;
     }
 
     /// Says why there is no connection yet. If time runs out, the error quotes the last reason.
@@ -42,9 +55,16 @@ impl Route {
     }
 
     pub(crate) fn new(run: &Arc<RunState>, process: ProcessId, peer: ProcessId) -> Self {
-        let (ids, last_reason) = ((process, peer), Mutex::new(None));
-        let (process, peer) = (run.name(process), run.name(peer));
-        Self { run: run.clone(), ids, process, peer, last_reason }
+        let (ids, (last_reason, identity)) = ((process, peer), Default::default());
+        let [process, peer] = [process, peer].map(|id| match run.definition(id).is_open() {
+            true => run.definition(id).name.to_owned(),
+            false => run.name(id),
+        });
+        Self { run: run.clone(), ids, process, peer, last_reason, identity }
+    }
+
+    pub(crate) fn take_identity(&self) -> Identity {
+        std::mem::take(&mut lock(&self.identity))
     }
 
     /// Whether this process is the peer's parent in the breadth-first tree from `root`. Every
@@ -82,9 +102,16 @@ impl Route {
         Error::blame(kind, culprit.clone(), format_args!("{predicate}: {error}")).with_source(error)
     }
 
+    pub(crate) fn cannot_admit(&self, why: &dyn Display) -> Error {
+        let predicate = format_args!("cannot admit members of `{}`: {why}", self.peer);
+        Error::blame(ErrorKind::Config, self.process.clone(), predicate)
+    }
+
     pub(crate) fn timed_out(&self, timeout: Duration, is_connected: bool) -> Error {
         let (process, why) = (&self.process, self.why(is_connected));
-        let predicate = format_args!("did not connect with `{process}` within {timeout:?}{why}");
+        let doubt = self.doubt_about_size();
+        let predicate =
+            format_args!("did not connect with `{process}` within {timeout:?}{why}{doubt}");
         Error::blame(ErrorKind::Unreachable, self.peer.clone(), predicate)
     }
 
@@ -96,6 +123,16 @@ impl Route {
              `{process}` was waiting to connect with `{peer}`{why}"
         );
         Error::new(ErrorKind::Deadline, message)
+    }
+
+    /// A peer that takes the family to be smaller does not wait for this member, and says nothing.
+    fn doubt_about_size(&self) -> String {
+        let definition = self.run.definition(self.ids.0);
+        if !definition.has_range() {
+            return String::new();
+        }
+        let (family, size) = (definition.name, self.run.sizes.of(self.run.locate(self.ids.0).0));
+        format!(" (check that it is also set up for {size} replicas of `{family}`)")
     }
 
     fn why(&self, is_connected: bool) -> String {

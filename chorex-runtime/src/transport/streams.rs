@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::{fmt, io};
 
-use super::{Connection, Route, Transport, misconfigured};
+use super::{Callers, Connection, Route, Transport, misconfigured, split_member};
+use crate::identity::Identity;
 use crate::lock::lock;
 
 /// A transport for one run over connections that you have made: Unix sockets, a child process's
@@ -20,6 +21,9 @@ impl Streams {
     }
 
     /// Adds the connection to `peer`, such as `gate` or `worker[2]`.
+    ///
+    /// The members of an open family are added in the same way, and admission closes after them.
+    /// They get their indices in the order in which they answer.
     pub fn with(self, peer: impl Into<String>, connection: impl Connection) -> Self {
         lock(&self.0).insert(peer.into(), Box::new(connection));
         self
@@ -30,6 +34,15 @@ impl Transport for Streams {
     async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
         let connection = lock(&self.0).remove(route.peer());
         connection.ok_or_else(|| misconfigured("`Streams` has no connection under that name"))
+    }
+
+    async fn admit(&self, route: &Route) -> io::Result<Callers> {
+        let is_member = |name: &String, _: &mut _| {
+            split_member(name).is_some_and(|(family, _)| family == route.peer())
+        };
+        let members: Vec<_> = lock(&self.0).extract_if(.., is_member).collect();
+        let callers = members.into_iter().map(|(_, connection)| (connection, Identity::default()));
+        Ok(Box::pin(futures_util::stream::iter(callers)))
     }
 }
 

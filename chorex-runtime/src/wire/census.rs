@@ -20,6 +20,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::ProcessId;
 
+/// A member of an open family and its neighbour hold a census of their own, with these numbers.
+pub(super) const HOST: ProcessId = ProcessId(0);
+pub(super) const GUEST: ProcessId = ProcessId(1);
+
 /// What a service says of itself. `B` holds a bitmap of processes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Report<B> {
@@ -70,6 +74,25 @@ impl<B: AsRef<[u8]>> Report<B> {
     }
 }
 
+pub(super) fn bitmap(processes: impl Iterator<Item = ProcessId>) -> Arc<[u8]> {
+    let mut bitmap = Vec::new();
+    for process in processes.map(ProcessId::index) {
+        bitmap.resize(bitmap.len().max(process / 8 + 1), 0);
+        bitmap[process / 8] |= 1 << (process % 8);
+    }
+    bitmap.into()
+}
+
+/// Takes the origin and the number of each report. It is FNV-1a, since programs from other
+/// compilers must get the same hash.
+pub(super) fn hash_of_cut(reports: impl Iterator<Item = (u32, u64)>) -> u64 {
+    let bytes = reports
+        .flat_map(|(origin, number)| origin.to_le_bytes().into_iter().chain(number.to_le_bytes()));
+    bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+        (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
+    })
+}
+
 fn members(bitmap: &[u8]) -> impl Iterator<Item = u32> {
     let bytes = (0..).step_by(8).zip(bitmap).filter(|&(_, &byte)| byte != 0);
     bytes.flat_map(|(first, byte)| {
@@ -86,6 +109,7 @@ pub(super) struct Census {
     untold: BTreeSet<u32>,
     /// Whether a report has changed since the last look for a cut.
     has_changed: bool,
+    could_agree: bool,
     is_unanimous: bool,
 }
 
@@ -94,7 +118,11 @@ impl Census {
         let (number, neighbours, traffic, agrees_to, serial) = Default::default();
         let own = Report { origin: me, number, neighbours, traffic, agrees_to, serial };
         let (reports, untold) = ([(me, own)].into(), BTreeSet::new());
-        Self { me, reports, untold, has_changed: false, is_unanimous: false }
+        Self { me, reports, untold, has_changed: false, could_agree: true, is_unanimous: false }
+    }
+
+    pub(super) fn me(&self) -> ProcessId {
+        ProcessId(self.me)
     }
 
     fn own(&self) -> &KeptReport {
@@ -125,13 +153,8 @@ impl Census {
 
     /// Reports that this service rests among `neighbours`, or with none, that it does not rest.
     pub(super) fn report(&mut self, neighbours: impl Iterator<Item = ProcessId>, traffic: Traffic) {
-        let mut bitmap = Vec::new();
-        for neighbour in neighbours.map(ProcessId::index) {
-            bitmap.resize(bitmap.len().max(neighbour / 8 + 1), 0);
-            bitmap[neighbour / 8] |= 1 << (neighbour % 8);
-        }
         let &Report { origin, number, serial, .. } = self.own();
-        let (number, serial, neighbours) = (number + 1, serial + 1, bitmap.into());
+        let (number, serial, neighbours) = (number + 1, serial + 1, bitmap(neighbours));
         self.keep(Report { origin, number, neighbours, traffic, agrees_to: None, serial });
     }
 
@@ -143,15 +166,15 @@ impl Census {
             unvisited.extend(members(&report.neighbours).filter(|&other| found.insert(other)));
         }
         let reports: Vec<_> = found.iter().map(|origin| &self.reports[origin]).collect();
-        let (mut in_flight, mut hash) = (0_u64, 0xcbf2_9ce4_8422_2325_u64);
-        for Report { origin, number, traffic, .. } in &reports {
-            in_flight = in_flight.wrapping_add(traffic.sent).wrapping_sub(traffic.taken);
-            // FNV-1a, since programs from other compilers must get the same hash.
-            for byte in origin.to_le_bytes().into_iter().chain(number.to_le_bytes()) {
-                hash = (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-            }
-        }
+        let in_flight = reports.iter().fold(0_u64, |sum, Report { traffic, .. }| {
+            sum.wrapping_add(traffic.sent).wrapping_sub(traffic.taken)
+        });
+        let hash = hash_of_cut(reports.iter().map(|report| (report.origin, report.number)));
         (in_flight == 0).then_some((reports, hash))
+    }
+
+    pub(super) fn hash_of_cut(&self) -> Option<u64> {
+        self.cut().map(|(_, hash)| hash)
     }
 
     /// Whether all in the cut have agreed to it, this service included.
@@ -164,12 +187,13 @@ impl Census {
         self.is_unanimous
     }
 
-    /// Agrees to the cut if there is one, and else to none. The service's report must be current.
-    pub(super) fn reconsider(&mut self) {
-        if !self.has_changed {
+    /// Agrees to the cut if there is one and the service `may_agree`, and else to none. The
+    /// service's report must be current.
+    pub(super) fn reconsider(&mut self, may_agree: bool) {
+        if std::mem::replace(&mut self.could_agree, may_agree) == may_agree && !self.has_changed {
             return;
         }
-        let agrees_to = self.cut().map(|(_, hash)| hash);
+        let agrees_to = self.hash_of_cut().filter(|_| may_agree);
         if agrees_to != self.own().agrees_to {
             self.keep(Report { agrees_to, serial: self.own().serial + 1, ..self.own().clone() });
         }

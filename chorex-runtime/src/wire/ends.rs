@@ -3,14 +3,17 @@
 //! They need no waker, because the task that polls the process also serves its connections.
 
 use std::sync::{Arc, Mutex};
-use std::task::Context;
+use std::task::{Context, Waker};
 use std::time::Duration;
 
 use super::codec::{self, Buffer, Coded, HEADER, Message, announced_length};
-use super::flow::{Ending, Inbox, Outbox, Refill, Tally};
+use super::flow::{Outbox, Refill, Tally};
+use super::neighbour::Neighbour;
 use crate::error::{Error, ErrorKind};
+use crate::identity::Identity;
 use crate::link::{Blocked, Endpoint};
 use crate::lock::lock;
+use crate::run::Ending;
 use crate::run::clock::{Stopwatch, TURN, give_way};
 
 /// An end reads the clock at least this often. If a quick process turns slow, this many of its
@@ -38,16 +41,13 @@ impl Turn {
 /// Makes a process give way when its turn is over. Reading the clock costs as much as a message, so
 /// an end does so after every message only while they are slow.
 struct TurnCheck {
-    turn: Arc<Turn>,
     /// The count of messages at which to read the clock next.
     next: u64,
     gap: u64,
 }
 
 impl TurnCheck {
-    fn new(turn: Arc<Turn>) -> Self {
-        Self { turn, next: 0, gap: 1 }
-    }
+    const NEW: Self = Self { next: 0, gap: 1 };
 
     #[inline]
     fn is_due(&self, handled: u64) -> bool {
@@ -55,8 +55,8 @@ impl TurnCheck {
     }
 
     #[inline(never)]
-    fn give_way_if_over(&mut self, cx: &mut Context<'_>) -> Result<(), Blocked> {
-        let elapsed = self.turn.elapsed();
+    fn give_way_if_over(&mut self, turn: &Turn, cx: &mut Context<'_>) -> Result<(), Blocked> {
+        let elapsed = turn.elapsed();
         if elapsed <= TURN {
             self.next += self.gap;
             self.gap = MOST_MESSAGES_PER_CLOCK_READING.min(2 * self.gap);
@@ -70,18 +70,18 @@ impl TurnCheck {
 }
 
 pub(crate) struct WireSender<M> {
-    outbox: Arc<Mutex<Outbox>>,
+    neighbour: Arc<Neighbour>,
     encode: fn(&M, &mut Buffer) -> Coded<usize>,
     turn_check: TurnCheck,
     sent: u64,
 }
 
 impl<M> WireSender<M> {
-    pub(crate) fn new(outbox: Arc<Mutex<Outbox>>, turn: Arc<Turn>) -> Self
+    pub(crate) fn new(neighbour: Arc<Neighbour>) -> Self
     where
         M: Message<Buffer>,
     {
-        Self { outbox, encode: codec::encode, turn_check: TurnCheck::new(turn), sent: 0 }
+        Self { neighbour, encode: codec::encode, turn_check: TurnCheck::NEW, sent: 0 }
     }
 
     #[inline]
@@ -93,10 +93,10 @@ impl<M> WireSender<M> {
         cx: &mut Context<'_>,
     ) -> Result<(), Blocked> {
         if self.turn_check.is_due(self.sent) {
-            self.turn_check.give_way_if_over(cx)?;
+            self.turn_check.give_way_if_over(&self.neighbour.me.turn, cx)?;
         }
         let Some(message) = slot else { return Ok(()) };
-        let mut outbox = lock(&self.outbox);
+        let mut outbox = lock(&self.neighbour.outbox);
         if !outbox.is_closed {
             find_room(&outbox)?;
             match (self.encode)(message, &mut outbox.buffer) {
@@ -111,12 +111,12 @@ impl<M> WireSender<M> {
     }
 
     pub(crate) fn find_room(&self) -> Result<(), Blocked> {
-        let outbox = lock(&self.outbox);
+        let outbox = lock(&self.neighbour.outbox);
         if outbox.is_closed { Ok(()) } else { find_room(&outbox) }
     }
 
     pub(crate) fn is_closed(&self) -> bool {
-        lock(&self.outbox).is_closed
+        lock(&self.neighbour.outbox).is_closed
     }
 }
 
@@ -154,27 +154,41 @@ pub(crate) fn too_large(length: usize, limit: usize) -> String {
 pub(crate) struct WireReceiver<M> {
     decoder: Decoder,
     take: fn(&mut Decoder, &Endpoint, u32) -> Option<M>,
+    /// Only for a peer that may fail.
+    lookahead: Option<Lookahead<M>>,
     turn_check: TurnCheck,
 }
 
 struct Decoder {
-    inbox: Arc<Inbox>,
+    neighbour: Arc<Neighbour>,
     batch: Buffer,
     taken: Tally,
     /// A message could not be decoded, so none after it may be handed on.
     is_broken: bool,
 }
 
+/// The next message is decoded before a race reports it. If it is garbage, the race can then still
+/// take its `ended` arm.
+struct Lookahead<M> {
+    decode: fn(&mut Buffer) -> Coded<M>,
+    /// With its encoded length.
+    next: Option<(M, usize)>,
+    /// Whether `next()` has yielded the peer for that message.
+    is_announced: bool,
+}
+
 impl<M> WireReceiver<M> {
-    pub(crate) fn new(inbox: Arc<Inbox>, turn: Arc<Turn>) -> Self
+    pub(crate) fn new(neighbour: Arc<Neighbour>) -> Self
     where
         M: Message<Buffer>,
     {
         let (batch, taken, is_broken) = Default::default();
+        let lookahead = Lookahead { decode: codec::decode, next: None, is_announced: false };
         Self {
-            decoder: Decoder { inbox, batch, taken, is_broken },
+            lookahead: neighbour.may_fail().then_some(lookahead),
+            decoder: Decoder { neighbour, batch, taken, is_broken },
             take: Decoder::take,
-            turn_check: TurnCheck::new(turn),
+            turn_check: TurnCheck::NEW,
         }
     }
 
@@ -184,7 +198,18 @@ impl<M> WireReceiver<M> {
         if self.turn_check.is_due(self.decoder.taken.messages) {
             return None;
         }
-        (self.take)(&mut self.decoder, endpoint, site)
+        self.take(endpoint, site)
+    }
+
+    #[inline]
+    fn take(&mut self, endpoint: &Endpoint, site: u32) -> Option<M> {
+        let Some(lookahead) = &mut self.lookahead else {
+            return (self.take)(&mut self.decoder, endpoint, site);
+        };
+        let (message, length) = lookahead.next.take()?;
+        lookahead.is_announced = false;
+        self.decoder.count_taken(length);
+        Some(message)
     }
 
     #[inline(never)]
@@ -198,56 +223,138 @@ impl<M> WireReceiver<M> {
         if decoder.is_broken {
             return Err(Blocked::Yielding);
         } else if self.turn_check.is_due(decoder.taken.messages) {
-            self.turn_check.give_way_if_over(cx)?;
+            self.turn_check.give_way_if_over(&decoder.neighbour.me.turn, cx)?;
         }
         self.find_message()?;
-        (self.take)(&mut self.decoder, endpoint, site).ok_or(Blocked::Yielding)
+        self.take(endpoint, site).ok_or(Blocked::Yielding)
     }
 
     #[inline]
     pub(crate) fn find_message(&mut self) -> Result<(), Blocked> {
-        let Decoder { inbox, batch, .. } = &mut self.decoder;
-        if batch.end < batch.bytes.len() {
+        match &self.lookahead {
+            None => self.decoder.find_message(),
+            Some(Lookahead { next: Some(_), .. }) => Ok(()),
+            Some(_) => self.look_ahead(),
+        }
+    }
+
+    #[inline(never)]
+    fn look_ahead(&mut self) -> Result<(), Blocked> {
+        self.decoder.find_message()?;
+        let (Some(lookahead), Some(length)) = (&mut self.lookahead, self.decoder.advance()) else {
+            return Ok(());
+        };
+        match (lookahead.decode)(&mut self.decoder.batch) {
+            Ok(message) => lookahead.next = Some((message, length)),
+            Err(why) => {
+                self.reject(ErrorKind::Encoding, format_args!("cannot decode: {why}"));
+                return Err(Blocked::ForEver);
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails a peer that may fail, if the message that was found is not one that `is_expected`.
+    /// Returns whether it did.
+    pub(crate) fn reject_unless(&mut self, is_expected: impl FnOnce(&M) -> bool) -> bool {
+        let next = self.lookahead.as_ref().and_then(|lookahead| lookahead.next.as_ref());
+        let is_wrong = next.is_some_and(|(message, _)| !is_expected(message));
+        if is_wrong {
+            self.reject(ErrorKind::Protocol, format_args!("does not expect at that point"));
+        }
+        is_wrong
+    }
+
+    /// Notes that `next()` yields the peer for the message that was found.
+    pub(crate) fn announce(&mut self) {
+        self.lookahead.iter_mut().for_each(|lookahead| lookahead.is_announced = true);
+    }
+
+    /// Whether `next()` has yielded the peer for a message that was never taken. If the peer has
+    /// failed, that message was rejected, and the process has dealt with the failure.
+    pub(crate) fn is_announced(&self) -> bool {
+        self.lookahead.as_ref().is_some_and(|lookahead| lookahead.is_announced)
+    }
+
+    #[cold]
+    fn reject(&mut self, kind: ErrorKind, objection: std::fmt::Arguments<'_>) {
+        self.drop_messages();
+        let neighbour = &self.decoder.neighbour;
+        let predicate = format_args!("sent a message that `{}` {objection}", neighbour.me.name);
+        lock(&neighbour.outbox).close();
+        neighbour.inbox.reject(neighbour.blame(kind, predicate));
+    }
+
+    fn drop_messages(&mut self) {
+        self.decoder.batch = Buffer::default();
+        self.lookahead.iter_mut().for_each(|lookahead| lookahead.next = None);
+    }
+
+    pub(crate) fn ending(&self) -> Option<Ending> {
+        self.decoder.neighbour.inbox.ending()
+    }
+
+    /// Why the peer has failed, if it may and has.
+    pub(crate) fn failure(&self) -> Option<Error> {
+        self.decoder.neighbour.inbox.failure()
+    }
+
+    pub(crate) fn identity(&self) -> Identity {
+        self.decoder.neighbour.identity.get().cloned().unwrap_or_default()
+    }
+
+    /// Has `waker` woken when a message comes where there was none, and when the peer ends.
+    pub(crate) fn watch(&self, waker: Waker) {
+        self.decoder.neighbour.inbox.wake_on_arrival(waker);
+    }
+
+    pub(crate) fn close(&mut self) {
+        self.drop_messages();
+        self.decoder.neighbour.inbox.close();
+    }
+}
+
+impl Decoder {
+    #[inline]
+    fn find_message(&mut self) -> Result<(), Blocked> {
+        if self.batch.end < self.batch.bytes.len() {
             return Ok(());
         }
-        match inbox.refill(batch) {
+        match self.neighbour.inbox.refill(&mut self.batch) {
             Refill::Messages => Ok(()),
             Refill::NoneYet => Err(Blocked::ForNow),
             Refill::NoneEver => Err(Blocked::ForEver),
         }
     }
 
-    pub(crate) fn ending(&self) -> Option<crate::run::Ending> {
-        self.decoder.inbox.ending().map(|ending| match ending {
-            Ending::Returned => crate::run::Ending::Returned,
-            Ending::LeftWaiting => crate::run::Ending::LeftWaiting,
-        })
-    }
-
-    pub(crate) fn close(&self) {
-        self.decoder.inbox.close();
-    }
-}
-
-impl Decoder {
-    /// Decodes the next message of the batch, if there is one. A bad one fails the run.
-    fn take<M: Message<Buffer>>(&mut self, endpoint: &Endpoint, site: u32) -> Option<M> {
+    /// Puts the batch's positions round its next message, if it has one, and returns the length.
+    #[inline]
+    fn advance(&mut self) -> Option<usize> {
         let batch = &mut self.batch;
         let length = announced_length(&batch.bytes[batch.end..])?;
         batch.position = batch.end + HEADER;
         batch.end = batch.position + length;
+        Some(length)
+    }
+
+    #[inline]
+    fn count_taken(&mut self, length: usize) {
         self.taken.add(length);
-        self.inbox.set_taken(self.taken);
-        codec::decode(batch).map_err(|error| self.refuse(endpoint, site, &error)).ok()
+        self.neighbour.inbox.set_taken(self.taken);
+    }
+
+    /// Decodes the next message of the batch, if there is one. A bad one fails the run.
+    fn take<M: Message<Buffer>>(&mut self, endpoint: &Endpoint, site: u32) -> Option<M> {
+        let length = self.advance()?;
+        self.count_taken(length);
+        codec::decode(&mut self.batch).map_err(|error| self.refuse(endpoint, site, &error)).ok()
     }
 
     #[cold]
     fn refuse(&mut self, endpoint: &Endpoint, site: u32, why: &codec::CodecError) {
         (self.batch, self.is_broken) = (Buffer::default(), true);
-        let run = &endpoint.run;
-        let (owner, site) = (run.name(endpoint.owner), run.protocol.site(site));
-        let predicate =
-            format_args!("sent a message that `{owner}` cannot decode at {site}: {why}");
-        run.fail(Error::blame(ErrorKind::Encoding, run.name(endpoint.peer), predicate));
+        let (me, site) = (&self.neighbour.me.name, endpoint.run.protocol.site(site));
+        let predicate = format_args!("sent a message that `{me}` cannot decode at {site}: {why}");
+        endpoint.run.fail(self.neighbour.blame(ErrorKind::Encoding, predicate));
     }
 }

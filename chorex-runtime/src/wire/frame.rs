@@ -34,7 +34,7 @@ pub(super) enum Frame<'a> {
         culprit: &'a str,
         message: &'a str,
     },
-    // Only protocols with races use the frames from here on.
+    // Only protocols with races use the next three.
     /// The sender drops all messages from the receiver that it has not taken yet.
     Close,
     /// As `Finish`, from a process that has not returned: a service that was left waiting.
@@ -42,6 +42,21 @@ pub(super) enum Frame<'a> {
         taken: u64,
     },
     Report(#[serde(borrow)] Report<&'a [u8]>),
+    /// Follows `Hello` if the size of some family is a range: each such size, as a `u32le`.
+    Sizes(#[serde(serialize_with = "in_one_piece")] &'a [u8]),
+    /// The receiver is admitted to its open family.
+    Welcome {
+        index: u64,
+    },
+    /// A process that may fail has lost its connection with this one, which may too.
+    Lost(Place),
+}
+
+/// Where a process stands in its protocol. The member of a single process is 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) struct Place {
+    pub(super) definition: u32,
+    pub(super) member: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -192,7 +207,7 @@ mod tests {
             agrees_to: Some(8),
             serial: 4,
         };
-        let cases: [(Frame<'_>, &[u8]); 10] = [
+        let cases: [(Frame<'_>, &[u8]); 13] = [
             (Frame::Hello(hello), b"chorex\x01\0\x0c\0\0\0\0\0\x01p\xac\x02\x01a\x01b\x64\x40"),
             (Frame::Data(b"xy"), b"\x05\0\0\0\x01\x01\x02xy"),
             (Frame::Credit(Tally { messages: 1, bytes: 9 }), b"\x04\0\0\0\x02\x02\x01\x09"),
@@ -203,6 +218,9 @@ mod tests {
             (Frame::Close, b"\x02\0\0\0\x07\x07"),
             (Frame::Idle { taken: 1 }, b"\x03\0\0\0\x08\x08\x01"),
             (Frame::Report(report), b"\x0b\0\0\0\x09\x09\x02\x03\x01\x05\x06\x07\x01\x08\x04"),
+            (Frame::Sizes(&[8, 0, 0, 0]), b"\x07\0\0\0\x0a\x0a\x04\x08\0\0\0"),
+            (Frame::Welcome { index: 300 }, b"\x04\0\0\0\x0b\x0b\xac\x02"),
+            (Frame::Lost(Place { definition: 1, member: 2 }), b"\x04\0\0\0\x0c\x0c\x01\x02"),
         ];
         let (mut encoder, mut decoder) = (Encoder::default(), Decoder::default());
         for (frame, expected) in cases {

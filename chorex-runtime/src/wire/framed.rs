@@ -22,6 +22,7 @@ pub(super) struct Framed {
     encoder: Encoder,
     outgoing: Vec<u8>,
     written: usize,
+    total_written: u64,
     is_shut_down: bool,
 }
 
@@ -36,6 +37,7 @@ impl Framed {
             encoder: Encoder::default(),
             outgoing: Vec::new(),
             written: 0,
+            total_written: 0,
             is_shut_down: false,
         }
     }
@@ -75,6 +77,10 @@ impl Framed {
         self.encoder.encode(frame, &mut self.outgoing);
     }
 
+    pub(super) fn total_written(&self) -> u64 {
+        self.total_written + self.written as u64
+    }
+
     /// Whether all queued frames have been flushed.
     pub(super) fn is_idle(&self) -> bool {
         self.outgoing.is_empty()
@@ -93,7 +99,7 @@ impl Framed {
         }
         ready!(connection.poll_flush(cx))?;
         self.outgoing.clear();
-        self.written = 0;
+        self.total_written += std::mem::take(&mut self.written) as u64;
         Poll::Ready(Ok(()))
     }
 

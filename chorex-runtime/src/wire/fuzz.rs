@@ -1,32 +1,43 @@
 //! The receiving side of a connection, fed from a slice. The fuzz target and a seeded test use it.
 
-use std::io::Cursor;
-use std::sync::{Arc, Mutex};
-use std::task::{Context, Waker};
+use std::io::{self, Cursor};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+
+use tokio::io::{AsyncRead, ReadBuf};
 
 use super::codec::{self, Buffer, Codec, Coded, HEADER, Message, unknown_variant};
-use super::flow::{Inbox, Outbox, Refill, Room};
+use super::flow::{Refill, Room};
 use super::frame::{Encoder, Frame, Hello};
-use super::peer::{Identity, Peer};
+use super::neighbour::{Me, Name, Neighbour, Rooms};
+use super::peers::{Peers, Writer};
 use crate::error::ErrorKind;
-use crate::protocol::{Definition, Protocol, Replicas};
+use crate::identity::Identity;
+use crate::protocol::{Definition, LaneSpec, Protocol, Replicas};
 use crate::transport::Limits;
+
+const fn definition(name: &'static str, replicas: Replicas, may_fail: bool) -> Definition {
+    Definition { name, replicas, service: true, may_fail, is_uniform: false }
+}
 
 static PROTOCOL: Protocol = Protocol {
     name: "p",
     fingerprint: 1,
     has_sure_failure: false,
     has_races: true,
-    definitions: &[Definition {
-        name: "a",
-        replicas: Replicas::Fixed(2),
-        service: true,
-        may_fail: false,
-        is_uniform: false,
-    }],
-    lanes: &[],
+    definitions: &[
+        definition("host", Replicas::Single, false),
+        definition("node", Replicas::Between(2, 9), true),
+        definition("guest", Replicas::Open, true),
+    ],
+    lanes: &[LaneSpec { from: 1, to: 1, is_answered: false, links: &[] }],
     sites: &[],
 };
+
+/// The definition and the member of the process that reads, and then of its peer.
+const PAIRS: [[(usize, usize); 2]; 4] =
+    [[(1, 0), (0, 0)], [(1, 0), (1, 1)], [(0, 0), (2, 0)], [(2, 0), (0, 0)]];
 
 struct Sample(Vec<(String, u64)>);
 
@@ -40,34 +51,59 @@ impl Message<Buffer> for Sample {
     }
 }
 
-fn greeting() -> (Encoder, Vec<u8>) {
-    let (mut encoder, mut bytes) = (Encoder::default(), Vec::new());
-    let (protocol, from, to) = ("p", "a", "b");
+fn names(pair: usize) -> [Name; 2] {
+    PAIRS[pair].map(|(definition, member)| Name::new(&PROTOCOL, definition, member))
+}
+
+/// The first `count` of the frames that open a connection.
+fn greeting(pair: usize, count: usize) -> (Encoder, Vec<u8>) {
+    let (mut encoder, mut bytes, [me, peer]) = (Encoder::default(), Vec::new(), names(pair));
+    let (protocol, from, to) = ("p", &*peer.to_string(), &*me.to_string());
     let hello =
         Hello { protocol, fingerprint: 1, from, to, silence_millis: 9, max_message_bytes: 9 };
-    encoder.encode(Frame::Hello(hello), &mut bytes);
+    let welcome = me.is_of_open_family().then_some(Frame::Welcome { index: 7 });
+    let frames = [Frame::Hello(hello), Frame::Sizes(&[3, 0, 0, 0])].into_iter().chain(welcome);
+    frames.take(count).for_each(|frame| encoder.encode(frame, &mut bytes));
     (encoder, bytes)
 }
 
-/// Gives a process `input` from a peer, after a valid hello if `greet`. Returns how many messages
-/// could be decoded, and the kind of error that ended the connection, if any did.
-pub fn feed_peer(input: &[u8], greet: bool) -> (usize, Option<ErrorKind>) {
-    let stream = if greet { [&greeting().1, input].concat() } else { input.to_vec() };
-    let me = Arc::new(Identity { protocol: &PROTOCOL, name: "b".into(), limits: Limits::new() });
-    let outbox = Mutex::new(Outbox::new(Room::AtLeast(1), 1 << 20));
-    let inbox = Arc::new(Inbox::new(Room::AtLeast(1), 1 << 20));
-    let mut peer = Peer::new(me, "a".into(), Arc::new(outbox), inbox.clone());
-    peer.attach(Box::new(tokio::io::join(Cursor::new(stream), tokio::io::sink())));
+/// Gives each kind of process `input` from each kind of peer, at each stage of the greeting.
+#[cfg(fuzzing)]
+pub fn feed_peers(input: &[u8]) {
+    for (pair, greeted) in (0..PAIRS.len()).flat_map(|pair| (0..4).map(move |at| (pair, at))) {
+        let greeting = greeting(pair, greeted).1;
+        feed(pair, &greeting, input);
+    }
+}
 
-    let cx = &mut Context::from_waker(Waker::noop());
-    let (mut batch, mut decoded, mut ending) = (Buffer::default(), 0, None);
-    while !peer.is_closed() {
-        if let Err(fault) = peer.read(&mut Default::default(), cx) {
-            assert_eq!(ending.replace(fault.error.kind()), None, "a connection fails once");
-            peer.abort(&fault);
+/// What came of a stream.
+#[derive(Debug, PartialEq)]
+struct Fed {
+    decoded: usize,
+    /// The kind of error that ended the run, or else the peer.
+    run_failure: Option<ErrorKind>,
+    peer_failure: Option<ErrorKind>,
+}
+
+/// A member of an open family sends `rest` only once it has been admitted.
+fn feed(pair: usize, greeting: &[u8], rest: &[u8]) -> Fed {
+    let ([name, peer], limits) = (names(pair), Limits::new().max_message_bytes(1 << 20));
+    let (sizes, (behind_fallible, turn)) = (vec![1, 3, 0], Default::default());
+    let me = Arc::new(Me { protocol: &PROTOCOL, name, limits, sizes, behind_fallible, turn });
+    let rooms = Rooms { outgoing: Room::AtLeast(1), incoming: Room::AtLeast(1) };
+    let neighbour = Neighbour::new(&me, peer, rooms);
+    let mut peers = Peers::new(me, [neighbour.clone()].into_iter());
+    let stream = Pause { reads: [greeting, rest].map(|it| Cursor::new(it.to_vec())), at: 0 };
+    peers.attach(0, Box::new(tokio::io::join(stream, tokio::io::sink())), Identity::default());
+
+    let (mut batch, mut decoded) = (Buffer::default(), 0);
+    while peers.counts().unclosed > 0 {
+        peers.read(Waker::noop());
+        if let Some((at, _)) = peers.next_applicant() {
+            peers.welcome(at, 0);
         }
-        peer.write(cx);
-        while inbox.refill(&mut batch) == Refill::Messages {
+        peers.write(Writer::Run);
+        while neighbour.inbox.refill(&mut batch) == Refill::Messages {
             while let Some(length) = codec::announced_length(&batch.bytes[batch.end..]) {
                 batch.position = batch.end + HEADER;
                 batch.end = batch.position + length;
@@ -76,30 +112,73 @@ pub fn feed_peer(input: &[u8], greet: bool) -> (usize, Option<ErrorKind>) {
             assert_eq!(batch.end, batch.bytes.len(), "a batch holds whole messages");
         }
     }
-    (decoded, ending)
+    let run_failure = peers.close().err().map(|error| error.kind());
+    let is_guest = neighbour.name.is_of_open_family();
+    assert!(!is_guest || run_failure.is_none(), "a member that may fail has ended the run");
+    Fed { decoded, run_failure, peer_failure: neighbour.inbox.failure().map(|it| it.kind()) }
+}
+
+/// Two stretches of bytes, with a read between them that has to wait.
+struct Pause {
+    reads: [Cursor<Vec<u8>>; 2],
+    at: usize,
+}
+
+impl AsyncRead for Pause {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let (at, filled) = (self.at, buffer.filled().len());
+        let read = Pin::new(&mut self.reads[at]).poll_read(cx, buffer);
+        if at == 1 || buffer.filled().len() > filled {
+            return read;
+        }
+        self.at = 1;
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
 }
 
 #[test]
-fn every_cut_and_every_changed_byte_of_a_valid_stream_is_handled() {
-    let ((mut encoder, mut stream), mut messages) = (greeting(), Buffer::default());
+fn every_cut_and_a_change_at_every_byte_of_a_valid_stream_is_handled() {
+    let mut messages = Buffer::default();
     for word in ["one", "two"] {
         codec::encode(&Sample(vec![(word.into(), 300)]), &mut messages).unwrap();
         messages.end = messages.bytes.len();
     }
     let (front, back) = messages.bytes.split_at(15);
-    for frame in
-        [Frame::Data(front), Frame::Heartbeat, Frame::Data(back), Frame::Finish { taken: 0 }]
-    {
-        encoder.encode(frame, &mut stream);
-    }
-    assert_eq!(feed_peer(&stream, false), (2, None));
+    for pair in 0..PAIRS.len() {
+        let (mut encoder, mut stream) = greeting(pair, 3);
+        let greeted = stream.len();
+        let lost = Frame::Lost(super::frame::Place { definition: 1, member: 2 });
+        let between = if pair < 2 { lost } else { Frame::Heartbeat };
+        for frame in [Frame::Data(front), between, Frame::Data(back), Frame::Finish { taken: 0 }] {
+            encoder.encode(frame, &mut stream);
+        }
+        let fed = |stream: &[u8]| {
+            let (greeting, rest) = stream.split_at(greeted.min(stream.len()));
+            feed(pair, greeting, rest)
+        };
+        assert_eq!(fed(&stream), Fed { decoded: 2, run_failure: None, peer_failure: None });
 
-    for position in 0..stream.len() {
-        assert_eq!(feed_peer(&stream[..position], false).1, Some(ErrorKind::Disconnected));
-        for byte in 0..=u8::MAX {
-            let mut changed = stream.clone();
-            changed[position] = byte;
-            assert!(feed_peer(&changed, false).0 <= 2);
+        let [_, peer] = names(pair);
+        for position in 0..stream.len() {
+            let Fed { run_failure, peer_failure, .. } = fed(&stream[..position]);
+            let gone = Some(ErrorKind::Disconnected);
+            let expected = match peer.definition.may_fail {
+                true if peer.is_of_open_family() && position < greeted => (None, None),
+                true => (None, gone),
+                false => (gone, None),
+            };
+            assert_eq!((run_failure, peer_failure), expected);
+            // Each variant of a frame, and the edges of a varint.
+            for byte in (0..=13).chain([0x7f, 0x80, 0xff]) {
+                let mut changed = stream.clone();
+                changed[position] = byte;
+                assert!(fed(&changed).decoded <= 2);
+            }
         }
     }
 }

@@ -1,19 +1,24 @@
 //! The links of one process whose peers are at the far ends of byte streams.
 //!
 //! From the process outwards: `ends` turns messages into bytes with `codec`, `flow` queues them
-//! under credit, `peer` speaks the frames of `frame` over one connection through `framed`, `peers`
-//! holds all of a process's peers, and `session` shares them with a task that sends heartbeats.
-//! `driver::remote` polls the process and its session. In a protocol with races, `rest` and
-//! `census` find out when services that listen to each other have nothing left to do.
+//! under credit in a `neighbour`, `peer` speaks the frames of `frame` over one connection through
+//! `framed`, `peers` holds all of a process's peers, and `session` shares them with a task that
+//! sends heartbeats. `fault` is a failure on its way between programs, and `door` hands the process
+//! the members that join an open family. `driver::remote` polls the process and its session. In a
+//! protocol with races, `rest` and `census` find out when services that listen to each other have
+//! nothing left to do.
 
 mod census;
 mod codec;
+mod door;
 mod ends;
+mod fault;
 mod flow;
 mod frame;
 mod framed;
 #[cfg(any(test, fuzzing))]
 mod fuzz;
+mod neighbour;
 mod peer;
 mod peers;
 mod rest;
@@ -21,12 +26,15 @@ mod session;
 
 pub(crate) use codec::Buffer;
 pub use codec::{Codec, Coded, Message, unknown_variant};
-pub(crate) use ends::{Turn, WireReceiver, WireSender};
-pub(crate) use flow::{Ending, Inbox, Outbox, Room};
+pub(crate) use door::{Door, WireEntrance};
+pub(crate) use ends::{WireReceiver, WireSender};
+pub(crate) use flow::Room;
 #[cfg(feature = "tcp")]
 pub(crate) use frame::printable;
 #[cfg(fuzzing)]
-pub use fuzz::feed_peer;
-pub(crate) use peer::{Identity, Peer};
+pub use fuzz::feed_peers;
+pub(crate) use neighbour::{Me, Name, Neighbour, Rooms};
+pub(crate) use peer::LINGER;
+pub(crate) use peers::Peers;
 pub(crate) use rest::Rest;
 pub(crate) use session::Session;

@@ -1,8 +1,9 @@
 //! The peers of one process, shared between its run and a task that keeps the connections alive.
 //!
 //! The run's own task does the reading and writing, so a message costs no hand-over between tasks.
-//! A background task acts only on a timer: it sends heartbeats while the run is not being polled,
-//! and delivers the abort of a run that was dropped.
+//! A background task acts only on a timer: it sends heartbeats while the run is not being polled.
+//! After the run it delivers what is left: the abort of a run that was dropped, or the last
+//! messages to a slow peer that may fail.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -15,16 +16,12 @@ use tokio::sync::Notify;
 use tokio::task::AbortHandle;
 use tokio::task::coop::unconstrained;
 
-use super::peer::{Identity, Peer};
-use super::peers::Peers;
+use super::neighbour::{Me, Neighbour};
+use super::peer::{LINGER, SHORTEST_PERIOD, heartbeat_period};
+use super::peers::{Counts, Peers, Writer};
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
-use crate::run::clock::timeout;
-
-/// How long a failed run waits for its peers to take its abort.
-const LINGER: Duration = Duration::from_millis(500);
-const HEARTBEATS_PER_TIMEOUT: u32 = 4;
-const SHORTEST_PERIOD: Duration = Duration::from_millis(5);
+use crate::run::clock::{Instant, timeout, timeout_at};
 
 pub(crate) struct Session {
     shared: Arc<Shared>,
@@ -34,15 +31,26 @@ pub(crate) struct Session {
 
 struct Shared {
     peers: Mutex<Peers>,
-    /// The waker of the run, until the run is dropped.
-    run: Mutex<Option<Waker>>,
-    /// Tells the background task that the period has changed, or that the run is gone.
+    /// The run, until it has ended or is dropped.
+    run: Mutex<Option<Watched>>,
+    /// Tells the background task that a tick is due sooner, or that the run is gone.
     changed: Notify,
 }
 
+struct Watched {
+    waker: Waker,
+    /// The tick that the background task waits for, once it waits.
+    planned_tick: Option<Instant>,
+}
+
 impl Session {
-    pub(crate) fn start(me: Arc<Identity>, peers: Vec<Peer>, runtime: &Handle) -> Self {
-        let (peers, run) = (Peers::new(me, peers).into(), Some(Waker::noop().clone()).into());
+    pub(crate) fn start(
+        me: Arc<Me>,
+        neighbours: impl Iterator<Item = Arc<Neighbour>>,
+        runtime: &Handle,
+    ) -> Self {
+        let run = Some(Watched { waker: Waker::noop().clone(), planned_tick: None }).into();
+        let peers = Peers::new(me, neighbours).into();
         let shared = Arc::new(Shared { peers, run, changed: Notify::new() });
         let background = runtime.spawn(send_heartbeats(shared.clone())).abort_handle();
         Self { shared, background, is_closed: false }
@@ -55,23 +63,27 @@ impl Session {
     /// Takes in what has arrived. Returns whether the run can go on.
     pub(crate) fn read(&self, cx: &mut Context<'_>) -> bool {
         let mut peers = self.peers();
-        let silence = peers.shortest_silence;
         self.shared.read(&mut peers, cx.waker());
-        if peers.shortest_silence != silence {
-            self.shared.changed.notify_one();
-        }
         !peers.has_failed()
     }
 
-    /// Sends what is due. Returns whether every connection has closed.
-    pub(crate) fn write(&self) -> bool {
-        without_budget(|| self.peers().write())
+    /// Sends what is due.
+    pub(crate) fn write(&self) -> Counts {
+        let mut peers = self.peers();
+        without_budget(|| peers.write(Writer::Run));
+        if let Some(due) = peers.take_earlier_tick()
+            && let Some(run) = &*lock(&self.shared.run)
+            && run.planned_tick.is_some_and(|planned| due < planned)
+        {
+            self.shared.changed.notify_one();
+        }
+        peers.counts()
     }
 
     /// Tells the peers of the failure, if there was one, and returns it.
     pub(crate) async fn close(mut self) -> Result<(), Error> {
         if self.peers().has_failed() {
-            self.shared.linger().await;
+            self.shared.linger(LINGER).await;
         }
         self.is_closed = true;
         self.peers().close()
@@ -80,36 +92,66 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        if self.is_closed {
+        let mut peers = self.peers();
+        if !self.is_closed {
+            let name = peers.me.name.to_string();
+            peers.fail(Error::blame(ErrorKind::Cancelled, name, "was cancelled"));
+            // The program may be about to exit, so the abort is not left to the background task.
+            without_budget(|| peers.write(Writer::Run));
+        }
+        if peers.counts().unclosed == 0 {
             return self.background.abort();
         }
-        let mut peers = self.peers();
-        let name = peers.me.name.clone();
-        peers.fail(Error::blame(ErrorKind::Cancelled, name, "was cancelled"));
-        // The program may be about to exit, so the abort is not left to the background task.
-        without_budget(|| peers.write());
         *lock(&self.shared.run) = None;
         self.shared.changed.notify_one();
     }
 }
 
 impl Shared {
-    /// Reads for `task`, which is the run unless that was dropped.
+    /// Reads for `task`, which is the run unless that is gone.
     fn read(&self, peers: &mut Peers, task: &Waker) {
         if let Some(run) = &mut *lock(&self.run) {
-            run.clone_from(task);
+            run.waker.clone_from(task);
         }
         without_budget(|| peers.read(task));
     }
 
-    /// Gives the peers some time to take the abort and close their connections.
-    async fn linger(&self) {
+    /// Gives the peers some time to take the last frames and close their connections.
+    async fn linger(&self, limit: Duration) {
         let closed = poll_fn(|cx| {
             let mut peers = lock(&self.peers);
             self.read(&mut peers, cx.waker());
-            if without_budget(|| peers.write()) { Poll::Ready(()) } else { Poll::Pending }
+            without_budget(|| peers.write(Writer::Run));
+            if peers.counts().unclosed == 0 { Poll::Ready(()) } else { Poll::Pending }
         });
-        let _ = timeout(LINGER, closed).await;
+        let _ = timeout(limit, closed).await;
+    }
+
+    /// When the background task should next act, unless the run is gone.
+    fn plan_tick(&self) -> Option<Instant> {
+        let (peers, now) = (lock(&self.peers), Instant::now());
+        // A peer that connects later seldom needs its first tick sooner than this.
+        let idle = || now + heartbeat_period(peers.me.limits.silence_timeout);
+        let due = peers.next_tick().unwrap_or_else(idle);
+        lock(&self.run).as_mut()?.planned_tick = Some(due);
+        // The ticks of thousands of peers are done in batches.
+        Some(due.max(now + SHORTEST_PERIOD))
+    }
+
+    /// Returns whether more ticks are due.
+    fn tick(&self, now: Instant) -> bool {
+        let mut peers = lock(&self.peers);
+        let Some(run) = lock(&self.run).as_ref().map(|run| run.waker.clone()) else { return false };
+        let has_more = without_budget(|| {
+            // What arrives later must still wake the run, and not this task.
+            peers.read(&run);
+            let has_more = peers.tick(now);
+            peers.write(Writer::Background);
+            has_more
+        });
+        drop(peers);
+        run.wake();
+        has_more
     }
 }
 
@@ -124,21 +166,16 @@ fn without_budget<T>(mut work: impl FnMut() -> T) -> T {
 }
 
 async fn send_heartbeats(shared: Arc<Shared>) {
-    loop {
-        let silence = lock(&shared.peers).shortest_silence;
-        let period = (silence / HEARTBEATS_PER_TIMEOUT).max(SHORTEST_PERIOD);
-        let has_passed = timeout(period, shared.changed.notified()).await.is_err();
-        let mut peers = lock(&shared.peers);
-        let Some(run) = lock(&shared.run).clone() else { break };
-        without_budget(|| {
-            // What arrives later must still wake the run, and not this task.
-            peers.read(&run);
-            // After an interrupted period, send a heartbeat but count no silence.
-            peers.tick(if has_passed { period } else { Duration::ZERO });
-            peers.write();
-        });
-        drop(peers);
-        run.wake();
+    while let Some(due) = shared.plan_tick() {
+        let _ = timeout_at(due, shared.changed.notified()).await;
+        let now = Instant::now();
+        while shared.tick(now) {
+            tokio::task::yield_now().await;
+        }
     }
-    shared.linger().await;
+    let limit = {
+        let peers = lock(&shared.peers);
+        if peers.has_failed() { LINGER } else { peers.me.limits.silence_timeout }
+    };
+    shared.linger(limit).await;
 }

@@ -1,5 +1,6 @@
 //! Connections through a NATS server.
 
+mod admission;
 mod packet;
 mod stream;
 mod subject;
@@ -15,10 +16,11 @@ use futures_util::stream::{Select, select};
 use self::packet::Packet;
 use self::stream::NatsStream;
 use super::rendezvous::{Backoff, check_run_id, fresh_run_id, nonce};
-use super::{Connection, Route, Transport};
+use super::{Callers, Connection, Route, Transport};
 use crate::error::{Error, ErrorKind};
 
 const QUEUE_GROUP: &str = "chorex";
+const NOT_CONNECTED: &str = "the NATS client is not connected";
 
 /// A transport through core NATS, for processes that have no fixed addresses.
 ///
@@ -78,6 +80,10 @@ impl Nats {
         })
     }
 
+    fn is_connected(&self) -> bool {
+        self.client.connection_state() == async_nats::connection::State::Connected
+    }
+
     async fn open_inbox(&self) -> io::Result<(Subject, Subscriber)> {
         let address = Subject::from(self.client.new_inbox());
         Ok((address.clone(), self.client.subscribe(address).await.map_err(io::Error::other)?))
@@ -102,6 +108,9 @@ impl Transport for Nats {
     async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
         subject::check_prefix(&self.prefix)?;
         check_run_id(&self.run)?;
+        if route.joins() {
+            return self.join(route).await;
+        }
         let (me, peer, leads) = (route.process(), route.peer(), route.leads());
         let meeting = subject::meeting(&self.prefix, &self.run, me.min(peer), me.max(peer));
         let serving = subject::serving(&self.prefix, peer);
@@ -113,8 +122,8 @@ impl Transport for Nats {
         let mut invite_for = self.duty_to_invite(route);
         let mut backoff = Backoff::new();
         loop {
-            if self.client.connection_state() != async_nats::connection::State::Connected {
-                route.still_trying("the NATS client is not connected");
+            if !self.is_connected() {
+                route.still_trying(NOT_CONNECTED);
             } else if invite_for.is_some() {
                 route.still_trying(format_args!("no server answers on `{serving}`"));
                 self.post(serving.clone(), Packet::Invite, &address).await?;
@@ -158,6 +167,12 @@ impl Transport for Nats {
                 return Ok(Box::new(NatsStream::new(client, stream, inbox, sender.clone())));
             }
         }
+    }
+
+    async fn admit(&self, route: &Route) -> io::Result<Callers> {
+        subject::check_prefix(&self.prefix)?;
+        check_run_id(&self.run)?;
+        self.callers(route).await
     }
 }
 

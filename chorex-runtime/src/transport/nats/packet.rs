@@ -42,6 +42,8 @@ pub(super) enum Packet<'a> {
         stream: u64,
         count: u64,
     },
+    /// From a member of an open family whose `Call` was answered. The reply is `Confirm`.
+    Join,
 }
 
 impl Packet<'_> {

@@ -28,6 +28,11 @@ pub(super) fn meeting(prefix: &str, run: &str, from: &str, to: &str) -> Subject 
     format!("{prefix}.run.{}.{}.{}", token(run), token(from), token(to)).into()
 }
 
+/// Where `host` hears from those who join `family` in a run.
+pub(super) fn joining(prefix: &str, run: &str, family: &str, host: &str) -> Subject {
+    format!("{prefix}.join.{}.{}.{}", token(run), token(family), token(host)).into()
+}
+
 /// Where the servers of `process` hear of new runs.
 pub(super) fn serving(prefix: &str, process: &str) -> Subject {
     format!("{prefix}.serve.{}", token(process)).into()

@@ -12,10 +12,13 @@ use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
 use crate::error::{Error, ErrorKind};
+use crate::transport::split_member;
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// Where processes listen. One that only calls others, such as a client, needs no entry.
+///
+/// The table also gives a family whose size is a range that size: the length of its list.
 ///
 /// ```
 /// # use chorex_runtime::transport::Addresses;
@@ -71,6 +74,14 @@ impl Addresses {
     /// The address of `process`, if it has one, or why that address is no good.
     pub(super) fn get(&self, process: &str) -> Result<Option<&str>, String> {
         self.0.get(process).map(|address| check(address).map(|()| address.as_str())).transpose()
+    }
+
+    /// The length of the family's list, unless it has none or the list has gaps.
+    pub(super) fn replicas(&self, family: &str) -> Option<usize> {
+        let members = self.0.keys().filter_map(|process| split_member(process));
+        let size = members.filter(|&(name, _)| name == family).count();
+        let is_listed = |member| self.0.contains_key(&format!("{family}[{member}]"));
+        (size > 0 && (0..size).all(is_listed)).then_some(size)
     }
 }
 
@@ -142,7 +153,7 @@ impl TryFrom<String> for Name {
 
     fn try_from(name: String) -> Result<Self, String> {
         let is_member = |index: &str| index.parse::<usize>().is_ok_and(|n| n.to_string() == index);
-        let definition = match name.strip_suffix(']').and_then(|name| name.split_once('[')) {
+        let definition = match split_member(&name) {
             Some((family, index)) if is_member(index) => family,
             _ => &name,
         };
@@ -205,6 +216,13 @@ mod tests {
         let expected = Addresses::new().with("a", "[::1]:80").with("w[3]", "my-host:81");
         let text = "\u{feff}[addresses]\r\na = '[::1]:80' # here\r\n\"w[3]\" = \"my-host:81\"";
         assert_eq!(parse(as_text(text.as_bytes()).unwrap()), Ok(expected));
+    }
+
+    #[test]
+    fn only_a_whole_list_gives_a_size() {
+        let table = parse("[addresses]\nw = ['h:1', 'h:2']\nwx = ['h:3']\n'v[1]' = 'h:4'").unwrap();
+        let sizes = ["w", "wx", "v", "u"].map(|family| table.replicas(family));
+        assert_eq!(sizes, [Some(2), Some(1), None, None]);
     }
 
     #[test]

@@ -21,6 +21,11 @@ pub(super) struct Call {
     pub(super) to: String,
 }
 
+/// What a member of an open family calls itself, since it has no index yet.
+pub(super) fn newcomer(family: &str) -> String {
+    format!("{family}[]")
+}
+
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) enum Answer {
     /// The connection now belongs to the run.

@@ -3,17 +3,34 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::{Arc, Mutex, Weak};
+use std::task::{Context, Poll};
 
+use futures_core::Stream;
 use tokio::sync::{Notify, mpsc, oneshot};
 
 use super::call::Call;
+use crate::identity::Identity;
 use crate::lock::lock;
 use crate::transport::{Connection, misconfigured};
 
 /// How many runs may wait for a server to accept them. Further callers try again.
 const BACKLOG: usize = 1024;
+
+/// How many accepted members of an open family may wait for their run to take them.
+const NEWCOMERS: usize = 256;
+
+/// A connection that has said who it is for.
+pub(super) type Caller = (Box<dyn Connection>, Identity);
+
+/// Where a call goes.
+pub(super) enum Taker {
+    /// To a run that waits for this one peer, and answers the call itself.
+    Peer(oneshot::Sender<Caller>),
+    /// To a run that admits an open family. The call must have been accepted.
+    Family(mpsc::Sender<Caller>),
+}
 
 /// A run id and the name of a process in this program.
 type QueueKey = (String, String);
@@ -36,7 +53,7 @@ pub(super) struct CallQueue {
 struct QueueState {
     owner: Owner,
     /// The peers that the run is connecting to. It holds a sender while it waits for their call.
-    claims: HashMap<String, Option<oneshot::Sender<Box<dyn Connection>>>>,
+    claims: HashMap<String, Option<Taker>>,
 }
 
 /// What takes the calls of a `CallQueue`.
@@ -106,10 +123,7 @@ impl Dispatcher {
     }
 
     /// Waits until a run wants this call, and returns where to send its connection.
-    pub(super) async fn find_run(
-        self: &Arc<Self>,
-        call: &Call,
-    ) -> Result<oneshot::Sender<Box<dyn Connection>>, Rejection> {
+    pub(super) async fn find_run(self: &Arc<Self>, call: &Call) -> Result<Taker, Rejection> {
         let queue = self.queue(&call.run, &call.to);
         loop {
             let mut changed = pin!(queue.changed.notified());
@@ -123,15 +137,13 @@ impl Dispatcher {
 }
 
 impl CallQueue {
-    fn admit(
-        self: &Arc<Self>,
-        call: &Call,
-    ) -> Result<Option<oneshot::Sender<Box<dyn Connection>>>, Rejection> {
+    fn admit(self: &Arc<Self>, call: &Call) -> Result<Option<Taker>, Rejection> {
         let mut state = lock(&self.state);
         match state.owner {
-            Owner::Run | Owner::Server => {
-                Ok(state.claims.get_mut(&call.from).and_then(Option::take))
-            }
+            Owner::Run | Owner::Server => Ok(match state.claims.get_mut(&call.from) {
+                Some(Some(Taker::Family(sender))) => Some(Taker::Family(sender.clone())),
+                claim => claim.and_then(Option::take),
+            }),
             Owner::Gone => Err(Rejection::Refused("the server has dropped this run")),
             Owner::Nobody => {
                 let server = lock(&self.dispatcher.servers).get(&call.to).cloned();
@@ -185,15 +197,40 @@ pub(super) struct Claim {
 }
 
 impl Claim {
-    pub(super) async fn next_call(&self) -> Box<dyn Connection> {
+    fn offer(&self, taker: Taker) {
+        lock(&self.queue.state).claims.insert(self.peer.clone(), Some(taker));
+        self.queue.changed.notify_waiters();
+    }
+
+    pub(super) async fn next_call(&self) -> Caller {
         loop {
             let (sender, call) = oneshot::channel();
-            lock(&self.queue.state).claims.insert(self.peer.clone(), Some(sender));
-            self.queue.changed.notify_waiters();
-            if let Ok(connection) = call.await {
-                return connection;
+            self.offer(Taker::Peer(sender));
+            if let Ok(caller) = call.await {
+                return caller;
             }
         }
+    }
+
+    /// Takes every call under the claimed name, which is that of the newcomers to an open family.
+    pub(super) fn all_calls(self) -> Newcomers {
+        let (sender, calls) = mpsc::channel(NEWCOMERS);
+        self.offer(Taker::Family(sender));
+        Newcomers { _claim: self, calls }
+    }
+}
+
+/// The accepted calls of the members of an open family.
+pub(super) struct Newcomers {
+    _claim: Claim,
+    calls: mpsc::Receiver<Caller>,
+}
+
+impl Stream for Newcomers {
+    type Item = Caller;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Caller>> {
+        self.calls.poll_recv(cx)
     }
 }
 

@@ -24,7 +24,7 @@ use self::security::Security;
 #[cfg(feature = "tls")]
 pub use self::tls::Tls;
 use super::rendezvous::{Backoff, check_run_id, fresh_run_id};
-use super::{Connection, Route, Transport, misconfigured};
+use super::{Callers, Connection, Route, Transport, misconfigured};
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
 use crate::wire::printable;
@@ -123,9 +123,13 @@ impl Tcp {
     }
 
     /// Calls until the peer answers. Returns nothing if the peer's own call is the one to keep.
-    async fn dial(&self, address: &str, route: &Route) -> io::Result<Option<Box<dyn Connection>>> {
-        let (from, to) = (route.process().to_owned(), route.peer().to_owned());
-        let call = Call { run: self.run.to_string(), from, to };
+    async fn dial(
+        &self,
+        address: &str,
+        from: &str,
+        route: &Route,
+    ) -> io::Result<Option<Box<dyn Connection>>> {
+        let call = Call { run: self.run.to_string(), from: from.into(), to: route.peer().into() };
         let refused = |why: &dyn fmt::Display| {
             io::Error::new(io::ErrorKind::PermissionDenied, format!("at {address}: {why}"))
         };
@@ -140,12 +144,15 @@ impl Tcp {
                 }
                 stream.set_nodelay(true)?;
                 route.still_trying(format_args!("{address} listens, but has not taken the call"));
-                let mut connection = self.node.security.connect(stream, &call.to).await?;
-                call::write(&mut *connection, &call).await?;
-                io::Result::Ok((call::read(&mut *connection).await?, connection))
+                let mut callee = self.node.security.connect(stream, &call.to).await?;
+                call::write(&mut *callee.0, &call).await?;
+                io::Result::Ok((call::read(&mut *callee.0).await?, callee))
             };
             match attempt.await {
-                Ok((Answer::Accepted, connection)) => return Ok(Some(connection)),
+                Ok((Answer::Accepted, (connection, identity))) => {
+                    route.identify(identity);
+                    return Ok(Some(connection));
+                }
                 Ok((Answer::CallingBack, _)) => return Ok(None),
                 Ok((Answer::Refused(reason), _)) => return Err(refused(&printable(&reason))),
                 Err(error) if error.kind() == io::ErrorKind::InvalidData => {
@@ -157,6 +164,15 @@ impl Tcp {
             backoff.pause().await;
         }
     }
+
+    /// A member of an open family only calls, so any number of them can share one `Tcp`.
+    async fn join(&self, address: Option<&str>, route: &Route) -> io::Result<Box<dyn Connection>> {
+        let me = call::newcomer(route.process());
+        self.node.security.check_own(&me)?;
+        let address = address.ok_or_else(|| misconfigured("that process has no address"))?;
+        let connection = self.dial(address, &me, route).await?;
+        connection.ok_or_else(|| io::Error::other("it offers to call back, which it cannot"))
+    }
 }
 
 impl Transport for Tcp {
@@ -166,12 +182,15 @@ impl Transport for Tcp {
         let node = &self.node;
         check_run_id(&self.run)?;
         let address = node.addresses.get(route.peer()).map_err(misconfigured)?;
+        if route.joins() {
+            return self.join(address, route).await;
+        }
         let claim = node.dispatcher.claim(&self.run, route.process(), route.peer())?;
         let is_listening = node.prepare(route.process()).await?;
         match address {
             Some(address) => {
                 let dialled = tokio::select! {
-                    dialled = self.dial(address, route) => dialled?,
+                    dialled = self.dial(address, route.process(), route) => dialled?,
                     never = decline_calls(&claim), if route.leads() => match never {},
                 };
                 if let Some(connection) = dialled {
@@ -183,18 +202,33 @@ impl Transport for Tcp {
             None => return Err(misconfigured("neither of the two has an address")),
         }
         loop {
-            let mut connection = claim.next_call().await;
+            let (mut connection, identity) = claim.next_call().await;
             if call::write(&mut *connection, &Answer::Accepted).await.is_ok() {
+                route.identify(identity);
                 return Ok(connection);
             }
         }
+    }
+
+    async fn admit(&self, route: &Route) -> io::Result<Callers> {
+        check_run_id(&self.run)?;
+        let newcomer = call::newcomer(route.peer());
+        let claim = self.node.dispatcher.claim(&self.run, route.process(), &newcomer)?;
+        match self.node.prepare(route.process()).await? {
+            true => Ok(Box::pin(claim.all_calls())),
+            false => Err(misconfigured("it needs an address, for the members to call")),
+        }
+    }
+
+    fn replicas(&self, family: &str) -> Option<usize> {
+        self.node.addresses.replicas(family)
     }
 }
 
 async fn decline_calls(claim: &Claim) -> Infallible {
     loop {
         // A caller that misses the answer calls again.
-        let _ = call::write(&mut *claim.next_call().await, &Answer::CallingBack).await;
+        let _ = call::write(&mut *claim.next_call().await.0, &Answer::CallingBack).await;
     }
 }
 

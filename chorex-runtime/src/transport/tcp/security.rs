@@ -1,9 +1,11 @@
 //! The choice between plain TCP and TLS.
 
 use std::io;
+use std::net::SocketAddr;
 
 use tokio::net::TcpStream;
 
+use crate::identity::Identity;
 use crate::transport::Connection;
 
 #[derive(Clone, Debug, Default)]
@@ -37,11 +39,15 @@ impl Security {
         &self,
         stream: TcpStream,
         peer: &str,
-    ) -> io::Result<Box<dyn Connection>> {
+    ) -> io::Result<(Box<dyn Connection>, Identity)> {
+        let identity = Identity::default().with_address(stream.peer_addr()?);
         match self {
-            Self::Plain => Ok(Box::new(stream)),
+            Self::Plain => Ok((Box::new(stream), identity)),
             #[cfg(feature = "tls")]
-            Self::Tls(tls) => tls.connect(stream, peer).await,
+            Self::Tls(tls) => {
+                let (connection, name) = tls.connect(stream, peer).await?;
+                Ok((connection, identity.with_certificate_name(name.as_ref())))
+            }
         }
     }
 
@@ -62,11 +68,15 @@ impl Security {
 
 #[cfg_attr(not(feature = "tls"), expect(unused_variables))]
 impl Credentials {
-    pub(super) fn check_name(&self, process: &str) -> io::Result<()> {
+    /// Checks that the caller at `address` may be `process`.
+    pub(super) fn identify(&self, process: &str, address: SocketAddr) -> io::Result<Identity> {
+        let identity = Identity::default().with_address(address);
         match self {
-            Self::Trusted => Ok(()),
+            Self::Trusted => Ok(identity),
             #[cfg(feature = "tls")]
-            Self::Certificate(certificate) => certificate.names(process),
+            Self::Certificate(certificate) => {
+                Ok(identity.with_certificate_name(&certificate.name_for(process)?))
+            }
         }
     }
 }

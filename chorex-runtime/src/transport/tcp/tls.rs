@@ -13,15 +13,16 @@ use tokio_rustls::rustls::{self, ClientConfig, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use crate::error::{Error, ErrorKind};
-use crate::transport::{Connection, misconfigured};
+use crate::transport::{Connection, misconfigured, split_member};
 use crate::wire::printable;
 
 /// The keys for mutual TLS 1.3, for [`Tcp::with_tls`](super::Tcp::with_tls).
 ///
 /// A certificate lets its holder be a process if it lists that process's DNS name among its
 /// subject alternative names: `gate.chorex` for `gate`, and `2.worker.chorex` or `*.worker.chorex`
-/// for `worker[2]`. These names are never looked up. Both ends check, so a peer cannot speak as
-/// another.
+/// for `worker[2]`. A member of the open family `client` may have any one label in front, as in
+/// `alice.client.chorex`. These names are never looked up. Both ends check, so a peer cannot speak
+/// as another.
 ///
 /// The cryptography is rustls's default provider if the program has installed one, and otherwise
 /// ring, which has no post-quantum key exchange.
@@ -92,15 +93,16 @@ impl Tls {
     }
 
     pub(super) fn check_own(&self, process: &str) -> io::Result<()> {
-        self.own.names(process).map_err(|error| misconfigured(error.to_string()))
+        self.own.name_for(process).map(drop).map_err(|error| misconfigured(error.to_string()))
     }
 
     pub(super) async fn connect(
         &self,
         stream: TcpStream,
         peer: &str,
-    ) -> io::Result<Box<dyn Connection>> {
-        Ok(Box::new(self.connector.connect(dns_name(peer)?.into(), stream).await?))
+    ) -> io::Result<(Box<dyn Connection>, DnsName<'static>)> {
+        let name = dns_name(peer)?;
+        Ok((Box::new(self.connector.connect(name.clone().into(), stream).await?), name))
     }
 
     pub(super) async fn accept(
@@ -128,17 +130,37 @@ impl fmt::Debug for Tls {
 pub(super) struct Certificate(CertificateDer<'static>);
 
 impl Certificate {
-    pub(super) fn names(&self, process: &str) -> io::Result<()> {
-        let name = dns_name(process)?;
+    /// The name by which the certificate lets its holder be `process`.
+    pub(super) fn name_for(&self, process: &str) -> io::Result<String> {
+        let (found, process, wanted) = match split_member(process) {
+            Some((family, "")) => {
+                let family_name = dns_name(family)?;
+                let wanted = format!("have a name such as `alice.{}`", family_name.as_ref());
+                (self.name_within(family_name.as_ref()), family, wanted)
+            }
+            _ => {
+                let name = dns_name(process)?;
+                let found = self.is_valid_for(&name).then(|| name.as_ref().to_owned());
+                (found, process, format!("name `{}`", name.as_ref()))
+            }
+        };
+        found.ok_or_else(|| {
+            let message = format!("the certificate of `{process}` must {wanted}");
+            io::Error::new(io::ErrorKind::PermissionDenied, message)
+        })
+    }
+
+    fn is_valid_for(&self, name: &DnsName<'_>) -> bool {
+        let name = ServerName::DnsName(name.borrow());
         ParsedCertificate::try_from(&self.0)
-            .and_then(|parsed| {
-                rustls::client::verify_server_name(&parsed, &ServerName::DnsName(name.clone()))
-            })
-            .map_err(|_| {
-                let message =
-                    format!("the certificate of `{process}` must name `{}`", name.as_ref());
-                io::Error::new(io::ErrorKind::PermissionDenied, message)
-            })
+            .is_ok_and(|parsed| rustls::client::verify_server_name(&parsed, &name).is_ok())
+    }
+
+    /// The first name that is `domain` with one label in front, which may be a wildcard.
+    fn name_within(&self, domain: &str) -> Option<String> {
+        let parsed = webpki::EndEntityCert::try_from(&self.0).ok()?;
+        let mut names = parsed.valid_dns_names().map(str::to_ascii_lowercase);
+        names.find(|name| name.split_once('.').is_some_and(|(_, rest)| rest == domain))
     }
 }
 
@@ -151,7 +173,7 @@ fn provider() -> Arc<CryptoProvider> {
 
 /// DNS names ignore case, so capitals are refused: `Gate` could otherwise speak as `gate`.
 fn dns_name(process: &str) -> io::Result<DnsName<'static>> {
-    let (definition, member) = match process.strip_suffix(']').and_then(|p| p.split_once('[')) {
+    let (definition, member) = match split_member(process) {
         Some((family, member)) => (family, Some(member)),
         None => (process, None),
     };

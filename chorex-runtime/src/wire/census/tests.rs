@@ -91,7 +91,7 @@ impl Service {
                 census.report(self.neighbours.iter().map(|&id| ProcessId(id as u32)), *traffic);
                 *reported = *traffic;
             }
-            census.reconsider();
+            census.reconsider(true);
         }
         self.has_stopped = census.is_unanimous();
     }
@@ -120,6 +120,6 @@ fn a_neighbour_that_never_reports_holds_up_the_rest_and_no_event() {
     first.report([ProcessId(1)].into_iter(), Traffic::default());
     second.report([0, 9].map(ProcessId).into_iter(), Traffic::default());
     second.take_untold().into_iter().for_each(|report| first.hear(report));
-    first.reconsider();
+    first.reconsider(true);
     assert!(first.claims_rest() && !first.has_agreed());
 }

@@ -5,15 +5,14 @@
 //! messages; the second lets small ones stream. The receiver therefore never has to stop reading.
 //! A pinned link has only the first rule, and each of its messages is credited as it is taken.
 
-use std::sync::Mutex;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
+mod inbox;
+
 use std::task::Waker;
 
 use serde::{Deserialize, Serialize};
 
-use super::codec::{Buffer, HEADER, announced_length};
-use crate::lock::lock;
+pub(crate) use self::inbox::{Breach, Inbox, Refill};
+use super::codec::{Buffer, HEADER};
 use crate::protocol::LinkSpec;
 
 pub(crate) const WINDOW: u64 = 256 * 1024;
@@ -165,182 +164,10 @@ impl Outbox {
     }
 }
 
-/// Messages that have arrived and that the process has not yet taken.
-#[derive(Debug)]
-pub(crate) struct Inbox {
-    arrivals: Mutex<Arrivals>,
-    /// What the process has taken. It works through a batch without the lock.
-    taken_messages: AtomicU64,
-    taken_bytes: AtomicU64,
-}
-
-#[derive(Debug)]
-struct Arrivals {
-    bytes: Vec<u8>,
-    /// Whole messages lie before this.
-    whole: usize,
-    /// The next header to check starts here, which may be beyond the bytes so far.
-    next_header: usize,
-    account: Account,
-    limit: usize,
-    /// How the peer has ended, if it has.
-    ending: Option<Ending>,
-    closing: Closing,
-    /// Woken when the process closes the link.
-    on_close: Waker,
-}
-
-/// How a process has ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ending {
-    Returned,
-    LeftWaiting,
-}
-
-/// Whether the process has closed a link, and whether the peer has been told.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Closing {
-    Open,
-    Untold,
-    Told,
-}
-
-/// How a peer broke the rules of a link.
-#[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Breach {
-    TooLarge { length: usize, limit: usize },
-    NoCredit,
-}
-
-/// What a receiver whose batch has run out finds.
-#[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Refill {
-    Messages,
-    NoneYet,
-    NoneEver,
-}
-
-impl Inbox {
-    pub(crate) fn new(room: Room, limit: usize) -> Self {
-        let arrivals = Arrivals {
-            bytes: Vec::new(),
-            whole: 0,
-            next_header: 0,
-            account: Account::new(room),
-            limit,
-            ending: None,
-            closing: Closing::Open,
-            on_close: Waker::noop().clone(),
-        };
-        Self { arrivals: Mutex::new(arrivals), taken_messages: 0.into(), taken_bytes: 0.into() }
-    }
-
-    /// Adds the next bytes of the link. A message is checked by its header, before it is stored.
-    pub(crate) fn arrive(&self, chunk: &[u8]) -> Result<(), Breach> {
-        let Arrivals { bytes, whole, next_header, account, limit, closing, .. } =
-            &mut *lock(&self.arrivals);
-        if *closing != Closing::Open {
-            return Ok(());
-        }
-        bytes.extend_from_slice(chunk);
-        while let Some(rest) = bytes.get(*next_header..) {
-            *whole = *next_header;
-            let Some(length) = announced_length(rest) else { break };
-            if length > *limit {
-                return Err(Breach::TooLarge { length, limit: *limit });
-            } else if !account.has_room() {
-                return Err(Breach::NoCredit);
-            }
-            account.entered.add(length);
-            *next_header = next_header.saturating_add(length).saturating_add(HEADER);
-        }
-        Ok(())
-    }
-
-    /// Notes that nothing more will arrive. Returns whether the last message was whole.
-    pub(crate) fn finish(&self, ending: Ending) -> bool {
-        let mut arrivals = lock(&self.arrivals);
-        arrivals.ending = (arrivals.whole == arrivals.bytes.len()).then_some(ending);
-        arrivals.ending.is_some()
-    }
-
-    pub(crate) fn ending(&self) -> Option<Ending> {
-        lock(&self.arrivals).ending
-    }
-
-    /// Has `waker` woken when the process closes the link.
-    pub(crate) fn wake_on_close(&self, waker: Waker) {
-        lock(&self.arrivals).on_close = waker;
-    }
-
-    /// Drops what has arrived, and all that will.
-    pub(crate) fn close(&self) {
-        let arrivals = &mut *lock(&self.arrivals);
-        (arrivals.bytes, arrivals.whole, arrivals.next_header) = (Vec::new(), 0, 0);
-        arrivals.account.entered = arrivals.account.credited;
-        arrivals.closing = Closing::Untold;
-        arrivals.on_close.wake_by_ref();
-    }
-
-    pub(crate) fn is_closed(&self) -> bool {
-        lock(&self.arrivals).closing != Closing::Open
-    }
-
-    /// True once, after the process has closed the link.
-    pub(crate) fn is_close_due(&self) -> bool {
-        let closing = &mut lock(&self.arrivals).closing;
-        let is_due = *closing == Closing::Untold;
-        if is_due {
-            *closing = Closing::Told;
-        }
-        is_due
-    }
-
-    /// Replaces a batch that was read to its end with all whole messages that have arrived.
-    pub(crate) fn refill(&self, batch: &mut Buffer) -> Refill {
-        empty(&mut batch.bytes);
-        (batch.position, batch.end) = (0, 0);
-        let Arrivals { bytes, whole, next_header, ending, .. } = &mut *lock(&self.arrivals);
-        if *whole == 0 {
-            return if ending.is_some() { Refill::NoneEver } else { Refill::NoneYet };
-        }
-        batch.bytes.extend_from_slice(&bytes[*whole..]);
-        bytes.truncate(*whole);
-        std::mem::swap(bytes, &mut batch.bytes);
-        *next_header -= std::mem::take(whole);
-        Refill::Messages
-    }
-
-    #[inline]
-    pub(crate) fn set_taken(&self, taken: Tally) {
-        self.taken_messages.store(taken.messages, Relaxed);
-        self.taken_bytes.store(taken.bytes, Relaxed);
-    }
-
-    pub(crate) fn taken(&self) -> Tally {
-        Tally { messages: self.taken_messages.load(Relaxed), bytes: self.taken_bytes.load(Relaxed) }
-    }
-
-    /// Whether credit becomes due as soon as the process takes a message.
-    pub(crate) fn may_need_credit(&self) -> bool {
-        lock(&self.arrivals).account.is_half_full()
-    }
-
-    /// The credit to send, if there is new credit and the sender may soon need it.
-    pub(crate) fn due_credit(&self) -> Option<Tally> {
-        let account = &mut lock(&self.arrivals).account;
-        let taken = self.taken();
-        let is_due = taken != account.credited && account.is_half_full();
-        is_due.then(|| {
-            account.credited = taken;
-            taken
-        })
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::run::Ending;
 
     fn message(length: usize) -> Vec<u8> {
         [&(length as u32).to_le_bytes()[..], &vec![7; length]].concat()

@@ -1,0 +1,56 @@
+//! How many peers are at each stage, so that no question about them all has to visit each.
+
+use crate::wire::peer::Peer;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Counts {
+    /// Neighbours whose connection has not opened.
+    pub(crate) greeting: usize,
+    /// Those of them without which the process cannot start.
+    pub(crate) awaited: usize,
+    /// Neighbours that are in the run and are no services.
+    pub(crate) working: usize,
+    /// Neighbours that have not failed, and have yet to confirm the end of this process.
+    pub(crate) owed: usize,
+    /// Those of them that may not fail.
+    pub(crate) confirming: usize,
+    /// Connections of any kind that are not closed.
+    pub(crate) unclosed: usize,
+    /// Those of them whose caller has not been admitted to its open family.
+    pub(crate) callers: usize,
+    /// Members of an open family that are in the run, or have left messages behind.
+    pub(crate) seated: usize,
+}
+
+impl Counts {
+    /// What one peer adds.
+    pub(super) fn of(peer: &Peer) -> Self {
+        let (neighbour, is_caller) = (peer.neighbour(), peer.is_caller());
+        let (is_greeting, is_unclosed) = (peer.is_greeting() && !is_caller, !peer.is_closed());
+        let is_owed = is_unclosed && !is_caller && !peer.is_aborting();
+        let is_needed = !neighbour.may_fail() || neighbour.me.name.is_of_open_family();
+        let is_member = neighbour.name.is_of_open_family() && !is_caller;
+        Self {
+            greeting: is_greeting.into(),
+            awaited: (is_greeting && is_needed).into(),
+            working: (peer.is_present() && !neighbour.name.definition.service).into(),
+            owed: is_owed.into(),
+            confirming: (is_owed && !neighbour.may_fail()).into(),
+            unclosed: is_unclosed.into(),
+            callers: (is_caller && is_unclosed).into(),
+            seated: (is_member && (peer.is_present() || !neighbour.inbox.is_drained())).into(),
+        }
+    }
+
+    /// Follows a change in what one peer adds.
+    pub(super) fn replace(&mut self, mut old: Self, mut new: Self) {
+        for ((count, old), new) in self.each().into_iter().zip(old.each()).zip(new.each()) {
+            *count = *count + *new - *old;
+        }
+    }
+
+    fn each(&mut self) -> [&mut usize; 8] {
+        let Self { greeting, awaited, working, owed, confirming, unclosed, callers, seated } = self;
+        [greeting, awaited, working, owed, confirming, unclosed, callers, seated]
+    }
+}

@@ -1,0 +1,269 @@
+//! All peers of one process, and which of them need reading or writing.
+//!
+//! Each connection has a waker and a timer of its own, so a heartbeat or a message from one peer
+//! costs the same however many others there are. `failures` decides whom a failure stops.
+
+mod counts;
+mod failures;
+mod slots;
+
+use std::collections::{BTreeSet, VecDeque};
+use std::mem;
+use std::sync::Arc;
+use std::task::{Context, Waker};
+
+pub(crate) use self::counts::Counts;
+use self::slots::{Slot, Slots};
+use super::fault::Fault;
+use super::frame::Place;
+use super::neighbour::{Me, Neighbour};
+use super::peer::{Heard, Peer};
+use crate::error::{Error, ErrorKind};
+use crate::identity::Identity;
+use crate::run::clock::Instant;
+use crate::run::{Ending, Moment};
+use crate::transport::Connection;
+use crate::wake_list::WakeList;
+
+/// How many peers get their tick before the run may use the connections again.
+const TICKS_AT_ONCE: usize = 256;
+
+pub(crate) struct Peers {
+    pub(super) me: Arc<Me>,
+    slots: Slots,
+    /// The peers whose connections were woken.
+    woken: WakeList,
+    /// The peers whose links the process has used in a way that calls for a write.
+    used: WakeList,
+    /// The peers that the next write has to visit. One may be listed several times.
+    to_write: Vec<usize>,
+    /// The callers that may await the decision on their admission.
+    applicants: VecDeque<usize>,
+    /// The earliest failure of the run. Once there is one, every connection is closing.
+    fault: Option<(Moment, Fault)>,
+    symptom: Option<Error>,
+    /// The processes whose loss has been passed on.
+    lost: BTreeSet<Place>,
+    pub(super) heard: Heard,
+    /// Whether a connection was read or lost since the process last cleared this.
+    pub(crate) has_news: bool,
+}
+
+/// Which task writes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Writer {
+    /// The one that polls the process, which therefore takes no message meanwhile.
+    Run,
+    Background,
+}
+
+impl Peers {
+    /// The `neighbours` get the first positions, in order.
+    pub(super) fn new(me: Arc<Me>, neighbours: impl Iterator<Item = Arc<Neighbour>>) -> Self {
+        let (slots, woken, used, to_write, applicants, lost, heard) = Default::default();
+        let (fault, symptom, has_news) = Default::default();
+        let mut peers = Self {
+            me,
+            slots,
+            woken,
+            used,
+            to_write,
+            applicants,
+            fault,
+            symptom,
+            lost,
+            heard,
+            has_news,
+        };
+        neighbours.for_each(|neighbour| _ = peers.add(neighbour));
+        peers
+    }
+
+    /// Returns the position of the new peer.
+    pub(crate) fn add(&mut self, neighbour: Arc<Neighbour>) -> usize {
+        let (peer, index) = (Peer::new(neighbour), self.slots.vacancy());
+        peer.wake_on_use(self.used.waker(index));
+        self.slots.add(peer, self.woken.waker(index));
+        index
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Peer> {
+        self.slots.iter()
+    }
+
+    pub(crate) fn counts(&self) -> Counts {
+        self.slots.total
+    }
+
+    pub(crate) fn counts_of_family(&self, definition: usize) -> Counts {
+        self.slots.of_family(definition)
+    }
+
+    /// Gives a peer its connection, unless it or the run has failed meanwhile.
+    pub(crate) fn attach(&mut self, index: usize, connection: Box<dyn Connection>, who: Identity) {
+        if let Some(Slot { peer, waker, .. }) = self.slots.get(index)
+            && !peer.is_closed()
+        {
+            peer.neighbour().identity.get_or_init(|| who);
+            peer.attach(connection);
+            waker.wake_by_ref();
+        }
+    }
+
+    /// Whether the peer has a connection, if it has yet to greet.
+    pub(crate) fn is_late_but_connected(&mut self, index: usize) -> Option<bool> {
+        let peer = &self.slots.get(index)?.peer;
+        peer.is_greeting().then(|| peer.is_connected())
+    }
+
+    /// Whether the process cannot start without the peer, which has yet to greet.
+    pub(crate) fn is_awaited(&mut self, index: usize) -> bool {
+        self.slots.get(index).is_some_and(|slot| Counts::of(&slot.peer).awaited > 0)
+    }
+
+    /// The next caller that awaits the decision on its admission, with its position.
+    pub(crate) fn next_applicant(&mut self) -> Option<(usize, Arc<Neighbour>)> {
+        loop {
+            let index = self.applicants.pop_front()?;
+            if let Some(slot) = self.slots.get(index).filter(|slot| slot.peer.awaits_decision()) {
+                return Some((index, slot.peer.neighbour().clone()));
+            }
+        }
+    }
+
+    pub(crate) fn welcome(&mut self, index: usize, member: usize) {
+        self.change(index, |peer| peer.welcome(member));
+    }
+
+    /// Turns a caller away. `predicate` says why, of this process.
+    pub(crate) fn refuse(&mut self, index: usize, predicate: &str) {
+        let refusal = self.refusal(predicate);
+        self.change(index, |peer| peer.abort(&refusal));
+    }
+
+    fn refusal(&self, predicate: &str) -> Fault {
+        let error = Error::blame(ErrorKind::Refused, self.me.name.to_string(), predicate);
+        Fault::seen(error, &self.me)
+    }
+
+    /// Takes in what has arrived. `task` is woken when there is more.
+    pub(super) fn read(&mut self, task: &Waker) {
+        let first = self.to_write.len();
+        self.woken.drain(Some(task), |index| self.to_write.push(index));
+        for position in first..self.to_write.len() {
+            let index = self.to_write[position];
+            let Some(Slot { peer, waker, .. }) = self.slots.get(index) else { continue };
+            let result = peer.read(&mut self.heard, &mut Context::from_waker(waker));
+            self.has_news = true;
+            self.symptom = self.symptom.take().or(peer.take_symptom());
+            if peer.awaits_decision() {
+                self.applicants.push_back(index);
+            }
+            if result.is_err() {
+                // The read stopped early, and has to go on until the peer closes.
+                waker.wake_by_ref();
+            }
+            while let Some(lost) = self.heard.losses.pop() {
+                self.pass_on_loss(lost);
+            }
+            if let Err(fault) = result {
+                self.handle_fault(index, fault);
+            }
+            self.slots.settle(index);
+        }
+    }
+
+    /// Sends what is due.
+    pub(super) fn write(&mut self, writer: Writer) {
+        self.used.drain(None, |index| self.to_write.push(index));
+        if self.me.protocol.has_races {
+            self.drop_rejected();
+        }
+        self.to_write.sort_unstable();
+        self.to_write.dedup();
+        self.to_write.retain(|&index| {
+            let Some(Slot { peer, waker, .. }) = self.slots.get(index) else { return false };
+            peer.write(&mut Context::from_waker(waker));
+            let may_need_credit = peer.may_need_credit();
+            if !(self.slots.settle(index) || may_need_credit) {
+                return false;
+            }
+            // The peer needs another visit once the process takes a message. Only the run's own
+            // task can ask to be told of that without missing one.
+            if let (Writer::Run, Some(slot)) = (writer, self.slots.get(index)) {
+                slot.peer.neighbour().inbox.wake_on_next_take();
+            }
+            writer == Writer::Background
+        });
+        if self.slots.len() < self.woken.len() / 4 {
+            self.woken.truncate(self.slots.len());
+            self.used.truncate(self.slots.len());
+            self.to_write.shrink_to_fit();
+            self.applicants.shrink_to_fit();
+        }
+    }
+
+    /// Applies `change` to one peer, and has the next write visit it.
+    fn change(&mut self, index: usize, change: impl FnOnce(&mut Peer)) {
+        if let Some(slot) = self.slots.get(index) {
+            change(&mut slot.peer);
+            self.slots.settle(index);
+            self.to_write.push(index);
+        }
+    }
+
+    pub(super) fn change_all(&mut self, mut change: impl FnMut(&mut Peer)) {
+        (0..self.slots.len()).for_each(|index| self.change(index, &mut change));
+    }
+
+    pub(super) fn next_tick(&self) -> Option<Instant> {
+        self.slots.next_tick()
+    }
+
+    /// The next tick, if it may be sooner than when this was last asked.
+    pub(super) fn take_earlier_tick(&mut self) -> Option<Instant> {
+        mem::take(&mut self.slots.has_earlier_tick).then(|| self.next_tick())?
+    }
+
+    /// Queues the heartbeats that are due, and counts silence. Returns whether more are due.
+    pub(super) fn tick(&mut self, now: Instant) -> bool {
+        for _ in 0..TICKS_AT_ONCE {
+            let Some(index) = self.slots.take_due(now) else { return false };
+            if let Some(Err(fault)) = self.slots.get(index).map(|slot| slot.peer.tick()) {
+                self.handle_fault(index, fault);
+            }
+            self.change(index, |_| {});
+        }
+        true
+    }
+
+    /// Tells the peers that the process has ended.
+    pub(crate) fn finish(&mut self, ending: Ending) {
+        let refusal = (self.counts().callers > 0).then(|| self.refusal("has ended"));
+        self.change_all(|peer| match refusal.as_ref().filter(|_| peer.is_caller()) {
+            Some(refusal) => peer.abort(refusal),
+            None => peer.finish(ending),
+        });
+    }
+
+    /// A number that changes while connections take what this process writes.
+    pub(crate) fn written(&self) -> u64 {
+        self.iter().map(Peer::written).sum()
+    }
+
+    pub(crate) fn take_symptom(&mut self) -> Option<Error> {
+        self.symptom.take()
+    }
+
+    /// Returns the result of the run, and drops the connections. After a success, those of peers
+    /// that may fail and have yet to confirm are kept.
+    pub(super) fn close(&mut self) -> Result<(), Error> {
+        let fault = mem::take(&mut self.fault);
+        self.change_all(|peer| {
+            if fault.is_some() || peer.is_aborting() || !peer.is_connected() {
+                peer.close();
+            }
+        });
+        fault.map_or(Ok(()), |(_, fault)| Err(fault.error))
+    }
+}

@@ -1,0 +1,117 @@
+//! Where the peers are kept, with their counts and the times of their next ticks.
+//!
+//! The neighbours that a run starts with come first, and stay. The members of open families take
+//! the slots after them, and leave nothing behind.
+
+use std::collections::BTreeSet;
+use std::task::Waker;
+
+use super::counts::Counts;
+use crate::run::clock::Instant;
+use crate::wire::peer::{Pace, Peer};
+
+#[derive(Default)]
+pub(super) struct Slots {
+    all: Vec<Option<Box<Slot>>>,
+    free: BTreeSet<usize>,
+    ticks: BTreeSet<(Instant, usize)>,
+    /// Whether a tick was set that comes before all others.
+    pub(super) has_earlier_tick: bool,
+    pub(super) total: Counts,
+    /// By definition, as far as the last open family with a caller.
+    by_family: Vec<Counts>,
+}
+
+pub(super) struct Slot {
+    pub(super) peer: Peer,
+    /// The waker of its connection.
+    pub(super) waker: Waker,
+    counted: Counts,
+    /// The pace for which the next tick was set, and its time.
+    tick: Option<(Pace, Instant)>,
+}
+
+impl Slots {
+    pub(super) fn len(&self) -> usize {
+        self.all.len()
+    }
+
+    /// Where the next peer will go.
+    pub(super) fn vacancy(&self) -> usize {
+        self.free.first().copied().unwrap_or(self.all.len())
+    }
+
+    pub(super) fn add(&mut self, peer: Peer, waker: Waker) {
+        let index = self.free.pop_first().unwrap_or(self.all.len());
+        self.all.resize_with(self.all.len().max(index + 1), || None);
+        let counted = Counts::default();
+        self.all[index] = Some(Box::new(Slot { peer, waker, counted, tick: None }));
+        self.settle(index);
+    }
+
+    /// A late wake-up may name a slot that has been left since.
+    #[inline]
+    pub(super) fn get(&mut self, index: usize) -> Option<&mut Slot> {
+        self.all.get_mut(index)?.as_deref_mut()
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Peer> {
+        self.all.iter().flatten().map(|slot| &slot.peer)
+    }
+
+    pub(super) fn of_family(&self, definition: usize) -> Counts {
+        self.by_family.get(definition).copied().unwrap_or_default()
+    }
+
+    /// Follows any change to a peer. Returns whether it is a member that has ended, and whose seat
+    /// becomes free once its messages are taken.
+    pub(super) fn settle(&mut self, index: usize) -> bool {
+        let Some(Some(slot)) = self.all.get_mut(index) else { return false };
+        let pace = slot.peer.pace();
+        if pace != slot.tick.map(|(pace, _)| pace) {
+            slot.tick.inspect(|&(_, due)| _ = self.ticks.remove(&(due, index)));
+            slot.tick = pace.map(|pace| (pace, Instant::now() + pace.delay()));
+            self.ticks.extend(slot.tick.map(|(_, due)| (due, index)));
+            self.has_earlier_tick |= self.ticks.first().is_some_and(|&(_, first)| first == index);
+        }
+        let (old, new) = (slot.counted, Counts::of(&slot.peer));
+        let is_leaving = new.seated > 0 && !slot.peer.is_present();
+        if new == old {
+            return is_leaving;
+        }
+        slot.counted = new;
+        self.total.replace(old, new);
+        let name = &slot.peer.neighbour().name;
+        if name.is_of_open_family() {
+            self.by_family.resize(self.by_family.len().max(name.position + 1), Counts::default());
+            self.by_family[name.position].replace(old, new);
+            if new == Counts::default() {
+                self.remove(index);
+            }
+        }
+        is_leaving
+    }
+
+    fn remove(&mut self, index: usize) {
+        self.all[index] = None;
+        self.free.insert(index);
+        while self.all.pop_if(|slot| slot.is_none()).is_some() {
+            self.free.pop_last();
+        }
+        if self.all.len() < self.all.capacity() / 4 {
+            self.all.shrink_to(2 * self.all.len());
+        }
+    }
+
+    pub(super) fn next_tick(&self) -> Option<Instant> {
+        self.ticks.first().map(|&(due, _)| due)
+    }
+
+    /// A peer whose tick is due. Settling it sets its next.
+    pub(super) fn take_due(&mut self, now: Instant) -> Option<usize> {
+        self.next_tick().filter(|&due| due <= now)?;
+        let (_, index) = self.ticks.pop_first()?;
+        self.get(index)?.tick = None;
+        Some(index)
+    }
+}
