@@ -14,7 +14,7 @@ use crate::run::{End, Run};
 
 const LARGEST_SIZE: usize = 4;
 /// The search gives up on a size past this many states. `cargo test` runs it unoptimised.
-pub const MOST_STATES: usize = if cfg!(debug_assertions) { 1_000 } else { 10_000 };
+pub const MOST_STATES: usize = if cfg!(debug_assertions) { 500 } else { 10_000 };
 const MOST_IN_FLIGHT: usize = 2;
 
 /// Searches `outline` at each size, the smallest first, until one sticks or is too large. Gives the

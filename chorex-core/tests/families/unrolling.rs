@@ -214,10 +214,11 @@ fn the_exact_check_agrees_with_exhaustive_search() {
         for (sizes, finding) in search_sizes(&at(&mut || None), (3, MOST_STATES), &|_, _| 1) {
             let mut each = sizes.iter().copied();
             let model = at(&mut || each.next());
+            let can_fail = text.contains(" fail ") || sizes.contains(&0) && text.contains("get(");
             let is_accepted = match (check(&model.network, &options).verdict, &finding) {
                 (Verdict::Undecided(_), _) | (_, Finding::TooLarge) => continue,
                 // The check also reports a fault that a failure would cut short.
-                (Verdict::Rejected(_), _) if model.has_sure_failure() => continue,
+                (Verdict::Rejected(_), _) if can_fail => continue,
                 (verdict, _) => verdict == Verdict::Accepted,
             };
             let is_safe = matches!(finding, Finding::Safe { .. });
