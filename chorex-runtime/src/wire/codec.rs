@@ -8,6 +8,8 @@ use std::fmt;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::reader::{Unreadable, read};
+
 /// Each message starts with the length of the rest, as a little-endian `u32`.
 pub(super) const HEADER: usize = 4;
 
@@ -38,8 +40,10 @@ pub fn unknown_variant<T>(variant: u32) -> Coded<T> {
 /// Why a message could not be encoded or decoded.
 #[derive(Debug)]
 pub enum CodecError {
-    /// Postcard or the payload's type refused.
-    Postcard(postcard::Error),
+    /// Postcard or the payload's type refused to write it.
+    Unwritable(postcard::Error),
+    /// Its bytes are not a payload of its type, or pass a limit.
+    Unreadable(Unreadable),
     /// The lane has no such variant.
     UnknownVariant(u32),
     /// This many bytes followed the payload.
@@ -49,11 +53,12 @@ pub enum CodecError {
 impl fmt::Display for CodecError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Postcard(postcard::Error::WontImplement) => f.write_str(
-                "its type needs a self-describing format (as `untagged` enums and JSON values \
-                 do), and postcard is not one",
+            Self::Unwritable(postcard::Error::SerializeSeqLengthUnknown) => f.write_str(
+                "its type has a list or a map that does not state its length, as with `flatten`, \
+                 and postcard needs that",
             ),
-            Self::Postcard(error) => error.fmt(f),
+            Self::Unwritable(error) => error.fmt(f),
+            Self::Unreadable(error) => error.fmt(f),
             Self::UnknownVariant(variant) => write!(f, "the link has no message number {variant}"),
             Self::LeftOver(bytes) => write!(f, "{bytes} bytes were left over"),
         }
@@ -71,13 +76,13 @@ pub struct Buffer {
 impl<T: Serialize + DeserializeOwned> Codec<T> for Buffer {
     #[inline]
     fn put(&mut self, variant: u32, value: &T) -> Coded<()> {
-        append(&mut self.bytes, &(variant, value)).map_err(CodecError::Postcard)
+        append(&mut self.bytes, &(variant, value)).map_err(CodecError::Unwritable)
     }
 
     #[inline]
     fn take(&mut self) -> Coded<T> {
         let unread = &self.bytes[self.position..self.end];
-        let (value, rest) = postcard::take_from_bytes(unread).map_err(CodecError::Postcard)?;
+        let (value, rest) = read(unread).map_err(CodecError::Unreadable)?;
         self.position = self.end - rest.len();
         Ok(value)
     }
