@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use chorex_core::Site;
-use chorex_core::check::Traffic;
+use chorex_core::check::{Mode, Options, Traffic};
 use chorex_core::template::{self, Accepted, Model, Question, Texts, Type, Value};
 
 use super::sure_types::SureTypes;
@@ -15,9 +15,21 @@ use crate::tokens::{Errors, text, types};
 pub fn check(module: &Module, program: &Program, errors: &mut Errors) -> Option<Accepted> {
     let types = SureTypes::new(module, program);
     let well_typed = |model: &Model, traffic: &Traffic| types.agree(model, traffic);
-    template::check(&program.template, &RustTexts::new(program), &module.options, well_typed)
-        .map_err(|refusal| refusals::report(module, program, refusal, errors))
-        .ok()
+    let texts = RustTexts::new(program);
+    let mut check = |options: &Options| {
+        template::check(&program.template, &texts, options, well_typed)
+            .map_err(|refusal| refusals::report(module, program, options, refusal, errors))
+            .ok()
+    };
+    let accepted = check(&module.options)?;
+    let has_races = accepted.cases.iter().any(|case| case.model.network.has_races());
+    if module.options.mode == Mode::Async || !has_races {
+        return Some(accepted);
+    }
+    // A run's links have queues even under `sync`, and a queue can change who wins a race.
+    let mut queued = module.options.clone();
+    queued.mode = Mode::Async;
+    check(&queued)
 }
 
 struct RustTexts<'a> {

@@ -1,5 +1,6 @@
 //! Words each reason for which core does not accept a program.
 
+use chorex_core::Options;
 use chorex_core::families::Unproved;
 use chorex_core::template::{
     IndexFault, MAX_CASES, MAX_NODES, MAX_UNROLLED_ROUNDS, Model, Refusal, UnrollError,
@@ -10,13 +11,19 @@ use crate::lower::program::Program;
 use crate::parse::Module;
 use crate::tokens::Errors;
 
-pub fn report(module: &Module, program: &Program, refusal: Refusal, errors: &mut Errors) {
+pub fn report(
+    module: &Module,
+    program: &Program,
+    options: &Options,
+    refusal: Refusal,
+    errors: &mut Errors,
+) {
     match refusal {
         Refusal::Malformed(faults) => {
             faults.iter().for_each(|fault| malformed(module, program, fault, errors));
         }
         Refusal::Sticks { model, analysis, gave_up } => {
-            report::explain(module, program, (&model, &analysis), gave_up, errors);
+            report::explain(module, program, options, (&model, &analysis), gave_up, errors);
         }
         Refusal::Unproved { outline, unproved, searched } => {
             let site = outline.network.node(unproved.at.node).site;

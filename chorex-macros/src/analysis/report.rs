@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use chorex_core::check::{Analysis, Event, Fault, FaultKind, Verdict};
+use chorex_core::check::{Analysis, Event, Fault, FaultKind, Options, Verdict};
 use chorex_core::report::{self, Dialect, Source, Test};
 use chorex_core::template::{MAX_UNROLLED_ROUNDS, Model};
 use chorex_core::{ProcessId, Site};
@@ -24,12 +24,13 @@ struct RustSource<'a> {
 pub fn explain(
     module: &Module,
     program: &Program,
+    options: &Options,
     (model, analysis): (&Model, &Analysis),
     gave_up: bool,
     errors: &mut Errors,
 ) {
     let source = RustSource { module, program, model };
-    let mut diagnostics = report::explain(&model.network, &module.options, analysis, &source);
+    let mut diagnostics = report::explain(&model.network, options, analysis, &source);
     let fault = match &analysis.verdict {
         Verdict::Rejected(faults) => faults.first(),
         _ => None,
@@ -84,6 +85,9 @@ pub fn explain(
     let sizes = super::sizes_in_words(module, &model.sizes);
     if let Some(story) = diagnostics.iter_mut().find_map(|first| first.story.as_mut()) {
         story.notes.extend(smaller_than_declared(module, model));
+        story.notes.extend((options.mode != module.options.mode).then(|| {
+            "this run needs queues, which links have even under `#[chorex(sync)]`".to_owned()
+        }));
     }
     for mut diagnostic in diagnostics {
         if let Some(sizes) = &sizes {

@@ -277,3 +277,31 @@ fn giving_up_by_a_failure_is_followed() {
     assert!(is_safe(&quote!(let mut got = None; #stored got.ok_or("late")?;)));
     assert!(!is_safe(&quote!(let mut got = None; #stored got.or(other).ok_or("late")?;)));
 }
+
+#[test]
+fn sync_does_not_count_on_an_order_that_a_queue_can_change() {
+    let module = |late_arm| {
+        quote!(
+            #[chorex(sync)]
+            mod m {
+                async fn hub() {
+                    select! {
+                        _ = first.recv::<u8>() => second.recv::<()>(),
+                        () = second.recv::<()>() => { #late_arm }
+                    }
+                }
+                async fn first() {
+                    hub.send(1);
+                    second.send(());
+                }
+                async fn second() {
+                    first.recv::<()>();
+                    hub.send(());
+                }
+            }
+        )
+    };
+    accepted(parse_network, module(quote!(first.recv::<u8>();)));
+    let errors = findings(parse_network, module(quote!())).err().unwrap();
+    assert!(errors[0].contains("this run needs queues"), "{errors:?}");
+}

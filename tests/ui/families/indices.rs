@@ -11,7 +11,6 @@ chorex::network!(
 
         #[replicas(3)]
         async fn worker() {
-            worker.broadcast(4);
             async fn name() -> usize {
                 worker.index()
             }
