@@ -201,7 +201,7 @@ impl Dialect {
     pub(super) fn condition(self, test: Test, text: &str) -> String {
         match test {
             Test::Round => format!("`for {text}`"),
-            Test::Condition | Test::Pattern | Test::Arm => format!("`{text}`"),
+            Test::Condition | Test::Pattern | Test::Arm | Test::Member => format!("`{text}`"),
         }
     }
 }

@@ -36,6 +36,8 @@ pub enum Test {
     Round,
     /// Whether an arm of a race among local futures is the first to be ready.
     Arm,
+    /// Which member of a family is chosen at run time.
+    Member,
 }
 
 /// What a front end knows of its sites.

@@ -141,6 +141,7 @@ impl Wording<'_> {
     /// A clause that says which way a conditional goes, as in "`x > 0` (line 3) is true".
     pub fn outcome(&self, node: NodeId, then: bool) -> String {
         let outcome = match (self.source.test(self.site(node)), then) {
+            (Test::Member, _) => "gives any member",
             (Test::Arm, true) => "wins",
             (Test::Arm, false) => "loses",
             (Test::Condition, true) => "is true",

@@ -106,6 +106,11 @@ impl<'a> PayloadFinder<'a> {
                     Some(Payload::None)
                 }
                 None if self.may_complain && !ends[0].is_used => None,
+                None if let Some(ty) =
+                    ends.iter().find_map(|end| end.communication.literal_type.as_ref()) =>
+                {
+                    Some(Payload::Fixed(Box::new(ty.clone())))
+                }
                 _ => Some(self.unstated(ends)),
             };
         };

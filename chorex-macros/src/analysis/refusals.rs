@@ -3,7 +3,7 @@
 use chorex_core::Options;
 use chorex_core::families::Unproved;
 use chorex_core::template::{
-    IndexFault, MAX_CASES, MAX_NODES, MAX_UNROLLED_ROUNDS, Model, Refusal, UnrollError,
+    IndexFault, MAX_CASES, MAX_NODES, MAX_UNROLLED_ROUNDS, Model, Refusal, Replicas, UnrollError,
 };
 
 use super::report;
@@ -47,22 +47,34 @@ fn not_proved(
     searched: Option<usize>,
 ) -> String {
     let families = module.definitions.iter().zip(&outline.sizes).filter(|of| of.1.is_none());
-    let (families, is_bounded): (Vec<String>, Vec<bool>) = families
-        .map(|(family, _)| {
-            (format!("`{}`", family.name), family.replicas.is_some_and(|of| of.most().is_some()))
-        })
-        .unzip();
-    let names = families.join(" and ");
-    let note = searched.filter(|&size| size > 0).map_or(String::new(), |size| {
-        format!("\nnote: the check found no run that sticks with up to {size} members")
-    });
-    let help = match is_bounded.contains(&false) {
-        true => "a bounded range, such as `#[replicas(1..=4)]`, is checked exactly at each size",
-        false => "a smaller family is checked exactly; this one has too many states for that",
+    let (names, sizes): (Vec<String>, Vec<Option<Replicas>>) =
+        families.map(|(family, _)| (format!("`{}`", family.name), family.replicas)).unzip();
+    let is_open = sizes.contains(&Some(Replicas::Open));
+    let (doubt, early, help) = if is_open {
+        (
+            "a member may join at any time: after a loop, a `broadcast` or a `close`, and after \
+             its peers have finished",
+            " that all join at the start",
+            "if a member waits for a peer that may not know of it, race that wait with the peer's \
+             `ended()`",
+        )
+    } else {
+        let is_bounded = sizes.iter().flatten().all(|size| size.most().is_some());
+        let help = match is_bounded {
+            true => "a smaller family is checked exactly; this one has too many states for that",
+            false => {
+                "a bounded range, such as `#[replicas(1..=4)]`, is checked exactly at each size"
+            }
+        };
+        ("the proof knows neither the number of members nor their indices", "", help)
     };
+    let searched = searched.filter(|&size| size > 0).map_or(String::new(), |size| {
+        format!("\nnote: the check found no run that sticks with up to {size} members{early}")
+    });
     format!(
-        "the check cannot prove this safe for every size of {names}: {}\nnote: the proof knows \
-         neither the number of members nor their indices{note}\nhelp: {help}",
+        "the check cannot prove this safe for every size of {}: {}\nnote: \
+         {doubt}{searched}\nhelp: {help}",
+        names.join(" and "),
         unproved.reason
     )
 }

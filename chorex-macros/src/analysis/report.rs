@@ -195,6 +195,7 @@ impl Source for RustSource<'_> {
 
     fn test(&self, site: Site) -> Test {
         match self.program.site(site).kind {
+            _ if self.program.site(site).is_get() => Test::Member,
             SiteKind::Round(_) => Test::Round,
             SiteKind::Pattern => Test::Pattern,
             SiteKind::LocalArm => Test::Arm,
@@ -204,6 +205,7 @@ impl Source for RustSource<'_> {
 
     fn is_editable(&self, site: Site) -> bool {
         !matches!(self.program.site(site).kind, SiteKind::Copy)
+            && !self.program.site(site).is_get()
             && self
                 .program
                 .site(site)

@@ -147,7 +147,16 @@ impl<'a> Values<'a> {
     /// Says which conditions on the way to the fault went their way for no known reason.
     pub fn guesses(&self) -> Vec<String> {
         let (mut guessed, mut past_bound): (Vec<String>, Vec<String>) = (Vec::new(), Vec::new());
-        for at in self.branches() {
+        let (chosen, branches): (Vec<_>, Vec<_>) =
+            self.branches().partition(|at| self.program.site(self.site(at.node)).is_get());
+        let chosen = chosen.first().map(|at| {
+            format!(
+                "the check does not follow the index in {}; to be sure of which member it is, \
+                 keep the one that `next` or `iter` has bound",
+                self.quote(at.node)
+            )
+        });
+        for at in branches {
             let list =
                 match (self.model.tests.get(&at.node), &self.program.site(self.site(at.node)).kind)
                 {
@@ -177,6 +186,6 @@ impl<'a> Values<'a> {
                 past_bound.join(" and ")
             )
         });
-        guessed.into_iter().chain(past_bound).collect()
+        guessed.into_iter().chain(past_bound).chain(chosen).collect()
     }
 }

@@ -73,7 +73,7 @@ impl Filler<'_> {
             // The index comes first, as it may communicate.
             Binder::Get => {
                 return quote_spanned!(span=> ({
-                    let #member = #index;
+                    let #member: ::core::primitive::usize = #index;
                     #found
                     #family.get(#member)
                 }));

@@ -8,7 +8,7 @@ use syn::{Expr, ExprMethodCall, GenericArgument, Path, Type, TypePath};
 use super::program::{Binder, Communication, Hole, Label, Operation};
 use super::{Lowerer, Peer};
 use crate::tokens::expressions::{bare, bare_mut, plain_ident};
-use crate::tokens::{Extent, name_of, text};
+use crate::tokens::{Extent, name_of, text, types};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Method {
@@ -261,6 +261,8 @@ impl Lowerer<'_> {
             peers: Peers { definition: peer.index, audience },
             annotation,
             is_type_in_doubt: self.scope.may_hide_types,
+            literal_type: (call.args.first().filter(|_| operation == Operation::Send))
+                .and_then(types::of_literal),
             parameter_type: None,
             generic_type: None,
             labels: Vec::new(),

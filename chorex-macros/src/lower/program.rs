@@ -161,6 +161,10 @@ impl SiteInfo {
         matches!(self.kind, SiteKind::Communication(_) | SiteKind::Race)
     }
 
+    pub fn is_get(&self) -> bool {
+        self.communication().is_some_and(|call| call.operation == Operation::Bind(Binder::Get))
+    }
+
     pub fn communication(&self) -> Option<&Communication> {
         match &self.kind {
             SiteKind::Communication(communication) => Some(communication),
@@ -224,6 +228,8 @@ pub struct Communication {
     pub annotation: Option<Type>,
     /// Whether a name in that type may mean something else at the top of the module.
     pub is_type_in_doubt: bool,
+    /// The type of the value that is sent, if that is a literal which can have only one.
+    pub literal_type: Option<Type>,
     /// The type of the procedure's parameter that is sent, if one is.
     pub parameter_type: Option<Type>,
     /// The type as its procedure writes it, if it mentions that procedure's own generic parameters.

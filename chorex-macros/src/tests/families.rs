@@ -212,3 +212,24 @@ fn a_constant_may_still_be_named_open() {
     );
     assert_eq!(accepted(parse_network, source).accepted.unwrap().cases[0].model.sizes[1], Some(2));
 }
+
+#[test]
+fn a_flag_that_comes_from_an_index_is_followed() {
+    let boss = quote!(for w in worker.iter() {
+        if w.recv::<bool>() {
+            w.send::<u8>(1);
+        }
+    });
+    let worker = quote! {
+        let leads = worker.index() == 0;
+        boss.send(leads);
+        if leads { boss.recv::<u8>(); }
+    };
+    accepted(parse_network, module(&quote!(#[replicas(1..)]), &boss, &worker));
+}
+
+#[test]
+fn a_literal_states_the_type_of_a_message_that_nobody_takes() {
+    let sends = quote!(boss.send(()); boss.send(true); boss.send(1_u8););
+    assert_safe(quote!(), quote!(worker.close();), sends);
+}

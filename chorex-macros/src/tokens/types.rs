@@ -168,3 +168,18 @@ pub fn element_of_vec(ty: &Type) -> Option<&Type> {
         _ => None,
     }
 }
+
+/// The type of `()`, of `true` and `false`, and of a number with a suffix.
+pub fn of_literal(value: &syn::Expr) -> Option<Type> {
+    let name = match value {
+        syn::Expr::Tuple(unit) if unit.elems.is_empty() => "()",
+        syn::Expr::Lit(literal) => match &literal.lit {
+            syn::Lit::Bool(_) => "bool",
+            syn::Lit::Int(number) => number.suffix(),
+            syn::Lit::Float(number) => number.suffix(),
+            _ => return None,
+        },
+        _ => return None,
+    };
+    syn::parse_str(name).ok()
+}

@@ -401,7 +401,7 @@ impl Candidates<'_> {
                 let reactions: Vec<Reaction> =
                     match self.wording.source.test(self.wording.site(choice.node)) {
                         Test::Round => [Reaction::Finish].into_iter().chain(skips).collect(),
-                        Test::Condition | Test::Pattern | Test::Arm => {
+                        Test::Condition | Test::Pattern | Test::Arm | Test::Member => {
                             skips.chain([Reaction::Finish]).collect()
                         }
                     };

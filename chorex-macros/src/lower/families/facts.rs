@@ -1,5 +1,5 @@
 //! `family.len()`, `index()` and `identity()`. They communicate nothing, so they may stand in
-//! closures and in the arguments of macros.
+//! the arguments of macros, and most in closures.
 
 use chorex_core::template::{Formula, Part, Replicas, Type, Width};
 use proc_macro2::{Literal, TokenStream};
@@ -9,7 +9,7 @@ use syn::{Expr, Ident};
 use crate::lower::Lowerer;
 use crate::lower::opaque::Barrier;
 use crate::tokens::expressions::plain_ident;
-use crate::tokens::{name_of, names};
+use crate::tokens::{Extent, name_of, names};
 
 const USIZE: Type = Type::Integer(Some(Width::USIZE));
 
@@ -65,12 +65,24 @@ impl Lowerer<'_> {
         method: &Ident,
     ) -> Option<TokenStream> {
         let (ports, sizes) = (names::ports(), names::sizes());
-        Some(match self.fact(name, method)? {
+        let fact = self.fact(name, method)?;
+        // Such code would hold on to the ports while the process needs them.
+        if matches!(fact, Fact::Size(_, Replicas::Open) | Fact::Identity(_))
+            && matches!(self.barrier, Some(Barrier::Closure | Barrier::AsyncBlock))
+        {
+            let message = format!(
+                "a closure or an `async` block cannot ask for `{name}.{method}()`\nhelp: take it \
+                 with `let` first"
+            );
+            self.errors.at(Extent { first: name.span(), last: method.span() }, message);
+            return Some(quote!(__chorex::unreached(())));
+        }
+        Some(match fact {
             Fact::Size(_, Replicas::Fixed(size)) => {
                 Literal::usize_suffixed(size).into_token_stream()
             }
             Fact::Size(family, Replicas::Open) => {
-                if self.is_unbounded() {
+                if self.is_unbounded(self.definition) {
                     let message = format!(
                         "a member of a family of any size cannot count the members of \
                          `{name}`\nhelp: have a single process count them, and send the number"
@@ -91,9 +103,20 @@ impl Lowerer<'_> {
         })
     }
 
-    fn is_unbounded(&self) -> bool {
-        let own = self.peers.values().find(|peer| peer.index == self.definition);
-        own.and_then(|own| own.replicas).is_some_and(|size| size.most().is_none())
+    fn is_unbounded(&self, definition: usize) -> bool {
+        let family = self.peers.values().find(|peer| peer.index == definition);
+        family.and_then(|family| family.replicas).is_some_and(|size| size.most().is_none())
+    }
+
+    /// Whether `formula` reads the size of a family that has no upper limit, or an index in one.
+    pub(in crate::lower) fn depends_on_any_size(&self, formula: &Formula) -> bool {
+        let mut depends = false;
+        formula.for_each_part(&mut |part| match *part {
+            Part::Size { definition, .. } => depends |= self.is_unbounded(definition),
+            Part::Member => depends |= self.is_unbounded(self.definition),
+            _ => {}
+        });
+        depends
     }
 
     /// Replaces `expr` by its value, if it asks for a fact. Tells whether it does.

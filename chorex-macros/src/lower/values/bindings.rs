@@ -154,7 +154,9 @@ impl Lowerer<'_> {
         let stated = written.map(arithmetic::type_of).filter(|&ty| ty != Type::Other);
         let ty = stated.unwrap_or(element.unwrap_or(&value).ty());
         let value = value.inferred(ty);
-        let fixed = (!is_mutable && value.is_fixed()).then(|| value.clone());
+        // The proof for every size cannot work this out, but it can follow it in a variable.
+        let is_beyond_proof = ty == Type::Bool && self.depends_on_any_size(&value);
+        let fixed = (!is_mutable && value.is_fixed() && !is_beyond_proof).then(|| value.clone());
         let id = match *value.part() {
             // A value that has no name yet becomes the variable.
             Part::Read(Location { variable, .. })
