@@ -75,7 +75,6 @@ impl Lowerer<'_> {
                  with `let` first"
             );
             self.errors.at(Extent { first: name.span(), last: method.span() }, message);
-            return Some(quote!(__chorex::unreached(())));
         }
         Some(match fact {
             Fact::Size(_, Replicas::Fixed(size)) => {
