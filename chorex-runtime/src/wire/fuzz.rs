@@ -182,3 +182,47 @@ fn every_cut_and_a_change_at_every_byte_of_a_valid_stream_is_handled() {
         }
     }
 }
+
+#[test]
+fn any_order_of_frames_is_handled_at_each_stage_of_the_greeting() {
+    use super::census::{Report, Traffic};
+    use super::flow::Tally;
+    use super::frame::Place;
+
+    let (mut random, mut endings) =
+        (fastrand::Rng::with_seed(15), std::collections::HashSet::new());
+    for _ in 0..5000 {
+        let pair = random.usize(..PAIRS.len());
+        let ((mut encoder, greeting), mut rest) = (greeting(pair, random.usize(..6)), Vec::new());
+        for _ in 0..4 {
+            let mut number = || random.choice([0, 0, 1, 2, 5, u64::MAX]).unwrap();
+            let (first, second) = (number(), number());
+            let report = Report {
+                origin: first as u32,
+                number: second,
+                neighbours: &[1][..],
+                traffic: Traffic { sent: first, taken: second },
+                agrees_to: None,
+                serial: second,
+            };
+            let culprit = ["host", "node[0]", "node[1]"][first as usize % 3];
+            let frames = [
+                Frame::Data(&[2, 0, 0, 0, 0, 0][..(first as usize).min(6)]),
+                Frame::Credit(Tally { messages: first, bytes: second }),
+                Frame::Finish { taken: first },
+                Frame::Farewell,
+                Frame::Abort { kind: second as u8, culprit, message: "m" },
+                Frame::Close,
+                Frame::Idle { taken: first },
+                Frame::Report(report),
+                Frame::Sizes(&[3, 0, 0, 0, 0][..(first as usize).min(5)]),
+                Frame::Welcome { index: first },
+                Frame::Lost(Place { definition: first as u32, member: second as u32 }),
+            ];
+            encoder.encode(random.choice(frames).unwrap(), &mut rest);
+        }
+        let Fed { run_failure, peer_failure, .. } = feed(pair, &greeting, &rest);
+        endings.insert((run_failure.is_some(), peer_failure.is_some()));
+    }
+    assert!([(false, false), (false, true), (true, false)].iter().all(|it| endings.contains(it)));
+}
