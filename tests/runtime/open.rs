@@ -19,6 +19,7 @@ in_every_way!(
     members_join_fail_and_leave,
     a_member_that_may_not_fail_and_a_stream_that_panics_fail_the_run,
     an_endless_stream_gets_no_further_than_its_members,
+    a_host_that_works_through_its_members_is_not_swamped,
     members_join_while_their_host_does_something_else,
     a_member_that_one_host_has_seen_is_seen_by_the_other,
     services_come_to_rest_once_admission_has_closed,
@@ -126,6 +127,42 @@ async fn an_endless_stream_gets_no_further_than_its_members(way: Way) {
         assert!(most < 1_000, "{most} at once, with {messages} messages each");
         assert_eq!(Arc::strong_count(&token), 1);
     }
+}
+
+chorex::network!(
+    mod rounds {
+        /// Has an exchange with each member in turn, and gives the most that existed at once.
+        async fn host(rounds: usize) -> usize {
+            let mut most = 0;
+            for _ in 0..rounds {
+                for member in guest.iter() {
+                    member.send(0);
+                    tokio::select! {
+                        _ = member.recv::<u8>() => {}
+                        _ = member.ended() => {}
+                    }
+                }
+                most = most.max(guest.len());
+                tokio::task::yield_now().await;
+            }
+            most
+        }
+
+        #[replicas(open)]
+        async fn guest() {
+            tokio::select! {
+                number = host.recv::<u8>() => host.send(number),
+                _ = host.ended() => {}
+            }
+            host.close();
+        }
+    }
+);
+
+async fn a_host_that_works_through_its_members_is_not_swamped(way: Way) {
+    let guests = stream::repeat_with(rounds::guest).take(20_000);
+    let most = run!(way, rounds(rounds::host(3), guests)).unwrap().host;
+    assert!(most < 2_000, "{most} at once");
 }
 
 chorex::network!(

@@ -42,7 +42,7 @@ struct Host {
 const CLOSED: usize = 1;
 
 /// What a process was doing when it was called.
-const WAS_WAITING: u8 = 0;
+const WAS_IDLE: u8 = 0;
 const WAS_BUSY: u8 = 1;
 const UNANSWERED: u8 = 2;
 
@@ -162,7 +162,12 @@ impl RunState {
     pub(super) fn answer_call(&self, process: ProcessId, joining: &Joining) {
         let Some(answer) = joining.answers.peek(process.index()) else { return };
         if answer.load(Relaxed) == UNANSWERED {
-            answer.store(if self.is_waiting(process) { WAS_WAITING } else { WAS_BUSY }, Release);
+            // A host that waits for one member is in the middle of its work. If each such wait let
+            // in a full batch, each `broadcast` could multiply the members.
+            let is_member =
+                |peer: ProcessId| peer.as_whole_family().is_none() && self.has_seat(peer);
+            let is_busy = self.awaited_peer(process).is_none_or(is_member);
+            answer.store(if is_busy { WAS_BUSY } else { WAS_IDLE }, Release);
             self.wake_gates(joining);
         }
     }

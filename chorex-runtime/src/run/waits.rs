@@ -143,6 +143,12 @@ impl RunState {
         self.process(process).wait.0.load(Relaxed) != NOT_WAITING
     }
 
+    /// The first peer that `process` is known to wait for.
+    pub(super) fn awaited_peer(&self, process: ProcessId) -> Option<ProcessId> {
+        let word = self.process(process).wait.0.load(Relaxed);
+        (word != NOT_WAITING).then_some(ProcessId(word as u32))
+    }
+
     /// Whether `process` is known to wait for a peer, and not for a future of the user's.
     #[inline]
     pub(crate) fn waits_only_for_peers(&self, process: ProcessId) -> bool {
