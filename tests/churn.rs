@@ -15,10 +15,11 @@ use tokio::task::yield_now;
 #[global_allocator]
 static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
-/// A run keeps tables for as many members as it has had at once.
+/// A run keeps tables for as many members as it has had at once, so the test limits that number.
+const MOST_AT_ONCE: usize = 256;
 const TOLERANCE_ON_ONE_THREAD: i64 = 16 * 1024;
-/// On several threads, that number depends on timing.
-const TOLERANCE_IN_PARALLEL: i64 = 1024 * 1024;
+/// On several threads, the limit may first be reached after the first reading.
+const TOLERANCE_IN_PARALLEL: i64 = 512 * 1024;
 
 chorex::network!(
     mod server {
@@ -108,6 +109,9 @@ fn arrivals(count: u64, probe: &Arc<Probe>) -> impl Stream<Item = (u64, Arc<Prob
     stream::iter(0..=count).filter_map(move |number| {
         let probe = probe.upgrade().unwrap();
         async move {
+            while Arc::strong_count(&probe) > MOST_AT_ONCE {
+                yield_now().await;
+            }
             if number == 1_000 || number == count {
                 // The test and one host have a reference too.
                 while Arc::strong_count(&probe) > 3 {
