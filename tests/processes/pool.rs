@@ -59,8 +59,7 @@ pub fn counts_each_job_once(medium: Medium, seed: u64) {
         };
         let name = format!("worker[{member}]");
         let cause = ledger.failures.iter().find(|cause| cause.process() == Some(&name)).unwrap();
-        let is_known_at_once = signal == "KILL" && medium != Medium::Nats;
-        let kind = if is_known_at_once { ErrorKind::Disconnected } else { ErrorKind::Silent };
+        let kind = if signal == "KILL" { ErrorKind::Disconnected } else { ErrorKind::Silent };
         assert_eq!(cause.kind(), kind, "{cause}");
         if signal == "STOP" {
             worker.signal("CONT");

@@ -7,8 +7,11 @@ mod authority;
 #[path = "../../examples/distributed/broker.rs"]
 mod broker;
 mod delivery;
+mod deploys;
 mod failures;
 mod fallible;
+#[cfg(feature = "nats")]
+mod nats_blame;
 #[cfg(feature = "nats")]
 mod nats_only;
 mod networks;
@@ -20,6 +23,7 @@ mod servers;
 mod setup;
 mod sizes;
 mod tamper;
+mod tcp_copies;
 mod tcp_only;
 #[cfg(feature = "tls")]
 mod tls_only;

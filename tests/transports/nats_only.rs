@@ -4,17 +4,20 @@ use std::future::pending;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
 
 use chorex::ErrorKind;
 use chorex::transport::{Nats, async_nats};
+use futures_util::StreamExt;
 use futures_util::future::join_all;
-use tokio::sync::oneshot;
+use tokio::sync::{Barrier, oneshot};
 
 use crate::broker::Broker;
+use crate::deploys::mirror_all;
 use crate::networks::*;
-use crate::setup::{Medium, Setup, assert_blames, assert_says, unless_hung};
+use crate::setup::{End, Medium, Setup, assert_blames, assert_says, unless_hung};
 
-async fn connect(broker: &Broker) -> Nats {
+pub async fn connect(broker: &Broker) -> Nats {
     Nats::new(async_nats::connect(&broker.address).await.unwrap(), "test")
 }
 
@@ -35,7 +38,9 @@ async fn killing_the_server_ends_every_process() {
     })
     .await;
     for result in [first.map(drop), second, third, last] {
-        assert_eq!(result.unwrap_err().kind(), ErrorKind::Silent);
+        let error = result.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Silent);
+        assert_says(&error.to_string(), "as the connection to the NATS server is down");
     }
 }
 
@@ -102,4 +107,89 @@ async fn a_wildcard_prefix_and_a_missing_server_are_named() {
     let alone = echo::asker(String::new()).limits(HASTY).run_on(run).await;
     let error = assert_blames(alone, ErrorKind::Unreachable, "mirror");
     assert_says(&error, "no server answers on `test.serve.mirror`");
+}
+
+#[tokio::test]
+async fn a_burst_that_overflows_the_subscriptions_loses_no_start() {
+    let broker = Broker::start(&[]).unwrap();
+    let cramped = async_nats::ConnectOptions::new().subscription_capacity(64);
+    let cramped = Nats::new(cramped.connect(&broker.address).await.unwrap(), "test");
+    tokio::spawn(mirror_all(End::Nats(cramped).serve("mirror").await, usize::MAX));
+    let nats = connect(&broker).await;
+    let runs =
+        (0..400).map(|n| echo::asker(n.to_string()).limits(PATIENT).run_on(nats.start_run()));
+    for (n, answer) in unless_hung(join_all(runs)).await.into_iter().enumerate() {
+        assert_eq!(answer.unwrap(), n.to_string());
+    }
+}
+
+/// The packets are those of the first release, which neither answers a `Start` nor repeats one.
+#[tokio::test]
+async fn a_start_that_takes_no_answer_is_kept_unless_its_sender_has_left() {
+    let broker = Broker::start(&[]).unwrap();
+    let client = async_nats::connect(&broker.address).await.unwrap();
+    let mut server = Nats::new(client.clone(), "test").serve("mirror").await.unwrap();
+    let mut inbox = client.subscribe("here").await.unwrap();
+    let invite = async {
+        loop {
+            let invitation = b"\xc7\0"[..].into();
+            client.publish_with_reply("test.serve.mirror", "here", invitation).await.unwrap();
+            tokio::time::sleep(Duration::from_millis(50)).await;
+        }
+    };
+    let copy = tokio::select! {
+        offer = inbox.next() => offer.unwrap().reply.unwrap(),
+        _ = async { tokio::join!(server.accept(), invite) } => unreachable!(),
+    };
+    let starts = [("gone", &b"\xc7\x02\x01a\x05asker"[..]), ("here", b"\xc7\x02\x01b\x05asker")];
+    for (sender, start) in starts {
+        client.publish_with_reply(copy.clone(), sender, start.into()).await.unwrap();
+    }
+    tokio::time::sleep(Duration::from_secs(3)).await;
+    assert_eq!(unless_hung(server.accept()).await.unwrap().run_id(), "b");
+}
+
+chorex::network!(
+    mod upload {
+        async fn sender(go: impl Future<Output = ()>) {
+            go.await;
+            sink.send("x".repeat(600_000));
+        }
+
+        async fn sink() {
+            sender.recv::<String>();
+        }
+    }
+);
+
+/// The NATS server would hold up the sender's whole connection once it had 32 MiB for the peer.
+#[tokio::test]
+async fn little_is_sent_to_a_client_that_has_stalled() {
+    const RUNS: usize = 120;
+    let broker = Broker::start(&[]).unwrap();
+    let (stalled, client) = (connect(&broker).await, async_nats::connect(&broker.address).await);
+    let (statistics, nats) = client.map(|it| (it.statistics(), Nats::new(it, "test"))).unwrap();
+    let (met, go) = (Barrier::new(RUNS + 1), Barrier::new(RUNS + 1));
+    let senders = join_all((0..RUNS).map(|run| {
+        let go = async { drop((met.wait().await, go.wait().await)) };
+        upload::sender(go).limits(PATIENT).run_on(nats.join_run(&run.to_string()))
+    }));
+    let sink =
+        |run: usize| upload::sink().limits(PATIENT).run_on(stalled.join_run(&run.to_string()));
+    let mut sinks = Box::pin(join_all((0..RUNS).map(sink)));
+    let stall = async {
+        tokio::select! {
+            _ = &mut sinks => unreachable!(),
+            _ = met.wait() => {}
+        }
+        go.wait().await;
+        let asker = echo::asker("y".repeat(1_000_000)).run_on(&nats);
+        tokio::try_join!(asker, echo::mirror().run_on(connect(&broker).await)).unwrap();
+        let sent = statistics.out_bytes.load(SeqCst);
+        // The client counts each byte twice. Full windows would make this 120 MiB.
+        assert!((8 << 20..32 << 20).contains(&sent), "{sent}");
+        sinks.await
+    };
+    let (senders, sinks) = unless_hung(async { tokio::join!(senders, stall) }).await;
+    assert!(senders.into_iter().chain(sinks).all(|result| result.is_ok()));
 }

@@ -111,5 +111,9 @@ pub const ECHO: &[&str] = &["asker", "mirror"];
 /// Short enough to wait for, and long enough for a loaded machine.
 pub const IMPATIENT: Limits = Limits::new().silence_timeout(Duration::from_secs(2));
 
+/// For a process that must not wait for a timeout.
+pub const PATIENT: Limits =
+    Limits::new().connect_timeout(Duration::MAX).silence_timeout(Duration::from_secs(3600));
+
 /// For a process whose peer will never come.
 pub const HASTY: Limits = Limits::new().connect_timeout(Duration::from_millis(300));

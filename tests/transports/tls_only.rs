@@ -1,12 +1,15 @@
 //! A certificate is tied to a process's name.
 
+use std::time::Duration;
+
 use chorex::ErrorKind;
-use chorex::transport::{Tcp, Tls};
+use chorex::transport::{Limits, Tcp, Tls};
 
 use crate::authority::Authority;
+use crate::deploys::mirror_all;
 use crate::networks::*;
 use crate::pool_and_server::tally;
-use crate::setup::{assert_blames, assert_says, listeners};
+use crate::setup::{End, assert_blames, assert_says, listeners};
 use crate::tcp_only::{intrude, mirror_and_asker};
 
 pub fn keys(trusted: &Authority, issuer: &Authority, dns_name: &str) -> Tls {
@@ -125,4 +128,75 @@ async fn only_a_certificate_within_an_open_family_joins_it() {
     }
     assert_eq!(join("bob.client.chorex").await.unwrap(), (0, 1));
     assert_eq!(join("*.client.chorex").await.unwrap(), (1, 2));
+}
+
+#[tokio::test]
+async fn both_ends_name_a_refused_certificate() {
+    let (authority, other) = (Authority::new().unwrap(), Authority::new().unwrap());
+    let (mirror, asker, _) = mirror_and_asker().await;
+    let mirror = mirror.with_tls(keys(&authority, &authority, "mirror.chorex"));
+    let asker = asker.with_tls(keys(&authority, &other, "asker.chorex"));
+    let refused = async {
+        loop {
+            let result = echo::asker(String::new()).run_on(&asker).await;
+            let error = assert_blames(result, ErrorKind::Refused, "mirror");
+            assert_says(&error, "it refused our certificate");
+        }
+    };
+    let limits = Limits::new().connect_timeout(Duration::from_secs(3));
+    let alone = tokio::select! {
+        alone = echo::mirror().limits(limits).run_on(mirror) => alone,
+        () = refused => unreachable!(),
+    };
+    assert_says(&assert_blames(alone, ErrorKind::Unreachable, "asker"), "its certificate is");
+}
+
+#[tokio::test]
+async fn an_expired_certificate_is_named_and_can_be_replaced_in_use() {
+    let key = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
+    let self_signed = |year| {
+        let names = ["asker.chorex", "mirror.chorex"].map(str::to_owned);
+        let mut params = rcgen::CertificateParams::new(names).unwrap();
+        params.not_after = rcgen::date_time_ymd(year, 1, 1);
+        let pem = params.self_signed(&key).unwrap().pem();
+        Tls::from_pem(pem.as_bytes(), pem.as_bytes(), key.serialize_pem().as_bytes()).unwrap()
+    };
+    let (at_mirror, at_asker, renewed) = (self_signed(2000), self_signed(2000), self_signed(3000));
+    let (mirror, asker, _) = mirror_and_asker().await;
+    let mirror = End::Tcp(mirror.with_tls(at_mirror.clone()));
+    tokio::spawn(mirror_all(mirror.serve("mirror").await, usize::MAX));
+    let asker = asker.with_tls(at_asker.clone());
+    let ask = || echo::asker("hi".to_owned()).run_on(asker.start_run());
+
+    let error = assert_blames(ask().await, ErrorKind::Refused, "mirror");
+    assert_says(&error, "its certificate is not valid: certificate expired");
+    at_mirror.replace(&renewed);
+    let error = assert_blames(ask().await, ErrorKind::Refused, "mirror");
+    assert_says(&error, "it refused our certificate as expired");
+    at_asker.replace(&renewed);
+    assert_eq!(ask().await.unwrap(), "hi");
+}
+
+chorex::network!(
+    mod abroad {
+        async fn käufer() {
+            händler.send(7_u8);
+        }
+
+        async fn händler() -> u8 {
+            käufer.recv::<u8>()
+        }
+    }
+);
+
+#[tokio::test]
+async fn a_process_name_need_not_be_a_dns_label() {
+    let authority = Authority::new().unwrap();
+    let (mut listeners, addresses) = listeners(&["händler"]).await;
+    let secure = |name| Tcp::new(addresses.clone()).with_tls(keys(&authority, &authority, name));
+    let wrong = abroad::käufer().run_on(secure("kaufer.chorex")).await;
+    assert_says(&wrong.unwrap_err().to_string(), "must name `xk-c3-a4ufer.chorex`");
+    let seller = secure("xh-c3-a4ndler.chorex").with_listener(listeners.remove(0));
+    let buyer = abroad::käufer().run_on(secure("xk-c3-a4ufer.chorex"));
+    assert_eq!(tokio::try_join!(buyer, abroad::händler().run_on(seller)).unwrap().1, 7);
 }

@@ -17,6 +17,7 @@ pub struct Limits {
     pub(crate) silence_timeout: Duration,
     pub(crate) max_message_bytes: u32,
     pub(crate) max_members: u32,
+    pub(crate) fail_fast: bool,
 }
 
 impl Limits {
@@ -28,12 +29,20 @@ impl Limits {
             silence_timeout: Duration::from_secs(10),
             max_message_bytes: 64 << 20,
             max_members: 100_000,
+            fail_fast: false,
         }
     }
 
     /// How long to wait for all neighbours to be there.
     pub const fn connect_timeout(mut self, timeout: Duration) -> Self {
         self.connect_timeout = timeout;
+        self
+    }
+
+    /// Whether to fail at once, instead of trying until the connect timeout, when nothing listens
+    /// for a neighbour that this process calls. A server that is only busy is still waited for.
+    pub const fn fail_fast(mut self, fail_fast: bool) -> Self {
+        self.fail_fast = fail_fast;
         self
     }
 

@@ -6,6 +6,7 @@
 //! | `Nats` | `nats` | peers that share a NATS server |
 //! | [`Streams`] | any of these | connections that you have made yourself |
 
+mod cause;
 mod limits;
 #[cfg(feature = "nats")]
 mod nats;
@@ -25,6 +26,7 @@ pub use async_nats;
 use futures_core::Stream;
 use tokio::io::{AsyncRead, AsyncWrite};
 
+pub(crate) use self::cause::{Cause, Explanation};
 pub use self::limits::Limits;
 #[cfg(feature = "nats")]
 pub use self::nats::{Nats, NatsServer};

@@ -31,7 +31,7 @@ pub(super) struct Backoff(Duration);
 
 impl Backoff {
     const FIRST: Duration = Duration::from_millis(4);
-    const LONGEST: Duration = Duration::from_millis(250);
+    pub(super) const LONGEST: Duration = Duration::from_millis(250);
 
     pub(super) fn new() -> Self {
         Self(Self::FIRST)

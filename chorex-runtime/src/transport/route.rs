@@ -5,19 +5,23 @@ use std::io;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use super::{Cause, Explanation};
 use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
 use crate::lock::lock;
 use crate::protocol::ProcessId;
 use crate::run::RunState;
+use crate::wire::Me;
 
 /// The two processes that a [`Transport`](super::Transport) is asked to connect.
 pub struct Route {
     run: Arc<RunState>,
+    me: Arc<Me>,
     ids: (ProcessId, ProcessId),
     process: String,
     peer: String,
     last_reason: Mutex<Option<String>>,
+    delay: Mutex<Option<Explanation>>,
     identity: Mutex<Identity>,
 }
 
@@ -54,13 +58,41 @@ impl Route {
         *lock(&self.last_reason) = Some(reason.to_string());
     }
 
-    pub(crate) fn new(run: &Arc<RunState>, process: ProcessId, peer: ProcessId) -> Self {
-        let (ids, (last_reason, identity)) = ((process, peer), Default::default());
+    pub(crate) fn new(
+        run: &Arc<RunState>,
+        me: &Arc<Me>,
+        process: ProcessId,
+        peer: ProcessId,
+    ) -> Self {
+        let (ids, (last_reason, delay, identity)) = ((process, peer), Default::default());
         let [process, peer] = [process, peer].map(|id| match run.definition(id).is_open() {
             true => run.definition(id).name.to_owned(),
             false => run.name(id),
         });
-        Self { run: run.clone(), ids, process, peer, last_reason, identity }
+        Self { run: run.clone(), me: me.clone(), ids, process, peer, last_reason, delay, identity }
+    }
+
+    #[cfg(any(feature = "tcp", feature = "nats"))]
+    pub(super) fn limits(&self) -> &super::Limits {
+        &self.me.limits
+    }
+
+    /// Adds to the error if time runs out before there is a connection.
+    #[cfg(any(feature = "tcp", feature = "nats"))]
+    pub(super) fn explain_delay(
+        &self,
+        explain: impl Fn() -> Option<String> + Send + Sync + 'static,
+    ) {
+        *lock(&self.delay) = Some(Explanation(Box::new(explain)));
+    }
+
+    /// Adds to the error if a neighbour of the process goes silent.
+    #[cfg(feature = "nats")]
+    pub(super) fn explain_silence(
+        &self,
+        explain: impl Fn() -> Option<String> + Send + Sync + 'static,
+    ) {
+        self.me.silence.get_or_init(|| Explanation(Box::new(explain)));
     }
 
     pub(crate) fn take_identity(&self) -> Identity {
@@ -69,7 +101,7 @@ impl Route {
 
     /// Whether this process is the peer's parent in the breadth-first tree from `root`. Every
     /// process works out the same tree.
-    #[cfg(feature = "nats")]
+    #[cfg(any(feature = "tcp", feature = "nats"))]
     pub(crate) fn is_parent_from(&self, root: &str) -> bool {
         let neighbours = self.run.sizes.neighbours();
         let root = self.run.processes().find(|&process| self.run.name(process) == root);
@@ -90,6 +122,9 @@ impl Route {
 
     pub(crate) fn failure(&self, error: io::Error) -> Error {
         let Self { process, peer, .. } = self;
+        if let Some(cause) = Cause::of(&error) {
+            return cause.blame(process, peer).with_source(error);
+        }
         let (kind, culprit, predicate) = match error.kind() {
             io::ErrorKind::InvalidInput => {
                 (ErrorKind::Config, process, format!("is not set up to reach `{peer}`"))
@@ -136,11 +171,13 @@ impl Route {
     }
 
     fn why(&self, is_connected: bool) -> String {
-        match &*lock(&self.last_reason) {
-            _ if is_connected => ": there is a connection, but no hello came".to_owned(),
-            Some(reason) => format!(": {reason}"),
-            None => String::new(),
+        if is_connected {
+            return ": there is a connection, but no hello came".to_owned();
         }
+        let reason = lock(&self.last_reason).as_ref().map(|reason| format!(": {reason}"));
+        let trouble = lock(&self.delay).as_ref().and_then(|Explanation(explain)| explain());
+        let trouble = trouble.map(|trouble| format!(" (`{}`: {trouble})", self.process));
+        reason.into_iter().chain(trouble).collect()
     }
 }
 

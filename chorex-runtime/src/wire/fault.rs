@@ -8,6 +8,7 @@ use super::flow::Breach;
 use super::frame::{self, Frame, MAX_FRAME, Malformed, VERSION, printable};
 use super::neighbour::{Me, Neighbour};
 use crate::error::{Error, ErrorKind};
+use crate::transport::{Cause, Explanation};
 
 /// A failure, with the text about it that is sent to peers.
 #[derive(Debug)]
@@ -69,6 +70,10 @@ impl Neighbour {
 
     pub(super) fn broken(&self, error: io::Error) -> Fault {
         let me = &self.me.name;
+        if let Some(cause) = Cause::of(&error) {
+            let blamed = cause.blame(&me.to_string(), &self.name.to_string());
+            return Fault::seen(blamed.with_source(error), &self.me);
+        }
         let mut fault = match error.kind() {
             io::ErrorKind::InvalidData => self.violation(&error),
             io::ErrorKind::UnexpectedEof => self.fault(
@@ -86,7 +91,9 @@ impl Neighbour {
 
     pub(super) fn silent(&self) -> Fault {
         let (me, limit) = (&self.me.name, self.me.limits.silence_timeout);
-        let predicate = format_args!("went silent: `{me}` heard nothing for {limit:?}");
+        let why = self.me.silence.get().and_then(|Explanation(explain)| explain());
+        let why = why.map(|why| format!(", as {why}")).unwrap_or_default();
+        let predicate = format_args!("went silent: `{me}` heard nothing for {limit:?}{why}");
         self.fault(ErrorKind::Silent, predicate)
     }
 

@@ -9,7 +9,7 @@ use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
 use crate::lock::lock;
 use crate::protocol::{Definition, Protocol, Replicas};
-use crate::transport::Limits;
+use crate::transport::{Explanation, Limits};
 
 /// Which process something is.
 #[derive(Debug)]
@@ -54,6 +54,8 @@ pub(crate) struct Me {
     /// The processes that may not fail, and whose failure only one that may can tell this one of.
     pub(crate) behind_fallible: Vec<String>,
     pub(crate) turn: Turn,
+    /// What the transport can say about a peer that has gone silent.
+    pub(crate) silence: OnceLock<Explanation>,
 }
 
 impl Me {

@@ -11,7 +11,7 @@ use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
 
 use super::admission::Admission;
-use crate::error::{Error, ErrorKind};
+use crate::error::Error;
 use crate::run::clock::Deadline;
 use crate::transport::{Callers, Connection, Route, Transport};
 use crate::wire::{Peers, Session};
@@ -75,7 +75,7 @@ impl<'a> Dialer<'a> {
                     peers.attach(at, connection, to_peers[at].take_identity());
                 }
                 Reached::Peer(at, Err(error)) => match to_peers[at].failure(error) {
-                    own if own.kind() == ErrorKind::Config => peers.fail(own),
+                    own if own.process() == Some(to_peers[at].process()) => peers.fail(own),
                     error => peers.fail_peer(at, error),
                 },
                 Reached::Family(at, Ok(callers)) => admission.listen(at, callers),

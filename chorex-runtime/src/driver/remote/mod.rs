@@ -180,14 +180,18 @@ impl Remote {
         let has_fallible_peer = rooms.keys().any(|&peer| run.definition(peer).may_fail);
         let behind_fallible = has_fallible_peer.then(|| plan::behind_fallible(&run, me));
         let (behind_fallible, turn) = (behind_fallible.unwrap_or_default(), Default::default());
-        let own = Arc::new(Me { protocol, name, limits, sizes, behind_fallible, turn });
+        let silence = Default::default();
+        let own = Arc::new(Me { protocol, name, limits, sizes, behind_fallible, turn, silence });
         let neighbours = BTreeMap::from_iter(rooms.into_iter().map(|(peer, rooms)| {
             let (definition, member) = run.locate(peer);
             (peer, Neighbour::new(&own, Name::new(protocol, definition, member), rooms))
         }));
         let routes = Routes {
-            to_peers: neighbours.keys().map(|&peer| Route::new(&run, me, peer)).collect(),
-            to_families: families.iter().map(|&(peer, _)| Route::new(&run, me, peer)).collect(),
+            to_peers: neighbours.keys().map(|&peer| Route::new(&run, &own, me, peer)).collect(),
+            to_families: families
+                .iter()
+                .map(|&(peer, _)| Route::new(&run, &own, me, peer))
+                .collect(),
         };
         let families = families.into_iter().map(|(family, rooms)| (run.locate(family).0, rooms));
         let signal = settings.end_of_admission;

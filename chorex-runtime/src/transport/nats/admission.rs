@@ -14,7 +14,9 @@ use tokio::time::{Instant, sleep_until};
 
 use super::packet::{self, Packet};
 use super::stream::NatsStream;
-use super::{NOT_CONNECTED, Nats, closed, subject};
+use super::trouble::{closed, is_bounce};
+use super::window::ClientId;
+use super::{NOT_CONNECTED, Nats, absent, subject};
 use crate::identity::Identity;
 use crate::transport::rendezvous::{Backoff, nonce};
 use crate::transport::{Callers, Connection, Route};
@@ -24,16 +26,20 @@ use crate::transport::{Callers, Connection, Route};
 const JOIN_TIMEOUT: Duration = Duration::from_secs(5);
 
 impl Nats {
-    pub(super) async fn join(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
-        let joining = subject::joining(&self.prefix, &self.run, route.process(), route.peer());
+    pub(super) async fn join(
+        &self,
+        route: &Route,
+        joining: &Subject,
+    ) -> io::Result<Box<dyn Connection>> {
+        let nobody = format!("it admits nobody on `{joining}`");
         let (address, mut inbox) = self.open_inbox().await?;
         let mut backoff = Backoff::new();
         loop {
             if self.is_connected() {
-                route.still_trying(format_args!("it admits nobody on `{joining}`"));
+                route.still_trying(&nobody);
                 self.post(joining.clone(), Packet::Call, &address).await?;
             } else {
-                route.still_trying(NOT_CONNECTED);
+                absent(route, NOT_CONNECTED)?;
             }
             let (mut pause, mut has_joined) = (pin!(backoff.pause()), false);
             loop {
@@ -44,14 +50,15 @@ impl Nats {
                 };
                 match (packet::decode(&message), &message.reply) {
                     (Some((Packet::Answer, _)), Some(host)) if !has_joined => {
-                        self.post(host.clone(), Packet::Join, &address).await?;
+                        self.introduce(host.clone(), Packet::Join, &address).await?;
                         has_joined = true;
                         pause.set(sleep_until(Instant::now() + JOIN_TIMEOUT));
                     }
-                    (Some((Packet::Confirm { stream }, _)), Some(host)) => {
-                        let client = self.client.clone();
-                        return Ok(Box::new(NatsStream::new(client, stream, inbox, host.clone())));
+                    (Some((Packet::Confirm { stream }, rest)), Some(host)) => {
+                        let (own, host) = ((address, inbox), (host.clone(), ClientId::read(rest)));
+                        return Ok(Box::new(NatsStream::new(&self.client, stream, own, host)));
                     }
+                    _ if is_bounce(&message) => absent(route, &nobody)?,
                     _ => {}
                 }
             }
@@ -62,7 +69,8 @@ impl Nats {
         let joining = subject::joining(&self.prefix, &self.run, route.peer(), route.process());
         // Joins have a subscription of their own, so that a flood of calls cannot crowd them out.
         let (address, joins) = self.open_inbox().await?;
-        let calls = self.client.subscribe(joining).await.map_err(io::Error::other)?;
+        let calls = self.subscribe(joining.clone()).await?;
+        self.check_subscription(&joining).await?;
         let host = Host { nats: self.clone(), address, messages: select(joins, calls) };
         Ok(Box::pin(unfold(host, async |mut host| {
             let connection = host.next_caller().await?;
@@ -86,8 +94,8 @@ impl Host {
                 (Some((Packet::Call, _)), Some(member)) => {
                     let _ = self.nats.post(member.clone(), Packet::Answer, &self.address).await;
                 }
-                (Some((Packet::Join, _)), Some(member)) => {
-                    if let Ok(connection) = self.confirm(member).await {
+                (Some((Packet::Join, rest)), Some(member)) => {
+                    if let Ok(connection) = self.confirm(member, ClientId::read(rest)).await {
                         return Some(connection);
                     }
                 }
@@ -96,9 +104,10 @@ impl Host {
         }
     }
 
-    async fn confirm(&self, member: &Subject) -> io::Result<Box<dyn Connection>> {
+    async fn confirm(&self, member: &Subject, id: ClientId) -> io::Result<Box<dyn Connection>> {
         let ((address, inbox), stream) = (self.nats.open_inbox().await?, nonce());
-        self.nats.post(member.clone(), Packet::Confirm { stream }, &address).await?;
-        Ok(Box::new(NatsStream::new(self.nats.client.clone(), stream, inbox, member.clone())))
+        self.nats.introduce(member.clone(), Packet::Confirm { stream }, &address).await?;
+        let (own, member) = ((address, inbox), (member.clone(), id));
+        Ok(Box::new(NatsStream::new(&self.nats.client, stream, own, member)))
     }
 }

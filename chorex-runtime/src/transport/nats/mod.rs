@@ -1,9 +1,13 @@
 //! Connections through a NATS server.
 
 mod admission;
+mod invitation;
 mod packet;
+mod server;
 mod stream;
 mod subject;
+mod trouble;
+mod window;
 
 use std::pin::pin;
 use std::sync::{Arc, OnceLock};
@@ -11,16 +15,17 @@ use std::{fmt, io};
 
 use async_nats::{Client, Subject, Subscriber};
 use futures_util::StreamExt;
-use futures_util::stream::{Select, select};
 
 use self::packet::Packet;
+pub use self::server::NatsServer;
 use self::stream::NatsStream;
+use self::trouble::{Need, closed, is_bounce};
+use self::window::ClientId;
 use super::rendezvous::{Backoff, check_run_id, fresh_run_id, nonce};
 use super::{Callers, Connection, Route, Transport};
 use crate::error::{Error, ErrorKind};
 
-const QUEUE_GROUP: &str = "chorex";
-const NOT_CONNECTED: &str = "the NATS client is not connected";
+const NOT_CONNECTED: &str = "the NATS client is not connected to its server";
 
 /// A transport through core NATS, for processes that have no fixed addresses.
 ///
@@ -64,17 +69,10 @@ impl Nats {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::Config`] if the prefix is not a literal subject or the client is closed.
+    /// [`ErrorKind::Config`] if the prefix is not a literal subject, the client is closed, or it is
+    /// found to have no permission to subscribe.
     pub async fn serve(&self, process: &str) -> Result<NatsServer, Error> {
-        let server = async {
-            subject::check_prefix(&self.prefix)?;
-            let serving = subject::serving(&self.prefix, process);
-            let invitations = self.client.queue_subscribe(serving, QUEUE_GROUP.to_owned()).await;
-            let (address, starts) = self.open_inbox().await?;
-            let messages = select(invitations.map_err(io::Error::other)?, starts);
-            io::Result::Ok(NatsServer { nats: self.clone(), address, messages })
-        };
-        server.await.map_err(|error| {
+        NatsServer::start(self, process).await.map_err(|error| {
             let predicate = format!("cannot serve: {error}");
             Error::blame(ErrorKind::Config, process.to_owned(), predicate).with_source(error)
         })
@@ -86,12 +84,31 @@ impl Nats {
 
     async fn open_inbox(&self) -> io::Result<(Subject, Subscriber)> {
         let address = Subject::from(self.client.new_inbox());
-        Ok((address.clone(), self.client.subscribe(address).await.map_err(io::Error::other)?))
+        Ok((address.clone(), self.subscribe(address).await?))
+    }
+
+    async fn subscribe(&self, subject: Subject) -> io::Result<Subscriber> {
+        self.client.subscribe(subject).await.map_err(|_| closed())
     }
 
     async fn post(&self, to: Subject, packet: Packet<'_>, reply: &Subject) -> io::Result<()> {
-        let published = self.client.publish_with_reply(to, reply.clone(), packet.encode(&[]));
-        published.await.map_err(io::Error::other)
+        self.post_with(to, packet, &[], reply).await
+    }
+
+    /// Posts a packet that may lead to a stream, which has to know the client at its far end.
+    async fn introduce(&self, to: Subject, packet: Packet<'_>, reply: &Subject) -> io::Result<()> {
+        self.post_with(to, packet, &ClientId::of(&self.client).0, reply).await
+    }
+
+    async fn post_with(
+        &self,
+        to: Subject,
+        packet: Packet<'_>,
+        data: &[u8],
+        reply: &Subject,
+    ) -> io::Result<()> {
+        let published = self.client.publish_with_reply(to, reply.clone(), packet.encode(data));
+        published.await.map_err(trouble::unpublished)
     }
 
     /// The process that started the run, if this process has to invite a server for the peer.
@@ -100,38 +117,31 @@ impl Nats {
         let starter = self.starter.as_ref()?.get_or_init(|| route.process().to_owned());
         route.is_parent_from(starter).then_some(starter)
     }
-}
 
-impl Transport for Nats {
     // Neither `subscribe` nor `flush` waits for the server, and what is published before a
     // subscription exists is dropped. So calls and invitations are repeated until answered.
-    async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
-        subject::check_prefix(&self.prefix)?;
-        check_run_id(&self.run)?;
-        if route.joins() {
-            return self.join(route).await;
-        }
-        let (me, peer, leads) = (route.process(), route.peer(), route.leads());
-        let meeting = subject::meeting(&self.prefix, &self.run, me.min(peer), me.max(peer));
-        let serving = subject::serving(&self.prefix, peer);
+    async fn meet(
+        &self,
+        route: &Route,
+        meeting: &Subject,
+        invitation: Option<(&Subject, &str)>,
+    ) -> io::Result<Box<dyn Connection>> {
         let (address, mut inbox) = self.open_inbox().await?;
-        let mut calls = match leads {
-            true => None,
-            false => Some(self.client.subscribe(meeting.clone()).await.map_err(io::Error::other)?),
-        };
-        let mut invite_for = self.duty_to_invite(route);
+        let leads = route.leads();
+        let mut calls = if leads { None } else { Some(self.subscribe(meeting.clone()).await?) };
+        if let Some(invitation) = invitation {
+            self.invite(route, invitation, (&address, &mut inbox)).await?;
+        }
+        let nobody = format!("it has not come to `{meeting}`");
         let mut backoff = Backoff::new();
         loop {
-            if !self.is_connected() {
-                route.still_trying(NOT_CONNECTED);
-            } else if invite_for.is_some() {
-                route.still_trying(format_args!("no server answers on `{serving}`"));
-                self.post(serving.clone(), Packet::Invite, &address).await?;
-            } else {
-                route.still_trying(format_args!("it has not come to `{meeting}`"));
+            if self.is_connected() {
+                route.still_trying(&nobody);
                 if leads {
                     self.post(meeting.clone(), Packet::Call, &address).await?;
                 }
+            } else {
+                absent(route, NOT_CONNECTED)?;
             }
             let mut pause = pin!(backoff.pause());
             loop {
@@ -140,91 +150,80 @@ impl Transport for Nats {
                     Some(message) = async { calls.as_mut()?.next().await } => message,
                     () = &mut pause => break,
                 };
-                let (Some((packet, _)), Some(sender)) = (packet::decode(&message), &message.reply)
+                // A server comes to the meeting only some time after it was given the run.
+                if is_bounce(&message) && leads && self.starter.is_none() {
+                    absent(route, &nobody)?;
+                }
+                let (Some((packet, rest)), Some(sender)) =
+                    (packet::decode(&message), &message.reply)
                 else {
                     continue;
                 };
-                let stream = match (packet, invite_for) {
-                    (Packet::Offer, Some(starter)) => {
-                        let start = Packet::Start { run: &self.run, starter };
-                        self.post(sender.clone(), start, &address).await?;
-                        (invite_for, backoff) = (None, Backoff::new());
-                        break;
-                    }
-                    (Packet::Call, _) if !leads => {
-                        self.post(sender.clone(), Packet::Answer, &address).await?;
+                let stream = match packet {
+                    Packet::Call if !leads => {
+                        self.introduce(sender.clone(), Packet::Answer, &address).await?;
                         continue;
                     }
-                    (Packet::Answer, _) if leads => {
+                    Packet::Answer if leads => {
                         let stream = nonce();
-                        self.post(sender.clone(), Packet::Confirm { stream }, &address).await?;
+                        self.introduce(sender.clone(), Packet::Confirm { stream }, &address)
+                            .await?;
                         stream
                     }
-                    (Packet::Confirm { stream }, _) if !leads => stream,
+                    Packet::Confirm { stream } if !leads => stream,
                     _ => continue,
                 };
-                let client = self.client.clone();
-                return Ok(Box::new(NatsStream::new(client, stream, inbox, sender.clone())));
+                let peer = (sender.clone(), ClientId::read(rest));
+                return Ok(Box::new(NatsStream::new(&self.client, stream, (address, inbox), peer)));
             }
+        }
+    }
+}
+
+impl Transport for Nats {
+    async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
+        subject::check_prefix(&self.prefix)?;
+        check_run_id(&self.run)?;
+        self.watch_server(route);
+        let (me, peer) = (route.process(), route.peer());
+        if route.joins() {
+            let joining = subject::joining(&self.prefix, &self.run, me, peer);
+            let needs = [(&joining, Need::Publish)];
+            return tokio::select! {
+                connection = self.join(route, &joining) => connection,
+                denial = self.find_denial(route, &needs) => Err(denial),
+            };
+        }
+        let meeting = subject::meeting(&self.prefix, &self.run, me.min(peer), me.max(peer));
+        let serving = subject::serving(&self.prefix, peer);
+        let invitation = self.duty_to_invite(route).map(|starter| (&serving, starter));
+        let mut needs = Vec::from_iter(invitation.map(|_| (&serving, Need::Publish)));
+        needs.push((&meeting, if route.leads() { Need::Publish } else { Need::Subscribe }));
+        tokio::select! {
+            connection = self.meet(route, &meeting, invitation) => connection,
+            denial = self.find_denial(route, &needs) => Err(denial),
         }
     }
 
     async fn admit(&self, route: &Route) -> io::Result<Callers> {
         subject::check_prefix(&self.prefix)?;
         check_run_id(&self.run)?;
+        self.watch_server(route);
         self.callers(route).await
     }
 }
 
-fn closed() -> io::Error {
-    io::Error::other("the NATS client is closed")
+/// Notes why the peer cannot be reached yet, which is an error for a process that fails fast.
+fn absent(route: &Route, reason: &str) -> io::Result<()> {
+    route.still_trying(reason);
+    match route.limits().fail_fast {
+        true => Err(io::Error::new(io::ErrorKind::ConnectionRefused, reason)),
+        false => Ok(()),
+    }
 }
 
 impl fmt::Debug for Nats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Nats").field("prefix", &self.prefix).field("run", &self.run).finish()
-    }
-}
-
-/// The runs that others start with one process, from [`Nats::serve`].
-pub struct NatsServer {
-    nats: Nats,
-    address: Subject,
-    messages: Select<Subscriber, Subscriber>,
-}
-
-impl NatsServer {
-    /// Waits for a run, and returns the transport to run the process on.
-    ///
-    /// A copy offers to take runs only while this is awaited, so a busy one leaves them to others.
-    ///
-    /// # Errors
-    ///
-    /// [`ErrorKind::Disconnected`] once the client is closed for good.
-    ///
-    /// # Cancel safety
-    ///
-    /// No run is lost if the future is dropped.
-    pub async fn accept(&mut self) -> Result<Nats, Error> {
-        while let Some(message) = self.messages.next().await {
-            match (packet::decode(&message), &message.reply) {
-                (Some((Packet::Invite, _)), Some(sender)) => {
-                    // An invitation that gets no offer is repeated.
-                    let _ = self.nats.post(sender.clone(), Packet::Offer, &self.address).await;
-                }
-                (Some((Packet::Start { run, starter }, _)), _) if check_run_id(run).is_ok() => {
-                    let starter = Some(Arc::new(OnceLock::from(starter.to_owned())));
-                    return Ok(Nats { starter, ..self.nats.join_run(run) });
-                }
-                _ => {}
-            }
-        }
-        Err(Error::new(ErrorKind::Disconnected, closed().to_string()))
-    }
-}
-
-impl fmt::Debug for NatsServer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("NatsServer").field("prefix", &self.nats.prefix).finish_non_exhaustive()
     }
 }

@@ -8,7 +8,11 @@ const MAGIC: u8 = 0xc7;
 /// The most that the magic and the header of a data packet take.
 pub(super) const MAX_HEADER: usize = 32;
 
-/// The header of a packet. Only `Data` is followed by anything.
+/// Follows an `Offer` from a server that answers each `Start`, and a `Start` that wants an answer.
+pub(super) const ANSWERED_STARTS: u8 = 1;
+
+/// The header of a packet. `Data` is followed by its bytes. What follows any other is optional,
+/// and a reader ignores what it does not know.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Packet<'a> {
     /// To all servers of a process: asks which of them can take a run.
@@ -44,6 +48,10 @@ pub(super) enum Packet<'a> {
     },
     /// From a member of an open family whose `Call` was answered. The reply is `Confirm`.
     Join,
+    /// In reply to `Start`: the copy has accepted the run.
+    Taken,
+    /// In reply to `Start`: the copy never will, so another may be asked.
+    Declined,
 }
 
 impl Packet<'_> {

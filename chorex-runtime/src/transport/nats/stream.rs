@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
+use std::time::{Duration, Instant};
 
 use async_nats::message::OutboundMessage;
 use async_nats::{Client, Message, Subject, Subscriber};
@@ -17,28 +18,34 @@ use futures_util::{SinkExt, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::packet::{self, MAX_HEADER, Packet};
+use super::trouble::{Baseline, is_bounce, own_client_closed, unpublished};
+use super::window::{ClientId, WINDOW, Window};
+use crate::error::ErrorKind;
+use crate::transport::Cause;
 
-/// How many data packets may be unread.
-const WINDOW: u64 = 16;
-const MAX_DATA: usize = 32 * 1024;
+/// How often a packet has a reply subject, so that the server says if the peer is gone.
+const CHECK_PERIOD: Duration = Duration::from_millis(50);
 /// How many messages are taken from the subscription before other tasks get a turn.
 const ROUNDS: usize = 64;
 
 pub(super) struct NatsStream {
     client: Client,
     id: u64,
+    baseline: Baseline,
+    address: Subject,
     inbox: Subscriber,
     peer: Subject,
+    checked_at: Instant,
+    /// Until a packet has had a reply subject, a bounce is left over from connecting.
+    has_checked: bool,
     unread: VecDeque<Bytes>,
     /// Counts of the peer's data packets: arrived, read here, and reported read.
     arrived: u64,
     read: u64,
     reported: u64,
-    /// Counts of our data packets: sent, and reported read.
-    sent: u64,
-    delivered: u64,
+    window: Window,
     /// How the incoming direction ended. A read reports it after all the data before it.
-    end: Option<Result<(), String>>,
+    end: Option<Result<(), Cause>>,
     shutdown: Shutdown,
 }
 
@@ -49,22 +56,28 @@ enum Shutdown {
 }
 
 impl NatsStream {
-    pub(super) fn new(client: Client, id: u64, inbox: Subscriber, peer: Subject) -> Self {
-        let (unread, arrived, read, reported, sent, delivered, end) = Default::default();
-        let shutdown = Shutdown::NotBegun;
+    pub(super) fn new(
+        client: &Client,
+        id: u64,
+        (address, inbox): (Subject, Subscriber),
+        (peer, peer_client): (Subject, ClientId),
+    ) -> Self {
         Self {
-            client,
+            client: client.clone(),
             id,
+            baseline: Baseline::of(client),
+            address,
             inbox,
             peer,
-            unread,
-            arrived,
-            read,
-            reported,
-            sent,
-            delivered,
-            end,
-            shutdown,
+            checked_at: Instant::now(),
+            has_checked: false,
+            unread: VecDeque::new(),
+            arrived: 0,
+            read: 0,
+            reported: 0,
+            window: Window::new(peer_client),
+            end: None,
+            shutdown: Shutdown::NotBegun,
         }
     }
 
@@ -77,7 +90,7 @@ impl NatsStream {
             match self.inbox.poll_next_unpin(cx) {
                 Poll::Pending => return,
                 Poll::Ready(Some(message)) => self.take(message),
-                Poll::Ready(None) => self.end = Some(Ok(())),
+                Poll::Ready(None) => self.end = Some(Err(own_client_closed())),
             }
         }
         cx.waker().wake_by_ref();
@@ -90,28 +103,44 @@ impl NatsStream {
                 if number != self.arrived {
                     self.end = Some(Err(self.gap(number)));
                 } else if self.arrived - self.reported >= WINDOW || data.is_empty() {
-                    self.end = Some(Err("a NATS packet is empty or beyond the window".to_owned()));
+                    let text = "a NATS packet is empty or beyond the window".to_owned();
+                    self.end = Some(Err(Cause { kind: ErrorKind::Protocol, is_own: false, text }));
                 } else {
                     self.arrived += 1;
-                    self.delivered = read.clamp(self.delivered, self.sent);
+                    self.window.deliver(read);
                     self.unread.push_back(message.payload.slice_ref(data));
                 }
             }
             Some((Packet::Read { stream, read }, _)) if stream == self.id => {
-                self.delivered = read.clamp(self.delivered, self.sent);
+                self.window.deliver(read);
             }
             Some((Packet::Close { stream, count }, _)) if stream == self.id => {
                 self.end = Some(if count == self.arrived { Ok(()) } else { Err(self.gap(count)) });
+            }
+            _ if self.has_checked && is_bounce(&message) => {
+                let text = "its NATS client is gone: its program was killed, its runtime shut \
+                            down, or it lost the NATS server";
+                self.end = Some(Err(self.loss(ErrorKind::Disconnected, text.to_owned())));
             }
             _ => {}
         }
     }
 
-    fn gap(&self, found: u64) -> String {
-        format!(
+    fn gap(&self, found: u64) -> Cause {
+        let text = format!(
             "NATS packet {found} came in place of {}, so one was lost, repeated or reordered",
             self.arrived
-        )
+        );
+        self.loss(ErrorKind::Protocol, text)
+    }
+
+    /// An outage of the NATS server is the better explanation, if there has been one.
+    fn loss(&self, kind: ErrorKind, text: String) -> Cause {
+        let (kind, text) = match self.baseline.outage(&self.client) {
+            Some(outage) => (ErrorKind::Disconnected, format!("data was lost, as {outage}")),
+            None => (kind, text),
+        };
+        Cause { kind, is_own: false, text }
     }
 
     fn poll_publish(
@@ -120,14 +149,19 @@ impl NatsStream {
         data: &[u8],
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
-        ready!(self.client.poll_ready_unpin(cx)).map_err(io::Error::other)?;
+        ready!(self.client.poll_ready_unpin(cx)).map_err(unpublished)?;
+        let is_checked = !data.is_empty() && self.checked_at.elapsed() >= CHECK_PERIOD;
+        let reply = is_checked.then(|| {
+            (self.checked_at, self.has_checked) = (Instant::now(), true);
+            self.address.clone()
+        });
         let (subject, payload) = (self.peer.clone(), packet.encode(data));
-        let message = OutboundMessage { subject, payload, reply: None, headers: None };
-        Poll::Ready(self.client.start_send_unpin(message).map_err(io::Error::other))
+        let message = OutboundMessage { subject, payload, reply, headers: None };
+        Poll::Ready(self.client.start_send_unpin(message).map_err(unpublished))
     }
 
     fn poll_close(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.poll_publish(Packet::Close { stream: self.id, count: self.sent }, &[], cx)
+        self.poll_publish(Packet::Close { stream: self.id, count: self.window.sent() }, &[], cx)
     }
 }
 
@@ -160,9 +194,7 @@ impl AsyncRead for NatsStream {
         match &this.end {
             _ if had_data => Poll::Ready(Ok(())),
             None => Poll::Pending,
-            Some(end) => Poll::Ready(
-                end.clone().map_err(|why| io::Error::new(io::ErrorKind::InvalidData, why)),
-            ),
+            Some(end) => Poll::Ready(end.clone().map_err(io::Error::from)),
         }
     }
 }
@@ -177,7 +209,7 @@ impl AsyncWrite for NatsStream {
         if data.is_empty() {
             return Poll::Ready(Ok(0));
         }
-        if this.sent - this.delivered == WINDOW {
+        if this.window.is_full() {
             let before = (this.arrived, this.end.is_some());
             this.collect(cx);
             // This write took packets from the subscription, so the task must read again.
@@ -185,17 +217,18 @@ impl AsyncWrite for NatsStream {
                 cx.waker().wake_by_ref();
             }
         }
-        if this.sent - this.delivered == WINDOW {
+        if this.window.is_full() {
             return match this.end {
                 Some(_) => Poll::Ready(Err(io::ErrorKind::BrokenPipe.into())),
                 None => Poll::Pending,
             };
         }
-        let room = this.client.max_payload().saturating_sub(MAX_HEADER).clamp(1, MAX_DATA);
+        let room =
+            this.client.max_payload().saturating_sub(MAX_HEADER).clamp(1, this.window.room());
         let data = &data[..data.len().min(room)];
-        let packet = Packet::Data { stream: this.id, number: this.sent, read: this.read };
+        let packet = Packet::Data { stream: this.id, number: this.window.sent(), read: this.read };
         ready!(this.poll_publish(packet, data, cx))?;
-        this.sent += 1;
+        this.window.add(data.len());
         this.reported = this.read;
         Poll::Ready(Ok(data.len()))
     }

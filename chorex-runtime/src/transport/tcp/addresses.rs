@@ -9,7 +9,7 @@ use std::path::Path;
 use std::str::FromStr;
 
 use serde::Deserialize;
-use serde::de::{self, Deserializer, SeqAccess, Visitor};
+use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use crate::error::{Error, ErrorKind};
 use crate::transport::split_member;
@@ -37,7 +37,7 @@ const MAX_FILE_BYTES: u64 = 1 << 20;
 /// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[must_use]
-pub struct Addresses(BTreeMap<String, String>);
+pub struct Addresses(BTreeMap<String, Vec<String>>);
 
 impl Addresses {
     /// An empty table.
@@ -47,7 +47,18 @@ impl Addresses {
 
     /// Sets the `host:port` of `process`, such as `gate` or `worker[2]`.
     pub fn with(mut self, process: impl Into<String>, address: impl ToString) -> Self {
-        self.0.insert(process.into(), address.to_string());
+        self.0.insert(process.into(), vec![address.to_string()]);
+        self
+    }
+
+    /// Sets the addresses of the copies of `process`. Each run goes to one copy that accepts it,
+    /// and a copy listens at the first that it can bind. In a file: `gate = { any = [..] }`.
+    pub fn with_any(
+        mut self,
+        process: impl Into<String>,
+        addresses: impl IntoIterator<Item: ToString>,
+    ) -> Self {
+        self.0.insert(process.into(), addresses.into_iter().map(|it| it.to_string()).collect());
         self
     }
 
@@ -71,9 +82,9 @@ impl Addresses {
         parse(as_text(&bytes).map_err(|why| refuse(&why))?).map_err(|why| refuse(&why))
     }
 
-    /// The address of `process`, if it has one, or why that address is no good.
-    pub(super) fn get(&self, process: &str) -> Result<Option<&str>, String> {
-        self.0.get(process).map(|address| check(address).map(|()| address.as_str())).transpose()
+    /// The addresses of `process`, if it has any, or why one of them is no good.
+    pub(super) fn get(&self, process: &str) -> Result<Option<&[String]>, String> {
+        self.0.get(process).map(|copies| check_all(copies).map(|()| &copies[..])).transpose()
     }
 
     /// The length of the family's list, unless it has none or the list has gaps.
@@ -114,13 +125,20 @@ fn parse(text: &str) -> Result<Addresses, String> {
                 (0..).map(|member| format!("{name}[{member}]")).zip(addresses).collect()
             }
         };
-        for (process, Address(address)) in members {
+        for (process, Copies(address)) in members {
             if table.insert(process.clone(), address).is_some() {
                 return Err(format!("`{process}` is given two addresses"));
             }
         }
     }
     Ok(Addresses(table))
+}
+
+fn check_all(addresses: &[String]) -> Result<(), String> {
+    match addresses {
+        [] => Err("a list of copies needs at least one address".to_owned()),
+        _ => addresses.iter().try_for_each(|address| check(address)),
+    }
 }
 
 fn check(address: &str) -> Result<(), String> {
@@ -165,21 +183,37 @@ impl TryFrom<String> for Name {
     }
 }
 
+/// The addresses of one process.
 #[derive(Deserialize)]
-#[serde(try_from = "String")]
-struct Address(String);
+#[serde(try_from = "Entry")]
+struct Copies(Vec<String>);
 
-impl TryFrom<String> for Address {
-    type Error = String;
+impl TryFrom<Entry> for Copies {
+    type Error = &'static str;
 
-    fn try_from(address: String) -> Result<Self, String> {
-        check(&address).map(|()| Self(address))
+    fn try_from(entry: Entry) -> Result<Self, Self::Error> {
+        match entry {
+            Entry::One(copies) => Ok(copies),
+            Entry::Family(_) => Err("write the copies of a member as `{ any = [..] }`"),
+        }
     }
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct AnyOf {
+    any: Vec<String>,
+}
+
 enum Entry {
-    One(Address),
-    Family(Vec<Address>),
+    One(Copies),
+    Family(Vec<Copies>),
+}
+
+impl Entry {
+    fn checked<E: de::Error>(addresses: Vec<String>) -> Result<Self, E> {
+        check_all(&addresses).map(|()| Self::One(Copies(addresses))).map_err(E::custom)
+    }
 }
 
 // An untagged enum would hide which address is wrong, and why.
@@ -195,11 +229,15 @@ impl<'de> Visitor<'de> for EntryVisitor {
     type Value = Entry;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("\"host:port\", or a list of them for a family")
+        f.write_str("\"host:port\", `{ any = [..] }` for copies, or a list for a family")
     }
 
     fn visit_str<E: de::Error>(self, address: &str) -> Result<Entry, E> {
-        Address::try_from(address.to_owned()).map(Entry::One).map_err(E::custom)
+        Entry::checked(vec![address.to_owned()])
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Entry, A::Error> {
+        Entry::checked(AnyOf::deserialize(de::value::MapAccessDeserializer::new(table))?.any)
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, list: A) -> Result<Entry, A::Error> {
@@ -226,6 +264,13 @@ mod tests {
     }
 
     #[test]
+    fn a_process_or_a_member_may_have_copies() {
+        let text = "[addresses]\na = { any = ['h:1', 'h:2'] }\nw = ['h:3', { any = ['h:4'] }]";
+        let expected = Addresses::new().with_any("a", ["h:1", "h:2"]);
+        assert_eq!(parse(text), Ok(expected.with("w[0]", "h:3").with("w[1]", "h:4")));
+    }
+
+    #[test]
     fn other_encodings_are_named() {
         assert!(as_text(b"\xff\xfe[\0a\0").unwrap_err().contains("UTF-16"));
         assert!(as_text(b"[addresses]\n# caf\xe9").unwrap_err().starts_with("line 2 "));
@@ -241,6 +286,10 @@ mod tests {
             ("a = ' host:1'", "is not `host:port`"),
             ("a = '::1:80'", "is not `host:port`"),
             ("a = ['host:1', 'host']", "\"host\" is not `host:port`"),
+            ("a = { any = [] }", "at least one address"),
+            ("a = { any = ['host:1', 'host'] }", "\"host\" is not `host:port`"),
+            ("a = { all = ['host:1'] }", "unknown field `all`"),
+            ("a = [['host:1']]", "`{ any = [..] }`"),
             ("a = 4000", "expected \"host:port\""),
             ("'w[01]' = 'host:1'", "is not a process name"),
             ("'a ' = 'host:1'", "is not a process name"),

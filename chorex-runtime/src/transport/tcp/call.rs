@@ -5,7 +5,6 @@
 
 use std::io;
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
@@ -21,6 +20,19 @@ pub(super) struct Call {
     pub(super) to: String,
 }
 
+/// Follows a `Call` in the same value, where a listener that does not know it ignores it. Only a
+/// caller that sends it is ever answered with `NotYet`.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Search {
+    /// The process that started the run, if the others are servers.
+    pub(super) starter: Option<String>,
+    /// Whether the caller has other addresses to try.
+    pub(super) has_others: bool,
+    /// Whether a server may take this call for a new run. Among copies only one neighbour may start
+    /// it, because two might pick different ones.
+    pub(super) may_start: bool,
+}
+
 /// What a member of an open family calls itself, since it has no index yet.
 pub(super) fn newcomer(family: &str) -> String {
     format!("{family}[]")
@@ -33,6 +45,19 @@ pub(super) enum Answer {
     /// Both ends have called, and the other call is the one to keep.
     CallingBack,
     Refused(String),
+    /// Another answer may follow, unless the caller has other addresses and the run is not here.
+    NotYet(Delay),
+}
+
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Delay {
+    /// The run is here, and is not ready for this call.
+    Taken,
+    /// The server has not accepted the run.
+    Busy,
+    NoRun,
+    /// The process has never listened here. This one has.
+    OtherProcess(String),
 }
 
 pub(super) async fn write(
@@ -45,12 +70,25 @@ pub(super) async fn write(
     connection.flush().await
 }
 
+fn foreign() -> io::Error {
+    let message = "the other end is not a chorex process, or only one end uses TLS";
+    io::Error::new(io::ErrorKind::InvalidData, message)
+}
+
+pub(super) async fn read(connection: &mut dyn Connection) -> io::Result<Answer> {
+    postcard::from_bytes(&read_value(connection).await?).map_err(|_| foreign())
+}
+
+pub(super) async fn read_call(
+    connection: &mut dyn Connection,
+) -> io::Result<(Call, Option<Search>)> {
+    let value = read_value(connection).await?;
+    let (call, rest) = postcard::take_from_bytes(&value).map_err(|_| foreign())?;
+    Ok((call, postcard::from_bytes(rest).ok()))
+}
+
 /// Reads no further than the value, since frames may follow it.
-pub(super) async fn read<T: DeserializeOwned>(connection: &mut dyn Connection) -> io::Result<T> {
-    let foreign = || {
-        let message = "the other end is not a chorex process, or only one end uses TLS";
-        io::Error::new(io::ErrorKind::InvalidData, message)
-    };
+async fn read_value(connection: &mut dyn Connection) -> io::Result<Vec<u8>> {
     let (mut header, mut filled) = ([0; MAGIC.len() + 2], 0);
     while filled < header.len() {
         match connection.read(&mut header[filled..]).await? {
@@ -68,5 +106,5 @@ pub(super) async fn read<T: DeserializeOwned>(connection: &mut dyn Connection) -
     }
     let mut body = vec![0; length];
     connection.read_exact(&mut body).await?;
-    postcard::from_bytes(&body).map_err(|_| foreign())
+    Ok(body)
 }

@@ -1,16 +1,18 @@
 //! Passes each incoming connection (a *call*) to the run that it is for. The call and the run may
 //! come in either order.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::pin::{Pin, pin};
 use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll};
+use std::time::Instant;
 
 use futures_core::Stream;
 use tokio::sync::{Notify, mpsc, oneshot};
 
-use super::call::Call;
+use super::call::{Call, Delay, Search};
+use super::listener::Listener;
 use crate::identity::Identity;
 use crate::lock::lock;
 use crate::transport::{Connection, misconfigured};
@@ -38,7 +40,11 @@ type QueueKey = (String, String);
 #[derive(Default)]
 pub(super) struct Dispatcher {
     queues: Mutex<HashMap<QueueKey, Weak<CallQueue>>>,
-    servers: Mutex<HashMap<String, mpsc::Sender<ServedRun>>>,
+    servers: Mutex<HashMap<String, mpsc::Sender<NewRun>>>,
+    /// The processes that have listened.
+    processes: Mutex<BTreeSet<String>>,
+    /// When a listener last turned a caller away for what it showed, and why.
+    last_refusal: Mutex<Option<(Instant, String)>>,
 }
 
 /// Where the calls for one process in one run wait. It lasts while a caller or the run needs it.
@@ -52,6 +58,10 @@ pub(super) struct CallQueue {
 #[derive(Default)]
 struct QueueState {
     owner: Owner,
+    /// How many of the waiting calls may start a server.
+    starting_calls: usize,
+    /// The server in whose backlog the run is.
+    offered_to: Option<mpsc::Sender<NewRun>>,
     /// The peers that the run is connecting to. It holds a sender while it waits for their call.
     claims: HashMap<String, Option<Taker>>,
 }
@@ -109,7 +119,7 @@ impl Dispatcher {
     }
 
     /// The runs that callers start with `process`, unless something else already serves it.
-    pub(super) fn serve(&self, process: &str) -> Option<mpsc::Receiver<ServedRun>> {
+    pub(super) fn serve(&self, process: &str) -> Option<mpsc::Receiver<NewRun>> {
         let mut servers = lock(&self.servers);
         if servers.get(process).is_some_and(|server| !server.is_closed()) {
             return None;
@@ -122,45 +132,126 @@ impl Dispatcher {
         Some(new_runs)
     }
 
-    /// Waits until a run wants this call, and returns where to send its connection.
-    pub(super) async fn find_run(self: &Arc<Self>, call: &Call) -> Result<Taker, Rejection> {
+    pub(super) fn is_serving(&self, process: &str) -> bool {
+        lock(&self.servers).get(process).is_some_and(|server| !server.is_closed())
+    }
+
+    pub(super) fn add_process(&self, process: &str) {
+        let mut processes = lock(&self.processes);
+        if !processes.contains(process) {
+            processes.insert(process.to_owned());
+        }
+    }
+
+    pub(super) fn note_refusal(&self, text: String) {
+        *lock(&self.last_refusal) = Some((Instant::now(), text));
+    }
+
+    pub(super) fn refusal_since(&self, start: Instant) -> Option<String> {
+        lock(&self.last_refusal).clone().filter(|&(at, _)| at >= start).map(|(_, text)| text)
+    }
+
+    pub(super) fn enqueue(self: &Arc<Self>, call: Call, search: Option<&Search>) -> WaitingCall {
         let queue = self.queue(&call.run, &call.to);
+        let may_start = search.is_none_or(|search| search.may_start);
+        lock(&queue.state).starting_calls += usize::from(may_start);
+        let starter = search.and_then(|search| search.starter.clone());
+        WaitingCall { queue, from: call.from, starter, may_start }
+    }
+}
+
+/// A call that no run has taken yet.
+pub(super) struct WaitingCall {
+    queue: Arc<CallQueue>,
+    from: String,
+    starter: Option<String>,
+    may_start: bool,
+}
+
+impl WaitingCall {
+    /// Waits until a run wants this call, and returns where to send its connection.
+    pub(super) async fn find_run(&self) -> Result<Taker, Rejection> {
         loop {
-            let mut changed = pin!(queue.changed.notified());
+            let mut changed = pin!(self.queue.changed.notified());
             changed.as_mut().enable();
-            if let Some(run) = queue.admit(call)? {
+            if let Some(run) = self.admit()? {
                 return Ok(run);
             }
             changed.await;
         }
     }
-}
 
-impl CallQueue {
-    fn admit(self: &Arc<Self>, call: &Call) -> Result<Option<Taker>, Rejection> {
-        let mut state = lock(&self.state);
+    fn admit(&self) -> Result<Option<Taker>, Rejection> {
+        let CallQueue { dispatcher, key: (run, process), state, .. } = &*self.queue;
+        let mut state = lock(state);
         match state.owner {
-            Owner::Run | Owner::Server => Ok(match state.claims.get_mut(&call.from) {
+            Owner::Run | Owner::Server => Ok(match state.claims.get_mut(&self.from) {
                 Some(Some(Taker::Family(sender))) => Some(Taker::Family(sender.clone())),
                 claim => claim.and_then(Option::take),
             }),
             Owner::Gone => Err(Rejection::Refused("the server has dropped this run")),
             Owner::Nobody => {
-                let server = lock(&self.dispatcher.servers).get(&call.to).cloned();
-                let Some(server) = server.filter(|server| !server.is_closed()) else {
-                    return Ok(None);
-                };
-                if call.run.is_empty() {
+                let is_offered = state.offered_to.as_ref().is_some_and(|it| !it.is_closed());
+                let server = lock(&dispatcher.servers).get(process).cloned();
+                let server = server.filter(|it| self.may_start && !is_offered && !it.is_closed());
+                let Some(server) = server else { return Ok(None) };
+                if run.is_empty() {
                     return Err(Rejection::Refused("it is a server: call it with `start_run`"));
                 }
-                let place = server.try_reserve().map_err(|_| Rejection::TryAgain)?;
-                state.owner = Owner::Server;
-                // If the server has gone, `send` drops the `ServedRun`, and that takes the lock.
-                drop(state);
-                place.send(ServedRun(self.clone()));
+                let new =
+                    NewRun { queue: Arc::downgrade(&self.queue), starter: self.starter.clone() };
+                server.try_send(new).map_err(|_| Rejection::TryAgain)?;
+                state.offered_to = Some(server);
                 Ok(None)
             }
         }
+    }
+
+    /// Why the call still waits. If the caller `is_leaving`, no server accepts the run for its sake
+    /// from now on.
+    pub(super) fn delay(&mut self, is_leaving: bool) -> Delay {
+        let CallQueue { dispatcher, key: (_, process), state, .. } = &*self.queue;
+        let mut state = lock(state);
+        if state.owner != Owner::Nobody {
+            return Delay::Taken;
+        }
+        let could_start = self.may_start;
+        if is_leaving {
+            state.starting_calls -= usize::from(std::mem::take(&mut self.may_start));
+        }
+        let processes = lock(&dispatcher.processes);
+        match processes.first() {
+            _ if could_start && dispatcher.is_serving(process) => Delay::Busy,
+            Some(other) if !processes.contains(process) => Delay::OtherProcess(other.clone()),
+            _ => Delay::NoRun,
+        }
+    }
+}
+
+impl Drop for WaitingCall {
+    fn drop(&mut self) {
+        lock(&self.queue.state).starting_calls -= usize::from(self.may_start);
+    }
+}
+
+/// A run in a server's backlog.
+pub(super) struct NewRun {
+    queue: Weak<CallQueue>,
+    pub(super) starter: Option<String>,
+}
+
+impl NewRun {
+    /// Gives nothing if its callers have hung up.
+    pub(super) fn accept(&self, listener: &Arc<Listener>) -> Option<ServedRun> {
+        let queue = self.queue.upgrade()?;
+        let mut state = lock(&queue.state);
+        state.offered_to = None;
+        if state.owner != Owner::Nobody || state.starting_calls == 0 {
+            return None;
+        }
+        state.owner = Owner::Server;
+        drop(state);
+        Some(ServedRun { queue, listener: Mutex::new(Some(listener.clone())) })
     }
 }
 
@@ -175,18 +266,26 @@ impl Drop for CallQueue {
 }
 
 /// A run that a caller has started with a server. Dropping it refuses the run's further calls.
-pub(super) struct ServedRun(Arc<CallQueue>);
+pub(super) struct ServedRun {
+    queue: Arc<CallQueue>,
+    /// Keeps the port open from `accept` until the run holds it for each neighbour.
+    listener: Mutex<Option<Arc<Listener>>>,
+}
 
 impl ServedRun {
     pub(super) fn run(&self) -> &str {
-        &self.0.key.0
+        &self.queue.key.0
+    }
+
+    pub(super) fn release_port(&self) {
+        lock(&self.listener).take();
     }
 }
 
 impl Drop for ServedRun {
     fn drop(&mut self) {
-        lock(&self.0.state).owner = Owner::Gone;
-        self.0.changed.notify_waiters();
+        lock(&self.queue.state).owner = Owner::Gone;
+        self.queue.changed.notify_waiters();
     }
 }
 
@@ -213,16 +312,17 @@ impl Claim {
     }
 
     /// Takes every call under the claimed name, which is that of the newcomers to an open family.
-    pub(super) fn all_calls(self) -> Newcomers {
+    pub(super) fn all_calls(self, listener: Arc<Listener>) -> Newcomers {
         let (sender, calls) = mpsc::channel(NEWCOMERS);
         self.offer(Taker::Family(sender));
-        Newcomers { _claim: self, calls }
+        Newcomers { _claim: self, _listener: listener, calls }
     }
 }
 
 /// The accepted calls of the members of an open family.
 pub(super) struct Newcomers {
     _claim: Claim,
+    _listener: Arc<Listener>,
     calls: mpsc::Receiver<Caller>,
 }
 

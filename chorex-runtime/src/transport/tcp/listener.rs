@@ -3,19 +3,21 @@
 use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::io;
+use std::io::ErrorKind::{InvalidData, PermissionDenied};
+use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, Weak};
 use std::task::Poll;
 use std::time::Duration;
 
 use tokio::io::AsyncReadExt;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::Security;
-use super::call::{self, Answer, Call};
-use super::dispatcher::{Caller, Dispatcher, Rejection, Taker};
+use super::call::{self, Answer, Call, Search};
+use super::dispatcher::{Caller, Dispatcher, Rejection, Taker, WaitingCall};
+use super::security::{Security, explain};
 use crate::lock::lock;
 use crate::transport::Connection;
 
@@ -24,7 +26,9 @@ const IDENTIFY_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long a caller has for its first byte, if another needs its place.
 const FIRST_BYTE_TIMEOUT: Duration = Duration::from_millis(250);
 /// How long a call waits for its run before the caller must call again.
-const RUN_TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const RUN_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a call waits for its run before the caller is told why, and may try another copy.
+const DELAY_NOTICE: Duration = Duration::from_millis(50);
 /// How many connections may be open without belonging to a run. A further one takes the place of
 /// one that has not sent a byte, or else waits in the system's queue.
 const MAX_CALLERS: usize = 4096;
@@ -33,8 +37,19 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
 /// A listening socket and its task. Dropping it frees the port at once.
 pub(super) struct Listener {
-    socket: Arc<Mutex<Option<TcpListener>>>,
+    socket: Socket,
     task: AbortHandle,
+    /// Closes when the task ends.
+    life: watch::Receiver<()>,
+}
+
+/// Closes the socket when either of its two holders is dropped.
+struct Socket(Arc<Mutex<Option<TcpListener>>>);
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        lock(&self.0).take();
+    }
 }
 
 impl Listener {
@@ -44,14 +59,26 @@ impl Listener {
         security: Security,
     ) -> Self {
         let socket = Arc::new(Mutex::new(Some(socket)));
-        let task = tokio::spawn(accept_all(socket.clone(), dispatcher, security)).abort_handle();
-        Self { socket, task }
+        let (accepting, (alive, life)) = (Socket(socket.clone()), watch::channel(()));
+        let task = tokio::spawn(async move {
+            let _alive = alive;
+            accept_all(accepting, dispatcher, security).await;
+        });
+        Self { socket: Socket(socket), task: task.abort_handle(), life }
+    }
+
+    /// It is, until the runtime on which it was started shuts down.
+    pub(super) fn is_open(&self) -> bool {
+        lock(&self.socket.0).is_some()
+    }
+
+    pub(super) async fn closed(&self) {
+        let _ = self.life.clone().changed().await;
     }
 }
 
 impl Drop for Listener {
     fn drop(&mut self) {
-        lock(&self.socket).take();
         self.task.abort();
     }
 }
@@ -97,14 +124,10 @@ impl MuteCallers {
     }
 }
 
-async fn accept_all(
-    socket: Arc<Mutex<Option<TcpListener>>>,
-    dispatcher: Arc<Dispatcher>,
-    security: Security,
-) {
+async fn accept_all(socket: Socket, dispatcher: Arc<Dispatcher>, security: Security) {
     let (mut callers, mut mute) = (JoinSet::new(), MuteCallers::default());
     loop {
-        let accepted = poll_fn(|cx| match &*lock(&socket) {
+        let accepted = poll_fn(|cx| match &*lock(&socket.0) {
             Some(socket) => socket.poll_accept(cx),
             None => Poll::Pending,
         });
@@ -120,10 +143,10 @@ async fn accept_all(
         } else if accepted.is_err() {
             sleep(ACCEPT_PAUSE).await;
         }
-        if let Ok((stream, _)) = accepted {
+        if let Ok((stream, address)) = accepted {
             let token = Arc::new(());
             let watched = Arc::downgrade(&token);
-            let call = handle_call(stream, token, dispatcher.clone(), security.clone());
+            let call = handle_call(stream, address, token, dispatcher.clone(), security.clone());
             mute.add(watched, callers.spawn(call));
         }
     }
@@ -131,6 +154,7 @@ async fn accept_all(
 
 async fn handle_call(
     stream: TcpStream,
+    address: SocketAddr,
     mute_token: Arc<()>,
     dispatcher: Arc<Dispatcher>,
     security: Security,
@@ -138,20 +162,20 @@ async fn handle_call(
     let identify = async {
         stream.readable().await?;
         drop(mute_token);
-        identify_caller(stream, &security).await
+        identify_caller(stream, address, &security).await
     };
-    let identified = tokio::select! {
-        biased;
-        identified = identify => identified,
-        () = sleep_in_steps(IDENTIFY_TIMEOUT) => return,
+    let ((mut connection, identity), call, search) = match within(IDENTIFY_TIMEOUT, identify).await
+    {
+        Some(Ok(identified)) => identified,
+        Some(Err(error)) if matches!(error.kind(), InvalidData | PermissionDenied) => {
+            let why = explain(&error);
+            return dispatcher.note_refusal(format!("a call from {address} failed: {why}"));
+        }
+        _ => return,
     };
-    let Ok(((mut connection, identity), call)) = identified else { return };
-    let outcome = tokio::select! {
-        outcome = dispatcher.find_run(&call) => outcome,
-        // A caller says nothing more until it is answered, so this one has closed or is faulty.
-        _ = connection.read_u8() => return,
-        () = sleep(RUN_TIMEOUT) => return,
-    };
+    let waiting = dispatcher.enqueue(call, search.as_ref());
+    let outcome = timeout(RUN_TIMEOUT, hold(waiting, search, &mut *connection)).await;
+    let Ok(Some(outcome)) = outcome else { return };
     match outcome {
         Ok(Taker::Peer(run)) => drop(run.send((connection, identity))),
         Ok(Taker::Family(run)) => {
@@ -164,12 +188,38 @@ async fn handle_call(
     }
 }
 
-/// Takes longer when the runtime is busy. A burst of TLS handshakes would otherwise time each
-/// other out, and be tried again for ever.
-async fn sleep_in_steps(time: Duration) {
+/// Waits for the run of a call. Gives nothing if the caller leaves first.
+async fn hold(
+    mut call: WaitingCall,
+    mut search: Option<Search>,
+    connection: &mut dyn Connection,
+) -> Option<Result<Taker, Rejection>> {
+    loop {
+        tokio::select! {
+            biased;
+            // A caller says nothing more until it is answered, so it has closed or is faulty.
+            _ = connection.read_u8() => return None,
+            outcome = call.find_run() => return Some(outcome),
+            () = sleep(DELAY_NOTICE), if search.is_some() => {}
+        }
+        let delay = call.delay(search.take()?.has_others);
+        call::write(connection, &Answer::NotYet(delay)).await.ok()?;
+    }
+}
+
+/// A timeout that takes longer when the runtime is busy. A burst of TLS handshakes would otherwise
+/// time each other out, and be tried again for ever.
+pub(super) async fn within<T>(time: Duration, work: impl Future<Output = T>) -> Option<T> {
     const STEPS: u32 = 12;
-    for _ in 0..STEPS {
-        sleep(time / STEPS).await;
+    let steps = async {
+        for _ in 0..STEPS {
+            sleep(time / STEPS).await;
+        }
+    };
+    tokio::select! {
+        biased;
+        result = work => Some(result),
+        () = steps => None,
     }
 }
 
@@ -181,15 +231,18 @@ async fn pass_on_newcomer(mut caller: Caller, run: mpsc::Sender<Caller>) -> io::
     Ok(())
 }
 
-async fn identify_caller(stream: TcpStream, security: &Security) -> io::Result<(Caller, Call)> {
+async fn identify_caller(
+    stream: TcpStream,
+    address: SocketAddr,
+    security: &Security,
+) -> io::Result<(Caller, Call, Option<Search>)> {
     stream.set_nodelay(true)?;
-    let address = stream.peer_addr()?;
     let (mut connection, credentials) = security.accept(stream).await?;
-    let call = call::read::<Call>(&mut *connection).await;
-    match call.and_then(|call| Ok((credentials.identify(&call.from, address)?, call))) {
-        Ok((identity, call)) => Ok(((connection, identity), call)),
+    let call = call::read_call(&mut *connection).await;
+    match call.and_then(|call| Ok((credentials.identify(&call.0.from, address)?, call))) {
+        Ok((identity, (call, search))) => Ok(((connection, identity), call, search)),
         Err(error) => {
-            refuse(&mut *connection, &error.to_string()).await?;
+            let _ = refuse(&mut *connection, &error.to_string()).await;
             Err(error)
         }
     }

@@ -2,38 +2,39 @@
 
 mod addresses;
 mod call;
+mod dial;
 mod dispatcher;
 mod listener;
+mod node;
 mod security;
 #[cfg(feature = "tls")]
 mod tls;
 
-use std::collections::hash_map::{Entry, HashMap};
 use std::convert::Infallible;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 use std::{fmt, io};
 
-use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{Mutex, mpsc};
+use tokio::net::TcpListener;
+use tokio::sync::mpsc;
 
 pub use self::addresses::Addresses;
-use self::call::{Answer, Call};
-use self::dispatcher::{Claim, Dispatcher, ServedRun};
+use self::call::Answer;
+use self::dial::Dial;
+use self::dispatcher::{Claim, NewRun, ServedRun};
 use self::listener::Listener;
-use self::security::Security;
+use self::node::{Node, Tenure};
 #[cfg(feature = "tls")]
 pub use self::tls::Tls;
-use super::rendezvous::{Backoff, check_run_id, fresh_run_id};
+use super::rendezvous::{check_run_id, fresh_run_id};
 use super::{Callers, Connection, Route, Transport, misconfigured};
 use crate::error::{Error, ErrorKind};
-use crate::lock::lock;
-use crate::wire::printable;
 
 /// A transport with one TCP connection between each two neighbours.
 ///
 /// A process listens at its own entry in the [`Addresses`], if it has one, and calls each
 /// neighbour that has one. They may start in any order. Clones share their listeners, which close
-/// with the last clone.
+/// with the last clone. One that only servers have used closes with the last of them.
 ///
 /// **Plain TCP trusts the network.** Anyone who can reach a port can speak as any process, and
 /// anyone on the path can read and change messages. Elsewhere, use `with_tls` (feature `tls`).
@@ -42,26 +43,16 @@ use crate::wire::printable;
 pub struct Tcp {
     node: Arc<Node>,
     run: Arc<str>,
+    /// For a run among servers, the process that started it: the first to use this transport.
+    starter: Option<Arc<OnceLock<String>>>,
     /// Held for a run that a server accepted. Its callers are refused once it is dropped.
-    _served: Option<Arc<ServedRun>>,
-}
-
-struct Node {
-    addresses: Addresses,
-    security: Security,
-    /// The user's own socket, until it is first needed. With one, no other is opened.
-    given: Option<Arc<std::sync::Mutex<Option<TcpListener>>>>,
-    dispatcher: Arc<Dispatcher>,
-    /// By address; the user's own socket has none.
-    listeners: Mutex<HashMap<Option<String>, Listener>>,
+    served: Option<Arc<ServedRun>>,
 }
 
 impl Tcp {
     /// A transport for processes at `addresses`. It opens no socket until it is used.
     pub fn new(addresses: Addresses) -> Self {
-        let (security, given, dispatcher, listeners) = Default::default();
-        let node = Node { addresses, security, given, dispatcher, listeners };
-        Self { node: Arc::new(node), run: "".into(), _served: None }
+        Self { node: Arc::new(Node::new(addresses)), run: "".into(), starter: None, served: None }
     }
 
     /// Takes calls on `listener` instead of binding the process's own address. Use it to listen on
@@ -73,16 +64,11 @@ impl Tcp {
     /// Secures every connection with mutual TLS.
     #[cfg(feature = "tls")]
     pub fn with_tls(self, tls: Tls) -> Self {
-        self.reconfigure(|node| node.security = Security::Tls(tls))
+        self.reconfigure(|node| node.security = security::Security::Tls(tls))
     }
 
-    /// A copy with other settings. It shares no open listener with earlier clones, because those
-    /// check their callers by the old settings.
     fn reconfigure(self, change: impl FnOnce(&mut Node)) -> Self {
-        let Node { addresses, security, given, .. } = &*self.node;
-        let (addresses, security, given) = (addresses.clone(), security.clone(), given.clone());
-        let (dispatcher, listeners) = Default::default();
-        let mut node = Node { addresses, security, given, dispatcher, listeners };
+        let mut node = self.node.with_same_settings();
         change(&mut node);
         Self { node: Arc::new(node), ..self }
     }
@@ -90,12 +76,12 @@ impl Tcp {
     /// This transport for a new run with a random id, whose other processes are
     /// [servers](Self::serve).
     pub fn start_run(&self) -> Self {
-        self.join_run(&fresh_run_id())
+        Self { starter: Some(Arc::default()), ..self.join_run(&fresh_run_id()) }
     }
 
     /// This transport for the run that all its processes call `id`: any text of up to 128 bytes.
     pub fn join_run(&self, id: &str) -> Self {
-        Self { node: self.node.clone(), run: id.into(), _served: None }
+        Self { node: self.node.clone(), run: id.into(), starter: None, served: None }
     }
 
     /// The id of the run, which is empty unless one was started, joined or accepted.
@@ -115,82 +101,59 @@ impl Tcp {
         };
         let new_runs = self.node.dispatcher.serve(process);
         let new_runs = new_runs.ok_or_else(|| refuse(&"it is being served already"))?;
-        match self.node.prepare(process).await {
-            Ok(true) => Ok(TcpServer { node: self.node.clone(), new_runs }),
-            Ok(false) => Err(refuse(&"it has no address")),
+        match self.node.listen(process, Tenure::WhileHeld).await {
+            Ok(Some(listener)) => Ok(TcpServer { node: self.node.clone(), new_runs, listener }),
+            Ok(None) => Err(refuse(&"it has no address")),
             Err(error) => Err(refuse(&error).with_source(error)),
         }
     }
 
-    /// Calls until the peer answers. Returns nothing if the peer's own call is the one to keep.
-    async fn dial(
-        &self,
-        address: &str,
-        from: &str,
-        route: &Route,
-    ) -> io::Result<Option<Box<dyn Connection>>> {
-        let call = Call { run: self.run.to_string(), from: from.into(), to: route.peer().into() };
-        let refused = |why: &dyn fmt::Display| {
-            io::Error::new(io::ErrorKind::PermissionDenied, format!("at {address}: {why}"))
-        };
-        let mut backoff = Backoff::new();
-        route.still_trying(format_args!("{address} does not answer"));
-        loop {
-            let attempt = async {
-                let stream = TcpStream::connect(address).await?;
-                // On one machine, a call to a free port can be given that very port to call from.
-                if stream.local_addr()? == stream.peer_addr()? {
-                    return Err(io::ErrorKind::ConnectionRefused.into());
-                }
-                stream.set_nodelay(true)?;
-                route.still_trying(format_args!("{address} listens, but has not taken the call"));
-                let mut callee = self.node.security.connect(stream, &call.to).await?;
-                call::write(&mut *callee.0, &call).await?;
-                io::Result::Ok((call::read(&mut *callee.0).await?, callee))
-            };
-            match attempt.await {
-                Ok((Answer::Accepted, (connection, identity))) => {
-                    route.identify(identity);
-                    return Ok(Some(connection));
-                }
-                Ok((Answer::CallingBack, _)) => return Ok(None),
-                Ok((Answer::Refused(reason), _)) => return Err(refused(&printable(&reason))),
-                Err(error) if error.kind() == io::ErrorKind::InvalidData => {
-                    return Err(refused(&error));
-                }
-                Err(error) if error.kind() == io::ErrorKind::InvalidInput => return Err(error),
-                Err(error) => route.still_trying(format_args!("{address}: {error}")),
-            }
-            backoff.pause().await;
+    /// Listens for the process of `route`, if it can be called, at least while the result is held.
+    async fn listen(&self, route: &Route) -> io::Result<Option<Arc<Listener>>> {
+        let tenure =
+            if self.served.is_some() { Tenure::WhileHeld } else { Tenure::AsLongAsTheNode };
+        let (dispatcher, start) = (self.node.dispatcher.clone(), Instant::now());
+        route.explain_delay(move || dispatcher.refusal_since(start));
+        self.node.listen(route.process(), tenure).await
+    }
+
+    /// Lets the port of a dropped server close once this run needs no more calls.
+    async fn release_port(&self, route: &Route) {
+        let Some(served) = &self.served else { return };
+        if !self.node.dispatcher.is_serving(route.process()) {
+            // The run's other routes get a turn to take their own hold on the port.
+            tokio::task::yield_now().await;
         }
+        served.release_port();
     }
 
     /// A member of an open family only calls, so any number of them can share one `Tcp`.
-    async fn join(&self, address: Option<&str>, route: &Route) -> io::Result<Box<dyn Connection>> {
+    async fn join(
+        &self,
+        addresses: Option<&[String]>,
+        route: &Route,
+    ) -> io::Result<Box<dyn Connection>> {
         let me = call::newcomer(route.process());
         self.node.security.check_own(&me)?;
-        let address = address.ok_or_else(|| misconfigured("that process has no address"))?;
-        let connection = self.dial(address, &me, route).await?;
+        let addresses = addresses.ok_or_else(|| misconfigured("that process has no address"))?;
+        let connection = Dial::new(self, &me, route).until_answered(addresses).await?;
         connection.ok_or_else(|| io::Error::other("it offers to call back, which it cannot"))
     }
-}
 
-impl Transport for Tcp {
     // Either end may be a server that learns of the run only by being called, so both call if they
     // can. The call of the end for which `Route::leads` is true is kept.
-    async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
-        let node = &self.node;
-        check_run_id(&self.run)?;
-        let address = node.addresses.get(route.peer()).map_err(misconfigured)?;
-        if route.joins() {
-            return self.join(address, route).await;
-        }
-        let claim = node.dispatcher.claim(&self.run, route.process(), route.peer())?;
-        let is_listening = node.prepare(route.process()).await?;
-        match address {
-            Some(address) => {
+    async fn meet(
+        &self,
+        addresses: Option<&[String]>,
+        route: &Route,
+    ) -> io::Result<Box<dyn Connection>> {
+        let claim = self.node.dispatcher.claim(&self.run, route.process(), route.peer())?;
+        let listener = self.listen(route).await?;
+        match addresses {
+            Some(addresses) => {
+                let dial = Dial::new(self, route.process(), route);
                 let dialled = tokio::select! {
-                    dialled = self.dial(address, route.process(), route) => dialled?,
+                    dialled = dial.until_answered(addresses) => dialled?,
                     never = decline_calls(&claim), if route.leads() => match never {},
                 };
                 if let Some(connection) = dialled {
@@ -198,7 +161,9 @@ impl Transport for Tcp {
                 }
                 route.still_trying("it promised to call back, and has not");
             }
-            None if is_listening => route.still_trying("it has no address, and has not called"),
+            None if listener.is_some() => {
+                route.still_trying("it has no address, and has not called");
+            }
             None => return Err(misconfigured("neither of the two has an address")),
         }
         loop {
@@ -209,14 +174,27 @@ impl Transport for Tcp {
             }
         }
     }
+}
+
+impl Transport for Tcp {
+    async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
+        check_run_id(&self.run)?;
+        let addresses = self.node.addresses.get(route.peer()).map_err(misconfigured)?;
+        let connection = match route.joins() {
+            true => self.join(addresses, route).await,
+            false => self.meet(addresses, route).await,
+        };
+        self.release_port(route).await;
+        connection
+    }
 
     async fn admit(&self, route: &Route) -> io::Result<Callers> {
         check_run_id(&self.run)?;
         let newcomer = call::newcomer(route.peer());
         let claim = self.node.dispatcher.claim(&self.run, route.process(), &newcomer)?;
-        match self.node.prepare(route.process()).await? {
-            true => Ok(Box::pin(claim.all_calls())),
-            false => Err(misconfigured("it needs an address, for the members to call")),
+        match self.listen(route).await? {
+            Some(listener) => Ok(Box::pin(claim.all_calls(listener))),
+            None => Err(misconfigured("it needs an address, for the members to call")),
         }
     }
 
@@ -232,33 +210,6 @@ async fn decline_calls(claim: &Claim) -> Infallible {
     }
 }
 
-impl Node {
-    /// Starts to listen for `process` if it can be called. Returns whether it can.
-    async fn prepare(&self, process: &str) -> io::Result<bool> {
-        self.security.check_own(process)?;
-        let address = match &self.given {
-            Some(_) => None,
-            None => match self.addresses.get(process).map_err(misconfigured)? {
-                Some(address) => Some(address.to_owned()),
-                None => return Ok(false),
-            },
-        };
-        let mut listeners = self.listeners.lock().await;
-        if let Entry::Vacant(place) = listeners.entry(address) {
-            let socket = match place.key() {
-                Some(address) => listener::bind(address).await.map_err(|error| {
-                    misconfigured(format!("cannot listen on {address}: {error}"))
-                })?,
-                None => (self.given.as_ref().and_then(|given| lock(given).take()))
-                    .ok_or_else(|| misconfigured("its listener is in use with other settings"))?,
-            };
-            let listener = Listener::start(socket, self.dispatcher.clone(), self.security.clone());
-            place.insert(listener);
-        }
-        Ok(true)
-    }
-}
-
 impl fmt::Debug for Tcp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Node { addresses, security, .. } = &*self.node;
@@ -269,27 +220,43 @@ impl fmt::Debug for Tcp {
 }
 
 /// The runs that others start with one process, from [`Tcp::serve`].
+///
+/// Dropping it stops accepting. The runs that it has accepted go on, and its port closes once they
+/// have met their neighbours. All other callers try again, or turn to another copy.
 pub struct TcpServer {
     node: Arc<Node>,
-    new_runs: mpsc::Receiver<ServedRun>,
+    new_runs: mpsc::Receiver<NewRun>,
+    listener: Arc<Listener>,
 }
 
 impl TcpServer {
     /// Waits for a run, and returns the transport to run the process on. Dropping that transport
-    /// unused refuses the run.
+    /// unused refuses the run. A run whose callers have hung up is skipped.
     ///
     /// # Errors
     ///
-    /// None today: callers that are turned away and failures of `accept(2)` do not end a server.
+    /// [`ErrorKind::Disconnected`] if the runtime on which the port was opened has shut down.
+    /// Callers that are turned away and failures of `accept(2)` do not end a server.
     ///
     /// # Cancel safety
     ///
     /// No run is lost if the future is dropped.
     pub async fn accept(&mut self) -> Result<Tcp, Error> {
-        let served = self.new_runs.recv().await;
-        let served = served.ok_or_else(|| Error::new(ErrorKind::Config, "the listener is gone"))?;
-        let run = served.run().into();
-        Ok(Tcp { node: self.node.clone(), run, _served: Some(Arc::new(served)) })
+        loop {
+            let new = tokio::select! {
+                biased;
+                Some(new) = self.new_runs.recv() => new,
+                () = self.listener.closed() => {
+                    let message = "the server has stopped: its listener's runtime has shut down";
+                    return Err(Error::new(ErrorKind::Disconnected, message));
+                }
+            };
+            if let Some(served) = new.accept(&self.listener) {
+                let (node, run) = (self.node.clone(), served.run().into());
+                let starter = new.starter.map(|starter| Arc::new(OnceLock::from(starter)));
+                return Ok(Tcp { node, run, starter, served: Some(Arc::new(served)) });
+            }
+        }
     }
 }
 

@@ -16,6 +16,15 @@ pub(super) enum Security {
     Tls(super::Tls),
 }
 
+/// The text of an error on a connection, in which "it" is the far end.
+pub(super) fn explain(error: &io::Error) -> String {
+    #[cfg(feature = "tls")]
+    if let Some(text) = super::tls::explain(error) {
+        return text;
+    }
+    error.to_string()
+}
+
 /// What a caller has proved about itself.
 pub(super) enum Credentials {
     /// Plain TCP: the caller may claim to be any process.

@@ -1,7 +1,8 @@
 //! Mutual TLS, in which a certificate names a process.
 
+use std::fmt::Write;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::{fmt, io};
 
 use tokio::net::TcpStream;
@@ -9,10 +10,11 @@ use tokio_rustls::rustls::crypto::CryptoProvider;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, DnsName, PrivateKeyDer, ServerName};
 use tokio_rustls::rustls::server::{ParsedCertificate, WebPkiClientVerifier};
-use tokio_rustls::rustls::{self, ClientConfig, RootCertStore, ServerConfig};
+use tokio_rustls::rustls::{self, AlertDescription, ClientConfig, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use crate::error::{Error, ErrorKind};
+use crate::lock::lock;
 use crate::transport::{Connection, misconfigured, split_member};
 use crate::wire::printable;
 
@@ -22,12 +24,16 @@ use crate::wire::printable;
 /// subject alternative names: `gate.chorex` for `gate`, and `2.worker.chorex` or `*.worker.chorex`
 /// for `worker[2]`. A member of the open family `client` may have any one label in front, as in
 /// `alice.client.chorex`. These names are never looked up. Both ends check, so a peer cannot speak
-/// as another.
+/// as another. For a process with other characters than `a`-`z`, `0`-`9` and `_`, the error for a
+/// wrong certificate says which name it needs.
 ///
 /// The cryptography is rustls's default provider if the program has installed one, and otherwise
 /// ring, which has no post-quantum key exchange.
 #[derive(Clone)]
-pub struct Tls {
+pub struct Tls(Arc<Mutex<Keys>>);
+
+#[derive(Clone)]
+struct Keys {
     connector: TlsConnector,
     acceptor: TlsAcceptor,
     own: Arc<Certificate>,
@@ -60,6 +66,17 @@ impl Tls {
         Self::build([(&a?, &names[0]), (&b?, &names[1]), (&c?, &names[2])])
     }
 
+    /// Uses the authorities, certificate and key of `new` from now on, here and in all clones.
+    /// Connections that are open stay so.
+    pub fn replace(&self, new: &Self) {
+        let keys = new.keys();
+        *lock(&self.0) = keys;
+    }
+
+    fn keys(&self) -> Keys {
+        lock(&self.0).clone()
+    }
+
     /// Each part comes with what to call it in an error.
     fn build([authorities, chain, key]: [(&[u8], &dyn fmt::Display); 3]) -> Result<Self, Error> {
         let mut roots = RootCertStore::empty();
@@ -89,11 +106,16 @@ impl Tls {
             .map(|builder| builder.with_root_certificates(roots))
             .and_then(|builder| builder.with_client_auth_cert(own_chain, own_key))
             .map_err(unusable(&pair))?;
-        Ok(Self { connector: Arc::new(client).into(), acceptor: Arc::new(server).into(), own })
+        let (connector, acceptor) = (Arc::new(client).into(), Arc::new(server).into());
+        Ok(Self(Arc::new(Mutex::new(Keys { connector, acceptor, own }))))
     }
 
     pub(super) fn check_own(&self, process: &str) -> io::Result<()> {
-        self.own.name_for(process).map(drop).map_err(|error| misconfigured(error.to_string()))
+        self.keys()
+            .own
+            .name_for(process)
+            .map(drop)
+            .map_err(|error| misconfigured(error.to_string()))
     }
 
     pub(super) async fn connect(
@@ -102,14 +124,14 @@ impl Tls {
         peer: &str,
     ) -> io::Result<(Box<dyn Connection>, DnsName<'static>)> {
         let name = dns_name(peer)?;
-        Ok((Box::new(self.connector.connect(name.clone().into(), stream).await?), name))
+        Ok((Box::new(self.keys().connector.connect(name.clone().into(), stream).await?), name))
     }
 
     pub(super) async fn accept(
         &self,
         stream: TcpStream,
     ) -> io::Result<(Box<dyn Connection>, Certificate)> {
-        let stream = self.acceptor.accept(stream).await;
+        let stream = self.keys().acceptor.accept(stream).await;
         #[cfg(feature = "tracing")]
         if let Err(error) = &stream {
             tracing::warn!(target: "chorex", reason = %error, "refused a connection");
@@ -145,7 +167,13 @@ impl Certificate {
             }
         };
         found.ok_or_else(|| {
-            let message = format!("the certificate of `{process}` must {wanted}");
+            let definition = split_member(process).map_or(process, |(family, _)| family);
+            let hint = match is_label(definition) {
+                true => "",
+                false => ", since TLS needs a process name to be spelt as a DNS label",
+            };
+            let process = printable(process);
+            let message = format!("the certificate of `{process}` must {wanted}{hint}");
             io::Error::new(io::ErrorKind::PermissionDenied, message)
         })
     }
@@ -171,23 +199,69 @@ fn provider() -> Arc<CryptoProvider> {
     CryptoProvider::get_default().cloned().unwrap_or_else(ring)
 }
 
-/// DNS names ignore case, so capitals are refused: `Gate` could otherwise speak as `gate`.
-fn dns_name(process: &str) -> io::Result<DnsName<'static>> {
-    let (definition, member) = match split_member(process) {
-        Some((family, member)) => (family, Some(member)),
-        None => (process, None),
+/// Says whose certificate was refused, and why, if that is what `error` is about.
+pub(super) fn explain(error: &io::Error) -> Option<String> {
+    use AlertDescription as Alert;
+    let why = match error.get_ref()?.downcast_ref()? {
+        rustls::Error::InvalidCertificate(rustls::CertificateError::UnknownIssuer) => {
+            return Some("its certificate is from an authority that is not trusted here".into());
+        }
+        rustls::Error::InvalidCertificate(why) => {
+            return Some(format!("its certificate is not valid: {why}"));
+        }
+        rustls::Error::AlertReceived(Alert::CertificateExpired) => "as expired, or not yet valid",
+        rustls::Error::AlertReceived(Alert::UnknownCA) => "as from an authority that it distrusts",
+        rustls::Error::AlertReceived(Alert::DecryptError) => "for its signature",
+        rustls::Error::AlertReceived(
+            Alert::BadCertificate | Alert::UnsupportedCertificate | Alert::CertificateUnknown,
+        ) => "for its name or its purpose",
+        _ => return None,
     };
-    let is_label =
-        |label: &str| label.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'_'));
-    let labels: Vec<_> = member.into_iter().chain([definition, "chorex"]).collect();
-    let name =
-        DnsName::try_from(labels.join(".")).ok().filter(|_| labels.into_iter().all(is_label));
-    name.ok_or_else(|| {
-        let process = printable(process);
-        misconfigured(format!(
-            "TLS needs a process name of at most 63 of `a`-`z`, `0`-`9` and `_`, not `{process}`"
-        ))
-    })
+    Some(format!("it refused our certificate {why}"))
+}
+
+const MAX_LABEL: usize = 63;
+
+fn is_plain(byte: u8) -> bool {
+    matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_')
+}
+
+fn is_label(text: &str) -> bool {
+    text.len() <= MAX_LABEL && text.bytes().all(is_plain)
+}
+
+/// Different names give different labels. DNS ignores case, so capitals are escaped too: `Gate`
+/// could otherwise speak as `gate`. Only an escaped name has a hyphen.
+fn label(name: &str) -> String {
+    if is_label(name) {
+        return name.to_owned();
+    }
+    let mut label = String::from("x");
+    for byte in name.bytes() {
+        if is_plain(byte) {
+            label.push(char::from(byte));
+        } else {
+            let _ = write!(label, "-{byte:02x}");
+        }
+    }
+    if label.len() > MAX_LABEL {
+        label = String::from("h-");
+        let suite = rustls::crypto::ring::cipher_suite::TLS13_AES_128_GCM_SHA256.tls13();
+        let sha256 = suite.expect("the suite is one of TLS 1.3").common.hash_provider;
+        for byte in &sha256.hash(name.as_bytes()).as_ref()[..30] {
+            let _ = write!(label, "{byte:02x}");
+        }
+    }
+    label
+}
+
+fn dns_name(process: &str) -> io::Result<DnsName<'static>> {
+    let name = match split_member(process) {
+        Some((family, member)) => format!("{}.{}.chorex", label(member), label(family)),
+        None => format!("{}.chorex", label(process)),
+    };
+    DnsName::try_from(name)
+        .map_err(|_| misconfigured(format!("`{}` is not a process name", printable(process))))
 }
 
 fn certificates(
@@ -206,4 +280,21 @@ fn without_bom(pem: &[u8]) -> &[u8] {
 
 fn unusable<E: fmt::Display>(what: &dyn fmt::Display) -> impl FnOnce(E) -> Error {
     move |why| Error::new(ErrorKind::Config, format!("cannot use {what} for TLS: {why}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_process_has_a_dns_name_of_its_own() {
+        let name = |process: &str| dns_name(process).unwrap().as_ref().to_owned();
+        assert_eq!(name("_gate_2"), "_gate_2.chorex");
+        assert_eq!(name("Gate"), "x-47ate.chorex");
+        assert_eq!(name("café[3]"), "3.xcaf-c3-a9.chorex");
+        assert_eq!(
+            name(&"a".repeat(64)),
+            "h-ffe054fe7ae0cb6dc65c3af9b61d5209f439851db43d0ba5997337df1546.chorex"
+        );
+    }
 }
