@@ -76,7 +76,7 @@ async fn members_join_fail_and_leave(way: Way) {
     for count in [0, 1, 2, 1_000] {
         let clients = stream::iter(0..count).map(tally::client);
         let (total, failed) = run!(way, tally(tally::store(), clients)).unwrap().store;
-        assert_eq!(total, (0..count).filter(|amount| amount % 3 != 1).sum());
+        assert_eq!(total, (0..count).filter(|amount| amount % 3 != 1).sum::<u64>());
         assert!(failed.into_iter().eq((1..count as usize).step_by(3)));
     }
 }
@@ -263,7 +263,7 @@ async fn services_come_to_rest_once_admission_has_closed(way: Way) {
         let registry = subscribers::registry(Arc::clone(&total));
         let outputs = run!(way, subscribers(publisher, registry, listeners));
         assert_eq!(outputs.unwrap().registry, (count == 0).then_some(()));
-        assert_eq!(total.load(SeqCst), (0..count).sum());
+        assert_eq!(total.load(SeqCst), (0..count).sum::<u64>());
     }
 }
 
