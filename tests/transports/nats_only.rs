@@ -171,7 +171,7 @@ async fn little_is_sent_to_a_client_that_has_stalled() {
     let (statistics, nats) = client.map(|it| (it.statistics(), Nats::new(it, "test"))).unwrap();
     let (met, go) = (Barrier::new(RUNS + 1), Barrier::new(RUNS + 1));
     let senders = join_all((0..RUNS).map(|run| {
-        let go = async { drop((met.wait().await, go.wait().await)) };
+        let go = async { _ = (met.wait().await, go.wait().await) };
         upload::sender(go).limits(PATIENT).run_on(nats.join_run(&run.to_string()))
     }));
     let sink =
