@@ -16,7 +16,7 @@ use crate::transport::rendezvous::Backoff;
 
 /// The pauses before a `Start` without an answer is repeated.
 const FIRST_REPEAT: Duration = Duration::from_millis(50);
-const LONGEST_REPEAT: Duration = Duration::from_millis(400);
+const LONGEST_REPEAT: Duration = Duration::from_millis(800);
 
 impl Nats {
     /// `inbox` is subscribed to `address`.

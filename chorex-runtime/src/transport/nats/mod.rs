@@ -40,12 +40,20 @@ pub struct Nats {
     run: Arc<str>,
     /// For a run among servers, the process that started it: the first to use this transport.
     starter: Option<Arc<OnceLock<String>>>,
+    /// Held by the one run that is looking at the client's permissions.
+    probing: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Nats {
     /// A transport for the processes that use the same subject `prefix`, such as `shop.auth`.
     pub fn new(client: Client, prefix: &str) -> Self {
-        Self { client, prefix: prefix.into(), run: "".into(), starter: None }
+        Self {
+            client,
+            prefix: prefix.into(),
+            run: "".into(),
+            starter: None,
+            probing: Arc::default(),
+        }
     }
 
     /// This transport for a new run with a random id, whose other processes are

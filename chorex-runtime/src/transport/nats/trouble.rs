@@ -22,6 +22,8 @@ use crate::transport::{Cause, Route};
 
 /// How long a process waits for a peer before it looks at its own permissions.
 const DOUBT_AFTER: Duration = Duration::from_secs(1);
+/// The pause after one run has found nothing wrong, before the next may look.
+const PROBE_GAP: Duration = Duration::from_millis(100);
 
 pub(super) fn own_client_closed() -> Cause {
     let text = "its own NATS client is closed, or that client's runtime has shut down".to_owned();
@@ -123,6 +125,8 @@ impl Nats {
         if !self.is_connected() {
             return pending().await;
         }
+        // A probe hears all that is sent to its subject, so a burst of them would add to the delay.
+        let turn = self.probing.lock().await;
         for &(subject, need) in needs {
             suspect(Some(
                 "nothing reaches its inbox: the NATS server hangs, or gives no permission for that"
@@ -138,9 +142,12 @@ impl Nats {
                 return Cause { kind: ErrorKind::Refused, is_own: true, text }.into();
             }
             suspect(Some(format!("it seems that {text}")));
+            drop(turn);
             return pending().await;
         }
         suspect(None);
+        sleep(PROBE_GAP).await;
+        drop(turn);
         pending().await
     }
 }
