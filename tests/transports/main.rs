@@ -8,6 +8,7 @@ mod authority;
 mod broker;
 mod delivery;
 mod deploys;
+mod encoding;
 mod failures;
 mod fallible;
 #[cfg(feature = "nats")]

@@ -120,9 +120,9 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
                 bounds.push(quote!(()));
                 encoders
                     .push(quote!(Self::#tag => __chorex::Codec::<()>::put(#codec, #number, &())));
-                decoders.push(
-                    quote!(#number => __chorex::Codec::<()>::take(#codec).map(|()| Self::#tag)),
-                );
+                decoders.push(quote! {
+                    #number => __chorex::Codec::<()>::take(#codec, #number).map(|()| Self::#tag)
+                });
                 continue;
             }
             Payload::Fixed(ty) => {
@@ -146,7 +146,9 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
         encoders.push(quote! {
             Self::#tag(ref #value) => __chorex::Codec::<#payload>::put(#codec, #number, #value)
         });
-        decoders.push(quote!(#number => __chorex::Codec::<#payload>::take(#codec).map(Self::#tag)));
+        decoders.push(quote! {
+            #number => __chorex::Codec::<#payload>::take(#codec, #number).map(Self::#tag)
+        });
         bounds.push(payload);
     }
     let (allow, codec, variant) = (allow_lints(), names::local("codec"), names::local("variant"));

@@ -1,4 +1,4 @@
-//! The timeouts and the size limits of `run_on`.
+//! The timeouts, the size limits and the encoding of `run_on`.
 
 use std::time::Duration;
 
@@ -7,7 +7,22 @@ use crate::error::{Error, ErrorKind};
 /// Anything shorter would be within the jitter of tokio's timers.
 const SHORTEST_SILENCE: Duration = Duration::from_millis(20);
 
-/// Timeouts and size limits for [`run_on`](crate::Process::run_on).
+/// How a process writes the values that it sends. It reads every encoding that it is built with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Encoding {
+    /// Compact and quick, for programs that define their types alike. A value that would be
+    /// misread fails the run with [`ErrorKind::Encoding`].
+    #[default]
+    Postcard,
+    /// Names each field and variant, so types may change between builds, and may use `flatten`,
+    /// tagged and untagged enums and JSON values. A neighbour that is built without the feature
+    /// `msgpack` is sent postcard.
+    #[cfg(feature = "msgpack")]
+    MessagePack,
+}
+
+/// Timeouts, size limits and the encoding for [`run_on`](crate::Process::run_on).
 ///
 /// Processes need not agree on them: each tells its neighbours its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,6 +33,7 @@ pub struct Limits {
     pub(crate) max_message_bytes: u32,
     pub(crate) max_members: u32,
     pub(crate) fail_fast: bool,
+    pub(crate) encoding: Encoding,
 }
 
 impl Limits {
@@ -30,6 +46,7 @@ impl Limits {
             max_message_bytes: 64 << 20,
             max_members: 100_000,
             fail_fast: false,
+            encoding: Encoding::Postcard,
         }
     }
 
@@ -62,6 +79,12 @@ impl Limits {
     /// [`ErrorKind::Refused`]. A member counts until it has ended and its messages were taken.
     pub const fn max_members(mut self, members: u32) -> Self {
         self.max_members = members;
+        self
+    }
+
+    /// How this process writes the values that it sends. The default is [`Encoding::Postcard`].
+    pub const fn encoding(mut self, encoding: Encoding) -> Self {
+        self.encoding = encoding;
         self
     }
 

@@ -27,7 +27,7 @@ use futures_core::Stream;
 use tokio::io::{AsyncRead, AsyncWrite};
 
 pub(crate) use self::cause::{Cause, Explanation};
-pub use self::limits::Limits;
+pub use self::limits::{Encoding, Limits};
 #[cfg(feature = "nats")]
 pub use self::nats::{Nats, NatsServer};
 pub use self::route::Route;

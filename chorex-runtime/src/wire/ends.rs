@@ -100,7 +100,7 @@ impl<M> WireSender<M> {
         if !outbox.is_closed {
             find_room(&outbox)?;
             match (self.encode)(message, &mut outbox.buffer) {
-                Ok(length) if length <= outbox.limit => outbox.commit(length),
+                Ok(length) if length <= outbox.limit => outbox.commit(),
                 refused => return Err(cannot_send(endpoint, site, refused, outbox.limit)),
             }
         }

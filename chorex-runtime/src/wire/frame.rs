@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::census::Report;
-use super::codec::{HEADER, announced_length, append};
+use super::codec::{Format, HEADER, announced_length, append};
 use super::flow::Tally;
 use crate::error::ErrorKind;
 
@@ -67,7 +67,14 @@ pub(super) struct Hello<'a> {
     pub(super) to: &'a str,
     pub(super) silence_millis: u64,
     pub(super) max_message_bytes: u32,
+    /// The last format of messages that its sender reads. Version 0.1.0 allows no further field,
+    /// so this travels as the number of needless bytes in the hello's sequence number.
+    #[serde(skip)]
+    pub(super) reads: Format,
 }
+
+/// Makes a varint of 0 one byte longer.
+const PADDING: u8 = 0x80;
 
 fn in_one_piece<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_bytes(bytes)
@@ -122,6 +129,9 @@ impl Encoder {
         }
         let start = bytes.len();
         bytes.extend_from_slice(&[0; HEADER]);
+        if let (0, Frame::Hello(hello)) = (self.sequence, frame) {
+            bytes.extend(std::iter::repeat_n(PADDING, hello.reads as usize));
+        }
         append(bytes, &(self.sequence, frame)).expect("frames have only types that postcard knows");
         let length = (bytes.len() - start - HEADER) as u32;
         bytes[start..start + HEADER].copy_from_slice(&length.to_le_bytes());
@@ -157,11 +167,18 @@ impl Decoder {
             return Err(Malformed::Oversized(length));
         }
         let Some((body, rest)) = rest[HEADER..].split_at_checked(length) else { return Ok(None) };
-        let Ok(((found, frame), [])) = postcard::take_from_bytes(body) else {
+        let Ok(((found, mut frame), [])) = postcard::take_from_bytes(body) else {
             return Err(Malformed::Garbled);
         };
         if found != self.sequence {
             return Err(Malformed::OutOfSequence { expected: self.sequence, found });
+        }
+        if let Frame::Hello(hello) = &mut frame {
+            hello.reads = match body {
+                [PADDING, PADDING, ..] => Format::MessagePack,
+                [PADDING, ..] => Format::Checked,
+                _ => Format::Plain,
+            };
         }
         self.sequence += 1;
         Ok(Some((frame, bytes.len() - rest.len())))
@@ -196,7 +213,17 @@ mod tests {
             to: "b",
             silence_millis: 100,
             max_message_bytes: 64,
+            reads: Format::Plain,
         };
+        for (reads, start) in [
+            (Format::Checked, &b"\x0d\0\0\0\x80\0\0\x01p"[..]),
+            (Format::MessagePack, b"\x0e\0\0\0\x80\x80\0\0\x01p"),
+        ] {
+            let (frame, mut bytes) = (Frame::Hello(Hello { reads, ..hello }), Vec::new());
+            Encoder::default().encode(frame, &mut bytes);
+            assert!(bytes[8..].starts_with(start));
+            assert_eq!(Decoder::default().decode(&bytes), Ok(Some((frame, bytes.len()))));
+        }
         let abort =
             Frame::Abort { kind: kind_number(ErrorKind::Silent), culprit: "c", message: "m" };
         let report = Report {

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Waker};
 
 use tokio::io::{AsyncRead, ReadBuf};
 
-use super::codec::{self, Buffer, Codec, Coded, HEADER, Message, unknown_variant};
+use super::codec::{self, Buffer, Codec, Coded, Format, HEADER, Message, unknown_variant};
 use super::flow::{Refill, Room};
 use super::frame::{Encoder, Frame, Hello};
 use super::neighbour::{Me, Name, Neighbour, Rooms};
@@ -47,7 +47,7 @@ impl Message<Buffer> for Sample {
     }
 
     fn decode(variant: u32, codec: &mut Buffer) -> Coded<Self> {
-        if variant == 0 { codec.take().map(Self) } else { unknown_variant(variant) }
+        if variant == 0 { codec.take(0).map(Self) } else { unknown_variant(variant) }
     }
 }
 
@@ -59,8 +59,15 @@ fn names(pair: usize) -> [Name; 2] {
 fn greeting(pair: usize, count: usize) -> (Encoder, Vec<u8>) {
     let (mut encoder, mut bytes, [me, peer]) = (Encoder::default(), Vec::new(), names(pair));
     let (protocol, from, to) = ("p", &*peer.to_string(), &*me.to_string());
-    let hello =
-        Hello { protocol, fingerprint: 1, from, to, silence_millis: 9, max_message_bytes: 9 };
+    let hello = Hello {
+        protocol,
+        fingerprint: 1,
+        from,
+        to,
+        silence_millis: 9,
+        max_message_bytes: 9,
+        reads: Format::BEST,
+    };
     let welcome = me.is_of_open_family().then_some(Frame::Welcome { index: 7 });
     let frames = [Frame::Hello(hello), Frame::Sizes(&[3, 0, 0, 0])].into_iter().chain(welcome);
     frames.take(count).for_each(|frame| encoder.encode(frame, &mut bytes));
@@ -145,7 +152,8 @@ impl AsyncRead for Pause {
 #[test]
 fn every_cut_and_a_change_at_every_byte_of_a_valid_stream_is_handled() {
     let mut messages = Buffer::default();
-    for word in ["one", "two"] {
+    for (word, format) in [("one", Format::Plain), ("two", Format::Checked), ("3", Format::BEST)] {
+        messages.format = format;
         codec::encode(&Sample(vec![(word.into(), 300)]), &mut messages).unwrap();
         messages.end = messages.bytes.len();
     }
@@ -162,7 +170,7 @@ fn every_cut_and_a_change_at_every_byte_of_a_valid_stream_is_handled() {
             let (greeting, rest) = stream.split_at(greeted.min(stream.len()));
             feed(pair, greeting, rest)
         };
-        assert_eq!(fed(&stream), Fed { decoded: 2, run_failure: None, peer_failure: None });
+        assert_eq!(fed(&stream), Fed { decoded: 3, run_failure: None, peer_failure: None });
 
         let [_, peer] = names(pair);
         for position in 0..stream.len() {
@@ -178,7 +186,7 @@ fn every_cut_and_a_change_at_every_byte_of_a_valid_stream_is_handled() {
             for byte in (0..=13).chain([0x7f, 0x80, 0xff]) {
                 let mut changed = stream.clone();
                 changed[position] = byte;
-                assert!(fed(&changed).decoded <= 2);
+                assert!(fed(&changed).decoded <= 3);
             }
         }
     }

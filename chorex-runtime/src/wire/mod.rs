@@ -1,6 +1,6 @@
 //! The links of one process whose peers are at the far ends of byte streams.
 //!
-//! From the process outwards: `ends` turns messages into bytes with `codec` and `reader`, `flow` queues them
+//! From the process outwards: `ends` turns messages into bytes with `codec`, `flow` queues them
 //! under credit in a `neighbour`, `peer` speaks the frames of `frame` over one connection through
 //! `framed`, `peers` holds all of a process's peers, and `session` shares them with a task that
 //! sends heartbeats. `fault` is a failure on its way between programs, and `door` hands the process
@@ -21,7 +21,6 @@ mod fuzz;
 mod neighbour;
 mod peer;
 mod peers;
-mod reader;
 mod rest;
 mod session;
 

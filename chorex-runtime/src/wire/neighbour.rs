@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use super::codec::Format;
 use super::ends::Turn;
 use super::flow::{Inbox, Outbox, Room};
 use crate::error::{Error, ErrorKind};
@@ -100,13 +101,18 @@ impl Neighbour {
             me: me.clone(),
             name,
             identity: OnceLock::new(),
-            outbox: Mutex::new(Outbox::new(rooms.outgoing, limit)),
+            outbox: Mutex::new(Outbox::new(rooms.outgoing, limit, Format::of(me.limits.encoding))),
             inbox: Inbox::new(rooms.incoming, limit),
         })
     }
 
     pub(super) fn may_fail(&self) -> bool {
         self.name.definition.may_fail
+    }
+
+    /// Records the last format that it reads. Until then, it is taken to read them all.
+    pub(super) fn set_readable_format(&self, format: Format) {
+        lock(&self.outbox).buffer.format = format.min(Format::of(self.me.limits.encoding));
     }
 
     /// Ends it with `cause`, after what has arrived from it. What is sent to it is dropped.

@@ -9,7 +9,7 @@ use super::{Account, Room, Tally, empty};
 use crate::error::Error;
 use crate::lock::lock;
 use crate::run::Ending;
-use crate::wire::codec::{Buffer, HEADER, announced_length};
+use crate::wire::codec::{Buffer, HEADER, MOST_EXTRA_BYTES, announced_length, extra_bytes};
 
 /// Messages that have arrived and that the process has not yet taken.
 #[derive(Debug)]
@@ -75,8 +75,17 @@ impl Arrivals {
             *whole = *next_header;
             let Some(length) = announced_length(rest) else { break };
             if length > *limit {
-                return Err(Breach::TooLarge { length, limit: *limit });
-            } else if !account.has_room() {
+                let start = &rest[HEADER..][..length.min(rest.len() - HEADER)];
+                let may_fit = start.len() < length && length - *limit <= MOST_EXTRA_BYTES;
+                let length = match extra_bytes(start) {
+                    None if may_fit => break,
+                    extra => length.saturating_sub(extra.unwrap_or(0)),
+                };
+                if length > *limit {
+                    return Err(Breach::TooLarge { length, limit: *limit });
+                }
+            }
+            if !account.has_room() {
                 return Err(Breach::NoCredit);
             }
             account.entered.add(length);

@@ -12,7 +12,7 @@ use std::task::Waker;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::inbox::{Breach, Inbox, Refill};
-use super::codec::{Buffer, HEADER};
+use super::codec::{Buffer, Format, HEADER, MOST_EXTRA_BYTES};
 use crate::protocol::LinkSpec;
 
 pub(crate) const WINDOW: u64 = 256 * 1024;
@@ -102,10 +102,12 @@ pub(crate) struct Outbox {
 }
 
 impl Outbox {
-    pub(crate) fn new(room: Room, limit: usize) -> Self {
+    pub(crate) fn new(room: Room, limit: usize, format: Format) -> Self {
         let (account, on_send) = (Account::new(room), Waker::noop().clone());
-        let (buffer, has_finished, is_closed) = Default::default();
-        Self { buffer, account, limit, has_finished, is_closed, on_send }
+        // The header of a message has to hold its whole length.
+        let limit = limit.min(u32::MAX as usize - MOST_EXTRA_BYTES);
+        let buffer = Buffer::writing(format);
+        Self { buffer, account, limit, has_finished: false, is_closed: false, on_send }
     }
 
     /// Drops what has not been sent, even the rest of a message, since the peer reads no further.
@@ -120,12 +122,12 @@ impl Outbox {
 
     /// Releases the message that was just encoded.
     #[inline]
-    pub(crate) fn commit(&mut self, length: usize) {
+    pub(crate) fn commit(&mut self) {
         if self.buffer.position == self.buffer.end {
             self.on_send.wake_by_ref();
         }
-        self.buffer.end = self.buffer.bytes.len();
-        self.account.entered.add(length);
+        let start = std::mem::replace(&mut self.buffer.end, self.buffer.bytes.len());
+        self.account.entered.add(self.buffer.end - start - HEADER);
     }
 
     pub(crate) fn sent(&self) -> u64 {
@@ -134,7 +136,7 @@ impl Outbox {
 
     /// Passes up to `most` bytes to `send`. Returns whether any are left.
     pub(crate) fn drain(&mut self, most: usize, send: impl FnOnce(&[u8])) -> bool {
-        let Buffer { bytes, position, end } = &mut self.buffer;
+        let Buffer { bytes, position, end, .. } = &mut self.buffer;
         let count = most.min(*end - *position);
         if count == 0 {
             return false;
@@ -198,6 +200,20 @@ mod tests {
     }
 
     #[test]
+    fn only_a_prefix_and_the_notes_that_it_announces_may_pass_the_limit() {
+        let arrive = |start: &[u8], length| {
+            let (inbox, mut message) = (Inbox::new(Room::AtLeast(1), 10), message(length));
+            message[HEADER..][..start.len()].copy_from_slice(start);
+            message.chunks(1).try_for_each(|byte| inbox.arrive(byte))
+        };
+        let breach = Err(Breach::TooLarge { length: 11, limit: 10 });
+        assert_eq!(arrive(&[], 11), breach);
+        assert_eq!(arrive(&[0x80, 0, 5, 0], 8 + 10 + 5), Ok(()));
+        assert_eq!(arrive(&[0x80, 0, 5, 0], 8 + 11 + 5), breach);
+        assert_eq!(arrive(&[0x80, 0, 0xff, 0xff], 8 + 11), breach);
+    }
+
+    #[test]
     fn a_link_holds_its_capacity_in_large_messages_and_no_more() {
         let (inbox, large) = (Inbox::new(Room::AtLeast(2), usize::MAX), message(WINDOW as usize));
         assert_eq!([(); 3].map(|()| inbox.arrive(&large)), [Ok(()), Ok(()), Err(Breach::NoCredit)]);
@@ -216,6 +232,7 @@ mod tests {
 
     #[test]
     fn credit_for_what_was_never_sent_is_refused() {
-        assert!(!Outbox::new(Room::AtLeast(1), 10).credit(Tally { messages: 1, bytes: 4 }));
+        let mut outbox = Outbox::new(Room::AtLeast(1), 10, Format::Checked);
+        assert!(!outbox.credit(Tally { messages: 1, bytes: 4 }));
     }
 }

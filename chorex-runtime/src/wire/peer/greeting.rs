@@ -6,6 +6,7 @@ use super::{Peer, Phase, State, heartbeat_period};
 use crate::error::ErrorKind;
 use crate::lock::lock;
 use crate::transport::Connection;
+use crate::wire::codec::Format;
 use crate::wire::fault::Fault;
 use crate::wire::frame::{Frame, Hello, printable};
 use crate::wire::framed::Framed;
@@ -33,6 +34,7 @@ impl Peer {
             to: &name.to_string(),
             silence_millis: me.limits.silence_timeout.as_millis().try_into().unwrap_or(u64::MAX),
             max_message_bytes: me.limits.max_message_bytes,
+            reads: Format::BEST,
         }));
         let sizes = me.ranged_families().flat_map(|(_, size)| (size as u32).to_le_bytes());
         if let sizes @ [_, ..] = &sizes.collect::<Vec<_>>()[..] {
@@ -92,6 +94,7 @@ impl State {
                 format_args!("is not on its connection to `{me}`: `{from}` is, calling `{to}`");
             return Err(neighbour.fault(ErrorKind::Mismatch, predicate));
         }
+        neighbour.set_readable_format(hello.reads);
         // A peer that may fail enforces its own limit, so that a low one fails only that peer.
         if !neighbour.may_fail() {
             let mut outbox = lock(&neighbour.outbox);
