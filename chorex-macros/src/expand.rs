@@ -2,7 +2,7 @@
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::quote;
-use syn::ItemMod;
+use syn::{Item, ItemMod};
 
 use crate::parse::{self, Module, Notation};
 use crate::tokens::Errors;
@@ -24,12 +24,19 @@ pub fn parse_choreography(input: TokenStream, errors: &mut Errors) -> Parsed {
 /// The module is generated even after errors, so that its callers still type-check.
 pub fn expand(input: TokenStream, parse: fn(TokenStream, &mut Errors) -> Parsed) -> TokenStream {
     let mut errors = Errors::default();
-    let (chorex, mut module) = match parse(input, &mut errors) {
+    let (chorex, module) = match parse(input, &mut errors) {
         Ok(parsed) => parsed,
         Err(error) => return error.into_compile_error(),
     };
-    let program = lower::lower(&mut module, &mut errors);
-    let findings = analysis::analyse(&module, &program, &mut errors);
-    let generated = generate::generate(&chorex, module, program, &findings, &errors);
+    let generated = compile(&chorex, module, &mut errors);
     quote!(#errors #generated)
+}
+
+fn compile(chorex: &TokenTree, mut module: Module, errors: &mut Errors) -> TokenStream {
+    let nested = std::mem::take(&mut module.nested).into_iter();
+    let nested: Vec<_> = nested.map(|part| Item::Verbatim(compile(chorex, part, errors))).collect();
+    let program = lower::lower(&mut module, errors);
+    let findings = analysis::analyse(&module, &program, errors);
+    module.items.extend(nested);
+    generate::generate(chorex, module, program, &findings, errors)
 }

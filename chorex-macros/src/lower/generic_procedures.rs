@@ -12,11 +12,12 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Block, Expr, FnArg, Generics, Item, ItemFn, Macro, Pat, Signature, Stmt, Type};
 
 use super::Lowerer;
-use super::macros::{is_member_access, regroup, visible_code};
+use super::macros::visible_code;
 use super::procedures::awaited_path;
 use super::program::{Hole, Program, SiteKind};
 use crate::parse::Module;
 use crate::tokens::expressions::{bare, plain_ident};
+use crate::tokens::grouping::{is_member_access, regroup};
 use crate::tokens::{name_of, types};
 
 /// The most copies of generic procedures in one block.

@@ -1,7 +1,7 @@
 //! Calls of the user's macros, whose arguments the check sees only as tokens.
 
 use chorex_core::template::{Formula, Instruction};
-use proc_macro2::{Delimiter, Group, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::quote;
 use syn::{Expr, Macro};
 
@@ -13,6 +13,7 @@ use super::scope::{Binding, not_a_value};
 use super::values::only_reads;
 use super::{Lowerer, Peer, Position, formatting, races};
 use crate::tokens::expressions::is_panic;
+use crate::tokens::grouping::{is_member_access, regroup};
 use crate::tokens::{Extent, name_of, text, well_known};
 
 /// What the arguments of one macro call contain.
@@ -265,16 +266,6 @@ impl Lowerer<'_> {
     }
 }
 
-/// Whether the word after `before` is a field, a method or a path's segment.
-pub fn is_member_access(before: &[TokenTree]) -> bool {
-    let punct = |back: usize| match before.len().checked_sub(back).map(|index| &before[index]) {
-        Some(TokenTree::Punct(punct)) => Some(punct.as_char()),
-        _ => None,
-    };
-    matches!((punct(2), punct(1)), (Some(':'), Some(':')))
-        || (punct(1) == Some('.') && punct(2) != Some('.'))
-}
-
 /// Whether a variable between these tokens is borrowed uniquely, assigned, or given to a method.
 fn may_write(before: &[TokenTree], mut after: &[TokenTree]) -> bool {
     while after.first().is_some_and(|next| is_group(next, Delimiter::Bracket)) {
@@ -293,10 +284,4 @@ fn may_write(before: &[TokenTree], mut after: &[TokenTree]) -> bool {
 
 fn is_group(token: &TokenTree, delimiter: Delimiter) -> bool {
     matches!(token, TokenTree::Group(group) if group.delimiter() == delimiter)
-}
-
-pub fn regroup(delimiter: Delimiter, tokens: TokenStream, span: Span) -> TokenTree {
-    let mut group = Group::new(delimiter, tokens);
-    group.set_span(span);
-    group.into()
 }

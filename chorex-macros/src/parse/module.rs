@@ -31,6 +31,8 @@ pub struct Module {
     pub constants: Constants,
     /// The steps of a choreography that no run gets to, which are left out with a warning.
     pub unreached_steps: Vec<Span>,
+    /// The modules that stand for those `def`s of a choreography that run as parts.
+    pub nested: Vec<Module>,
 }
 
 /// One `async fn`: a process, or a family of processes.
@@ -82,6 +84,7 @@ impl Module {
             definitions: Vec::new(),
             constants: Constants::default(),
             unreached_steps: Vec::new(),
+            nested: Vec::new(),
         };
         for attr in source.attrs {
             if !attr.path().is_ident("chorex") {

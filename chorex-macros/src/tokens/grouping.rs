@@ -3,7 +3,7 @@
 //! Such an argument comes in invisible brackets, which rustc ignores in the output of a procedural
 //! macro. Where that could change the meaning, they are made into parentheses.
 
-use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Group, Span, TokenStream, TokenTree};
 use syn::Expr;
 
 use super::names;
@@ -26,9 +26,8 @@ fn rewritten(tokens: &TokenStream) -> Option<TokenStream> {
             (false, Some(_)) => (group.delimiter(), group.span()),
             (false, None) => continue,
         };
-        let mut visible = Group::new(delimiter, inner.unwrap_or_else(|| group.stream()));
-        visible.set_span(span);
-        (tokens[index], has_changed) = (visible.into(), true);
+        let visible = regroup(delimiter, inner.unwrap_or_else(|| group.stream()), span);
+        (tokens[index], has_changed) = (visible, true);
     }
     has_changed.then(|| tokens.into_iter().collect())
 }
@@ -55,4 +54,20 @@ fn could_regroup(before: &[TokenTree], group: &Group, after: &[TokenTree]) -> bo
 
 fn is_one_of(token: Option<&TokenTree>, marks: &str) -> bool {
     matches!(token, Some(TokenTree::Punct(mark)) if marks.contains(mark.as_char()))
+}
+
+/// Whether the word after `before` is a field, a method or a path's segment.
+pub fn is_member_access(before: &[TokenTree]) -> bool {
+    let punct = |back: usize| match before.len().checked_sub(back).map(|index| &before[index]) {
+        Some(TokenTree::Punct(punct)) => Some(punct.as_char()),
+        _ => None,
+    };
+    matches!((punct(2), punct(1)), (Some(':'), Some(':')))
+        || (punct(1) == Some('.') && punct(2) != Some('.'))
+}
+
+pub fn regroup(delimiter: Delimiter, tokens: TokenStream, span: Span) -> TokenTree {
+    let mut group = Group::new(delimiter, tokens);
+    group.set_span(span);
+    group.into()
 }
