@@ -22,6 +22,9 @@ struct Details {
     message: String,
     waiting: Vec<Waiting>,
     source: Option<Arc<dyn StdError + Send + Sync>>,
+    /// Whether a peer in another program told of it.
+    #[cfg(feature = "wire")]
+    is_reported: bool,
 }
 
 /// The kinds of [`Error`].
@@ -54,6 +57,8 @@ pub enum ErrorKind {
     Encoding,
     /// A message was over the size limit.
     TooLarge,
+    /// Parts were nested too deeply, as by a module that runs itself without end.
+    TooDeep,
 }
 
 /// A communication that a process was waiting on when its run failed.
@@ -70,6 +75,8 @@ pub struct Waiting {
     pub file: &'static str,
     /// Its line, counted from 1.
     pub line: u32,
+    /// The part that it was in, or was about to start.
+    pub part: Option<&'static str>,
 }
 
 impl Error {
@@ -90,8 +97,26 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let message = message.into();
-        Self(Box::new(Details { kind, process: None, message, waiting: Vec::new(), source: None }))
+        Self(Box::new(Details {
+            kind,
+            process: None,
+            message: message.into(),
+            waiting: Vec::new(),
+            source: None,
+            #[cfg(feature = "wire")]
+            is_reported: false,
+        }))
+    }
+
+    #[cfg(feature = "wire")]
+    pub(crate) fn reported(mut self) -> Self {
+        self.0.is_reported = true;
+        self
+    }
+
+    #[cfg(feature = "wire")]
+    pub(crate) fn is_reported(&self) -> bool {
+        self.0.is_reported
     }
 
     /// An error that reads "process `name` `predicate`".
@@ -136,13 +161,14 @@ impl StdError for Error {
 
 impl Waiting {
     pub(crate) fn new(process: String, peer: String, site: &Site) -> Self {
-        Self { process, peer, operation: site.operation, file: site.file, line: site.line }
+        let &Site { operation, file, line } = site;
+        Self { process, peer, operation, file, line, part: None }
     }
 }
 
 impl fmt::Display for Waiting {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { process, peer, operation, file, line } = self;
+        let Self { process, peer, operation, file, line, part } = self;
         let action = match operation {
             Operation::Send => "to send to",
             Operation::Receive => "to receive from",
@@ -152,7 +178,12 @@ impl fmt::Display for Waiting {
             Operation::Ended => "for the end of",
             Operation::Close => "to close its link from",
             Operation::Next => "for a member of",
+            Operation::Meet => &format!("to start `{}` with", part.unwrap_or_default()),
         };
-        write!(f, "`{process}` was waiting {action} `{peer}` at {file}:{line}")
+        write!(f, "`{process}` was waiting {action} `{peer}`")?;
+        if let Some(part) = part.filter(|_| *operation != Operation::Meet) {
+            write!(f, " in `{part}`")?;
+        }
+        write!(f, " at {file}:{line}")
     }
 }

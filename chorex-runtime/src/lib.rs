@@ -37,7 +37,11 @@ pub mod __private {
 
     pub use crate::__if_wire as if_wire;
     #[cfg(feature = "wire")]
-    pub use crate::driver::{Bridge, Connect, HasSizes};
+    pub use crate::driver::{Bridge, Connect, HasSizes, Remote, WireCodec, WirePart, WireTicket};
+    pub use crate::driver::{
+        Casting, Entry, HasRole, Objection, Part, PartRun, Player, Ticket, comes, give_up_on,
+        why_gone,
+    };
     pub use crate::driver::{Local, Plain, Role, Service, Spawned, each_result, process, run};
     pub use crate::family::{Family, Member, Tour};
     pub use crate::link::{Entrance, Lane, Receiver, Receivers, Sender, Senders};
@@ -46,7 +50,7 @@ pub mod __private {
         try_room,
     };
     pub use crate::protocol::{
-        Definition, LaneSpec, LinkSpec, Operation, Protocol, Replicas, Site,
+        Definition, LaneSpec, LinkSpec, Operation, PartSpec, Protocol, Replicas, Site,
     };
     pub use crate::race::{Limit, Poller, Racer, Ticks, Timer, race};
     pub use crate::run::{Done, Failure, Outcome, Seat, finish, unexpected};

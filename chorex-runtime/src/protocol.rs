@@ -8,7 +8,9 @@ use std::ops::Range;
 pub struct Protocol {
     /// The name of its module.
     pub name: &'static str,
-    /// A hash of its communications, which local code does not affect.
+    /// The full path of its module.
+    pub path: &'static str,
+    /// A hash of its own communications, which local code does not affect.
     pub fingerprint: u64,
     /// Whether some process can reach code that surely fails, such as `todo!()`.
     pub has_sure_failure: bool,
@@ -21,6 +23,25 @@ pub struct Protocol {
     pub lanes: &'static [LaneSpec],
     /// Its communications in the source.
     pub sites: &'static [Site],
+    /// Its `run_with`s.
+    pub parts: &'static [PartSpec],
+    /// Whether a run can still end, whatever has happened in it.
+    pub can_end: bool,
+}
+
+/// A place where a process plays a role of another module, or of its own.
+pub struct PartSpec {
+    /// That module.
+    pub protocol: &'static Protocol,
+    /// The sites at which the process meets the other players.
+    pub sites: Range<u32>,
+}
+
+/// A protocol may be a part of itself, so this shows only the name.
+impl fmt::Debug for PartSpec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("PartSpec").field(&self.protocol.name).field(&self.sites).finish()
+    }
 }
 
 /// One `async fn`: a plain process, or a family of them.
@@ -111,13 +132,15 @@ pub enum Operation {
     Close,
     /// Waiting for whichever member of a family is ready, as in `next()` and `as_ready()`.
     Next,
+    /// Meeting another player of a part, as in `run_with`.
+    Meet,
 }
 
 impl Operation {
     pub(crate) fn is_input(self) -> bool {
         match self {
             Self::Receive | Self::Offer | Self::Race | Self::Ended | Self::Next => true,
-            Self::Send | Self::Select | Self::Close => false,
+            Self::Send | Self::Select | Self::Close | Self::Meet => false,
         }
     }
 }
@@ -133,6 +156,7 @@ impl fmt::Display for Operation {
             Self::Ended => "ended",
             Self::Close => "close",
             Self::Next => "next",
+            Self::Meet => "meet",
         })
     }
 }
@@ -177,8 +201,11 @@ impl Definition {
         matches!(self.replicas, Replicas::Open)
     }
 
+    pub(crate) const fn is_family(&self) -> bool {
+        !matches!(self.replicas, Replicas::Single)
+    }
+
     /// Whether each run chooses its size.
-    #[cfg(feature = "wire")]
     pub(crate) fn has_range(&self) -> bool {
         matches!(self.replicas, Replicas::Between(..) | Replicas::AtLeast(_))
     }
@@ -194,5 +221,28 @@ impl Definition {
 impl Protocol {
     pub(crate) fn site(&self, site: u32) -> &Site {
         &self.sites[site as usize]
+    }
+
+    /// The name of the part whose players meet at `site`.
+    pub(crate) fn part_met_at(&self, site: u32) -> Option<&'static str> {
+        self.parts.iter().find(|part| part.sites.contains(&site)).map(|part| part.protocol.name)
+    }
+
+    /// The fingerprint that peers compare. It covers every part that a run can get into, and
+    /// without parts it is the protocol's own.
+    #[cfg(feature = "wire")]
+    pub(crate) fn full_fingerprint(&self) -> u64 {
+        const FNV_PRIME: u64 = 0x0100_0000_01b3;
+        let (mut parts, mut unvisited) = (Vec::<&Self>::new(), Vec::from_iter(self.parts));
+        while let Some(PartSpec { protocol, .. }) = unvisited.pop() {
+            if !parts.iter().any(|known| std::ptr::eq(*known, *protocol)) {
+                parts.push(protocol);
+                unvisited.extend(protocol.parts);
+            }
+        }
+        let parts = parts.iter().map(|part| (part.name, part.fingerprint));
+        let bytes = (std::collections::BTreeSet::from_iter(parts).into_iter())
+            .flat_map(|(name, fingerprint)| name.bytes().chain(fingerprint.to_le_bytes()));
+        bytes.fold(self.fingerprint, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME))
     }
 }

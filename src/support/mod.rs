@@ -4,6 +4,7 @@ mod failures;
 mod families;
 mod monitor;
 mod numbers;
+mod parts;
 mod races;
 
 pub use std::vec::Vec;
@@ -15,6 +16,7 @@ pub use families::{
 };
 pub use monitor::{Monitor, monitored};
 pub use numbers::{Number, as_checked, wide_enough, widen, wrap};
+pub use parts::{Ignored, TypeMissingInRunWith};
 pub use races::{MayBeInterval, as_from_timeout};
 
 /// The type of an expression that must not come back.

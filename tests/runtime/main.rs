@@ -5,6 +5,7 @@ mod first_cause;
 mod idle;
 mod may_fail;
 mod open;
+mod parts;
 mod pool;
 mod races;
 mod ready_members;

@@ -17,6 +17,7 @@ mod nats_blame;
 mod nats_only;
 mod networks;
 mod open;
+mod parts;
 #[path = "../common/pool_and_server.rs"]
 mod pool_and_server;
 mod races;

@@ -3,6 +3,7 @@
 //! As in a [`Network`](crate::network::Network), sequencing and recursion are both edges.
 //! [`Display`] prints the `.cc` notation.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 
 use crate::ids::id;
@@ -224,6 +225,8 @@ pub struct Choreography {
     pub symbols: Symbols,
     /// Where it starts.
     pub entry: TermId,
+    /// The labels whose selections stand for the run of a part.
+    pub(crate) parts: BTreeSet<Symbol>,
     processes: Vec<Symbol>,
     terms: Vec<Term>,
     sites: Vec<Site>,
@@ -235,6 +238,7 @@ impl Default for Choreography {
         Self {
             symbols: Symbols::default(),
             entry: TermId::new(0),
+            parts: BTreeSet::new(),
             processes: Vec::new(),
             terms: vec![Term::Stop],
             sites: vec![Site::new(0)],

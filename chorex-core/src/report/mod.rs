@@ -5,6 +5,7 @@
 
 mod dialect;
 mod failure;
+mod meetings;
 mod peer_names;
 mod repair;
 #[cfg(feature = "notation")]
@@ -71,6 +72,12 @@ pub trait Source {
     /// Whether a site is written out by itself, so that advice may change it or add code beside it.
     fn is_editable(&self, _site: Site) -> bool {
         true
+    }
+
+    /// The name of the part whose players meet at a site, if they do.
+    #[doc(hidden)]
+    fn part(&self, _site: Site) -> Option<&str> {
+        None
     }
 
     /// The name and the members of the family that a process is in.

@@ -39,6 +39,7 @@ impl Wording<'_> {
         );
         let awaited = || self.all_awaited(at.node);
         let headline = match (fault.kind, rank) {
+            _ if let Some(headline) = self.meeting_headline(fault, rank) => headline,
             (FaultKind::Cycle, 1..) if is_race => {
                 format!("deadlock: {who} waits here for {}", awaited())
             }
@@ -292,6 +293,12 @@ impl Wording<'_> {
             )
         };
         match event {
+            Event::Message { send, .. } | Event::Sent { send } | Event::Taken { send, .. }
+                if let Some(part) = self.part(send.node) =>
+            {
+                let peer = self.behaviour(send.node).peer().map_or("", |it| self.network.name(it));
+                format!("{} -> {peer}: ready for `{part}`", name(send))
+            }
             Event::Message { send, receive } => {
                 format!("{} -> {}: {}", name(send), name(receive), what(send))
             }

@@ -180,6 +180,7 @@ impl Wording<'_> {
         let (who, line) = (self.name(at.process), self.line(at.node));
         let (message, peer) = (self.message(at.node), self.peer(at.node));
         match self.behaviour(at.node) {
+            _ if let Some(waits) = self.waits_to_start(at, "") => format!("{waits} ({line})"),
             Behaviour::Send { .. } | Behaviour::Select { .. } => {
                 format!("{who} sends {message} to {peer} ({line})")
             }

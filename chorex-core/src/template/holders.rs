@@ -3,6 +3,7 @@
 //! It is forgotten anywhere else, so states that differ only in that are one state.
 
 use super::{Audience, HolderId, Instruction, InstructionId, Order, Template};
+use crate::graph::reachable;
 
 /// What may be needed from one instruction on.
 #[derive(Clone, Debug, Default)]
@@ -90,17 +91,13 @@ impl Search<'_> {
         is_barrier: impl Fn(&Instruction) -> bool,
     ) -> impl Iterator<Item = usize> {
         let slots = &self.template.slots;
-        let mut is_found: Vec<bool> = slots.iter().map(|slot| is_goal(&slot.instruction)).collect();
-        let mut pending: Vec<usize> = (0..slots.len()).filter(|&at| is_found[at]).collect();
-        while let Some(at) = pending.pop() {
-            for &earlier in &self.predecessors[at] {
-                if !is_barrier(&slots[earlier].instruction)
-                    && !std::mem::replace(&mut is_found[earlier], true)
-                {
-                    pending.push(earlier);
-                }
-            }
-        }
+        // One more vertex leads to each goal, and the others to what comes before them.
+        let goals = Vec::from_iter((0..slots.len()).filter(|&at| is_goal(&slots[at].instruction)));
+        let is_found = reachable(slots.len() + 1, slots.len(), |at| {
+            let earlier = self.predecessors.get(at).unwrap_or(&goals).iter().copied();
+            let is_barrier = &is_barrier;
+            earlier.filter(move |&it| at == slots.len() || !is_barrier(&slots[it].instruction))
+        });
         (0..slots.len()).filter(move |&at| is_found[at])
     }
 }

@@ -3,6 +3,7 @@
 //!
 //! Only the macros use this. It may change in any release.
 
+mod ending;
 mod evaluate;
 mod followed;
 mod following;
@@ -10,6 +11,7 @@ mod formula;
 mod holders;
 mod idle;
 mod instruction;
+mod meetings;
 mod memory;
 mod model;
 mod operator;
@@ -24,13 +26,16 @@ pub use formula::{Formula, Location, Part, Type, Value};
 pub use instruction::{
     Adaptor, Audience, CountedRange, Ending, Instruction, MAX_GUARDS, Order, Peers, RaceArm,
 };
+pub use meetings::{Greeting, MeetingStep, Meetings};
 pub use memory::{Cell, Index, Question};
 pub use model::{Decision, FamilyStep, Meaning, Model, OutlinedFamily, Test};
 pub use operator::{Operator, Width};
 pub use refine::{Case, Refusal};
 pub use replicas::Replicas;
-pub use sizes::{Accepted, MAX_CASES, MAX_SEARCHED_SIZE, check, model_at};
+pub use sizes::{Accepted, MAX_CASES, check, model_at};
 pub use unroll::{IndexFault, MAX_NODES, MAX_UNROLLED_ROUNDS, Texts, UnrollError};
+
+use std::collections::BTreeMap;
 
 use crate::Site;
 use crate::ids::id;
@@ -69,6 +74,8 @@ pub struct Template {
     pub fails_on: Vec<VariableId>,
     /// The family of each holder, indexed by [`HolderId`].
     pub holders: Vec<usize>,
+    /// The sends and receives by which the players of a part meet.
+    pub meetings: BTreeMap<Site, MeetingStep>,
     slots: Vec<Slot>,
 }
 

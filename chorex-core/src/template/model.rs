@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
-use super::{AssumptionId, Cell, HolderId, Order, Value};
+use super::{AssumptionId, Cell, HolderId, Meetings, Order, Value};
 use crate::check::{Event, Fault, Point};
 use crate::graph::reachable;
 use crate::network::{Behaviour, Network};
@@ -37,6 +37,8 @@ pub struct Model {
     pub tests: FxHashMap<NodeId, Test>,
     /// For each race, a bit for each of its guarded arms that is enabled.
     pub enabled_guards: FxHashMap<NodeId, u32>,
+    /// The messages by which the players of a part meet.
+    pub meetings: Meetings,
     pub(super) meanings: FxHashMap<Symbol, Meaning>,
 }
 

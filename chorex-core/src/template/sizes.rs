@@ -13,7 +13,7 @@ use crate::extraction::choreography_if_brief;
 /// The most combinations of sizes that are checked one by one.
 pub const MAX_CASES: usize = 256;
 /// When the proof fails, sizes up to this one are searched for a run that sticks.
-pub const MAX_SEARCHED_SIZE: usize = 8;
+const MAX_SEARCHED_SIZE: usize = 8;
 /// A family that may have more members than this gets the proof first.
 const MAX_SMALL_FAMILY: usize = 4;
 /// The size of a family in the choreography, if it may have that size.
@@ -88,7 +88,7 @@ fn check_cases(
         }
         let (case, analysis) = refiner.search(sizes)?;
         if all.len() == 1 {
-            let extraction = choreography_if_brief(&case.model.network, analysis, options);
+            let extraction = as_shown(&case.model, analysis, options);
             return Ok(Accepted { cases: vec![case], shown: Some((sizes.clone(), extraction)) });
         } else if *sizes == shown_sizes {
             shown = Some((case.model.clone(), analysis));
@@ -96,10 +96,17 @@ fn check_cases(
         cases.push(case);
     }
     let shown = shown.or_else(|| refiner.try_within(&shown_sizes, &mut { SHOWN_BUDGET }));
-    let shown = shown.filter(|(_, analysis)| analysis.is_accepted()).map(|(model, analysis)| {
-        (shown_sizes, choreography_if_brief(&model.network, analysis, options))
-    });
+    let shown = shown
+        .filter(|(_, analysis)| analysis.is_accepted())
+        .map(|(model, analysis)| (shown_sizes, as_shown(&model, analysis, options)));
     Ok(Accepted { cases, shown })
+}
+
+/// The choreography of `model`, with each part as one step.
+fn as_shown(model: &Model, analysis: Analysis, options: &Options) -> Extraction {
+    let mut extraction = choreography_if_brief(&model.network, analysis, options);
+    extraction.choreography.iter_mut().for_each(|shown| model.meetings.fold(shown));
+    extraction
 }
 
 /// Each way to take one of each list, unless there are more than [`MAX_CASES`].

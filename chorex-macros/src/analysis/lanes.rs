@@ -45,6 +45,16 @@ pub struct Variant {
     /// The label and the type, as text.
     pub signature: String,
     pub payload: Payload,
+    /// Set if it is a message of a meeting.
+    pub ticket: Option<Ticket>,
+}
+
+/// Which module the players of a part meet for.
+#[derive(Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
+pub enum Ticket {
+    Other,
+    /// The one that they are in.
+    Own,
 }
 
 pub struct TypedEnd {
@@ -146,8 +156,13 @@ impl Lanes {
         let lanes = variants.into_iter().map(|((from, to), variants)| {
             let variants =
                 variants.into_iter().enumerate().map(|(index, (signature, (payload, ends)))| {
+                    let parts =
+                        ends.iter().filter_map(|&end| program.part_at(classes.ends[end].site));
+                    let ticket = parts
+                        .map(|part| if part.is_own { Ticket::Own } else { Ticket::Other })
+                        .max();
                     variant_of.extend(ends.into_iter().map(|end| (end, index)));
-                    Variant { signature, payload }
+                    Variant { signature, payload, ticket }
                 });
             Lane {
                 from,

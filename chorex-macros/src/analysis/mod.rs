@@ -23,7 +23,7 @@ use chorex_core::template::{Accepted, Replicas};
 use crate::lower::program::Program;
 use crate::parse::Module;
 use crate::tokens::Errors;
-pub use lanes::{Lane, Lanes, Room, TypedEnd};
+pub use lanes::{Lane, Lanes, Room, Ticket, TypedEnd, Variant};
 pub use monitors::{Binding, Case, Monitors};
 pub use payloads::Payload;
 
@@ -37,6 +37,8 @@ pub struct Findings {
     pub fingerprint: u64,
     /// The steps by which a process goes on alone for ever.
     pub endless_steps: BTreeSet<Site>,
+    /// Whether a run can always still end, as that of a part must.
+    pub can_end: bool,
 }
 
 impl Findings {
@@ -62,7 +64,8 @@ pub fn analyse(module: &Module, program: &Program, errors: &mut Errors) -> Findi
     let endless_steps = (accepted.as_ref().and_then(|accepted| accepted.cases.last()))
         .map(|case| endless::endless_steps(&case.model))
         .unwrap_or_default();
-    Findings { lanes, monitors, accepted, fingerprint, endless_steps }
+    let can_end = accepted.as_ref().is_none_or(|accepted| accepted.can_end(&program.template));
+    Findings { lanes, monitors, accepted, fingerprint, endless_steps, can_end }
 }
 
 /// Such as "2 members in `worker`", for the families whose size in `sizes` the source does not

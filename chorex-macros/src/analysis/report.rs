@@ -93,6 +93,12 @@ pub fn explain(
         if let Some(sizes) = &sizes {
             diagnostic.headline = format!("with {sizes}, {}", diagnostic.headline);
         }
+        // No edit can add the messages of a meeting one by one.
+        if let Some(story) = &mut diagnostic.story {
+            story.repairs.retain(|repair| {
+                !program.parts.iter().any(|part| repair.contains(&format!("{}(", part.name)))
+            });
+        }
         let is_streamed = stream_at(diagnostic.site)
             .is_some_and(|communication| communication.operation.is_outgoing());
         if let Some(story) = diagnostic.story.as_mut().filter(|_| is_unread && is_streamed) {
@@ -206,12 +212,17 @@ impl Source for RustSource<'_> {
     fn is_editable(&self, site: Site) -> bool {
         !matches!(self.program.site(site).kind, SiteKind::Copy)
             && !self.program.site(site).is_get()
+            && self.program.part_at(site).is_none()
             && self
                 .program
                 .site(site)
                 .communication()
                 .is_none_or(|communication| !communication.is_stream)
             && self.module.notation == Notation::Network
+    }
+
+    fn part(&self, site: Site) -> Option<&str> {
+        self.program.part_at(site).map(|part| part.name.as_str())
     }
 
     fn family(&self, process: ProcessId) -> Option<(String, Range<usize>)> {

@@ -1,10 +1,14 @@
 //! The choreography, as constants and as the module's documentation.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::TokenStream;
 use quote::quote;
 
 use crate::analysis::{Findings, Lanes, Room, sizes_in_words};
+use crate::lower::program::Program;
 use crate::parse::{Definition, Module};
+use crate::tokens::text;
 
 /// How much of a long choreography, or of a long table, the documentation shows.
 const MAX_LINES: usize = 120;
@@ -15,7 +19,11 @@ pub struct Docs {
     pub constants: TokenStream,
 }
 
-pub fn docs(module: &Module, Findings { accepted, lanes, .. }: &Findings) -> Docs {
+pub fn docs(
+    module: &Module,
+    program: &Program,
+    Findings { accepted, lanes, .. }: &Findings,
+) -> Docs {
     let shown = accepted.as_ref().and_then(|accepted| accepted.shown.as_ref());
     let mut text = match (shown, accepted) {
         (Some((_, extraction)), _) => extraction.to_string(),
@@ -38,8 +46,10 @@ pub fn docs(module: &Module, Findings { accepted, lanes, .. }: &Findings) -> Doc
         #[allow(dead_code)]
         pub const DIAGRAM: &::core::primitive::str = #diagram;
     };
-    let markdown = (accepted.as_ref())
-        .map(|_| format!("\n# Choreography\n\n{}\n{}", fenced(&text), capacities(module, lanes)));
+    let markdown = (accepted.as_ref()).map(|_| {
+        let (parts, links) = (parts(module, program), capacities(module, lanes));
+        format!("\n# Choreography\n\n{}\n{parts}{links}", fenced(&text))
+    });
     // Doc comments start with a space, and rustdoc strips the indentation that all lines share.
     let attribute = markdown.unwrap_or_default().lines().map(|line| format!("\n {line}")).collect();
     Docs { attribute, constants }
@@ -56,6 +66,19 @@ fn fenced(text: &str) -> String {
         ""
     };
     format!("{fence}text\n{}{rest}\n{fence}\n", shown.join("\n"))
+}
+
+/// A link to each module that runs as a part.
+fn parts(module: &Module, program: &Program) -> String {
+    let rows = BTreeSet::from_iter(program.parts.iter().map(|part| {
+        let (player, role) = (&module.definitions[part.definition].name, &part.role);
+        let name = &part.name;
+        format!("| [`{name}`](mod@{}) | `{role}` | `{player}` |\n", text::full(&part.module))
+    }));
+    if rows.is_empty() {
+        return String::new();
+    }
+    format!("# Parts\n\n| Part | Role | Played by |\n|---|---|---|\n{}\n", String::from_iter(rows))
 }
 
 /// A row for each pair of definitions, with the most that any of its links needs.

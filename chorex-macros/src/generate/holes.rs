@@ -92,6 +92,7 @@ impl<'a> Filler<'a> {
             Hole::IsClosed(site) => self.is_closed(site),
             Hole::Tour(site) => self.tour(site),
             Hole::Call(call) => self.call(*call),
+            Hole::Part(part) => self.part(*part),
             Hole::Decided { mut value, expected } => {
                 self.visit_expr_mut(&mut value);
                 let Some(expected) = expected else { return *value };

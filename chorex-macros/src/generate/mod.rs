@@ -17,6 +17,7 @@ mod holes;
 mod monitors;
 mod offer;
 mod outputs;
+mod parts;
 mod ports;
 mod procedures;
 mod process;
@@ -49,6 +50,8 @@ pub fn generate(
     let stand_in = errors.stand_in();
     let protocol = protocol::protocol(&module, &program, findings);
     let link_types = ports::link_types(&module, &program, findings);
+    let part_items = parts::PartItems::new(&module, lanes).items();
+    let castings = errors.is_empty().then(|| parts::castings(&module, &program, lanes));
     let warnings = warnings::constants();
     let unreached = module.unreached_steps.iter().filter(|_| errors.is_empty());
     let endless = findings.endless_steps.iter();
@@ -56,7 +59,7 @@ pub fn generate(
         .chain(endless.map(|&site| Warning::EndlessRun.at(program.site(site).extent.first)))
         .collect();
     let runs = run::runs(chorex, &module, lanes);
-    let docs::Docs { attribute, constants } = docs::docs(&module, findings);
+    let docs::Docs { attribute, constants } = docs::docs(&module, &program, findings);
     let numbers = program.sites.iter().scan(0, |count, site| {
         Some(std::mem::replace(count, *count + usize::from(site.is_known_to_runtime())))
     });
@@ -114,6 +117,8 @@ pub fn generate(
             const _: () = { #(#warned)* };
             #protocol
             #link_types
+            #part_items
+            #castings
         }
     }
 }

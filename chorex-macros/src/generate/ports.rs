@@ -5,13 +5,13 @@ use quote::{ToTokens, format_ident, quote};
 use syn::Type;
 use syn::spanned::Spanned;
 
-use crate::analysis::{Findings, Lane, Lanes, Payload};
+use crate::analysis::{Findings, Lane, Lanes, Payload, Variant};
 use crate::lower::program::{Binder, Operation, Program, SiteKind};
 use crate::parse::Module;
 use crate::tokens::{names, types};
 
 /// The type parameter that stands for a generic variant's payload.
-fn parameter(lane: usize, variant: usize) -> Ident {
+pub fn parameter(lane: usize, variant: usize) -> Ident {
     format_ident!("_M{lane}V{variant}")
 }
 
@@ -86,7 +86,7 @@ pub fn link_types(module: &Module, program: &Program, findings: &Findings) -> To
     enums.chain(ports).collect()
 }
 
-fn allow_lints() -> TokenStream {
+pub fn allow_lints() -> TokenStream {
     quote! {
         #[allow(
             dead_code,
@@ -108,8 +108,10 @@ fn allow_lints() -> TokenStream {
 fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
     let (name, ty, parameters) =
         (names::lane_type(lane), lanes.lane_type(lane), lanes.parameters(lane));
-    let (mut variants, mut unwrappers, mut bounds, mut encoders, mut decoders) =
-        (vec![], vec![], vec![], vec![], vec![]);
+    let (mut variants, mut unwrappers, mut encoders, mut decoders) =
+        (vec![], vec![], vec![], vec![]);
+    let bounds = lanes.lanes[lane].variants.iter().enumerate();
+    let bounds = bounds.map(|(index, variant)| codec_bound(lane, index, variant));
     for (index, variant) in lanes.lanes[lane].variants.iter().enumerate() {
         let (mut tag, number) = (names::variant(index), Literal::usize_unsuffixed(index));
         let (value, message) = (names::local("value"), names::local("message"));
@@ -117,7 +119,6 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
         let payload = match &variant.payload {
             Payload::None | Payload::Unknown => {
                 variants.push(quote!(#tag));
-                bounds.push(quote!(()));
                 encoders
                     .push(quote!(Self::#tag => __chorex::Codec::<()>::put(#codec, #number, &())));
                 decoders.push(quote! {
@@ -143,13 +144,21 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
                 }
             }
         });
+        if variant.ticket.is_some() {
+            let arrived = quote!(<#payload as __chorex::WireTicket<_Codec>>::arrived());
+            encoders
+                .push(quote!(Self::#tag(_) => __chorex::Codec::<()>::put(#codec, #number, &())));
+            decoders.push(quote! {
+                #number => __chorex::Codec::<()>::take(#codec, #number).map(|()| Self::#tag(#arrived))
+            });
+            continue;
+        }
         encoders.push(quote! {
             Self::#tag(ref #value) => __chorex::Codec::<#payload>::put(#codec, #number, #value)
         });
         decoders.push(quote! {
             #number => __chorex::Codec::<#payload>::take(#codec, #number).map(Self::#tag)
         });
-        bounds.push(payload);
     }
     let (allow, codec, variant) = (allow_lints(), names::local("codec"), names::local("variant"));
     quote! {
@@ -162,8 +171,7 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
 
         __chorex::if_wire! {
             #allow
-            impl<_Codec: #(__chorex::Codec<#bounds> +)*, #(#parameters),*>
-                __chorex::Message<_Codec> for #ty
+            impl<_Codec, #(#parameters),*> __chorex::Message<_Codec> for #ty where #(#bounds),*
             {
                 fn encode(&self, #codec: &mut _Codec) -> __chorex::Coded<()> {
                     match *self { #(#encoders),* }
@@ -177,6 +185,19 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
                 }
             }
         }
+    }
+}
+
+/// What a codec needs for the variant with this `index` in a `lane`.
+pub fn codec_bound(lane: usize, index: usize, variant: &Variant) -> TokenStream {
+    let payload = match &variant.payload {
+        Payload::None | Payload::Unknown => return quote!(_Codec: __chorex::Codec<()>),
+        Payload::Fixed(ty) => with_static_lifetimes(ty),
+        Payload::Generic { .. } => parameter(lane, index).to_token_stream(),
+    };
+    match variant.ticket {
+        None => quote!(_Codec: __chorex::Codec<#payload>),
+        Some(_) => quote!(#payload: __chorex::WireTicket<_Codec>, _Codec: __chorex::Codec<()>),
     }
 }
 

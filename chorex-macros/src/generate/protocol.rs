@@ -12,7 +12,7 @@ use crate::parse::{Definition, Module};
 use crate::tokens::name_of;
 
 pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> TokenStream {
-    let Findings { lanes, accepted, fingerprint, .. } = findings;
+    let Findings { lanes, accepted, fingerprint, can_end, .. } = findings;
     let name = name_of(&module.name);
     let models = || accepted.iter().flat_map(|found| &found.cases).map(|case| &case.model);
     let has_races = !program.template.holders.is_empty()
@@ -23,22 +23,33 @@ pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> Toke
         .map(|(index, of)| definition(of, findings.is_uniform(module, index)));
     let lanes = lanes.lanes.iter().map(lane);
     let sites = program.sites.iter().filter(|info| info.is_known_to_runtime()).map(site);
+    let known_before = |site: usize| {
+        program.sites[..site].iter().filter(|info| info.is_known_to_runtime()).count() as u32
+    };
+    let parts = program.parts.iter().filter(|_| accepted.is_some()).map(|part| {
+        let (module, [start, end]) =
+            (&part.module, [part.sites.start, part.sites.end].map(known_before));
+        quote!(__chorex::PartSpec { protocol: &#module::__PROTOCOL, sites: #start..#end })
+    });
     quote! {
         #[doc(hidden)]
-        static __PROTOCOL: __chorex::Protocol = __chorex::Protocol {
+        #[allow(unreachable_pub)]
+        pub static __PROTOCOL: __chorex::Protocol = __chorex::Protocol {
             name: #name,
+            path: ::core::module_path!(),
             fingerprint: #fingerprint,
             has_sure_failure: #has_sure_failure,
             has_races: #has_races,
             definitions: &[#(#definitions),*],
             lanes: &[#(#lanes),*],
             sites: &[#(#sites),*],
+            parts: &[#(#parts),*],
+            can_end: #can_end,
         };
     }
 }
 
-fn definition(definition: &Definition, is_uniform: bool) -> TokenStream {
-    let Definition { name, replicas, is_service, may_fail, .. } = definition;
+pub fn replicas(replicas: Option<Replicas>) -> TokenStream {
     let replicas = match replicas {
         None => quote!(Single),
         Some(Replicas::Fixed(size)) => quote!(Fixed(#size)),
@@ -46,10 +57,16 @@ fn definition(definition: &Definition, is_uniform: bool) -> TokenStream {
         Some(Replicas::AtLeast(least)) => quote!(AtLeast(#least)),
         Some(Replicas::Open) => quote!(Open),
     };
+    quote!(__chorex::Replicas::#replicas)
+}
+
+fn definition(definition: &Definition, is_uniform: bool) -> TokenStream {
+    let Definition { name, replicas, is_service, may_fail, .. } = definition;
+    let replicas = self::replicas(*replicas);
     quote! {
         __chorex::Definition {
             name: #name,
-            replicas: __chorex::Replicas::#replicas,
+            replicas: #replicas,
             service: #is_service,
             may_fail: #may_fail,
             is_uniform: #is_uniform,

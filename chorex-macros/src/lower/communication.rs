@@ -94,6 +94,8 @@ impl Lowerer<'_> {
     pub(super) fn method_call(&mut self, expr: &mut Expr) {
         if self.expand_family_fact(expr) {
             return;
+        } else if self.part_call(expr).is_some() {
+            return self.run_with(expr);
         }
         let Expr::MethodCall(call) = expr else { return };
         let method = Method::of(call);

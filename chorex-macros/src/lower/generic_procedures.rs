@@ -51,6 +51,7 @@ struct Uses<'a, 'b> {
 impl VisitMut for Uses<'_, '_> {
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
         self.callees.extend(awaited_path(expr).map(|callee| callee.ident.clone()));
+        self.lowerer.role_arguments(expr).to_tokens(&mut self.message_types);
         if let (Some(_), Expr::MethodCall(call)) = (self.lowerer.peer_method(expr), bare(expr)) {
             let sent = call.args.first().and_then(|value| parameter_type(self.signature, value));
             call.turbofish.to_tokens(&mut self.message_types);

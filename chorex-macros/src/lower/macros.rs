@@ -177,6 +177,15 @@ impl Lowerer<'_> {
                         captures.filter(|name| !name.is_empty()).map(|name| name.to_owned().into()),
                     );
                 }
+                TokenTree::Ident(method) if method == "run_with" => {
+                    if let Some(TokenTree::Group(players)) = tokens.get(index + 1)
+                        && let Ok(call) = syn::parse2(quote!(role.#method #players))
+                        && self.part_call(&call).is_some()
+                    {
+                        let extent = Extent { first: method.span(), last: players.span() };
+                        contents.communication.get_or_insert(extent);
+                    }
+                }
                 TokenTree::Ident(_) => {}
             }
             kept.push(token);

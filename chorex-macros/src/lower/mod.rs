@@ -19,6 +19,7 @@ mod loops;
 mod macros;
 mod offer;
 mod opaque;
+mod parts;
 mod procedures;
 pub mod program;
 mod races;
@@ -37,10 +38,10 @@ use chorex_core::Site;
 use chorex_core::template::{
     self, AssumptionId, HolderId, Instruction, InstructionId, Replicas, Type, VariableId,
 };
-use syn::{Expr, Generics, Ident};
+use syn::{Expr, Generics, Ident, Item};
 
 use crate::parse::{Module, Projection};
-use crate::tokens::{Errors, Extent};
+use crate::tokens::{Errors, Extent, name_of, types};
 use loops::Target;
 use opaque::Barrier;
 use program::{Hole, Program, SiteInfo, SiteKind};
@@ -55,12 +56,22 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
         (definition.name.clone(), Peer { index, replicas, may_fail, holder: None })
     });
     let peers: HashMap<String, Peer> = peers.collect();
+    let kinds = module.definitions.iter().map(|it| (it.is_service, it.replicas.is_some()));
+    let (kinds, name) = (Vec::from_iter(kinds), name_of(&module.name));
+    let is_own_name_hidden = module.items.iter().any(|item| match item {
+        Item::Use(import) => types::words(import).contains(&name),
+        Item::Mod(inner) => name_of(&inner.ident) == name,
+        _ => false,
+    });
     let mut program = Program { variants: Variants::new(&module.items), ..Program::default() };
     for (index, definition) in module.definitions.iter_mut().enumerate() {
         let entry = program.template.add_blank(index, 0);
         let mut lowerer = Lowerer {
             program: &mut program,
             errors,
+            module: &name,
+            is_own_name_hidden,
+            kinds: &kinds,
             peers: &peers,
             definition: index,
             projection: &definition.projection,
@@ -112,6 +123,11 @@ struct Peer {
 struct Lowerer<'a> {
     program: &'a mut Program,
     errors: &'a mut Errors,
+    /// The name of the module, and whether one of its items may give that another meaning.
+    module: &'a str,
+    is_own_name_hidden: bool,
+    /// For each definition, whether it is a service, and whether it is a family.
+    kinds: &'a [(bool, bool)],
     peers: &'a HashMap<String, Peer>,
     definition: usize,
     projection: &'a Projection,

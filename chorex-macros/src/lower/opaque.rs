@@ -83,6 +83,7 @@ impl Lowerer<'_> {
             _ => {}
         }
         match expr {
+            _ if self.part_call(expr).is_some() => self.refuse(expr, barrier.refusal()),
             Expr::MethodCall(call) if self.addressee(call).is_some() => {
                 self.refuse(expr, barrier.refusal())
             }

@@ -119,7 +119,9 @@ impl Lowerer<'_> {
     pub(super) fn awaited(&mut self, expr: &mut Expr, is_tail: bool) {
         let callee = awaited_name(expr).and_then(|name| self.scope.get(name).cloned());
         let Expr::Await(awaited) = expr else { return };
-        if self.peer_method(&awaited.base).is_some() && !self.may_receive_future(&awaited.base) {
+        if self.peer_method(&awaited.base).is_some() && !self.may_receive_future(&awaited.base)
+            || self.part_call(&awaited.base).is_some()
+        {
             self.errors.at(
                 Extent { first: awaited.dot_token.span, last: awaited.await_token.span },
                 "communications are awaited for you\nhelp: remove this `.await`",

@@ -33,6 +33,33 @@ pub struct Program {
     /// The definitions that have one port for both directions with a family, and that family. They
     /// bind its members, or its size is not fixed.
     pub family_ports: BTreeSet<(usize, usize)>,
+    /// In the order of their sites.
+    pub parts: Vec<PartCall>,
+}
+
+/// A `run_with`.
+pub struct PartCall {
+    pub module: Path,
+    /// The name of that module, by which the players know that they mean the same.
+    pub name: String,
+    /// Whether it is surely the module that the call is in.
+    pub is_own: bool,
+    /// The role that the process plays, and its definition.
+    pub role: String,
+    pub definition: usize,
+    pub players: Vec<Player>,
+    /// The sites of its meeting.
+    pub sites: Range<usize>,
+    pub extent: Extent,
+}
+
+/// A role that a `run_with` names.
+pub struct Player {
+    pub role: String,
+    /// Who plays it, as that is written.
+    pub name: String,
+    /// The definition, if a whole family does.
+    pub family: Option<usize>,
 }
 
 /// Something that a formula takes for granted. If the check relies on it, rustc has to confirm it.
@@ -97,6 +124,12 @@ impl Program {
     pub fn communications(&self) -> impl Iterator<Item = (Site, &SiteInfo, &Communication)> {
         let sites = self.sites.iter().enumerate();
         sites.filter_map(|(index, info)| Some((Site::new(index), info, info.communication()?)))
+    }
+
+    /// The `run_with` that `site` belongs to.
+    pub fn part_at(&self, site: Site) -> Option<&PartCall> {
+        let part = self.parts.partition_point(|part| part.sites.end <= site.index());
+        self.parts.get(part).filter(|part| part.sites.contains(&site.index()))
     }
 
     /// The sending and the receiving definition of a communication.
@@ -330,6 +363,7 @@ pub enum Hole {
     /// The start of the loop over a family whose visits are at this site.
     Tour(Site),
     Call(Box<CallHole>),
+    Part(Box<PartHole>),
     /// A `<<` whose width is assumed.
     Shift {
         value: Box<Expr>,
@@ -363,6 +397,33 @@ pub struct CallHole {
     pub into: VariableId,
     /// Whether the caller does something with an `Err` other than fail the run or return it.
     pub may_handle_error: bool,
+}
+
+pub struct PartHole {
+    /// Its index in [`Program::parts`].
+    pub part: usize,
+    pub attrs: Vec<Attribute>,
+    /// The call that gives the role its arguments.
+    pub process: Expr,
+    /// The type of the part's lanes.
+    pub lanes: Type,
+    /// Whether the other players greet this one first.
+    pub leads: bool,
+    pub messages: Vec<MeetingMessage>,
+    /// If the other player may fail, the wait for its end.
+    pub ended: Option<Expr>,
+    /// The variable that then says whether the part has finished.
+    pub outcome: Option<VariableId>,
+}
+
+/// A send or a receive of a meeting.
+pub struct MeetingMessage {
+    pub site: Site,
+    pub marker: Expr,
+    /// The role of its peer.
+    pub role: String,
+    pub is_send: bool,
+    pub is_family: bool,
 }
 
 pub struct OfferHole {

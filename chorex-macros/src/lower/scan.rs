@@ -54,7 +54,9 @@ impl VisitMut for Scan<'_, '_> {
         if self.communicates {
             return;
         }
-        if let Expr::MethodCall(call) = expr {
+        if self.lowerer.part_call(expr).is_some() {
+            return self.communicates = true;
+        } else if let Expr::MethodCall(call) = expr {
             self.communicates = Method::of(call).is_some()
                 && self.lowerer.addressee(call).is_some()
                 && !plain_ident(receiver_root(call)).is_some_and(|name| self.is_hidden(name));

@@ -52,6 +52,11 @@ pub fn lane_type(lane: usize) -> Ident {
     format_ident!("__Lane{lane}")
 }
 
+/// The name by which a module gives out the type of its lanes, in the terms of one role.
+pub fn lanes_of_role(role: &Ident) -> Ident {
+    format_ident!("__Part_{}", name_of(role), span = near(role.span()))
+}
+
 pub fn variant(variant: usize) -> Ident {
     format_ident!("V{variant}")
 }

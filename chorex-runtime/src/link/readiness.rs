@@ -63,6 +63,12 @@ impl<M> Sender<M> {
         }
     }
 
+    /// The receiver, if it is in another program.
+    #[cfg(feature = "wire")]
+    pub(crate) fn neighbour(&self) -> Option<std::sync::Arc<crate::wire::Neighbour>> {
+        if let Outlet::Wire(wire) = &self.outlet { Some(wire.neighbour().clone()) } else { None }
+    }
+
     /// Whether the receiver, which runs in this program, has returned or failed.
     pub(super) fn has_lost_receiver(&self) -> bool {
         let ending = self.endpoint.run.ending(self.endpoint.peer);
@@ -159,6 +165,15 @@ impl<M> Receiver<M> {
             #[cfg(feature = "wire")]
             Inlet::Wire(wire) => wire.reject_unless(is_expected),
             _ => false,
+        }
+    }
+
+    /// Fails a peer in another program that may fail, and drops its messages. If it has failed
+    /// already, that cause stays.
+    #[cfg(feature = "wire")]
+    pub(crate) fn give_up(&mut self, cause: Error) {
+        if let Inlet::Wire(wire) = &mut self.inlet {
+            wire.give_up(cause);
         }
     }
 

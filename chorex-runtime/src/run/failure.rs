@@ -24,6 +24,7 @@ pub(super) struct Failures(Mutex<Reported>);
 struct Reported {
     earliest: Option<(Moment, Error)>,
     first_symptom: Option<Error>,
+    is_abandoned: bool,
 }
 
 impl RunState {
@@ -82,6 +83,24 @@ impl RunState {
     #[cfg(feature = "wire")]
     pub(crate) fn take_symptom(&self) -> Option<Error> {
         lock(&self.failures.0).first_symptom.take()
+    }
+
+    /// Stops a part because one of its players has failed, which the outer run deals with.
+    #[cold]
+    pub(crate) fn abandon(&self) {
+        lock(&self.failures.0).is_abandoned = true;
+        self.stop();
+    }
+
+    pub(crate) fn is_abandoned(&self) -> bool {
+        lock(&self.failures.0).is_abandoned
+    }
+
+    /// The error so far, which is left for the other players of a part to see too.
+    pub(crate) fn peek_result(&self) -> Result<(), Error> {
+        let Reported { earliest, first_symptom, is_abandoned } = &*lock(&self.failures.0);
+        let error = earliest.as_ref().map(|(_, error)| error).or(first_symptom.as_ref());
+        error.filter(|_| !is_abandoned).cloned().map_or(Ok(()), Err)
     }
 
     /// The result of a run that has stopped and whose processes were dropped.

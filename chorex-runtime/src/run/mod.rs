@@ -14,6 +14,7 @@
 //! | `seats` | the ids of those members |
 //! | `failure` | which error is the result |
 //! | `overdue` | the error for a missed deadline |
+//! | `nesting` | how deep a part lies, and which processes are in parts |
 //!
 //! `clock` is a run's only source of time. `outcome` and `panics` turn the end of a process into a
 //! value, and `moment` puts failures in order.
@@ -24,6 +25,7 @@ mod endings;
 mod failure;
 mod liveness;
 mod moment;
+mod nesting;
 mod outcome;
 mod overdue;
 pub(crate) mod panics;
@@ -41,6 +43,8 @@ use self::failure::Failures;
 pub(crate) use self::liveness::Ending;
 use self::liveness::Liveness;
 pub(crate) use self::moment::Moment;
+use self::nesting::Nesting;
+pub(crate) use self::nesting::{Absence, Cast, Whereabouts};
 pub use self::outcome::{Done, Failure, Outcome, finish, unexpected};
 pub(crate) use self::scheduler::Placement;
 use self::scheduler::ReadyQueue;
@@ -65,6 +69,7 @@ pub(crate) struct RunState {
     /// for the pace of a gate.
     tracks_waits: bool,
     races: Option<Box<Races>>,
+    nesting: Nesting,
 }
 
 /// Each job's data about one process. Keeping it together makes a run cost one allocation for it.
@@ -120,6 +125,7 @@ impl RunState {
             due,
             tracks_waits: due.is_some() || placement == Placement::OneTask || needs_waits,
             races,
+            nesting: Nesting::default(),
         })
     }
 

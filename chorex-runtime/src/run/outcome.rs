@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::Moment;
 use super::panics::Panic;
@@ -47,13 +47,19 @@ struct Details {
     moment: Moment,
     /// Taken when it becomes an [`Error`].
     cause: Mutex<Option<Cause>>,
+    /// Which role of which part the process was playing, as it goes into a sentence.
+    role: OnceLock<String>,
 }
 
 #[derive(Debug)]
 enum Cause {
     Returned(BoxError),
     Panicked(Option<String>),
-    Unexpected { site: u32 },
+    Unexpected {
+        site: u32,
+    },
+    /// A part could not start, or failed by no code of the user's.
+    Part(Error),
 }
 
 thread_local! {
@@ -80,6 +86,7 @@ impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &*lock(&self.0.cause) {
             Some(Cause::Returned(source)) => source.fmt(f),
+            Some(Cause::Part(error)) => error.fmt(f),
             Some(Cause::Unexpected { .. }) => f.write_str("got the wrong kind of message"),
             Some(Cause::Panicked(_)) | None => f.write_str("failed"),
         }
@@ -94,7 +101,31 @@ pub fn unexpected(site: u32) -> Failure {
 
 impl Failure {
     fn new(moment: Moment, cause: Cause) -> Self {
-        Self(Arc::new(Details { moment, cause: Mutex::new(Some(cause)) }))
+        Self(Arc::new(Details { moment, cause: Mutex::new(Some(cause)), role: OnceLock::new() }))
+    }
+
+    #[cold]
+    pub(crate) fn of_part(error: Error) -> Self {
+        Self::new(Moment::now(), Cause::Part(error))
+    }
+
+    /// Notes in which role it happened. The innermost part gets to say so.
+    pub(crate) fn in_role(self, role: impl FnOnce() -> String) -> Self {
+        self.0.role.get_or_init(role);
+        self
+    }
+
+    /// The same failure, with only the text of the user's error. A part is told this, while the
+    /// failure itself goes on to the outer run.
+    #[cold]
+    pub(crate) fn copy(&self) -> Self {
+        let cause = match &*lock(&self.0.cause) {
+            Some(Cause::Returned(source)) => Cause::Returned(source.to_string().into()),
+            Some(Cause::Panicked(message)) => Cause::Panicked(message.clone()),
+            Some(Cause::Part(error)) => Cause::Part(error.clone()),
+            Some(Cause::Unexpected { .. }) | None => Cause::Panicked(None),
+        };
+        Self::new(self.0.moment, cause)
     }
 
     fn returned(error: BoxError) -> Self {
@@ -118,7 +149,7 @@ impl Failure {
         self.0.moment
     }
 
-    pub(super) fn is_symptom(&self) -> bool {
+    pub(crate) fn is_symptom(&self) -> bool {
         matches!(*lock(&self.0.cause), Some(Cause::Unexpected { .. }))
     }
 
@@ -126,15 +157,23 @@ impl Failure {
         // The failure has arrived, so its second handle goes. That of another failure stays.
         let other = replace_returning(None).filter(|other| !Arc::ptr_eq(&other.0, &self.0));
         replace_returning(other);
+        let role = self.0.role.get().map_or("", String::as_str);
         match lock(&self.0.cause).take().expect("only one handle on a failure is reported") {
             Cause::Returned(source) => {
-                Error::blame(ErrorKind::Failed, process, format_args!("failed: {source}"))
+                Error::blame(ErrorKind::Failed, process, format_args!("failed{role}: {source}"))
                     .with_source(source)
             }
-            Cause::Panicked(Some(message)) => {
-                Error::blame(ErrorKind::Panicked, process, format_args!("panicked: {message}"))
+            Cause::Panicked(Some(message)) => Error::blame(
+                ErrorKind::Panicked,
+                process,
+                format_args!("panicked{role}: {message}"),
+            ),
+            Cause::Panicked(None) => {
+                Error::blame(ErrorKind::Panicked, process, format_args!("panicked{role}"))
             }
-            Cause::Panicked(None) => Error::blame(ErrorKind::Panicked, process, "panicked"),
+            Cause::Part(error) => {
+                Error::blame(error.kind(), process, format_args!("failed{role}: {error}"))
+            }
             Cause::Unexpected { site } => {
                 let site = protocol.site(site);
                 let predicate = format_args!("got the wrong kind of message at {site}");

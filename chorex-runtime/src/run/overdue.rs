@@ -28,7 +28,9 @@ impl RunState {
             if self.is_gate(process) {
                 lines.push(format!("`{}` was still open to new members", self.name(process)));
             } else if waiting.is_empty() {
-                lines.push(format!("`{}` was in its own code", self.name(process)));
+                let part = self.part_of(process).map(|part| format!(" in `{part}`"));
+                let (name, part) = (self.name(process), part.unwrap_or_default());
+                lines.push(format!("`{name}` was in its own code{part}"));
             }
             all_waiting.extend(waiting);
         }

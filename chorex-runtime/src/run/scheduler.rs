@@ -59,6 +59,17 @@ impl RunState {
         fence(SeqCst);
     }
 
+    /// The same for a role of a part, with the waker of its player.
+    pub(crate) fn register_owned(&self, process: ProcessId, waker: Waker) {
+        self.process(process).schedule.waker.get_or_init(|| waker);
+        fence(SeqCst);
+    }
+
+    /// The waker that was registered for `process`, unless that has a seat.
+    pub(crate) fn waker(&self, process: ProcessId) -> Option<&Waker> {
+        self.processes.get(process.index())?.schedule.waker.get()
+    }
+
     /// Has `process` polled again.
     #[inline]
     pub(crate) fn wake(&self, process: ProcessId) {

@@ -11,7 +11,7 @@ use super::rest::Rest;
 use super::{RunState, endings};
 use crate::error::Waiting;
 use crate::lock::lock;
-use crate::protocol::ProcessId;
+use crate::protocol::{Operation, ProcessId};
 use crate::sizes::Sizes;
 use crate::table::Table;
 
@@ -175,6 +175,9 @@ impl RunState {
 
     /// One entry for each peer that `process` waits for.
     pub(super) fn waiting(&self, process: ProcessId) -> Vec<Waiting> {
+        if let Some(waiting) = self.waiting_in_part(process) {
+            return waiting;
+        }
         let word = self.process(process).wait.0.load(Relaxed);
         if word == NOT_WAITING {
             return Vec::new();
@@ -189,6 +192,10 @@ impl RunState {
     }
 
     pub(super) fn describe_wait(&self, process: ProcessId, site: u32, peer: ProcessId) -> Waiting {
-        Waiting::new(self.name(process), self.name(peer), self.protocol.site(site))
+        let waiting = Waiting::new(self.name(process), self.name(peer), self.protocol.site(site));
+        match self.protocol.part_met_at(site) {
+            None => waiting,
+            part => Waiting { operation: Operation::Meet, part, ..waiting },
+        }
     }
 }

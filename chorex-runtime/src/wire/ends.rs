@@ -115,6 +115,10 @@ impl<M> WireSender<M> {
         if outbox.is_closed { Ok(()) } else { find_room(&outbox) }
     }
 
+    pub(crate) fn neighbour(&self) -> &Arc<Neighbour> {
+        &self.neighbour
+    }
+
     pub(crate) fn is_closed(&self) -> bool {
         lock(&self.neighbour.outbox).is_closed
     }
@@ -278,11 +282,20 @@ impl<M> WireReceiver<M> {
 
     #[cold]
     fn reject(&mut self, kind: ErrorKind, objection: std::fmt::Arguments<'_>) {
-        self.drop_messages();
         let neighbour = &self.decoder.neighbour;
         let predicate = format_args!("sent a message that `{}` {objection}", neighbour.me.name);
-        lock(&neighbour.outbox).close();
-        neighbour.inbox.reject(neighbour.blame(kind, predicate));
+        self.fail_peer(neighbour.blame(kind, predicate));
+    }
+
+    /// Fails the peer and drops its messages. If it has failed already, that cause stays.
+    pub(crate) fn give_up(&mut self, cause: Error) {
+        self.fail_peer(self.failure().unwrap_or(cause));
+    }
+
+    fn fail_peer(&mut self, cause: Error) {
+        self.drop_messages();
+        lock(&self.decoder.neighbour.outbox).close();
+        self.decoder.neighbour.inbox.reject(cause);
     }
 
     fn drop_messages(&mut self) {
@@ -300,7 +313,7 @@ impl<M> WireReceiver<M> {
     }
 
     pub(crate) fn identity(&self) -> Identity {
-        self.decoder.neighbour.identity.get().cloned().unwrap_or_default()
+        self.decoder.neighbour.identity()
     }
 
     /// Has `waker` woken when a message comes where there was none, and when the peer ends.

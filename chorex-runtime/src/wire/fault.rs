@@ -37,7 +37,7 @@ impl Fault {
             reporter => format!("{message} (reported by `{reporter}`)"),
         };
         let error = Error::new(frame::numbered_kind(kind), text).with_process(culprit.clone());
-        Self { error, culprit, message, is_reported: true }
+        Self { error: error.reported(), culprit, message, is_reported: true }
     }
 
     /// Has peers told that the failure is this process's own. One that may fail does so when it

@@ -50,6 +50,12 @@ pub(super) enum Frame<'a> {
     },
     /// A process that may fail has lost its connection with this one, which may too.
     Lost(Place),
+    /// The next bytes of the connection of a part, or its end if there are none.
+    Tunnel {
+        number: u64,
+        #[serde(serialize_with = "in_one_piece")]
+        bytes: &'a [u8],
+    },
 }
 
 /// Where a process stands in its protocol. The member of a single process is 0.
@@ -81,7 +87,7 @@ fn in_one_piece<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::
 }
 
 /// The kinds of error by their number in an abort. New ones go at the end.
-const KINDS: [ErrorKind; 13] = [
+const KINDS: [ErrorKind; 14] = [
     ErrorKind::Failed,
     ErrorKind::Panicked,
     ErrorKind::Deadline,
@@ -95,6 +101,7 @@ const KINDS: [ErrorKind; 13] = [
     ErrorKind::Silent,
     ErrorKind::Encoding,
     ErrorKind::TooLarge,
+    ErrorKind::TooDeep,
 ];
 
 pub(super) fn kind_number(kind: ErrorKind) -> u8 {
@@ -234,7 +241,7 @@ mod tests {
             agrees_to: Some(8),
             serial: 4,
         };
-        let cases: [(Frame<'_>, &[u8]); 13] = [
+        let cases: [(Frame<'_>, &[u8]); 14] = [
             (Frame::Hello(hello), b"chorex\x01\0\x0c\0\0\0\0\0\x01p\xac\x02\x01a\x01b\x64\x40"),
             (Frame::Data(b"xy"), b"\x05\0\0\0\x01\x01\x02xy"),
             (Frame::Credit(Tally { messages: 1, bytes: 9 }), b"\x04\0\0\0\x02\x02\x01\x09"),
@@ -248,6 +255,7 @@ mod tests {
             (Frame::Sizes(&[8, 0, 0, 0]), b"\x07\0\0\0\x0a\x0a\x04\x08\0\0\0"),
             (Frame::Welcome { index: 300 }, b"\x04\0\0\0\x0b\x0b\xac\x02"),
             (Frame::Lost(Place { definition: 1, member: 2 }), b"\x04\0\0\0\x0c\x0c\x01\x02"),
+            (Frame::Tunnel { number: 1, bytes: b"x" }, b"\x05\0\0\0\x0d\x0d\x01\x01x"),
         ];
         let (mut encoder, mut decoder) = (Encoder::default(), Decoder::default());
         for (frame, expected) in cases {

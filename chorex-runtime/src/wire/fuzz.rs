@@ -23,6 +23,7 @@ const fn definition(name: &'static str, replicas: Replicas, may_fail: bool) -> D
 
 static PROTOCOL: Protocol = Protocol {
     name: "p",
+    path: "p",
     fingerprint: 1,
     has_sure_failure: false,
     has_races: true,
@@ -33,6 +34,8 @@ static PROTOCOL: Protocol = Protocol {
     ],
     lanes: &[LaneSpec { from: 1, to: 1, is_answered: false, links: &[] }],
     sites: &[],
+    parts: &[crate::protocol::PartSpec { protocol: &PROTOCOL, sites: 0..0 }],
+    can_end: true,
 };
 
 /// The definition and the member of the process that reads, and then of its peer.
@@ -61,7 +64,7 @@ fn greeting(pair: usize, count: usize) -> (Encoder, Vec<u8>) {
     let (protocol, from, to) = ("p", &*peer.to_string(), &*me.to_string());
     let hello = Hello {
         protocol,
-        fingerprint: 1,
+        fingerprint: PROTOCOL.full_fingerprint(),
         from,
         to,
         silence_millis: 9,
@@ -226,6 +229,7 @@ fn any_order_of_frames_is_handled_at_each_stage_of_the_greeting() {
                 Frame::Report(report),
                 Frame::Sizes(&[3, 0, 0, 0, 0][..(first as usize).min(5)]),
                 Frame::Welcome { index: first },
+                Frame::Tunnel { number: first, bytes: &[7; 3][..(second as usize).min(3)] },
                 Frame::Lost(Place { definition: first as u32, member: second as u32 }),
             ];
             encoder.encode(random.choice(frames).unwrap(), &mut rest);

@@ -6,7 +6,7 @@
 //! sends heartbeats. `fault` is a failure on its way between programs, and `door` hands the process
 //! the members that join an open family. `driver::remote` polls the process and its session. In a
 //! protocol with races, `rest` and `census` find out when services that listen to each other have
-//! nothing left to do.
+//! nothing left to do. `tunnel` carries the connections of a part.
 
 mod census;
 mod codec;
@@ -23,6 +23,7 @@ mod peer;
 mod peers;
 mod rest;
 mod session;
+mod tunnel;
 
 pub(crate) use codec::Buffer;
 pub use codec::{Codec, Coded, Message, unknown_variant};
@@ -38,3 +39,4 @@ pub(crate) use peer::LINGER;
 pub(crate) use peers::Peers;
 pub(crate) use rest::Rest;
 pub(crate) use session::Session;
+pub(crate) use tunnel::Tunnel;

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::codec::Format;
 use super::ends::Turn;
 use super::flow::{Inbox, Outbox, Room};
+use super::tunnel::Tunnels;
 use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
 use crate::lock::lock;
@@ -79,6 +80,8 @@ pub(crate) struct Neighbour {
     pub(super) identity: OnceLock<Identity>,
     pub(super) outbox: Mutex<Outbox>,
     pub(super) inbox: Inbox,
+    /// Only once the two have played in a part.
+    pub(super) tunnels: OnceLock<Box<Mutex<Tunnels>>>,
 }
 
 /// How many messages the links with a neighbour hold.
@@ -103,6 +106,7 @@ impl Neighbour {
             identity: OnceLock::new(),
             outbox: Mutex::new(Outbox::new(rooms.outgoing, limit, Format::of(me.limits.encoding))),
             inbox: Inbox::new(rooms.incoming, limit),
+            tunnels: OnceLock::new(),
         })
     }
 
@@ -119,6 +123,7 @@ impl Neighbour {
     pub(super) fn fail(&self, cause: Error) {
         lock(&self.outbox).close();
         self.inbox.fail(cause);
+        self.wake_tunnel();
     }
 
     pub(super) fn blame(&self, kind: ErrorKind, predicate: impl Display) -> Error {

@@ -89,7 +89,8 @@ impl<'a> Unroller<'a> {
             Behaviour::Offer { arms, .. } => (arms.first()?.0, ""),
             _ => return None,
         };
-        let is_plain = self.model.meaning(Some(label)).label.is_none();
+        let is_plain = self.model.meaning(Some(label)).label.is_none()
+            && !self.template.meetings.contains_key(&site);
         is_plain.then(|| self.model.network.symbols.opaque(text))
     }
 

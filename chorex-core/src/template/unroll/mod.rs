@@ -2,6 +2,7 @@
 //! procedures inlined, and a state for each combination of followed values.
 
 mod counters;
+mod meetings;
 mod members;
 mod messages;
 mod peers;
@@ -312,6 +313,13 @@ impl<'a> Unroller<'a> {
             Instruction::Goto(next)
             | Instruction::LoopHead(next)
             | Instruction::Local { inside: next, .. } => (end, self.jump(state.then(next))),
+            Instruction::Send { site, to: ref peers, next, .. }
+            | Instruction::Receive { site, from: ref peers, next, .. }
+                if let Some(step) = self.template.meetings.get(&site) =>
+            {
+                let is_send = matches!(self.template.get(state.at), Instruction::Send { .. });
+                (site, self.meet(state, (site, step), (peers, is_send), next))
+            }
             Instruction::Send { site, ref to, ref value, next } => {
                 (site, self.send(state, node, site, to, (None, value), next))
             }

@@ -217,6 +217,7 @@ impl Drawing<'_> {
         let term = choreography.term(self.structure.terms[vertex]);
         let name = |process| choreography.name(process);
         match *term {
+            _ if let Some(part) = part_in(choreography, term) => self.part(term, part),
             Term::Interact { interaction, .. } => self.arrow(interaction, ">>"),
             Term::Send { interaction, .. } => self.arrow(interaction, ")"),
             Term::Multicom { ref interactions, .. } => {
@@ -286,6 +287,15 @@ impl Drawing<'_> {
         self.tasks.extend(term.successor(0).map(|next| Task::Edge(next, context)));
     }
 
+    /// A note across the players.
+    fn part(&mut self, step: &Term, label: Symbol) {
+        let mut players = Vec::new();
+        step.for_each_actor(|player| players.push(player));
+        let ends = [players.iter().min(), players.iter().max()].into_iter().flatten();
+        let ends = Vec::from_iter(ends.map(|&player| participant(player))).join(",");
+        self.line(&format!("Note over {ends}: {}", escape(self.choreography.symbols.text(label))));
+    }
+
     fn branches(&mut self, test: &str, then: TermId, otherwise: TermId, context: Context) {
         self.open(&format!("alt {}", escape(test)));
         self.tasks.extend([
@@ -312,6 +322,17 @@ impl Drawing<'_> {
             escape(&text)
         ));
     }
+}
+
+/// The label of `term`, if it stands for the run of a part.
+fn part_in(choreography: &Choreography, term: &Term) -> Option<Symbol> {
+    let first = match term {
+        Term::Interact { interaction, .. } => interaction,
+        Term::Multicom { interactions, .. } => interactions.first()?,
+        _ => return None,
+    };
+    let Message::Label(label) = first.message else { return None };
+    choreography.parts.contains(&label).then_some(label)
 }
 
 /// The id of a process in the diagram. Its own name could be one of Mermaid's keywords.

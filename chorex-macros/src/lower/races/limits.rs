@@ -10,6 +10,7 @@ use syn::{Expr, ExprCall, ExprMethodCall, parse_quote};
 use super::CANCELS_PROCEDURE;
 use crate::lower::Lowerer;
 use crate::lower::calls::{Method, ParsedCall};
+use crate::lower::parts::CANCELS_PART;
 use crate::lower::program::{Binder, Hole, Patience, SiteKind, Timeout, hole_index};
 use crate::tokens::expressions::{bare, bare_mut, take};
 use crate::tokens::{Extent, name_of, text, types, well_known};
@@ -49,6 +50,7 @@ impl Lowerer<'_> {
         let is_racing = name.is_some_and(|name| well_known::races_its_argument(&name_of(name)));
         match future.filter(|_| is_racing) {
             Some(future) if self.is_procedure_call(future) => self.refuse(expr, CANCELS_PROCEDURE),
+            Some(future) if self.part_call(future).is_some() => self.refuse(expr, CANCELS_PART),
             Some(future) if self.peer_method(future).is_some() && !receives_future(future) => self
                 .refuse(
                     expr,

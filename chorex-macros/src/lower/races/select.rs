@@ -10,6 +10,7 @@ use syn::{Block, Expr, ExprBlock, Macro, Pat, Stmt, parse_quote};
 use super::CANCELS_PROCEDURE;
 use super::syntax::{self, Arm, Select, matching};
 use crate::lower::calls::{Method, ParsedCall};
+use crate::lower::parts::CANCELS_PART;
 use crate::lower::program::{Binder, Hole, RaceArm, RaceHole, SiteKind, Wait, hole_index};
 use crate::lower::{Lowerer, Position};
 use crate::tokens::expressions::{bare, bare_mut, take};
@@ -213,6 +214,9 @@ impl Lowerer<'_> {
         if self.is_procedure_call(code) {
             self.refuse(code, CANCELS_PROCEDURE);
             return None;
+        } else if self.part_call(code).is_some() {
+            self.refuse(code, CANCELS_PART);
+            return None;
         } else if self.communicates(|scan| scan.visit_expr_mut(code)) {
             self.refuse(
                 code,
@@ -308,7 +312,7 @@ impl Lowerer<'_> {
     }
 
     /// Has the `Ended` at `start` wait for just that `ending`.
-    fn narrow_ending(&mut self, start: InstructionId, ending: Ending) {
+    pub(in crate::lower) fn narrow_ending(&mut self, start: InstructionId, ending: Ending) {
         let template = &mut self.program.template;
         if let Instruction::Ended { site, peer, next, .. } = template.get(start).clone() {
             template.set(start, Instruction::Ended { site, peer, ending, next });

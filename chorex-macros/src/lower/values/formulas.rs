@@ -160,6 +160,7 @@ impl Lowerer<'_> {
         match self.program.holes.get(hole)? {
             Hole::Communication { into, .. } => Some(self.read((*into)?)),
             Hole::Call(call) => Some(self.read(call.into)),
+            Hole::Part(part) => Some(self.read(part.outcome?)),
             Hole::Decided { value, .. } | Hole::Shift { value, .. } => {
                 Some(self.formula(&value.clone()))
             }

@@ -14,6 +14,7 @@ use std::pin::pin;
 use std::sync::{Arc, PoisonError};
 use std::task::{Context, Poll};
 
+use futures_util::TryFutureExt;
 use tokio::runtime::Handle;
 
 use self::admission::Admission;
@@ -78,36 +79,57 @@ impl<P: Role, A, F> Process<P, A, F> {
     ///
     /// If the run is dropped, its peers fail with [`ErrorKind::Cancelled`].
     pub fn run_on<T>(
-        mut self,
+        self,
         transport: impl Transport,
     ) -> Run<impl Future<Output = Result<<P::Kind as Kind>::Output<T>, Error>>>
     where
         P: Connect<Remote>,
         F: Future<Output = Outcome<T>>,
     {
-        run(move |options| async move {
-            let settings = self.settings.take().map_or_else(Settings::default, |boxed| *boxed);
-            let listed = |family: &str| transport.replicas(family);
-            let (mut remote, routes) =
-                Remote::new(P::PROTOCOL, P::DEFINITION, settings, &listed, options)?;
-            let mut dialer = Dialer::new(&routes, &transport, remote.own.limits.connect_timeout);
-            let mut returned = None;
-            if poll_fn(|cx| remote.poll_start(&mut dialer, cx)).await {
-                let member = remote.take_seat();
-                let ports = P::connect(&mut remote, member);
-                let mut body = pin!(Body::new(self.start(ports), &remote.run, remote.me));
-                let mut poll = |cx: &mut Context<'_>| {
-                    body.as_mut().poll(cx).map_ok(|output| returned = Some(output))
-                };
-                poll_fn(|cx| remote.poll_process(&mut dialer, &mut poll, cx)).await;
-                if let Err(failure) = body.stop() {
-                    remote.run.fail_process(remote.me, failure);
-                    remote.pass_on_failure();
-                }
-            }
-            remote.close(dialer).await?;
-            Ok(P::Kind::output(returned).expect("only a service ends well without returning"))
+        run(move |options| {
+            let finished = self.run_remotely(transport, options, P::connect, |failure| failure);
+            finished.map_ok(|returned| {
+                P::Kind::output(returned).expect("only a service ends well without returning")
+            })
         })
+    }
+
+    /// Yields what the process returns, unless it is left waiting. `on_failure` sees its failure
+    /// first.
+    pub(super) async fn run_remotely<T>(
+        mut self,
+        transport: impl Transport,
+        options: Options,
+        connect: impl FnOnce(&mut Remote, usize) -> P,
+        mut on_failure: impl FnMut(Failure) -> Failure,
+    ) -> Result<Option<T>, Error>
+    where
+        F: Future<Output = Outcome<T>>,
+    {
+        let settings = self.settings.take().map_or_else(Settings::default, |boxed| *boxed);
+        let listed = |family: &str| transport.replicas(family);
+        let (mut remote, routes) =
+            Remote::new(P::PROTOCOL, P::DEFINITION, settings, &listed, options)?;
+        let mut dialer = Dialer::new(&routes, &transport, remote.own.limits.connect_timeout);
+        let mut returned = None;
+        if poll_fn(|cx| remote.poll_start(&mut dialer, cx)).await {
+            let member = remote.take_seat();
+            let ports = connect(&mut remote, member);
+            let mut body = pin!(Body::new(self.start(ports), &remote.run, remote.me));
+            let mut poll = |cx: &mut Context<'_>| {
+                body.as_mut()
+                    .poll(cx)
+                    .map_ok(|output| returned = Some(output))
+                    .map_err(&mut on_failure)
+            };
+            poll_fn(|cx| remote.poll_process(&mut dialer, &mut poll, cx)).await;
+            if let Err(failure) = body.stop() {
+                remote.run.fail_process(remote.me, failure);
+                remote.pass_on_failure();
+            }
+        }
+        remote.close(dialer).await?;
+        Ok(returned)
     }
 }
 
@@ -209,6 +231,10 @@ impl Remote {
             neighbours,
         };
         Ok((remote, routes))
+    }
+
+    pub(super) fn run(&self) -> &Arc<RunState> {
+        &self.run
     }
 
     /// Connects and exchanges hellos. Yields whether the process may start.
@@ -324,13 +350,15 @@ impl Remote {
         }
         let ending = if run.has_returned(me) { Ending::Returned } else { Ending::LeftWaiting };
         session.peers().finish(ending);
-        let mut grace = Grace::default();
+        // The player of a role that may fail goes on after the part, so it must get all its data.
+        let (mut grace, is_in_part) = (Grace::default(), self.own.limits.is_in_part);
         poll_fn(|cx| {
             if session.peers().has_failed() || !dialer.read(&session, &mut admission, cx) {
                 return Poll::Ready(());
             }
             let counts = session.write();
-            let is_patient = counts.owed > counts.confirming && grace.lasts(&session, cx);
+            let is_patient =
+                counts.owed > counts.confirming && (is_in_part || grace.lasts(&session, cx));
             if counts.confirming == 0 {
                 return if is_patient { deadline.poll(cx).map(drop) } else { Poll::Ready(()) };
             }

@@ -59,6 +59,11 @@ impl<P: Role, A, F> Process<P, A, F> {
 }
 
 impl Settings {
+    /// For a role of a part, whose player runs with `limits`.
+    pub(in crate::driver) fn of_part(member: Option<usize>, limits: Limits) -> Self {
+        Self { member, limits: Limits { is_in_part: true, ..limits }, ..Self::default() }
+    }
+
     /// The size of each definition, with 1 for an open family. `listed` asks the transport.
     pub(super) fn sizes(
         &self,

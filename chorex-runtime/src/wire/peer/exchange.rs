@@ -26,6 +26,10 @@ impl State {
             (_, Frame::Credit(taken)) if lock(outbox).credit(taken) => {}
             (_, Frame::Credit(_)) => return Err(neighbour.violation("it gave impossible credit")),
             (_, Frame::Heartbeat) => {}
+            (_, Frame::Tunnel { number, bytes }) if neighbour.arrive_in_tunnel(number, bytes) => {}
+            (_, Frame::Tunnel { .. }) => {
+                return Err(neighbour.violation("it sent data for a part that has not started"));
+            }
             (_, Frame::Close | Frame::Idle { .. } | Frame::Report(_)) if !me.protocol.has_races => {
                 return Err(neighbour.violation("it sent a frame that is only for races"));
             }
@@ -98,6 +102,8 @@ impl State {
             return Err(neighbour.violation("it ended in the middle of a message"));
         }
         outbox.has_finished = true;
+        drop(outbox);
+        neighbour.wake_tunnel();
         self.phase = Phase::Closing;
         Ok(())
     }
@@ -121,7 +127,9 @@ impl State {
                 framed.queue(Frame::Report(report.with()));
             }
         }
-        let has_more = lock(outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
+        // What the process sends after a part must not overtake the end of that part.
+        let has_more = self.neighbour.queue_from_tunnels(framed)
+            || lock(outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
         if let (false, Some(ending)) = (has_more, self.ending) {
             let taken = inbox.taken().messages;
             framed.queue(match ending {

@@ -29,7 +29,7 @@ impl Peer {
         let framed = self.framed.insert(Framed::new(connection));
         framed.queue(Frame::Hello(Hello {
             protocol: me.protocol.name,
-            fingerprint: me.protocol.fingerprint,
+            fingerprint: me.protocol.full_fingerprint(),
             from: &me.name.to_string(),
             to: &name.to_string(),
             silence_millis: me.limits.silence_timeout.as_millis().try_into().unwrap_or(u64::MAX),
@@ -83,9 +83,10 @@ impl State {
     fn accept_hello(&mut self, hello: Hello<'_>) -> Result<(), Fault> {
         let neighbour = &self.neighbour;
         let Me { protocol, name: me, limits, .. } = &*neighbour.me;
-        if (hello.protocol, hello.fingerprint) != (protocol.name, protocol.fingerprint) {
+        let fingerprint = protocol.full_fingerprint();
+        if (hello.protocol, hello.fingerprint) != (protocol.name, fingerprint) {
             let theirs = format!("`{}` ({:016x})", printable(hello.protocol), hello.fingerprint);
-            let ours = format!("`{}` ({:016x})", protocol.name, protocol.fingerprint);
+            let ours = format!("`{}` ({fingerprint:016x})", protocol.name);
             let predicate = format_args!("runs protocol {theirs}, but `{me}` runs {ours}");
             return Err(neighbour.fault(ErrorKind::Mismatch, predicate));
         } else if hello.from != neighbour.name.to_string() || hello.to != me.to_string() {

@@ -279,6 +279,7 @@ impl Peer {
             Phase::Greeting(_) if !self.is_caller() => None,
             Phase::Aborting => Some(Pace::AfterLinger),
             Phase::Closed => None,
+            _ if self.state.neighbour.me.limits.is_in_part => None,
             _ => Some(Pace::Every(self.state.period)),
         }
     }
@@ -313,6 +314,7 @@ impl Peer {
     /// Puts all that the process has sent ahead of an abort.
     pub(super) fn queue_all_data(&mut self) {
         if let (Phase::Open, Some(framed)) = (self.state.phase, &mut self.framed) {
+            while self.state.neighbour.queue_from_tunnels(framed) {}
             let mut outbox = lock(&self.state.neighbour.outbox);
             while outbox.drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data))) {}
         }
