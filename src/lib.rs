@@ -26,8 +26,9 @@
 //! }
 //! ```
 //!
-//! The features `tcp`, `tls` and `nats` let the same processes run on different machines, and
-//! `tracing` adds spans and events. None is on by default.
+//! The features `tcp`, `tls` and `nats` let the same processes run on different machines,
+//! `msgpack` adds a self-describing encoding, and `tracing` adds spans and events. None is on by
+//! default.
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod support;
@@ -95,6 +96,8 @@ mod manual {
         families = "../docs/families.md";
         guarantees = "../docs/guarantees.md";
         races = "../docs/races.md";
+        #[cfg(all(feature = "tcp", feature = "msgpack"))]
+        messages = "../docs/messages.md";
         #[cfg(feature = "tcp")]
         tutorial = "../docs/tutorial.md";
         #[cfg(all(feature = "tls", feature = "nats"))]

@@ -53,7 +53,7 @@ pub enum ErrorKind {
     Disconnected,
     /// Nothing came from a peer for too long, not even a heartbeat.
     Silent,
-    /// A message could not be serialised or deserialised.
+    /// A message could not be serialised or deserialised, or would have been misread.
     Encoding,
     /// A message was over the size limit.
     TooLarge,

@@ -58,7 +58,7 @@ pub mod __private {
     #[cfg(all(feature = "wire", fuzzing))]
     pub use crate::wire::feed_peers;
     #[cfg(feature = "wire")]
-    pub use crate::wire::{Codec, Coded, Message, unknown_variant};
+    pub use crate::wire::{Codec, Coded, Message, NoPayload, unknown_variant};
 }
 
 /// Keeps its items only when a transport is compiled in.

@@ -112,6 +112,7 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
         (vec![], vec![], vec![], vec![]);
     let bounds = lanes.lanes[lane].variants.iter().enumerate();
     let bounds = bounds.map(|(index, variant)| codec_bound(lane, index, variant));
+    let none = quote!(__chorex::NoPayload);
     for (index, variant) in lanes.lanes[lane].variants.iter().enumerate() {
         let (mut tag, number) = (names::variant(index), Literal::usize_unsuffixed(index));
         let (value, message) = (names::local("value"), names::local("message"));
@@ -119,10 +120,11 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
         let payload = match &variant.payload {
             Payload::None | Payload::Unknown => {
                 variants.push(quote!(#tag));
-                encoders
-                    .push(quote!(Self::#tag => __chorex::Codec::<()>::put(#codec, #number, &())));
+                encoders.push(quote! {
+                    Self::#tag => __chorex::Codec::<#none>::put(#codec, #number, &#none)
+                });
                 decoders.push(quote! {
-                    #number => __chorex::Codec::<()>::take(#codec, #number).map(|()| Self::#tag)
+                    #number => __chorex::Codec::<#none>::take(#codec, #number).map(|_| Self::#tag)
                 });
                 continue;
             }
@@ -146,10 +148,12 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
         });
         if variant.ticket.is_some() {
             let arrived = quote!(<#payload as __chorex::WireTicket<_Codec>>::arrived());
-            encoders
-                .push(quote!(Self::#tag(_) => __chorex::Codec::<()>::put(#codec, #number, &())));
+            encoders.push(quote! {
+                Self::#tag(_) => __chorex::Codec::<#none>::put(#codec, #number, &#none)
+            });
             decoders.push(quote! {
-                #number => __chorex::Codec::<()>::take(#codec, #number).map(|()| Self::#tag(#arrived))
+                #number => __chorex::Codec::<#none>::take(#codec, #number)
+                    .map(|_| Self::#tag(#arrived))
             });
             continue;
         }
@@ -173,10 +177,11 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
             #allow
             impl<_Codec, #(#parameters),*> __chorex::Message<_Codec> for #ty where #(#bounds),*
             {
-                fn encode(&self, #codec: &mut _Codec) -> __chorex::Coded<()> {
+                fn encode(&self, #codec: &mut _Codec) -> __chorex::Coded<::core::primitive::usize> {
                     match *self { #(#encoders),* }
                 }
 
+                #[inline(always)]
                 fn decode(
                     #variant: ::core::primitive::u32,
                     #codec: &mut _Codec,
@@ -191,13 +196,20 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
 /// What a codec needs for the variant with this `index` in a `lane`.
 pub fn codec_bound(lane: usize, index: usize, variant: &Variant) -> TokenStream {
     let payload = match &variant.payload {
-        Payload::None | Payload::Unknown => return quote!(_Codec: __chorex::Codec<()>),
+        Payload::None | Payload::Unknown => {
+            return quote!(_Codec: __chorex::Codec<__chorex::NoPayload>);
+        }
         Payload::Fixed(ty) => with_static_lifetimes(ty),
         Payload::Generic { .. } => parameter(lane, index).to_token_stream(),
     };
     match variant.ticket {
         None => quote!(_Codec: __chorex::Codec<#payload>),
-        Some(_) => quote!(#payload: __chorex::WireTicket<_Codec>, _Codec: __chorex::Codec<()>),
+        Some(_) => {
+            quote! {
+                #payload: __chorex::WireTicket<_Codec>,
+                _Codec: __chorex::Codec<__chorex::NoPayload>
+            }
+        }
     }
 }
 

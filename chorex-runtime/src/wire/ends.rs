@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Waker};
 use std::time::Duration;
 
-use super::codec::{self, Buffer, Coded, HEADER, Message, announced_length};
+use super::codec::{self, Buffer, CodecError, Coded, HEADER, Message, announced_length};
 use super::flow::{Outbox, Refill, Tally};
 use super::neighbour::Neighbour;
 use crate::error::{Error, ErrorKind};
@@ -81,7 +81,7 @@ impl<M> WireSender<M> {
     where
         M: Message<Buffer>,
     {
-        Self { neighbour, encode: codec::encode, turn_check: TurnCheck::NEW, sent: 0 }
+        Self { neighbour, encode: M::encode, turn_check: TurnCheck::NEW, sent: 0 }
     }
 
     #[inline]
@@ -157,7 +157,7 @@ pub(crate) fn too_large(length: usize, limit: usize) -> String {
 
 pub(crate) struct WireReceiver<M> {
     decoder: Decoder,
-    take: fn(&mut Decoder, &Endpoint, u32) -> Option<M>,
+    decode: fn(&mut Decoder) -> Option<M>,
     /// Only for a peer that may fail.
     lookahead: Option<Lookahead<M>>,
     turn_check: TurnCheck,
@@ -167,16 +167,16 @@ struct Decoder {
     neighbour: Arc<Neighbour>,
     batch: Buffer,
     taken: Tally,
-    /// A message could not be decoded, so none after it may be handed on.
-    is_broken: bool,
+    /// With a lookahead, the length of the last message decoded, which is counted once it is taken.
+    untaken_length: Option<usize>,
+    /// Why a message could not be decoded. None after it may be handed on.
+    refusal: Option<CodecError>,
 }
 
 /// The next message is decoded before a race reports it. If it is garbage, the race can then still
 /// take its `ended` arm.
 struct Lookahead<M> {
-    decode: fn(&mut Buffer) -> Coded<M>,
-    /// With its encoded length.
-    next: Option<(M, usize)>,
+    next: Option<M>,
     /// Whether `next()` has yielded the peer for that message.
     is_announced: bool,
 }
@@ -186,12 +186,13 @@ impl<M> WireReceiver<M> {
     where
         M: Message<Buffer>,
     {
-        let (batch, taken, is_broken) = Default::default();
-        let lookahead = Lookahead { decode: codec::decode, next: None, is_announced: false };
+        let (batch, taken, refusal) = Default::default();
+        let untaken_length = neighbour.may_fail().then_some(0);
+        let lookahead = Lookahead { next: None, is_announced: false };
         Self {
             lookahead: neighbour.may_fail().then_some(lookahead),
-            decoder: Decoder { neighbour, batch, taken, is_broken },
-            take: Decoder::take,
+            decoder: Decoder { neighbour, batch, taken, untaken_length, refusal },
+            decode: Decoder::next,
             turn_check: TurnCheck::NEW,
         }
     }
@@ -202,17 +203,21 @@ impl<M> WireReceiver<M> {
         if self.turn_check.is_due(self.decoder.taken.messages) {
             return None;
         }
-        self.take(endpoint, site)
+        let message = self.take();
+        if message.is_none() {
+            self.decoder.report_refusal(endpoint, site);
+        }
+        message
     }
 
     #[inline]
-    fn take(&mut self, endpoint: &Endpoint, site: u32) -> Option<M> {
+    fn take(&mut self) -> Option<M> {
         let Some(lookahead) = &mut self.lookahead else {
-            return (self.take)(&mut self.decoder, endpoint, site);
+            return (self.decode)(&mut self.decoder);
         };
-        let (message, length) = lookahead.next.take()?;
+        let message = lookahead.next.take()?;
         lookahead.is_announced = false;
-        self.decoder.count_taken(length);
+        self.decoder.count_taken(self.decoder.untaken_length.unwrap_or_default());
         Some(message)
     }
 
@@ -224,13 +229,13 @@ impl<M> WireReceiver<M> {
         cx: &mut Context<'_>,
     ) -> Result<M, Blocked> {
         let decoder = &mut self.decoder;
-        if decoder.is_broken {
+        if decoder.refusal.is_some() {
             return Err(Blocked::Yielding);
         } else if self.turn_check.is_due(decoder.taken.messages) {
             self.turn_check.give_way_if_over(&decoder.neighbour.me.turn, cx)?;
         }
         self.find_message()?;
-        self.take(endpoint, site).ok_or(Blocked::Yielding)
+        self.take().ok_or_else(|| self.decoder.report_refusal(endpoint, site))
     }
 
     #[inline]
@@ -245,24 +250,19 @@ impl<M> WireReceiver<M> {
     #[inline(never)]
     fn look_ahead(&mut self) -> Result<(), Blocked> {
         self.decoder.find_message()?;
-        let (Some(lookahead), Some(length)) = (&mut self.lookahead, self.decoder.advance()) else {
-            return Ok(());
-        };
-        match (lookahead.decode)(&mut self.decoder.batch) {
-            Ok(message) => lookahead.next = Some((message, length)),
-            Err(why) => {
-                self.reject(ErrorKind::Encoding, format_args!("cannot decode: {why}"));
-                return Err(Blocked::ForEver);
-            }
+        if let Some(lookahead) = &mut self.lookahead {
+            lookahead.next = (self.decode)(&mut self.decoder);
         }
-        Ok(())
+        let Some(why) = self.decoder.refusal.take() else { return Ok(()) };
+        self.reject(ErrorKind::Encoding, format_args!("cannot decode: {why}"));
+        Err(Blocked::ForEver)
     }
 
     /// Fails a peer that may fail, if the message that was found is not one that `is_expected`.
     /// Returns whether it did.
     pub(crate) fn reject_unless(&mut self, is_expected: impl FnOnce(&M) -> bool) -> bool {
         let next = self.lookahead.as_ref().and_then(|lookahead| lookahead.next.as_ref());
-        let is_wrong = next.is_some_and(|(message, _)| !is_expected(message));
+        let is_wrong = next.is_some_and(|message| !is_expected(message));
         if is_wrong {
             self.reject(ErrorKind::Protocol, format_args!("does not expect at that point"));
         }
@@ -340,34 +340,40 @@ impl Decoder {
         }
     }
 
-    /// Puts the batch's positions round its next message, if it has one, and returns the length.
-    #[inline]
-    fn advance(&mut self) -> Option<usize> {
-        let batch = &mut self.batch;
-        let length = announced_length(&batch.bytes[batch.end..])?;
-        batch.position = batch.end + HEADER;
-        batch.end = batch.position + length;
-        Some(length)
-    }
-
     #[inline]
     fn count_taken(&mut self, length: usize) {
         self.taken.add(length);
         self.neighbour.inbox.set_taken(self.taken);
     }
 
-    /// Decodes the next message of the batch, if there is one. A bad one fails the run.
-    fn take<M: Message<Buffer>>(&mut self, endpoint: &Endpoint, site: u32) -> Option<M> {
-        let length = self.advance()?;
-        self.count_taken(length);
-        codec::decode(&mut self.batch).map_err(|error| self.refuse(endpoint, site, &error)).ok()
+    /// Decodes the next message of the batch, if there is one. After a bad one there is none, and
+    /// a `refusal`.
+    fn next<M: Message<Buffer>>(&mut self) -> Option<M> {
+        let batch = &mut self.batch;
+        let length = announced_length(batch.bytes.get(batch.end..)?)?;
+        batch.position = batch.end + HEADER;
+        batch.end = batch.position + length;
+        match &mut self.untaken_length {
+            Some(untaken) => *untaken = length,
+            None => self.count_taken(length),
+        }
+        codec::decode(&mut self.batch).map_err(|why| self.stop(why)).ok()
     }
 
     #[cold]
-    fn refuse(&mut self, endpoint: &Endpoint, site: u32, why: &codec::CodecError) {
-        (self.batch, self.is_broken) = (Buffer::default(), true);
-        let (me, site) = (&self.neighbour.me.name, endpoint.run.protocol.site(site));
-        let predicate = format_args!("sent a message that `{me}` cannot decode at {site}: {why}");
-        endpoint.run.fail(self.neighbour.blame(ErrorKind::Encoding, predicate));
+    fn stop(&mut self, why: CodecError) {
+        (self.batch, self.refusal) = (Buffer::default(), Some(why));
+    }
+
+    /// Fails the run, if a message could not be decoded.
+    #[cold]
+    fn report_refusal(&self, endpoint: &Endpoint, site: u32) -> Blocked {
+        if let Some(why) = &self.refusal {
+            let (me, site) = (&self.neighbour.me.name, endpoint.run.protocol.site(site));
+            let predicate =
+                format_args!("sent a message that `{me}` cannot decode at {site}: {why}");
+            endpoint.run.fail(self.neighbour.blame(ErrorKind::Encoding, predicate));
+        }
+        Blocked::Yielding
     }
 }

@@ -45,7 +45,7 @@ const PAIRS: [[(usize, usize); 2]; 4] =
 struct Sample(Vec<(String, u64)>);
 
 impl Message<Buffer> for Sample {
-    fn encode(&self, codec: &mut Buffer) -> Coded<()> {
+    fn encode(&self, codec: &mut Buffer) -> Coded<usize> {
         codec.put(0, &self.0)
     }
 
@@ -157,8 +157,7 @@ fn every_cut_and_a_change_at_every_byte_of_a_valid_stream_is_handled() {
     let mut messages = Buffer::default();
     for (word, format) in [("one", Format::Plain), ("two", Format::Checked), ("3", Format::BEST)] {
         messages.format = format;
-        codec::encode(&Sample(vec![(word.into(), 300)]), &mut messages).unwrap();
-        messages.end = messages.bytes.len();
+        Sample(vec![(word.into(), 300)]).encode(&mut messages).unwrap();
     }
     let (front, back) = messages.bytes.split_at(15);
     for pair in 0..PAIRS.len() {

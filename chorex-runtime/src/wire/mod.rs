@@ -26,7 +26,7 @@ mod session;
 mod tunnel;
 
 pub(crate) use codec::Buffer;
-pub use codec::{Codec, Coded, Message, unknown_variant};
+pub use codec::{Codec, Coded, Message, NoPayload, unknown_variant};
 pub(crate) use door::{Door, WireEntrance};
 pub(crate) use ends::{WireReceiver, WireSender};
 pub(crate) use flow::Room;

@@ -22,10 +22,10 @@ use crate::lock::lock;
 use crate::run::{Failure, Outcome, Whereabouts};
 use crate::sizes::Sizes;
 use crate::transport::{Connection, Route, Transport};
-use crate::wire::{Buffer, Codec, Message, Neighbour, Tunnel};
+use crate::wire::{Buffer, Codec, Message, Neighbour, NoPayload, Tunnel};
 
 /// The one codec there is. Generated code is generic over it, as it is for messages.
-pub trait WireCodec: Codec<()> + Sized {
+pub trait WireCodec: Codec<NoPayload> + Sized {
     /// This process's ends of a lane.
     fn lane<M: Message<Self>>(remote: &mut Remote, lane: usize) -> Lane<M>;
 }

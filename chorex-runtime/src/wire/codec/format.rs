@@ -35,7 +35,7 @@ pub(in crate::wire) const MOST_EXTRA_BYTES: usize = PREFIX + u16::MAX as usize;
 const MARK: [u8; 2] = [0x80, 0];
 
 /// What comes first in a message that is not plain.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Prefix {
     /// How many bytes of notes follow the payload.
     pub(super) notes: u16,

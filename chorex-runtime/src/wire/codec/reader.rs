@@ -25,7 +25,7 @@ pub(super) enum Variants {
 }
 
 /// The value that takes all of `bytes`, and the check of its shape.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn read<'de, T: Deserialize<'de>>(
     bytes: &'de [u8],
     tracer: Tracer<'_>,
@@ -312,7 +312,8 @@ impl Fields<'_, '_, '_> {
 impl<'de> SeqAccess<'de> for Fields<'_, 'de, '_> {
     type Error = CodecError;
 
-    #[inline]
+    // Where it is inlined, the name is hashed at compile time.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Coded<Option<S::Value>> {
         let Some(name) = self.names.get(self.next) else { return Ok(None) };
         self.reader.tracer.place = self.place;

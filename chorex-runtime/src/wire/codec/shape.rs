@@ -7,20 +7,23 @@
 //! A check only shows that two shapes differ. So that an error can say where, the sender *notes*
 //! each step the first time that it is taken on a link.
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use super::writer::append;
+use super::writer::append_number;
 
 /// A sender stops noting steps at this many bytes, since a recursive type has places without end.
 const MOST_SENT_BYTES: usize = 16 * 1024;
 /// The same for a receiver that traces one value.
 const MOST_THOROUGH_BYTES: usize = 256 * 1024;
+/// The top of a payload is at the number of its variant. Other places are hashes, and far higher.
+const TOP_PLACES: u64 = 1 << 16;
 const LONGEST_NOTED_NAME: usize = 200;
 const FIRST_SLOTS: usize = 64;
+const FIRST_BYTES: usize = 512;
 
 /// Types that postcard writes alike, such as `u32` and `u64`, are of one kind. The numbers of the
 /// kinds are part of the wire format.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 pub(super) enum Kind {
     Unit,
     Bool,
@@ -62,7 +65,7 @@ impl Kind {
     ];
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 pub(super) struct Step<'a> {
     #[serde(with = "postcard::fixint::le")]
     pub(super) place: u64,
@@ -81,55 +84,48 @@ impl Step<'_> {
     }
 }
 
-/// The finaliser of SplitMix64.
 #[inline(always)]
-fn mix(mut bits: u64) -> u64 {
-    bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    bits ^ bits >> 31
+fn mix(bits: u64) -> u64 {
+    let product = u128::from(bits) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> 64) as u64
 }
 
 /// Follows a writer or a reader through one value.
 pub(super) struct Tracer<'a> {
     /// Where the next step is taken.
     pub(super) place: u64,
-    top: u64,
     sum: u64,
     notes: Option<&'a mut Notes>,
-    /// Whether to note even what a sender never does.
-    is_thorough: bool,
 }
 
 impl<'a> Tracer<'a> {
     /// For the payload of a lane's variant.
     #[inline(always)]
     pub(super) fn new(variant: u32, notes: Option<&'a mut Notes>) -> Self {
-        let top = u64::from(variant);
-        Self { place: top, top, sum: 0, notes, is_thorough: false }
+        Self { place: variant.into(), sum: 0, notes }
     }
 
     pub(super) fn thorough(variant: u32, notes: &'a mut Notes) -> Self {
-        Self { is_thorough: true, ..Self::new(variant, Some(notes)) }
+        notes.is_thorough = true;
+        Self::new(variant, Some(notes))
     }
 
     /// Takes a step, and returns the place that it leads to.
     #[inline(always)]
     pub(super) fn step(&mut self, kind: Kind, number: usize, name: &str) -> u64 {
         let step = Step { place: self.place, kind, number: number as u32, name };
-        let target = step.target();
         // Bytes come in great numbers. As the only kind to count for nothing, they are still told
         // from all others.
-        if kind != Kind::U8 {
-            self.sum = self.sum.wrapping_add(target);
+        if kind == Kind::U8 && !self.notes.as_ref().is_some_and(|notes| notes.is_thorough) {
+            return self.place;
         }
-        // The check alone shows the kind of a simple payload.
-        let is_evident =
-            kind == Kind::U8 || (kind as u8 <= Kind::EmptyList as u8 && self.place == self.top);
-        if (self.is_thorough || !is_evident)
-            && let Some(notes) = &mut self.notes
-            && !notes.finds_at_once(target)
+        let target = step.target();
+        self.sum = self.sum.wrapping_add(if kind == Kind::U8 { 0 } else { target });
+        // This is inlined for every number and field, so all that can be is left to a call.
+        if let Some(notes) = &mut self.notes
+            && (kind as u8 > Kind::EmptyList as u8 || self.place >= TOP_PLACES || notes.is_thorough)
         {
-            notes.add(step, target, self.is_thorough);
+            notes.note(step.place, target, kind, step.number, name);
         }
         self.place = target;
         target
@@ -175,31 +171,47 @@ pub(super) struct Notes {
     slots: Vec<u64>,
     count: u32,
     total_bytes: u32,
+    /// Whether to note even a `u8` and a simple payload, which a sender leaves to be inferred.
+    is_thorough: bool,
     known_names: Vec<&'static [&'static str]>,
 }
 
 impl Notes {
-    #[inline(always)]
-    fn finds_at_once(&self, target: u64) -> bool {
-        self.slots.get(target as usize & self.slots.len().wrapping_sub(1)) == Some(&target)
+    #[inline(never)]
+    fn note(&mut self, place: u64, target: u64, kind: Kind, number: u32, name: &str) {
+        let (mask, mut slot) = (self.slots.len().wrapping_sub(1), target as usize);
+        loop {
+            match self.slots.get(slot & mask) {
+                Some(&known) if known == target => return,
+                Some(0) | None => return self.add(place, target, kind, number, name),
+                Some(_) => slot = slot.wrapping_add(1),
+            }
+        }
     }
 
+    #[cold]
     #[inline(never)]
-    fn add(&mut self, step: Step<'_>, target: u64, is_thorough: bool) {
-        let most = if is_thorough { MOST_THOROUGH_BYTES } else { MOST_SENT_BYTES };
+    fn add(&mut self, place: u64, target: u64, kind: Kind, number: u32, name: &str) {
+        let most = if self.is_thorough { MOST_THOROUGH_BYTES } else { MOST_SENT_BYTES };
         if self.total_bytes as usize >= most {
             return;
         } else if 2 * self.count as usize >= self.slots.len() {
             self.grow();
         }
-        if self.insert(target) {
-            let name = &step.name[..step.name.floor_char_boundary(LONGEST_NOTED_NAME)];
-            let start = self.bytes.len();
-            self.bytes.reserve(256);
-            append(&mut self.bytes, &Step { name, ..step }).expect("postcard can write a step");
-            self.total_bytes += (self.bytes.len() - start) as u32;
-            self.count += 1;
+        self.insert(target);
+        let name = &name[..name.floor_char_boundary(LONGEST_NOTED_NAME)];
+        let start = self.bytes.len();
+        if start == 0 {
+            self.bytes.reserve(FIRST_BYTES);
         }
+        // A `Step`, by hand, since a short run does this for every field of its messages.
+        self.bytes.extend_from_slice(&place.to_le_bytes());
+        for number in [kind as u64, number.into(), name.len() as u64] {
+            append_number(&mut self.bytes, number);
+        }
+        self.bytes.extend_from_slice(name.as_bytes());
+        self.total_bytes += (self.bytes.len() - start) as u32;
+        self.count += 1;
     }
 
     fn grow(&mut self) {
@@ -209,14 +221,13 @@ impl Notes {
         }
     }
 
-    /// Returns whether it is new.
-    fn insert(&mut self, target: u64) -> bool {
+    fn insert(&mut self, target: u64) {
         let mask = self.slots.len() - 1;
         let mut slot = target as usize & mask;
-        while ![0, target].contains(&self.slots[slot]) {
+        while self.slots[slot] != 0 {
             slot = (slot + 1) & mask;
         }
-        std::mem::replace(&mut self.slots[slot], target) != target
+        self.slots[slot] = target;
     }
 
     #[inline(never)]
@@ -235,9 +246,14 @@ impl Notes {
     pub(super) fn send_new(&mut self, message: &mut Vec<u8>) -> u16 {
         let length = self.bytes.len();
         if length > 0 {
-            message.extend_from_slice(&std::mem::take(&mut self.bytes));
+            self.move_to(message);
         }
         length as u16
+    }
+
+    #[cold]
+    fn move_to(&mut self, message: &mut Vec<u8>) {
+        message.extend_from_slice(&std::mem::take(&mut self.bytes));
     }
 
     pub(super) fn receive(&mut self, notes: &[u8]) {

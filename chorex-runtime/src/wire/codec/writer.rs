@@ -17,7 +17,7 @@ use super::nesting::Nesting;
 use super::shape::{Kind, Tracer};
 
 /// Adds `value` to `bytes`, and returns the check of its shape.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn write<T: Serialize>(
     value: &T,
     bytes: &mut Vec<u8>,

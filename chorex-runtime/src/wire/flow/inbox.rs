@@ -89,7 +89,7 @@ impl Arrivals {
                 return Err(Breach::NoCredit);
             }
             account.entered.add(length);
-            *next_header = next_header.saturating_add(length).saturating_add(HEADER);
+            *next_header = (*next_header + HEADER).saturating_add(length);
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ mod properties;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Buffer, Codec, Format, HEADER};
+use super::{Buffer, Codec, Coded, Format, HEADER};
 
 /// The formats that are meant never to give a wrong value.
 const SAFE_FORMATS: &[Format] = &[
@@ -36,10 +36,15 @@ impl Link {
         Ok(self.sender.bytes.split_off(HEADER))
     }
 
-    fn read<T: Serialize + DeserializeOwned>(&mut self, message: &[u8]) -> Result<T, String> {
+    fn open(&mut self, message: &[u8]) -> Coded<u32> {
         let end = &mut self.receiver;
         (end.bytes, end.position, end.end) = (message.to_vec(), 0, message.len());
-        end.open().and_then(|variant| end.take(variant)).map_err(|error| error.to_string())
+        end.open()
+    }
+
+    fn read<T: Serialize + DeserializeOwned>(&mut self, message: &[u8]) -> Result<T, String> {
+        let value = self.open(message).and_then(|variant| self.receiver.take(variant));
+        value.map_err(|error| error.to_string())
     }
 }
 

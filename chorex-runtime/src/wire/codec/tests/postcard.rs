@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 
 use serde::{Deserialize, Serialize};
 
+use super::super::{Codec, HEADER, NoPayload, announced_length};
 use super::{Format, Link, SAFE_FORMATS};
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -96,11 +97,30 @@ fn a_checked_message_has_its_documented_bytes() {
         x: u32,
     }
     let mut link = Link::new(Format::Checked);
-    assert_eq!(link.write(&7_u64).unwrap(), b"\x80\0\0\0\x61\xa5\xb2\x0b\0\x07");
+    assert_eq!(link.write(&7_u64).unwrap(), b"\x80\0\0\0\x60\x3c\x0d\x1f\0\x07");
     let notes = b"\0\0\0\0\0\0\0\0\x0f\0\x01\x78\
-        \xd5\xc6\x05\x74\xb9\x47\x7f\x4e\x04\0\0\
+        \xf9\xd4\xbb\x71\xef\x1d\xda\x2a\x04\0\0\
         \0\0\0\0\0\0\0\0\x10\x01\0";
     let (first, later) = (link.write(&Point { x: 7 }), link.write(&Point { x: 7 }));
-    assert_eq!(first.unwrap(), [&b"\x80\0\x22\0\xb0\x07\x95\x53\0\x07"[..], notes].concat());
-    assert_eq!(later.unwrap(), b"\x80\0\0\0\xb0\x07\x95\x53\0\x07");
+    assert_eq!(first.unwrap(), [&b"\x80\0\x22\0\xac\x8d\x9d\xc9\0\x07"[..], notes].concat());
+    assert_eq!(later.unwrap(), b"\x80\0\0\0\xac\x8d\x9d\xc9\0\x07");
+}
+
+#[test]
+fn variants_with_long_numbers_arrive_with_and_without_a_payload() {
+    for &format in SAFE_FORMATS.iter().chain(&[Format::Plain]) {
+        for variant in [0, 127, 128, 16_384] {
+            let (mut link, length) =
+                (Link::new(format), postcard::to_stdvec(&variant).unwrap().len());
+            assert_eq!(link.sender.put(variant, &NoPayload).unwrap(), length);
+            let label = std::mem::take(&mut link.sender.bytes);
+            assert_eq!(announced_length(&label), Some(length));
+            assert_eq!(link.open(&label[HEADER..]).unwrap(), variant);
+            assert!(Codec::<NoPayload>::take(&mut link.receiver, variant).is_ok());
+
+            assert_eq!(link.sender.put(variant, &7_u64).unwrap(), length + 1);
+            let value = link.sender.bytes.split_off(HEADER);
+            assert_eq!(link.read(&value), Ok(7_u64));
+        }
+    }
 }
