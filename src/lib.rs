@@ -100,6 +100,8 @@ mod manual {
         messages = "../docs/messages.md";
         #[cfg(feature = "tcp")]
         tutorial = "../docs/tutorial.md";
+        #[cfg(feature = "tcp")]
+        serving = "../docs/serving.md";
         #[cfg(all(feature = "tls", feature = "nats"))]
         deployment = "../docs/deployment.md";
         #[cfg(feature = "tcp")]

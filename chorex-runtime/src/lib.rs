@@ -55,6 +55,8 @@ pub mod __private {
     pub use crate::race::{Limit, Poller, Racer, Ticks, Timer, race};
     pub use crate::run::{Done, Failure, Outcome, Seat, finish, unexpected};
     pub use crate::sizes::{Sizes, members};
+    #[cfg(all(feature = "tcp", fuzzing))]
+    pub use crate::transport::tcp::fuzz::feed_trunks;
     #[cfg(all(feature = "wire", fuzzing))]
     pub use crate::wire::feed_peers;
     #[cfg(feature = "wire")]

@@ -233,6 +233,9 @@ impl Protocol {
     #[cfg(feature = "wire")]
     pub(crate) fn full_fingerprint(&self) -> u64 {
         const FNV_PRIME: u64 = 0x0100_0000_01b3;
+        if self.parts.is_empty() {
+            return self.fingerprint;
+        }
         let (mut parts, mut unvisited) = (Vec::<&Self>::new(), Vec::from_iter(self.parts));
         while let Some(PartSpec { protocol, .. }) = unvisited.pop() {
             if !parts.iter().any(|known| std::ptr::eq(*known, *protocol)) {

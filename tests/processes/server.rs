@@ -101,7 +101,6 @@ pub fn holds_clients_and_lets_go(medium: Medium, clients: usize) {
          with them, and {after:?} after"
     );
     assert_eq!((most_present.get(), after.0), (clients, before.0));
-    assert!(medium == Medium::Nats || during.0 >= before.0 + clients);
     assert!(after.1 - before.1 < (during.1 - before.1) / 4);
 
     // What is left is the room in its tables, which later clients use again.

@@ -42,7 +42,7 @@ async fn copies(medium: Medium, count: usize) -> (End, Vec<End>, Setup) {
     (End::Tcp(tcp), copies, setup)
 }
 
-async fn ask(client: &End, question: usize) {
+pub async fn ask(client: &End, question: usize) {
     let run = echo::asker(question.to_string()).limits(PATIENT).run_on(client.start_run());
     assert_eq!(run.await.unwrap(), question.to_string());
 }

@@ -45,6 +45,7 @@ chorex::network!(
         #[may_fail]
         async fn source(end: impl Future<Output = Result<(), &'static str>>) {
             reader.send(1_u8);
+            tokio::task::yield_now().await;
             reader.send(2_u8);
             end.await?;
         }
@@ -65,21 +66,21 @@ async fn what_it_sent_comes_before_its_failure(medium: Medium) {
     assert_eq!(assert_blames(how, ErrorKind::Failed, "source"), own);
 }
 
-/// Frame 0 is the hello, 1 has both messages, and 2 is `Finish`.
+/// Frame 0 is the hello, 1 and 2 have a message each, and 3 is `Finish`.
 async fn each_way_of_failing_is_the_cause(medium: Medium) {
     let setup = Setup::new(medium, FEED).await;
-    let undecodable = b"\x14\0\0\0\x02\x01\x11\x02\0\0\0\0\x03\x01\0\0\0\x09\x02\0\0\0\0\x04";
-    let framing_the_reader = b"\x0c\0\0\0\x02\x06\x01\x06reader\x01x";
+    let undecodable = b"\x14\0\0\0\x03\x01\x11\x02\0\0\0\0\x03\x01\0\0\0\x09\x02\0\0\0\0\x04";
+    let framing_the_reader = b"\x0c\0\0\0\x03\x06\x01\x06reader\x01x";
     for (frame, damage, kind, expected) in [
         (0, Damage::Replace(b"\x02\0\0\0\0\x03"), ErrorKind::Protocol, &[][..]),
         (1, Damage::Truncate, ErrorKind::Disconnected, &[]),
-        (2, Damage::Cut, ErrorKind::Disconnected, &[1, 2]),
-        (2, Damage::Mute, ErrorKind::Silent, &[1, 2]),
-        (2, Damage::Replace(b"garbage!"), ErrorKind::Protocol, &[1, 2]),
-        (2, Damage::Replace(undecodable), ErrorKind::Encoding, &[1, 2, 3]),
-        (2, Damage::Replace(b"\x03\0\0\0\x02\x08\0"), ErrorKind::Protocol, &[1, 2]),
-        (2, Damage::Replace(b"\x03\0\0\0\x02\x04\x07"), ErrorKind::Protocol, &[1, 2]),
-        (2, Damage::Replace(framing_the_reader), ErrorKind::Panicked, &[1, 2]),
+        (3, Damage::Cut, ErrorKind::Disconnected, &[1, 2]),
+        (3, Damage::Mute, ErrorKind::Silent, &[1, 2]),
+        (3, Damage::Replace(b"garbage!"), ErrorKind::Protocol, &[1, 2]),
+        (3, Damage::Replace(undecodable), ErrorKind::Encoding, &[1, 2, 3]),
+        (3, Damage::Replace(b"\x03\0\0\0\x03\x08\0"), ErrorKind::Protocol, &[1, 2]),
+        (3, Damage::Replace(b"\x03\0\0\0\x03\x04\x07"), ErrorKind::Protocol, &[1, 2]),
+        (3, Damage::Replace(framing_the_reader), ErrorKind::Panicked, &[1, 2]),
     ] {
         let run = format!("{frame} {damage:?}");
         let run = &run[..run.len().min(100)];
@@ -99,7 +100,7 @@ async fn each_way_of_failing_is_the_cause(medium: Medium) {
 
 async fn one_that_was_taken_for_dead_stops(medium: Medium) {
     let setup = Setup::new(medium, FEED).await;
-    let end = setup.end("source").tampered("reader", 2, Damage::Mute);
+    let end = setup.end("source").tampered("reader", 3, Damage::Mute);
     let (reader, source) = tokio::join!(
         feed::reader().limits(IMPATIENT).run_on(setup.end("reader")),
         feed::source(pending()).run_on(end),

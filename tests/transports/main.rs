@@ -11,15 +11,18 @@ mod deploys;
 mod encoding;
 mod failures;
 mod fallible;
+mod kept;
 #[cfg(feature = "nats")]
 mod nats_blame;
 #[cfg(feature = "nats")]
 mod nats_only;
 mod networks;
 mod open;
+mod outages;
 mod parts;
 #[path = "../common/pool_and_server.rs"]
 mod pool_and_server;
+mod proxy;
 mod races;
 mod servers;
 mod setup;

@@ -26,7 +26,7 @@ chorex::network!(
     }
 );
 
-/// The heartbeats follow the shorter of the two timeouts, so this has a patient peer send many.
+/// A peer that has lost the NATS server might come back, so nothing is reported before this.
 const LIVELY: Limits = Limits::new().silence_timeout(Duration::from_secs(4));
 
 #[tokio::test]
@@ -49,7 +49,7 @@ async fn a_closed_client_is_blamed_on_its_own_process() {
 #[tokio::test]
 async fn a_runtime_that_shuts_down_with_its_client_is_noticed() {
     let broker = Broker::start(&[]).unwrap();
-    let waiter = wait::waiter().limits(PATIENT).run_on(connect(&broker).await);
+    let waiter = wait::waiter().limits(LIVELY).run_on(connect(&broker).await);
     let address = broker.address.clone();
     std::thread::spawn(move || {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
@@ -69,13 +69,13 @@ async fn a_runtime_that_shuts_down_with_its_client_is_noticed() {
 }
 
 #[tokio::test]
-async fn what_a_restart_of_the_server_loses_is_blamed_on_it() {
+async fn a_peer_that_stays_away_after_a_restart_of_the_server_is_blamed_on_that() {
     let broker = Broker::start(&[]).unwrap();
     let port = broker.address.rsplit_once(':').unwrap().1.to_owned();
     let late = async_nats::ConnectOptions::new()
         .reconnect_delay_callback(|attempt| Duration::from_secs(if attempt > 1 { 60 } else { 0 }));
     let late = Nats::new(late.connect(&broker.address).await.unwrap(), "test");
-    let waiter = wait::waiter().limits(PATIENT).run_on(connect(&broker).await);
+    let waiter = wait::waiter().limits(LIVELY).run_on(connect(&broker).await);
     let restart = async {
         tokio::time::sleep(Duration::from_millis(500)).await;
         drop(broker);

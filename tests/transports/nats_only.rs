@@ -15,6 +15,7 @@ use tokio::sync::{Barrier, oneshot};
 use crate::broker::Broker;
 use crate::deploys::mirror_all;
 use crate::networks::*;
+use crate::proxy::{Proxy, Way};
 use crate::setup::{End, Medium, Setup, assert_blames, assert_says, unless_hung};
 
 pub async fn connect(broker: &Broker) -> Nats {
@@ -167,29 +168,32 @@ chorex::network!(
 async fn little_is_sent_to_a_client_that_has_stalled() {
     const RUNS: usize = 120;
     let broker = Broker::start(&[]).unwrap();
-    let (stalled, client) = (connect(&broker).await, async_nats::connect(&broker.address).await);
-    let (statistics, nats) = client.map(|it| (it.statistics(), Nats::new(it, "test"))).unwrap();
+    let proxy = Proxy::start(broker.address.parse().unwrap()).await;
+    let stalled = async_nats::connect(proxy.address.to_string()).await.unwrap();
+    let client = async_nats::connect(&broker.address).await.unwrap();
+    let (statistics, nats) = (client.statistics(), Nats::new(client.clone(), "test"));
+    // With a transport each, the runs do not share one window.
+    let apart = |client: &async_nats::Client, run: usize| {
+        Nats::new(client.clone(), "test").join_run(&run.to_string())
+    };
     let (met, go) = (Barrier::new(RUNS + 1), Barrier::new(RUNS + 1));
     let senders = join_all((0..RUNS).map(|run| {
         let go = async { _ = (met.wait().await, go.wait().await) };
-        upload::sender(go).limits(PATIENT).run_on(nats.join_run(&run.to_string()))
+        upload::sender(go).limits(PATIENT).run_on(apart(&client, run))
     }));
-    let sink =
-        |run: usize| upload::sink().limits(PATIENT).run_on(stalled.join_run(&run.to_string()));
-    let mut sinks = Box::pin(join_all((0..RUNS).map(sink)));
+    let sink = |run: usize| upload::sink().limits(PATIENT).run_on(apart(&stalled, run));
     let stall = async {
-        tokio::select! {
-            _ = &mut sinks => unreachable!(),
-            _ = met.wait() => {}
-        }
+        met.wait().await;
+        proxy.set(|rules| rules.held = Some(Way::Back));
         go.wait().await;
         let asker = echo::asker("y".repeat(1_000_000)).run_on(&nats);
         tokio::try_join!(asker, echo::mirror().run_on(connect(&broker).await)).unwrap();
         let sent = statistics.out_bytes.load(SeqCst);
         // The client counts each byte twice. Full windows would make this 120 MiB.
         assert!((8 << 20..32 << 20).contains(&sent), "{sent}");
-        sinks.await
+        proxy.set(|rules| rules.held = None);
     };
-    let (senders, sinks) = unless_hung(async { tokio::join!(senders, stall) }).await;
+    let sinks = join_all((0..RUNS).map(sink));
+    let (senders, sinks, ()) = unless_hung(async { tokio::join!(senders, sinks, stall) }).await;
     assert!(senders.into_iter().chain(sinks).all(|result| result.is_ok()));
 }

@@ -12,6 +12,8 @@ use chorex::{Error, ErrorKind};
 use tokio::io::DuplexStream;
 use tokio::net::TcpListener;
 
+use crate::proxy::Proxy;
+
 /// Turns a hang into a failure. No test comes near the limit.
 pub async fn unless_hung<T>(test: impl Future<Output = T>) -> T {
     tokio::time::timeout(Duration::from_secs(240), Box::pin(test)).await.expect("the test hung")
@@ -37,6 +39,12 @@ pub enum Medium {
     Tls,
     #[cfg(feature = "nats")]
     Nats,
+}
+
+impl Medium {
+    pub fn is_plain(self) -> bool {
+        matches!(self, Self::Tcp)
+    }
 }
 
 /// A transport of one medium for each process of a network.
@@ -119,6 +127,44 @@ impl Setup {
 
     pub fn end(&self, process: &str) -> End {
         self.ends[process].clone()
+    }
+
+    pub fn has_broker(&self) -> bool {
+        #[cfg(feature = "nats")]
+        return self.broker.is_some();
+        #[cfg(not(feature = "nats"))]
+        false
+    }
+
+    /// New transports for `asker` and `mirror`. The asker has no address, and a proxy in its way.
+    pub async fn through_proxy(&self, medium: Medium) -> (End, End, Proxy) {
+        #[cfg(feature = "nats")]
+        if let Some(broker) = &self.broker {
+            let proxy = Proxy::start(broker.address.parse().unwrap()).await;
+            let prefix = &format!("test.{}", fastrand::u64(..));
+            let connect = async |address: String| {
+                let options = async_nats::ConnectOptions::new().ignore_discovered_servers();
+                let options = options.reconnect_delay_callback(|_| Duration::from_millis(20));
+                End::Nats(Nats::new(options.connect(address).await.unwrap(), prefix))
+            };
+            let asker = connect(proxy.address.to_string()).await;
+            return (asker, connect(broker.address.clone()).await, proxy);
+        }
+        let socket = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let proxy = Proxy::start(socket.local_addr().unwrap()).await;
+        let tcp = Tcp::new(Addresses::new().with("mirror", proxy.address));
+        let ends = [tcp.clone(), tcp.with_listener(socket)];
+        let [asker, mirror] = match medium {
+            #[cfg(feature = "tls")]
+            Medium::Tls => {
+                let authority = crate::authority::Authority::new().unwrap();
+                let keys = |name| crate::tls_only::keys(&authority, &authority, name);
+                let [asker, mirror] = ends;
+                [asker.with_tls(keys("asker.chorex")), mirror.with_tls(keys("mirror.chorex"))]
+            }
+            _ => ends,
+        };
+        (End::Tcp(asker), End::Tcp(mirror), proxy)
     }
 }
 

@@ -1,8 +1,10 @@
 //! Every run-time comparison, a line each: `NAME ours_ns baseline_ns ratio`.
 //!
-//! Arguments select groups: `tokio`, `races`, `families`, `pool`, `rumpsteak`, `chorus`, `tcp`
-//! and `nats`.
+//! Arguments select groups: `tokio`, `races`, `families`, `pool`, `rumpsteak`, `chorus`, `tcp`,
+//! `nats`, `rpc` and `requests`.
 
+#[path = "../../../examples/distributed/authority.rs"]
+mod authority;
 #[path = "../../../examples/distributed/broker.rs"]
 mod broker;
 #[path = "../../../examples/speed/by_hand.rs"]
@@ -26,6 +28,7 @@ mod races;
 mod racing_by_hand;
 #[path = "../../../examples/speed/racing_networks.rs"]
 mod racing_networks;
+mod short_runs;
 mod with_chorus;
 mod with_rumpsteak;
 
@@ -39,5 +42,7 @@ fn main() {
         ("chorus", with_chorus::compare_all),
         ("tcp", over_tcp::compare_all),
         ("nats", over_nats::compare_all),
+        ("rpc", short_runs::compare_with_tarpc),
+        ("requests", short_runs::compare_with_nats),
     ]);
 }

@@ -42,7 +42,7 @@ async fn stream_on_tcp(count: u64) -> u64 {
     sink.await.unwrap().unwrap()
 }
 
-async fn sockets() -> [TcpStream; 2] {
+pub async fn sockets() -> [TcpStream; 2] {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let near = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
     let sockets = [near, listener.accept().await.unwrap().0];

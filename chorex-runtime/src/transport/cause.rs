@@ -4,19 +4,10 @@ use std::{fmt, io};
 
 use crate::error::{Error, ErrorKind};
 
-/// Looks for trouble that would explain a timeout, at the moment when it has passed.
-pub(crate) struct Explanation(pub(crate) Box<dyn Fn() -> Option<String> + Send + Sync>);
-
-impl fmt::Debug for Explanation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Explanation").finish_non_exhaustive()
-    }
-}
-
 /// Travels inside an [`io::Error`], so that it passes through transports that wrap another.
 #[derive(Clone, Debug)]
 pub(crate) struct Cause {
-    pub(super) kind: ErrorKind,
+    pub(crate) kind: ErrorKind,
     /// Whether the fault lies with this program, and not with the peer or the way to it.
     pub(super) is_own: bool,
     pub(super) text: String,

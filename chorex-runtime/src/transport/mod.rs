@@ -6,6 +6,8 @@
 //! | `Nats` | `nats` | peers that share a NATS server |
 //! | [`Streams`] | any of these | connections that you have made yourself |
 
+#[cfg(any(feature = "tcp", feature = "nats"))]
+mod answer;
 mod cause;
 mod limits;
 #[cfg(feature = "nats")]
@@ -15,7 +17,11 @@ mod rendezvous;
 mod route;
 mod streams;
 #[cfg(feature = "tcp")]
-mod tcp;
+pub(crate) mod tcp;
+#[cfg(any(feature = "tcp", feature = "nats"))]
+mod ticket;
+#[cfg(any(feature = "tcp", feature = "nats"))]
+pub(crate) mod trunk;
 
 use std::io;
 use std::pin::Pin;
@@ -26,10 +32,11 @@ pub use async_nats;
 use futures_core::Stream;
 use tokio::io::{AsyncRead, AsyncWrite};
 
-pub(crate) use self::cause::{Cause, Explanation};
+pub(crate) use self::cause::Cause;
 pub use self::limits::{Encoding, Limits};
 #[cfg(feature = "nats")]
 pub use self::nats::{Nats, NatsServer};
+pub(crate) use self::route::Early;
 pub use self::route::Route;
 pub use self::streams::Streams;
 #[cfg(feature = "tls")]

@@ -1,29 +1,16 @@
-//! What the TCP and NATS transports share in finding a peer: run ids, and pauses between retries.
+//! What the TCP and NATS transports share in finding a peer: secrets, and pauses between retries.
 
-use std::io;
 use std::time::Duration;
 
-use super::misconfigured;
-
-pub(super) const MAX_RUN_ID_BYTES: usize = 128;
+/// How long a call waits for its run before the caller is told why, and may try another copy.
+pub(super) const DELAY_NOTICE: Duration = Duration::from_millis(50);
+/// How many runs may wait for a server to accept them. Further callers try again.
+pub(super) const BACKLOG: usize = 1024;
 
 /// Fresh random bits.
 pub(super) fn nonce() -> u64 {
     // The standard library's hash maps also panic without one.
     getrandom::u64().expect("the operating system has a source of randomness")
-}
-
-pub(super) fn fresh_run_id() -> String {
-    format!("{:016x}{:016x}", nonce(), nonce())
-}
-
-pub(super) fn check_run_id(id: &str) -> io::Result<()> {
-    match id.len() {
-        0..=MAX_RUN_ID_BYTES => Ok(()),
-        length => Err(misconfigured(format!(
-            "the run id takes {length} bytes and the limit is {MAX_RUN_ID_BYTES}"
-        ))),
-    }
 }
 
 /// Pauses between attempts: short at first, since peers often start together.

@@ -8,7 +8,7 @@ use super::flow::Breach;
 use super::frame::{self, Frame, MAX_FRAME, Malformed, VERSION, printable};
 use super::neighbour::{Me, Neighbour};
 use crate::error::{Error, ErrorKind};
-use crate::transport::{Cause, Explanation};
+use crate::transport::Cause;
 
 /// A failure, with the text about it that is sent to peers.
 #[derive(Debug)]
@@ -70,7 +70,10 @@ impl Neighbour {
 
     pub(super) fn broken(&self, error: io::Error) -> Fault {
         let me = &self.me.name;
-        if let Some(cause) = Cause::of(&error) {
+        if let Some(known) = error.get_ref().and_then(|inner| inner.downcast_ref::<Error>()) {
+            // An early call has found out that the peer cannot be reached.
+            return Fault::seen(known.clone(), &self.me);
+        } else if let Some(cause) = Cause::of(&error) {
             let blamed = cause.blame(&me.to_string(), &self.name.to_string());
             return Fault::seen(blamed.with_source(error), &self.me);
         }
@@ -89,10 +92,14 @@ impl Neighbour {
         fault
     }
 
-    pub(super) fn silent(&self) -> Fault {
+    /// `outage` is what the transport knows of the reason.
+    pub(super) fn silent(&self, outage: Option<Cause>) -> Fault {
         let (me, limit) = (&self.me.name, self.me.limits.silence_timeout);
-        let why = self.me.silence.get().and_then(|Explanation(explain)| explain());
-        let why = why.map(|why| format!(", as {why}")).unwrap_or_default();
+        if let Some(cause) = outage.as_ref().filter(|cause| cause.kind != ErrorKind::Silent) {
+            let predicate = format_args!("has been cut off from `{me}` for {limit:?}: {cause}");
+            return self.fault(cause.kind, predicate);
+        }
+        let why = outage.map(|why| format!(", as {why}")).unwrap_or_default();
         let predicate = format_args!("went silent: `{me}` heard nothing for {limit:?}{why}");
         self.fault(ErrorKind::Silent, predicate)
     }

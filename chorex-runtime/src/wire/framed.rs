@@ -7,10 +7,10 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::frame::{Decoder, Encoder, Frame, MAX_FRAME, Malformed};
-use crate::transport::Connection;
+use crate::transport::{Cause, Connection};
 
-/// The read buffer starts small, since a server may hold thousands, and grows with the traffic.
-const FIRST_READ_BUFFER: usize = 512;
+/// The buffers start small, since a server may hold thousands, and grow with the traffic.
+const FIRST_BUFFER: usize = 256;
 const LAST_READ_BUFFER: usize = 2 * MAX_FRAME;
 
 pub(super) struct Framed {
@@ -31,11 +31,11 @@ impl Framed {
         Self {
             connection,
             decoder: Decoder::default(),
-            incoming: vec![0; FIRST_READ_BUFFER],
+            incoming: Vec::new(),
             decoded: 0,
             filled: 0,
             encoder: Encoder::default(),
-            outgoing: Vec::new(),
+            outgoing: Vec::with_capacity(FIRST_BUFFER),
             written: 0,
             total_written: 0,
             is_shut_down: false,
@@ -45,7 +45,7 @@ impl Framed {
     /// Reads once, after all whole frames have been taken. The end of the stream is an error.
     pub(super) fn poll_fill(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         if self.filled == self.incoming.len() {
-            self.incoming.resize((2 * self.filled).min(LAST_READ_BUFFER), 0);
+            self.incoming.resize((2 * self.filled).clamp(FIRST_BUFFER, LAST_READ_BUFFER), 0);
         }
         if self.decoded > 0 {
             self.incoming.copy_within(self.decoded..self.filled, 0);
@@ -84,6 +84,19 @@ impl Framed {
     /// Whether all queued frames have been flushed.
     pub(super) fn is_idle(&self) -> bool {
         self.outgoing.is_empty()
+    }
+
+    /// Whether more frames should join those that are queued, to save a write.
+    pub(super) fn has_room(&self) -> bool {
+        self.outgoing.len() < FIRST_BUFFER && self.written == 0
+    }
+
+    /// Why nothing gets through, if the transport knows. The built-in ones fail an empty write then.
+    pub(super) fn outage(&mut self, cx: &mut Context<'_>) -> Option<Cause> {
+        match Pin::new(&mut self.connection).poll_write(cx, &[]) {
+            Poll::Ready(Err(error)) => Cause::of(&error).cloned(),
+            _ => None,
+        }
     }
 
     pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {

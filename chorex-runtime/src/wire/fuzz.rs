@@ -98,9 +98,8 @@ struct Fed {
 /// A member of an open family sends `rest` only once it has been admitted.
 fn feed(pair: usize, greeting: &[u8], rest: &[u8]) -> Fed {
     let ([name, peer], limits) = (names(pair), Limits::new().max_message_bytes(1 << 20));
-    let (sizes, (behind_fallible, turn, silence)) = (vec![1, 3, 0], Default::default());
-    let me =
-        Arc::new(Me { protocol: &PROTOCOL, name, limits, sizes, behind_fallible, turn, silence });
+    let (sizes, (behind_fallible, turn)) = ([1, 3, 0][..].into(), Default::default());
+    let me = Arc::new(Me { protocol: &PROTOCOL, name, limits, sizes, behind_fallible, turn });
     let rooms = Rooms { outgoing: Room::AtLeast(1), incoming: Room::AtLeast(1) };
     let neighbour = Neighbour::new(&me, peer, rooms);
     let mut peers = Peers::new(me, [neighbour.clone()].into_iter());

@@ -3,7 +3,7 @@
 //! From the process outwards: `ends` turns messages into bytes with `codec`, `flow` queues them
 //! under credit in a `neighbour`, `peer` speaks the frames of `frame` over one connection through
 //! `framed`, `peers` holds all of a process's peers, and `session` shares them with a task that
-//! sends heartbeats. `fault` is a failure on its way between programs, and `door` hands the process
+//! sends heartbeats, which `young` starts. `fault` is a failure on its way between programs, and `door` hands the process
 //! the members that join an open family. `driver::remote` polls the process and its session. In a
 //! protocol with races, `rest` and `census` find out when services that listen to each other have
 //! nothing left to do. `tunnel` carries the connections of a part.
@@ -24,19 +24,22 @@ mod peers;
 mod rest;
 mod session;
 mod tunnel;
+mod young;
 
-pub(crate) use codec::Buffer;
+#[cfg(any(feature = "tcp", feature = "nats"))]
+pub(crate) use codec::append;
+pub(crate) use codec::{Buffer, Format};
 pub use codec::{Codec, Coded, Message, NoPayload, unknown_variant};
 pub(crate) use door::{Door, WireEntrance};
 pub(crate) use ends::{WireReceiver, WireSender};
 pub(crate) use flow::Room;
-#[cfg(feature = "tcp")]
+#[cfg(any(feature = "tcp", feature = "nats"))]
 pub(crate) use frame::printable;
 #[cfg(fuzzing)]
 pub use fuzz::feed_peers;
 pub(crate) use neighbour::{Me, Name, Neighbour, Rooms};
 pub(crate) use peer::LINGER;
-pub(crate) use peers::Peers;
+pub(crate) use peers::{FEW, Peers};
 pub(crate) use rest::Rest;
 pub(crate) use session::Session;
 pub(crate) use tunnel::Tunnel;

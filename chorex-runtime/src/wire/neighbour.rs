@@ -1,7 +1,10 @@
 //! This process and each of its neighbours, as the links and the connections share them.
 
+use std::borrow::Cow;
 use std::fmt::{self, Display};
 use std::sync::{Arc, Mutex, OnceLock};
+
+use smallvec::SmallVec;
 
 use super::codec::Format;
 use super::ends::Turn;
@@ -11,7 +14,7 @@ use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
 use crate::lock::lock;
 use crate::protocol::{Definition, Protocol, Replicas};
-use crate::transport::{Explanation, Limits};
+use crate::transport::Limits;
 
 /// Which process something is.
 #[derive(Debug)]
@@ -33,6 +36,10 @@ impl Name {
         Self { definition, position, member }
     }
 
+    pub(super) fn text(&self) -> Cow<'static, str> {
+        self.member.get().map_or(self.definition.name.into(), |_| self.to_string().into())
+    }
+
     pub(crate) fn is_of_open_family(&self) -> bool {
         self.definition.is_open()
     }
@@ -52,12 +59,10 @@ pub(crate) struct Me {
     pub(crate) name: Name,
     pub(crate) limits: Limits,
     /// By definition. An open family counts as one.
-    pub(crate) sizes: Vec<usize>,
+    pub(crate) sizes: SmallVec<[usize; 4]>,
     /// The processes that may not fail, and whose failure only one that may can tell this one of.
     pub(crate) behind_fallible: Vec<String>,
     pub(crate) turn: Turn,
-    /// What the transport can say about a peer that has gone silent.
-    pub(crate) silence: OnceLock<Explanation>,
 }
 
 impl Me {

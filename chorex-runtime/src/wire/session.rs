@@ -19,41 +19,47 @@ use tokio::task::coop::unconstrained;
 use super::neighbour::{Me, Neighbour};
 use super::peer::{LINGER, SHORTEST_PERIOD, heartbeat_period};
 use super::peers::{Counts, Peers, Writer};
+use super::young::Young;
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
 use crate::run::clock::{Instant, timeout, timeout_at};
 
 pub(crate) struct Session {
     shared: Arc<Shared>,
-    background: AbortHandle,
+    young: Young,
     is_closed: bool,
 }
 
-struct Shared {
+pub(super) struct Shared {
     peers: Mutex<Peers>,
-    /// The run, until it has ended or is dropped.
-    run: Mutex<Option<Watched>>,
     /// Tells the background task that a tick is due sooner, or that the run is gone.
     changed: Notify,
 }
 
-struct Watched {
-    waker: Waker,
+/// Who looks after the peers.
+pub(super) struct Tasks {
+    /// The run, until it has ended or is dropped.
+    run: Option<Waker>,
+    background: Option<AbortHandle>,
     /// The tick that the background task waits for, once it waits.
     planned_tick: Option<Instant>,
+}
+
+impl Default for Tasks {
+    fn default() -> Self {
+        Self { run: Some(Waker::noop().clone()), background: None, planned_tick: None }
+    }
 }
 
 impl Session {
     pub(crate) fn start(
         me: Arc<Me>,
-        neighbours: impl Iterator<Item = Arc<Neighbour>>,
+        neighbours: impl ExactSizeIterator<Item = Arc<Neighbour>>,
         runtime: &Handle,
     ) -> Self {
-        let run = Some(Watched { waker: Waker::noop().clone(), planned_tick: None }).into();
         let peers = Peers::new(me, neighbours).into();
-        let shared = Arc::new(Shared { peers, run, changed: Notify::new() });
-        let background = runtime.spawn(send_heartbeats(shared.clone())).abort_handle();
-        Self { shared, background, is_closed: false }
+        let shared = Arc::new(Shared { peers, changed: Notify::new() });
+        Self { young: Young::add(&shared, runtime), shared, is_closed: false }
     }
 
     pub(crate) fn peers(&self) -> MutexGuard<'_, Peers> {
@@ -63,7 +69,7 @@ impl Session {
     /// Takes in what has arrived. Returns whether the run can go on.
     pub(crate) fn read(&self, cx: &mut Context<'_>) -> bool {
         let mut peers = self.peers();
-        self.shared.read(&mut peers, cx.waker());
+        read(&mut peers, cx.waker());
         !peers.has_failed()
     }
 
@@ -72,8 +78,7 @@ impl Session {
         let mut peers = self.peers();
         without_budget(|| peers.write(Writer::Run));
         if let Some(due) = peers.take_earlier_tick()
-            && let Some(run) = &*lock(&self.shared.run)
-            && run.planned_tick.is_some_and(|planned| due < planned)
+            && peers.tasks.planned_tick.is_some_and(|planned| due < planned)
         {
             self.shared.changed.notify_one();
         }
@@ -81,7 +86,7 @@ impl Session {
     }
 
     /// Tells the peers of the failure, if there was one, and returns it.
-    pub(crate) async fn close(mut self) -> Result<(), Error> {
+    pub(crate) async fn close(&mut self) -> Result<(), Error> {
         if self.peers().has_failed() {
             self.shared.linger(LINGER).await;
         }
@@ -99,28 +104,35 @@ impl Drop for Session {
             // The program may be about to exit, so the abort is not left to the background task.
             without_budget(|| peers.write(Writer::Run));
         }
-        if peers.counts().unclosed == 0 {
-            return self.background.abort();
+        peers.tasks.run = None;
+        match (peers.counts().unclosed, &peers.tasks.background) {
+            (0, Some(background)) => background.abort(),
+            (0, None) => self.young.remove(),
+            _ => self.shared.changed.notify_one(),
         }
-        *lock(&self.shared.run) = None;
-        self.shared.changed.notify_one();
     }
 }
 
+/// Reads for `task`, which is the run unless that is gone.
+fn read(peers: &mut Peers, task: &Waker) {
+    peers.tasks.run.iter_mut().for_each(|run| run.clone_from(task));
+    without_budget(|| peers.read(task));
+}
+
 impl Shared {
-    /// Reads for `task`, which is the run unless that is gone.
-    fn read(&self, peers: &mut Peers, task: &Waker) {
-        if let Some(run) = &mut *lock(&self.run) {
-            run.waker.clone_from(task);
-        }
-        without_budget(|| peers.read(task));
+    /// Also wakes the run, which has left its own timer unset until now.
+    pub(super) fn start_background(self: Arc<Self>) {
+        let mut peers = lock(&self.peers);
+        peers.start_timing();
+        peers.tasks.background = Some(tokio::spawn(send_heartbeats(self.clone())).abort_handle());
+        peers.tasks.run.iter().for_each(Waker::wake_by_ref);
     }
 
     /// Gives the peers some time to take the last frames and close their connections.
     async fn linger(&self, limit: Duration) {
         let closed = poll_fn(|cx| {
             let mut peers = lock(&self.peers);
-            self.read(&mut peers, cx.waker());
+            read(&mut peers, cx.waker());
             without_budget(|| peers.write(Writer::Run));
             if peers.counts().unclosed == 0 { Poll::Ready(()) } else { Poll::Pending }
         });
@@ -129,11 +141,12 @@ impl Shared {
 
     /// When the background task should next act, unless the run is gone.
     fn plan_tick(&self) -> Option<Instant> {
-        let (peers, now) = (lock(&self.peers), Instant::now());
+        let (mut peers, now) = (lock(&self.peers), Instant::now());
+        peers.tasks.run.as_ref()?;
         // A peer that connects later seldom needs its first tick sooner than this.
         let idle = || now + heartbeat_period(peers.me.limits.silence_timeout);
         let due = peers.next_tick().unwrap_or_else(idle);
-        lock(&self.run).as_mut()?.planned_tick = Some(due);
+        peers.tasks.planned_tick = Some(due);
         // The ticks of thousands of peers are done in batches.
         Some(due.max(now + SHORTEST_PERIOD))
     }
@@ -141,7 +154,7 @@ impl Shared {
     /// Returns whether more ticks are due.
     fn tick(&self, now: Instant) -> bool {
         let mut peers = lock(&self.peers);
-        let Some(run) = lock(&self.run).as_ref().map(|run| run.waker.clone()) else { return false };
+        let Some(run) = peers.tasks.run.clone() else { return false };
         let has_more = without_budget(|| {
             // What arrives later must still wake the run, and not this task.
             peers.read(&run);

@@ -10,16 +10,18 @@ use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
 
+use smallvec::SmallVec;
+
 use super::admission::Admission;
 use crate::error::Error;
 use crate::run::clock::Deadline;
-use crate::transport::{Callers, Connection, Route, Transport};
-use crate::wire::{Peers, Session};
+use crate::transport::{Callers, Connection, Early, Route, Transport};
+use crate::wire::{FEW, Peers, Session};
 
 /// The routes of a process.
 pub(super) struct Routes {
     /// In the order of the session's peers.
-    pub(super) to_peers: Vec<Route>,
+    pub(super) to_peers: SmallVec<[Route; FEW]>,
     /// In the order of the open families that the process admits.
     pub(super) to_families: Vec<Route>,
 }
@@ -31,23 +33,45 @@ enum Reached {
 
 pub(super) struct Dialer<'a> {
     routes: &'a Routes,
-    attempts: FuturesUnordered<BoxFuture<'a, Reached>>,
+    /// The attempts that have not been polled. With a kept connection, one poll is all they need.
+    fresh: SmallVec<[BoxFuture<'a, Reached>; FEW]>,
+    pending: Option<FuturesUnordered<BoxFuture<'a, Reached>>>,
     /// The connect timeout, until nobody is missing.
+    limit: Option<Duration>,
     timer: Option<Deadline>,
+    /// Set when one stage of the run hands over to the next, which then need not read again.
+    pub(super) has_just_read: bool,
+    /// Whether some peer cannot start without the hello of this process.
+    pub(super) is_hello_awaited: bool,
 }
 
 impl<'a> Dialer<'a> {
     pub(super) fn new(routes: &'a Routes, transport: &'a impl Transport, limit: Duration) -> Self {
-        let attempts = FuturesUnordered::<BoxFuture<'a, Reached>>::new();
+        let mut fresh = SmallVec::<[BoxFuture<'a, Reached>; FEW]>::new();
         for (at, route) in routes.to_peers.iter().enumerate() {
-            attempts
-                .push(Box::pin(async move { Reached::Peer(at, transport.connect(route).await) }));
+            fresh.push(Box::pin(async move { Reached::Peer(at, transport.connect(route).await) }));
         }
         for (at, route) in routes.to_families.iter().enumerate() {
-            attempts
-                .push(Box::pin(async move { Reached::Family(at, transport.admit(route).await) }));
+            fresh.push(Box::pin(async move { Reached::Family(at, transport.admit(route).await) }));
         }
-        Self { routes, attempts, timer: Some(Deadline::start(Some(limit))) }
+        fresh.reverse();
+        let (pending, timer, has_just_read, is_hello_awaited) = Default::default();
+        Self { routes, fresh, pending, limit: Some(limit), timer, has_just_read, is_hello_awaited }
+    }
+
+    pub(super) fn stop(&mut self) {
+        (self.pending, self.limit, self.timer) = (None, None, None);
+    }
+
+    fn next_reached(&mut self, cx: &mut Context<'_>) -> Option<Reached> {
+        while let Some(mut attempt) = self.fresh.pop() {
+            match attempt.as_mut().poll(cx) {
+                Poll::Ready(reached) => return Some(reached),
+                Poll::Pending => self.pending.get_or_insert_default().push(attempt),
+            }
+        }
+        let Poll::Ready(reached) = self.pending.as_mut()?.poll_next_unpin(cx) else { return None };
+        reached
     }
 
     /// Connects, and then reads. Returns whether the run can go on.
@@ -58,7 +82,13 @@ impl<'a> Dialer<'a> {
         admission: &mut Admission,
         cx: &mut Context<'_>,
     ) -> bool {
-        if self.timer.is_none() { session.read(cx) } else { self.connect(session, admission, cx) }
+        if std::mem::take(&mut self.has_just_read) {
+            !session.peers().has_failed()
+        } else if self.limit.is_none() {
+            session.read(cx)
+        } else {
+            self.connect(session, admission, cx)
+        }
     }
 
     fn connect(
@@ -68,11 +98,16 @@ impl<'a> Dialer<'a> {
         cx: &mut Context<'_>,
     ) -> bool {
         let Routes { to_peers, to_families } = self.routes;
-        while let Poll::Ready(Some(reached)) = self.attempts.poll_next_unpin(cx) {
+        while let Some(reached) = self.next_reached(cx) {
             let mut peers = session.peers();
             match reached {
                 Reached::Peer(at, Ok(connection)) => {
-                    peers.attach(at, connection, to_peers[at].take_identity());
+                    let (identity, early) = to_peers[at].take_outcome();
+                    peers.attach(at, connection, identity);
+                    self.is_hello_awaited |= early == Early::Neither;
+                    if let Early::Process(reads) = early {
+                        peers.trust(at, reads);
+                    }
                 }
                 Reached::Peer(at, Err(error)) => match to_peers[at].failure(error) {
                     own if own.process() == Some(to_peers[at].process()) => peers.fail(own),
@@ -87,12 +122,15 @@ impl<'a> Dialer<'a> {
         }
         let mut peers = session.peers();
         if peers.counts().greeting > 0 || admission.first_not_listening().is_some() {
-            let timer = self.timer.as_mut().map(|timer| timer.poll(cx));
+            let start = || Deadline::start(self.limit);
+            let timer = peers.is_timed().then(|| self.timer.get_or_insert_with(start).poll(cx));
             let Some(Poll::Ready(limit)) = timer else { return true };
             self.give_up(&mut peers, admission, limit);
         }
-        self.timer = None;
-        self.attempts.clear();
+        for (at, route) in to_peers.iter().enumerate() {
+            peers.format_of(at).into_iter().for_each(|reads| route.remember_peer(reads));
+        }
+        self.stop();
         !peers.has_failed()
     }
 

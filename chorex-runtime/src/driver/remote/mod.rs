@@ -8,13 +8,13 @@ mod dialer;
 mod plan;
 mod settings;
 
-use std::collections::BTreeMap;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::{Arc, PoisonError};
 use std::task::{Context, Poll};
 
 use futures_util::TryFutureExt;
+use smallvec::SmallVec;
 use tokio::runtime::Handle;
 
 use self::admission::Admission;
@@ -31,7 +31,7 @@ use crate::run::{Ending, Failure, Outcome, RunState, Seat, panics};
 use crate::sizes::Sizes;
 use crate::transport::{Route, Transport};
 use crate::wire::{
-    Buffer, LINGER, Me, Message, Name, Neighbour, Rest, Session, WireEntrance, WireReceiver,
+    Buffer, FEW, LINGER, Me, Message, Name, Neighbour, Rest, Session, WireEntrance, WireReceiver,
     WireSender,
 };
 
@@ -128,7 +128,7 @@ impl<P: Role, A, F> Process<P, A, F> {
                 remote.pass_on_failure();
             }
         }
-        remote.close(dialer).await?;
+        remote.close(&mut dialer).await?;
         Ok(returned)
     }
 }
@@ -141,7 +141,7 @@ pub struct Remote {
     seat: Option<Seat>,
     own: Arc<Me>,
     /// In the order of the session's first peers.
-    neighbours: BTreeMap<ProcessId, Arc<Neighbour>>,
+    neighbours: SmallVec<[(ProcessId, Arc<Neighbour>); FEW]>,
     admission: Admission,
     session: Session,
     deadline: Deadline,
@@ -153,8 +153,12 @@ pub struct Remote {
 
 impl<M: Message<Buffer>> Bridge<M> for Remote {
     fn lane(&mut self, lane: usize) -> Lane<M> {
-        let sender = |peer| WireSender::new(self.neighbours[&peer].clone());
-        let receiver = |peer| WireReceiver::new(self.neighbours[&peer].clone());
+        let neighbour = |peer| {
+            let at = self.neighbours.partition_point(|&(known, _)| known < peer);
+            self.neighbours[at].1.clone()
+        };
+        let sender = |peer| WireSender::new(neighbour(peer));
+        let receiver = |peer| WireReceiver::new(neighbour(peer));
         let spec = &self.run.protocol.lanes[lane];
         match self.admission.door(spec.from).or(self.admission.door(spec.to)) {
             Some(door) => Lane::of_guests(&self.run, lane, WireEntrance::new(door.clone())),
@@ -178,7 +182,10 @@ impl Remote {
         options: Options,
     ) -> Result<(Self, Routes), Error> {
         let sizes = settings.sizes(protocol, listed)?;
-        let run = RunState::remote(Sizes::new(protocol, &sizes)?);
+        let run = RunState::remote(match protocol.definitions.iter().any(|it| it.has_range()) {
+            true => Sizes::new(protocol, &sizes)?,
+            false => Sizes::fixed(protocol),
+        });
         let member = settings.member_of(&protocol.definitions[definition], sizes[definition])?;
         let (me, limits) = (run.sizes.first_of(definition).member(member), settings.limits);
         limits.validate()?;
@@ -186,8 +193,9 @@ impl Remote {
             .map_err(|_| Error::new(ErrorKind::Config, "`run_on` needs a tokio runtime"))?;
 
         let mut rooms = plan::neighbours(&run, me);
-        let families: Vec<_> =
-            rooms.extract_if(.., |&peer, _| run.definition(peer).is_open()).collect();
+        let is_open = |&(peer, _): &(ProcessId, _)| run.definition(peer).is_open();
+        let families = Vec::from_iter(rooms.iter().copied().filter(is_open));
+        rooms.retain(|neighbour| !is_open(neighbour));
         let own_family = run.definition(me).is_open().then_some(me);
         let mut open = families.iter().map(|&(family, _)| family).chain(own_family);
         open.try_for_each(|family| plan::check_open_family(&run, family))?;
@@ -199,17 +207,16 @@ impl Remote {
 
         panics::note_beginnings();
 
-        let has_fallible_peer = rooms.keys().any(|&peer| run.definition(peer).may_fail);
+        let has_fallible_peer = rooms.iter().any(|&(peer, _)| run.definition(peer).may_fail);
         let behind_fallible = has_fallible_peer.then(|| plan::behind_fallible(&run, me));
         let (behind_fallible, turn) = (behind_fallible.unwrap_or_default(), Default::default());
-        let silence = Default::default();
-        let own = Arc::new(Me { protocol, name, limits, sizes, behind_fallible, turn, silence });
-        let neighbours = BTreeMap::from_iter(rooms.into_iter().map(|(peer, rooms)| {
+        let own = Arc::new(Me { protocol, name, limits, sizes, behind_fallible, turn });
+        let neighbours = SmallVec::<[_; FEW]>::from_iter(rooms.iter().map(|&(peer, rooms)| {
             let (definition, member) = run.locate(peer);
             (peer, Neighbour::new(&own, Name::new(protocol, definition, member), rooms))
         }));
         let routes = Routes {
-            to_peers: neighbours.keys().map(|&peer| Route::new(&run, &own, me, peer)).collect(),
+            to_peers: rooms.iter().map(|&(peer, _)| Route::new(&run, &own, me, peer)).collect(),
             to_families: families
                 .iter()
                 .map(|&(peer, _)| Route::new(&run, &own, me, peer))
@@ -220,8 +227,12 @@ impl Remote {
         let signal = signal.map(|it| it.into_inner().unwrap_or_else(PoisonError::into_inner));
         let remote = Self {
             admission: Admission::new(own.clone(), families, signal),
-            session: Session::start(own.clone(), neighbours.values().cloned(), &runtime),
-            rest: Rest::new(&own, me, neighbours.keys().copied().collect()).map(Box::new),
+            session: Session::start(
+                own.clone(),
+                neighbours.iter().map(|(_, it)| it.clone()),
+                &runtime,
+            ),
+            rest: Rest::new(&own, me, rooms.iter().map(|&(peer, _)| peer)).map(Box::new),
             deadline: options.start_deadline(),
             symptom: None,
             seat: None,
@@ -242,7 +253,15 @@ impl Remote {
         let Self { session, admission, deadline, .. } = self;
         if !dialer.read(session, admission, cx) {
             return Poll::Ready(false);
-        } else if session.write().awaited == 0 && admission.first_not_listening().is_none() {
+        }
+        let is_ready =
+            session.peers().counts().awaited == 0 && admission.first_not_listening().is_none();
+        // A hello that nobody waits for goes along with the first message.
+        if !is_ready || dialer.is_hello_awaited {
+            session.write();
+        }
+        if is_ready {
+            dialer.has_just_read = true;
             return Poll::Ready(true);
         }
         deadline.poll(cx).map(|limit| {
@@ -288,6 +307,7 @@ impl Remote {
         } else if self.has_symptom() {
             return self.poll_symptom(cx);
         } else if self.run.has_ended(self.me) {
+            dialer.has_just_read = true;
             return Poll::Ready(());
         } else if let Poll::Ready(limit) = self.deadline.poll(cx) {
             self.run.fail_overdue(limit, std::iter::once(self.me));
@@ -342,28 +362,28 @@ impl Remote {
     }
 
     /// Waits until each peer has confirmed the last messages, or has been told of the failure.
-    async fn close(self, mut dialer: Dialer<'_>) -> Result<(), Error> {
-        let Self { run, me, session, mut admission, mut deadline, rest, seat: _seat, .. } = self;
+    async fn close(&mut self, dialer: &mut Dialer<'_>) -> Result<(), Error> {
+        let Self { run, me, session, admission, deadline, rest, .. } = self;
         admission.stop();
-        if let Some(mut rest) = rest {
+        if let Some(rest) = rest {
             rest.leave(&mut session.peers());
         }
-        let ending = if run.has_returned(me) { Ending::Returned } else { Ending::LeftWaiting };
+        let ending = if run.has_returned(*me) { Ending::Returned } else { Ending::LeftWaiting };
         session.peers().finish(ending);
         // The player of a role that may fail goes on after the part, so it must get all its data.
         let (mut grace, is_in_part) = (Grace::default(), self.own.limits.is_in_part);
         poll_fn(|cx| {
-            if session.peers().has_failed() || !dialer.read(&session, &mut admission, cx) {
+            if session.peers().has_failed() || !dialer.read(session, admission, cx) {
                 return Poll::Ready(());
             }
             let counts = session.write();
             let is_patient =
-                counts.owed > counts.confirming && (is_in_part || grace.lasts(&session, cx));
+                counts.owed > counts.confirming && (is_in_part || grace.lasts(session, cx));
             if counts.confirming == 0 {
                 return if is_patient { deadline.poll(cx).map(drop) } else { Poll::Ready(()) };
             }
             deadline.poll(cx).map(|limit| {
-                let (protocol, me) = (run.protocol.name, run.name(me));
+                let (protocol, me) = (run.protocol.name, run.name(*me));
                 let message = format!(
                     "`{protocol}` passed its deadline of {limit:?}\n  \
                      `{me}` had ended, and was waiting for its peers to confirm its last messages"
@@ -372,7 +392,7 @@ impl Remote {
             })
         })
         .await;
-        drop(dialer);
+        dialer.stop();
         let symptom = session.peers().take_symptom();
         if let Some(symptom) = symptom {
             session.peers().fail(symptom);

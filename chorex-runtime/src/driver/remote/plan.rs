@@ -1,21 +1,33 @@
 //! Whom a process talks to, at the sizes of its deployment.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+
+use smallvec::SmallVec;
 
 use crate::error::{Error, ErrorKind};
 use crate::protocol::ProcessId;
 use crate::run::RunState;
-use crate::wire::{Room, Rooms};
+use crate::wire::{FEW, Room, Rooms};
 
-/// The neighbours of `me`. One process stands for all members of an open family.
-pub(super) fn neighbours(run: &RunState, me: ProcessId) -> BTreeMap<ProcessId, Rooms> {
-    let mut neighbours = BTreeMap::<_, Rooms>::new();
-    for (from, to, link) in run.sizes.links() {
-        if from == me {
-            neighbours.entry(to).or_default().outgoing = Room::of(link);
-        } else if to == me {
-            neighbours.entry(from).or_default().incoming = Room::of(link);
-        }
+/// The neighbours of `me`, in order. One process stands for all members of an open family.
+pub(super) fn neighbours(run: &RunState, me: ProcessId) -> SmallVec<[(ProcessId, Rooms); FEW]> {
+    let (mut neighbours, definition) =
+        (SmallVec::<[(ProcessId, Rooms); FEW]>::new(), run.locate(me).0);
+    let lanes = run.protocol.lanes.iter();
+    for lane in lanes.filter(|lane| lane.from == definition || lane.to == definition) {
+        let (senders, receivers) = (run.sizes.first_of(lane.from), run.sizes.first_of(lane.to));
+        run.sizes.for_each_link_in(lane, |from, to, link| {
+            let (from, to) = (senders.member(from), receivers.member(to));
+            let Some(peer) = (from == me).then_some(to).or((to == me).then_some(from)) else {
+                return;
+            };
+            let at = neighbours.partition_point(|&(known, _)| known < peer);
+            if neighbours.get(at).is_none_or(|&(known, _)| known != peer) {
+                neighbours.insert(at, (peer, Rooms::default()));
+            }
+            let Rooms { outgoing, incoming } = &mut neighbours[at].1;
+            *(if from == me { outgoing } else { incoming }) = Room::of(link);
+        });
     }
     neighbours
 }
@@ -23,7 +35,7 @@ pub(super) fn neighbours(run: &RunState, me: ProcessId) -> BTreeMap<ProcessId, R
 /// Joining is atomic only if one process decides on it, so an open family needs one neighbour.
 pub(super) fn check_open_family(run: &RunState, family: ProcessId) -> Result<(), Error> {
     let hosts = neighbours(run, family);
-    let names = hosts.keys().take(3).map(|&host| format!("`{}`", run.name(host)));
+    let names = hosts.iter().take(3).map(|&(host, _)| format!("`{}`", run.name(host)));
     let talks_to = match hosts.len() {
         1 => return Ok(()),
         0 => "none".to_owned(),

@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use futures_util::future::BoxFuture;
+use smallvec::SmallVec;
 
 use crate::driver::process::{Process, Role};
 use crate::error::{Error, ErrorKind};
@@ -69,7 +70,7 @@ impl Settings {
         &self,
         protocol: &Protocol,
         listed: &dyn Fn(&str) -> Option<usize>,
-    ) -> Result<Vec<usize>, Error> {
+    ) -> Result<SmallVec<[usize; 4]>, Error> {
         for (family, size) in &self.replicas {
             let definition = protocol.definitions.iter().find(|it| it.name == family);
             let problem = match definition.map(|it| (it.has_range(), &it.replicas)) {

@@ -1,38 +1,94 @@
 //! Gets exactly one copy of a server to take a run. `server` is the other side.
+//!
+//! Copies are found by invitation, which NATS gives to one of them. Once there are trunks to some,
+//! runs take turns among those, and now and then an invitation looks for more.
 
 use std::io;
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
-use async_nats::{Subject, Subscriber};
+use async_nats::{Message, Subject, Subscriber};
 use futures_util::StreamExt;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
-use super::packet::{self, ANSWERED_STARTS, Packet};
+use super::kept::call;
+use super::packet::{self, Packet};
 use super::trouble::{closed, is_bounce};
-use super::{NOT_CONNECTED, Nats, absent};
-use crate::transport::Route;
+use super::{NOT_CONNECTED, Nats, Node, absent, subject};
 use crate::transport::rendezvous::Backoff;
+use crate::transport::trunk::{EarlyCall, Manner, Opening, Trunk};
+use crate::transport::{Connection, Route};
 
-/// The pauses before a `Start` without an answer is repeated.
-const FIRST_REPEAT: Duration = Duration::from_millis(50);
-const LONGEST_REPEAT: Duration = Duration::from_millis(800);
+/// Each of this many first runs looks for more copies, and after that one in each period.
+const FIRST_SEARCHES: usize = 16;
+const SEARCH_PERIOD: Duration = Duration::from_millis(100);
+
+/// How the copies of one server have been used.
+#[derive(Default)]
+pub(super) struct Rota {
+    runs: usize,
+    searched_at: Option<Instant>,
+}
+
+impl Rota {
+    fn is_search_due(&mut self) -> bool {
+        let now = Instant::now();
+        let is_due = self.runs <= FIRST_SEARCHES
+            || self.searched_at.is_none_or(|last| now >= last + SEARCH_PERIOD);
+        self.searched_at = if is_due { Some(now) } else { self.searched_at };
+        is_due
+    }
+}
 
 impl Nats {
-    /// `inbox` is subscribed to `address`.
+    fn opening<'a>(&'a self, starter: &'a str, is_early: bool) -> Opening<'a> {
+        let manner = Manner { has_others: true, may_start: true, is_direct: true, is_early };
+        Opening { run: self.run_id(), starter: Some(starter), manner }
+    }
+
+    /// Calls the next copy to which there is a trunk. Gives nothing if that has not taken the run.
+    pub(super) async fn call_known_copy(
+        &self,
+        route: &Route,
+        starter: &str,
+    ) -> io::Result<Option<Box<dyn Connection>>> {
+        let known = self.node.copies.with_group(route, |group| {
+            let (places, first) = (group.places(), group.notes.runs);
+            let in_turn = (0..places.len()).map(|at| &places[(first + at) % places.len()].1);
+            let mut trunks = in_turn.filter_map(|place| place.fit_trunk());
+            let trunk = trunks.find(|trunk| !trunk.is_busy())?;
+            group.notes.runs += 1;
+            Some((trunk, group.notes.is_search_due()))
+        });
+        let Some((trunk, is_search_due)) = known else { return Ok(None) };
+        if is_search_due {
+            let (node, route) = (self.node.clone(), route.share());
+            tokio::spawn(timeout(Backoff::LONGEST, async move { node.search(&route).await }));
+        }
+        if !trunk.may_call_early(route).await {
+            return Box::pin(call(route, &trunk, self.opening(starter, false))).await;
+        }
+        let Some(circuit) = trunk.call(self.opening(starter, true)) else { return Ok(None) };
+        Ok(Some(Box::new(EarlyCall::new(circuit, route, self.clone(), |nats, route| {
+            Box::pin(async move { nats.search_and_wait(&route).await })
+        }))))
+    }
+
+    /// `inbox` is subscribed to `address`. Gives nothing if a copy from the first release was told
+    /// to start, which then has to be met like any other process.
     pub(super) async fn invite(
         &self,
         route: &Route,
         (serving, starter): (&Subject, &str),
         (address, inbox): (&Subject, &mut Subscriber),
-    ) -> io::Result<()> {
-        let start = Packet::Start { run: &self.run, starter };
-        let nobody = format!("no server answers on `{serving}`");
+    ) -> io::Result<Option<Box<dyn Connection>>> {
+        let (node, nobody) = (&self.node, format!("no server answers on `{serving}`"));
         let mut backoff = Backoff::new();
+        route.still_trying(&nobody);
         loop {
-            if self.is_connected() {
-                route.still_trying(&nobody);
-                self.post(serving.clone(), Packet::Invite, address).await?;
+            if node.is_connected() {
+                node.post(serving.clone(), Packet::Invite, address).await?;
             } else {
                 absent(route, NOT_CONNECTED)?;
             }
@@ -43,35 +99,41 @@ impl Nats {
                     message = inbox.next() => message.ok_or_else(closed)?,
                     () = &mut pause => break,
                 };
-                match (packet::decode(&message), &message.reply) {
-                    (Some((Packet::Offer, [ANSWERED_STARTS, ..])), Some(copy)) => {
-                        route.still_trying(format_args!("the servers on `{serving}` are busy"));
-                        if self.hand_over(start, copy).await? {
-                            return Ok(());
-                        }
-                    }
-                    (Some((Packet::Offer, _)), Some(copy)) => {
-                        return self.post(copy.clone(), start, address).await;
-                    }
-                    _ if is_bounce(&message) => absent(route, &nobody)?,
-                    _ => {}
+                if is_bounce(&message) {
+                    absent(route, &nobody)?;
+                } else if let (Some((Packet::Offer, [])), Some(copy)) =
+                    (packet::decode(&message), &message.reply)
+                {
+                    let start = Packet::Start { run: self.run_id(), starter };
+                    return node.post(copy.clone(), start, address).await.map(|()| None);
+                } else if let Some(trunk) = node.take_offer(route, &message).await?
+                    && let Some(taken) = call(route, &trunk, self.opening(starter, false)).await?
+                {
+                    return Ok(Some(taken));
                 }
             }
         }
     }
+}
 
-    /// Returns whether the copy took the run. A copy that is only slow is waited for, since it
-    /// might still take it.
-    async fn hand_over(&self, start: Packet<'_>, copy: &Subject) -> io::Result<bool> {
-        let (address, mut answers) = self.open_inbox().await?;
-        let mut pause = FIRST_REPEAT;
-        loop {
-            self.post_with(copy.clone(), start, &[ANSWERED_STARTS], &address).await?;
-            if let Ok(answer) = timeout(pause, answers.next()).await {
-                let answer = answer.ok_or_else(closed)?;
-                return Ok(matches!(packet::decode(&answer), Some((Packet::Taken, _))));
-            }
-            pause = (2 * pause).min(LONGEST_REPEAT);
-        }
+impl Node {
+    /// Makes a trunk to whichever copy answers an invitation.
+    async fn search(&self, route: &Route) -> Option<Arc<Trunk>> {
+        let (address, mut inbox) = self.open_inbox().await.ok()?;
+        self.post(subject::serving(&self.prefix, route.peer()), Packet::Invite, &address)
+            .await
+            .ok()?;
+        self.take_offer(route, &inbox.next().await?).await.ok()?
+    }
+
+    /// The trunk to the copy that `offer` is from.
+    async fn take_offer(&self, route: &Route, offer: &Message) -> io::Result<Option<Arc<Trunk>>> {
+        let (Some((Packet::Offer, rest)), Some(copy)) = (packet::decode(offer), &offer.reply)
+        else {
+            return Ok(None);
+        };
+        let Some(id) = rest.first_chunk() else { return Ok(None) };
+        let place = self.copies.place(route, u64::from_le_bytes(*id));
+        Ok(self.trunk(route, &place, copy).await?.inspect(|trunk| trunk.note_free()))
     }
 }

@@ -1,7 +1,12 @@
 //! Connections through a NATS server.
+//!
+//! Peers find each other by `meeting` or `invitation`, and then talk on a trunk, which `kept` makes
+//! and `carrier` carries. A peer from the first release gets a `stream` instead.
 
-mod admission;
+mod carrier;
 mod invitation;
+mod kept;
+mod meeting;
 mod packet;
 mod server;
 mod stream;
@@ -9,19 +14,20 @@ mod subject;
 mod trouble;
 mod window;
 
-use std::pin::pin;
-use std::sync::{Arc, OnceLock};
+use std::hash::RandomState;
+use std::sync::Arc;
 use std::{fmt, io};
 
 use async_nats::{Client, Subject, Subscriber};
-use futures_util::StreamExt;
 
+use self::invitation::Rota;
+use self::kept::Doors;
 use self::packet::Packet;
 pub use self::server::NatsServer;
-use self::stream::NatsStream;
-use self::trouble::{Need, closed, is_bounce};
+use self::trouble::{Baseline, Need, closed};
 use self::window::ClientId;
-use super::rendezvous::{Backoff, check_run_id, fresh_run_id, nonce};
+use super::ticket::{Ticket, check_run_id};
+use super::trunk::{Accepted, Pool};
 use super::{Callers, Connection, Route, Transport};
 use crate::error::{Error, ErrorKind};
 
@@ -35,41 +41,50 @@ const NOT_CONNECTED: &str = "the NATS client is not connected to its server";
 #[derive(Clone)]
 #[must_use]
 pub struct Nats {
+    node: Arc<Node>,
+    ticket: Arc<Ticket>,
+}
+
+/// What the clones of a `Nats` share.
+struct Node {
     client: Client,
-    prefix: Arc<str>,
-    run: Arc<str>,
-    /// For a run among servers, the process that started it: the first to use this transport.
-    starter: Option<Arc<OnceLock<String>>>,
+    prefix: String,
+    /// The seed of the ids by which others tell whether they have a trunk to here.
+    id: RandomState,
+    doors: Arc<Doors>,
+    /// The trunks to and from processes that were met, and those to the copies of servers.
+    trunks: Pool<u64, ()>,
+    accepted: Accepted,
+    copies: Pool<u64, Rota>,
     /// Held by the one run that is looking at the client's permissions.
-    probing: Arc<tokio::sync::Mutex<()>>,
+    probing: tokio::sync::Mutex<()>,
 }
 
 impl Nats {
     /// A transport for the processes that use the same subject `prefix`, such as `shop.auth`.
+    ///
+    /// Its clones remember whom they have found, so make one and use it for all runs.
     pub fn new(client: Client, prefix: &str) -> Self {
-        Self {
-            client,
-            prefix: prefix.into(),
-            run: "".into(),
-            starter: None,
-            probing: Arc::default(),
-        }
+        let (id, doors, trunks, accepted, copies, probing) = Default::default();
+        let prefix = prefix.to_owned();
+        let node = Node { client, prefix, id, doors, trunks, accepted, copies, probing };
+        Self { node: Arc::new(node), ticket: Arc::default() }
     }
 
     /// This transport for a new run with a random id, whose other processes are
     /// [servers](Self::serve).
     pub fn start_run(&self) -> Self {
-        Self { starter: Some(Arc::default()), ..self.join_run(&fresh_run_id()) }
+        Self { node: self.node.clone(), ticket: Ticket::fresh() }
     }
 
     /// This transport for the run that all its processes call `id`: any text of up to 128 bytes.
     pub fn join_run(&self, id: &str) -> Self {
-        Self { run: id.into(), starter: None, ..self.clone() }
+        Self { node: self.node.clone(), ticket: Ticket::new(id.to_owned(), None) }
     }
 
     /// The id of the run, which is empty unless one was started, joined or accepted.
     pub fn run_id(&self) -> &str {
-        &self.run
+        &self.ticket.id
     }
 
     /// Listens for runs that others start and that need `process`, such as `gate` or `worker[2]`.
@@ -80,14 +95,55 @@ impl Nats {
     /// [`ErrorKind::Config`] if the prefix is not a literal subject, the client is closed, or it is
     /// found to have no permission to subscribe.
     pub async fn serve(&self, process: &str) -> Result<NatsServer, Error> {
-        NatsServer::start(self, process).await.map_err(|error| {
+        NatsServer::start(&self.node, process).await.map_err(|error| {
             let predicate = format!("cannot serve: {error}");
             Error::blame(ErrorKind::Config, process.to_owned(), predicate).with_source(error)
         })
     }
 
+    /// The process that started the run, if this process has to invite a server for the peer.
+    /// Only one neighbour does so, because two might pick different copies of the server.
+    fn duty_to_invite(&self, route: &Route) -> Option<&str> {
+        self.ticket.starter(route).filter(|starter| route.is_parent_from(starter))
+    }
+
+    /// Looks for the peer, and yields a connection once that has accepted it.
+    async fn search_and_wait(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
+        let Self { node, ticket } = self;
+        subject::check_prefix(&node.prefix)?;
+        check_run_id(&ticket.id)?;
+        let (me, peer) = (route.process(), route.peer());
+        let meeting = match route.joins() {
+            true => subject::joining(&node.prefix, &ticket.id, me, peer),
+            false => subject::meeting(&node.prefix, &ticket.id, me.min(peer), me.max(peer)),
+        };
+        let serving = subject::serving(&node.prefix, peer);
+        let invitation = self.duty_to_invite(route).map(|starter| (&serving, starter));
+        let mut needs = Vec::from_iter(invitation.map(|_| (&serving, Need::Publish)));
+        needs.push((&meeting, if route.leads() { Need::Publish } else { Need::Subscribe }));
+        let search = async {
+            let (address, mut inbox) = node.open_inbox().await?;
+            if let Some(invitation) = invitation
+                && let Some(taken) = self.invite(route, invitation, (&address, &mut inbox)).await?
+            {
+                return Ok(taken);
+            }
+            let is_starting = ticket.starter(route).is_some();
+            match route.leads() {
+                true => node.call_at(route, (&meeting, is_starting), (address, inbox)).await,
+                false => node.wait_at(route, &meeting, (address, inbox)).await,
+            }
+        };
+        tokio::select! {
+            connection = search => connection,
+            denial = node.find_denial(route, &needs) => Err(denial),
+        }
+    }
+}
+
+impl Node {
     fn is_connected(&self) -> bool {
-        self.client.connection_state() == async_nats::connection::State::Connected
+        !Baseline::is_down(&self.client)
     }
 
     async fn open_inbox(&self) -> io::Result<(Subject, Subscriber)> {
@@ -103,7 +159,7 @@ impl Nats {
         self.post_with(to, packet, &[], reply).await
     }
 
-    /// Posts a packet that may lead to a stream, which has to know the client at its far end.
+    /// Posts a packet that leads to a trunk, which has to know the client at its far end.
     async fn introduce(&self, to: Subject, packet: Packet<'_>, reply: &Subject) -> io::Result<()> {
         self.post_with(to, packet, &ClientId::of(&self.client).0, reply).await
     }
@@ -118,106 +174,27 @@ impl Nats {
         let published = self.client.publish_with_reply(to, reply.clone(), packet.encode(data));
         published.await.map_err(trouble::unpublished)
     }
-
-    /// The process that started the run, if this process has to invite a server for the peer.
-    /// Only one neighbour does so, because two might pick different copies of the server.
-    fn duty_to_invite(&self, route: &Route) -> Option<&str> {
-        let starter = self.starter.as_ref()?.get_or_init(|| route.process().to_owned());
-        route.is_parent_from(starter).then_some(starter)
-    }
-
-    // Neither `subscribe` nor `flush` waits for the server, and what is published before a
-    // subscription exists is dropped. So calls and invitations are repeated until answered.
-    async fn meet(
-        &self,
-        route: &Route,
-        meeting: &Subject,
-        invitation: Option<(&Subject, &str)>,
-    ) -> io::Result<Box<dyn Connection>> {
-        let (address, mut inbox) = self.open_inbox().await?;
-        let leads = route.leads();
-        let mut calls = if leads { None } else { Some(self.subscribe(meeting.clone()).await?) };
-        if let Some(invitation) = invitation {
-            self.invite(route, invitation, (&address, &mut inbox)).await?;
-        }
-        let nobody = format!("it has not come to `{meeting}`");
-        let mut backoff = Backoff::new();
-        loop {
-            if self.is_connected() {
-                route.still_trying(&nobody);
-                if leads {
-                    self.post(meeting.clone(), Packet::Call, &address).await?;
-                }
-            } else {
-                absent(route, NOT_CONNECTED)?;
-            }
-            let mut pause = pin!(backoff.pause());
-            loop {
-                let message = tokio::select! {
-                    message = inbox.next() => message.ok_or_else(closed)?,
-                    Some(message) = async { calls.as_mut()?.next().await } => message,
-                    () = &mut pause => break,
-                };
-                // A server comes to the meeting only some time after it was given the run.
-                if is_bounce(&message) && leads && self.starter.is_none() {
-                    absent(route, &nobody)?;
-                }
-                let (Some((packet, rest)), Some(sender)) =
-                    (packet::decode(&message), &message.reply)
-                else {
-                    continue;
-                };
-                let stream = match packet {
-                    Packet::Call if !leads => {
-                        self.introduce(sender.clone(), Packet::Answer, &address).await?;
-                        continue;
-                    }
-                    Packet::Answer if leads => {
-                        let stream = nonce();
-                        self.introduce(sender.clone(), Packet::Confirm { stream }, &address)
-                            .await?;
-                        stream
-                    }
-                    Packet::Confirm { stream } if !leads => stream,
-                    _ => continue,
-                };
-                let peer = (sender.clone(), ClientId::read(rest));
-                return Ok(Box::new(NatsStream::new(&self.client, stream, (address, inbox), peer)));
-            }
-        }
-    }
 }
 
 impl Transport for Nats {
     async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
-        subject::check_prefix(&self.prefix)?;
-        check_run_id(&self.run)?;
-        self.watch_server(route);
-        let (me, peer) = (route.process(), route.peer());
-        if route.joins() {
-            let joining = subject::joining(&self.prefix, &self.run, me, peer);
-            let needs = [(&joining, Need::Publish)];
-            return tokio::select! {
-                connection = self.join(route, &joining) => connection,
-                denial = self.find_denial(route, &needs) => Err(denial),
-            };
+        if let Some(connection) = self.ticket.take_call(route) {
+            return Ok(connection);
+        } else if let Some(starter) = self.duty_to_invite(route)
+            && let Some(connection) = self.call_known_copy(route, starter).await?
+        {
+            return Ok(connection);
         }
-        let meeting = subject::meeting(&self.prefix, &self.run, me.min(peer), me.max(peer));
-        let serving = subject::serving(&self.prefix, peer);
-        let invitation = self.duty_to_invite(route).map(|starter| (&serving, starter));
-        let mut needs = Vec::from_iter(invitation.map(|_| (&serving, Need::Publish)));
-        needs.push((&meeting, if route.leads() { Need::Publish } else { Need::Subscribe }));
-        tokio::select! {
-            connection = self.meet(route, &meeting, invitation) => connection,
-            denial = self.find_denial(route, &needs) => Err(denial),
-        }
+        // Boxed, so that a short run does not pay for moving its large state.
+        Box::pin(self.search_and_wait(route)).await
     }
 
     async fn admit(&self, route: &Route) -> io::Result<Callers> {
-        subject::check_prefix(&self.prefix)?;
-        check_run_id(&self.run)?;
-        self.watch_server(route);
-        self.callers(route).await
+        let Self { node, ticket } = self;
+        subject::check_prefix(&node.prefix)?;
+        check_run_id(&ticket.id)?;
+        node.callers(&subject::joining(&node.prefix, &ticket.id, route.peer(), route.process()))
+            .await
     }
 }
 
@@ -232,6 +209,7 @@ fn absent(route: &Route, reason: &str) -> io::Result<()> {
 
 impl fmt::Debug for Nats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Nats").field("prefix", &self.prefix).field("run", &self.run).finish()
+        let Self { node, ticket } = self;
+        f.debug_struct("Nats").field("prefix", &node.prefix).field("run", &ticket.id).finish()
     }
 }

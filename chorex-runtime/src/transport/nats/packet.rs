@@ -8,10 +8,7 @@ const MAGIC: u8 = 0xc7;
 /// The most that the magic and the header of a data packet take.
 pub(super) const MAX_HEADER: usize = 32;
 
-/// Follows an `Offer` from a server that answers each `Start`, and a `Start` that wants an answer.
-pub(super) const ANSWERED_STARTS: u8 = 1;
-
-/// The header of a packet. `Data` is followed by its bytes. What follows any other is optional,
+/// The header of a packet. `Data` and `Piece` are followed by their bytes. What follows any other is optional,
 /// and a reader ignores what it does not know.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Packet<'a> {
@@ -19,7 +16,7 @@ pub(super) enum Packet<'a> {
     Invite,
     /// From a server: this copy can take a run.
     Offer,
-    /// To the copy whose offer came first.
+    /// To the copy whose offer came first, if either is from the first release.
     Start {
         run: &'a str,
         starter: &'a str,
@@ -27,7 +24,8 @@ pub(super) enum Packet<'a> {
     /// From the leader of two neighbours, until it is answered.
     Call,
     Answer,
-    /// To the first who answered. `stream` marks every later packet in both directions.
+    /// To the first who answered, if either is from the first release. `stream` marks each of the
+    /// next three in both directions.
     Confirm {
         stream: u64,
     },
@@ -46,12 +44,31 @@ pub(super) enum Packet<'a> {
         stream: u64,
         count: u64,
     },
-    /// From a member of an open family whose `Call` was answered. The reply is `Confirm`.
-    Join,
-    /// In reply to `Start`: the copy has accepted the run.
-    Taken,
-    /// In reply to `Start`: the copy never will, so another may be asked.
-    Declined,
+    /// To one who has offered or answered: asks for a trunk, on which `from` will call.
+    Keep {
+        from: &'a str,
+    },
+    Kept,
+    /// `number` counts pieces from 0, and `arrived` those of the other direction.
+    Piece {
+        number: u64,
+        arrived: u64,
+    },
+    Got {
+        arrived: u64,
+    },
+    /// Asks whether this many pieces have arrived.
+    Check {
+        sent: u64,
+        round: u64,
+    },
+    /// They have not.
+    Missing {
+        arrived: u64,
+        round: u64,
+    },
+    /// Too many have been missing.
+    GiveUp,
 }
 
 impl Packet<'_> {
@@ -66,7 +83,11 @@ impl Packet<'_> {
 
 /// The header of `message` and what follows it, unless the message is not a packet.
 pub(super) fn decode(message: &Message) -> Option<(Packet<'_>, &[u8])> {
-    match postcard::take_from_bytes(&message.payload) {
+    from_payload(&message.payload)
+}
+
+pub(super) fn from_payload(payload: &[u8]) -> Option<(Packet<'_>, &[u8])> {
+    match postcard::take_from_bytes(payload) {
         Ok(((MAGIC, packet), data)) => Some((packet, data)),
         _ => None,
     }

@@ -1,97 +1,92 @@
 //! Takes the runs that others start. `invitation` is the other side.
 //!
-//! A copy offers itself while `accept` is awaited, and may get more starts than it then accepts. A
-//! task declines those, so that their senders can turn to other copies.
+//! A task answers invitations while `accept` is awaited, and makes trunks for those who ask. The
+//! calls on those wait in a backlog, from which their trunks send them on to other copies in time.
 
-use std::collections::{HashMap, VecDeque};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
-use std::{fmt, io, mem};
+use std::{fmt, io};
 
 use async_nats::{Message, Request, RequestErrorKind, Subject, Subscriber};
 use futures_util::StreamExt;
 use tokio::sync::{Notify, mpsc};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::Instant;
 
-use super::packet::{self, ANSWERED_STARTS, Packet};
+use super::packet::{self, Packet};
 use super::trouble::closed;
-use super::{Nats, subject};
+use super::{Nats, Node, subject};
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
-use crate::transport::rendezvous::{Backoff, check_run_id};
+use crate::transport::answer::{Answer, Delay};
+use crate::transport::rendezvous::{BACKLOG, Backoff, nonce};
+use crate::transport::ticket::{Ticket, check_run_id};
+use crate::transport::trunk::{Accepted, Incoming, Urgency};
 
 const QUEUE_GROUP: &str = "chorex";
-/// How long a start waits for `accept` before it is declined.
-const HOLD: Duration = Duration::from_millis(100);
 /// How many invitations wait for `accept`. The others are repeated.
 const MAX_INVITATIONS: usize = 1024;
-/// How many starts wait for `accept`.
+/// How many starts wait for `accept`. They are not repeated.
 const MAX_STARTS: usize = 65_536;
 /// A start that has waited this long is accepted only if its sender is still there.
 const STALE: Duration = Duration::from_secs(1);
-/// For at least this long, a repeated start gets the same answer.
-const MEMORY: Duration = Duration::from_secs(10);
+const PING_TIMEOUT: Duration = Duration::from_millis(100);
 
 /// The runs that others start with one process, from [`Nats::serve`].
 ///
 /// Dropping it stops accepting. The runs that it has accepted go on, and all others go to the
 /// remaining copies.
 pub struct NatsServer {
-    nats: Nats,
+    node: Arc<Node>,
     shared: Arc<Shared>,
-    /// Says that a start has come. It closes when the task ends.
-    arrivals: mpsc::Receiver<()>,
+    /// Closes when the task ends.
+    life: mpsc::Sender<()>,
 }
 
 #[derive(Default)]
 struct Shared {
     queue: Mutex<Queue>,
-    /// Wakes the task.
+    trunks: Accepted,
+    /// Wakes `accept`, and the task.
+    arrived: Notify,
     changed: Notify,
 }
 
 #[derive(Default)]
 struct Queue {
+    calls: VecDeque<Incoming>,
     starts: VecDeque<Start>,
-    /// The starts of senders that take no answer, and so cannot be declined.
-    final_starts: VecDeque<Start>,
-    /// The senders that have yet to be told that their runs were accepted.
-    taken: Vec<Subject>,
+    /// The senders that wait for an offer, with since when.
+    invitations: VecDeque<(Subject, Instant)>,
     is_accepting: bool,
     is_dropped: bool,
 }
 
+/// How a program of the first release gives a server a run.
 #[derive(Clone)]
 struct Start {
     run: String,
-    starter: String,
+    starter: Arc<str>,
     sender: Subject,
     since: Instant,
 }
 
 impl NatsServer {
-    pub(super) async fn start(nats: &Nats, process: &str) -> io::Result<Self> {
-        subject::check_prefix(&nats.prefix)?;
-        let serving = subject::serving(&nats.prefix, process);
-        let (address, starts) = nats.open_inbox().await?;
-        let invitations = nats.client.queue_subscribe(serving.clone(), QUEUE_GROUP.to_owned());
+    pub(super) async fn start(node: &Arc<Node>, process: &str) -> io::Result<Self> {
+        subject::check_prefix(&node.prefix)?;
+        let serving = subject::serving(&node.prefix, process);
+        let (address, requests) = node.open_inbox().await?;
+        let invitations = node.client.queue_subscribe(serving.clone(), QUEUE_GROUP.to_owned());
         let invitations = invitations.await.map_err(|_| closed())?;
-        nats.check_subscription(&serving).await?;
-        let (shared, (arrived, arrivals)) = (Arc::<Shared>::default(), mpsc::channel(1));
-        let task = Task {
-            nats: nats.clone(),
-            address,
-            shared: shared.clone(),
-            arrived,
-            invitations: VecDeque::new(),
-            answers: Default::default(),
-            forgot_at: Instant::now(),
-        };
-        tokio::spawn(task.run(invitations, starts));
-        Ok(Self { nats: nats.clone(), shared, arrivals })
+        node.check_subscription(&serving).await?;
+        let (shared, (life, alive)) = (Arc::<Shared>::default(), mpsc::channel(1));
+        let task = Task { node: node.clone(), id: nonce(), address, shared: shared.clone(), alive };
+        tokio::spawn(task.run(invitations, requests));
+        Ok(Self { node: node.clone(), shared, life })
     }
 
-    /// Waits for a run, and returns the transport to run the process on.
+    /// Waits for a run, and returns the transport to run the process on. Dropping that transport
+    /// unused refuses the run.
     ///
     /// A copy offers to take runs only while this is awaited, so a busy one leaves them to others.
     ///
@@ -104,58 +99,66 @@ impl NatsServer {
     ///
     /// No run is lost if the future is dropped.
     pub async fn accept(&mut self) -> Result<Nats, Error> {
-        let _accepting = Accepting::begin(&self.shared);
-        while !self.arrivals.is_closed() {
-            if let Some(Start { run, starter, .. }) = self.next_start().await {
-                let starter = Some(Arc::new(OnceLock::from(starter)));
-                return Ok(Nats { starter, ..self.nats.join_run(&run) });
+        while !self.life.is_closed() {
+            if let Some(ticket) = self.next_run().await {
+                return Ok(Nats { node: self.node.clone(), ticket });
             }
-            self.shared.changed.notify_one();
-            self.arrivals.recv().await;
+            let _accepting = Accepting::begin(&self.shared);
+            tokio::select! {
+                biased;
+                () = self.shared.arrived.notified() => {}
+                () = self.life.closed() => {}
+            }
         }
         Err(Error::new(ErrorKind::Disconnected, format!("the server has stopped: {}", closed())))
     }
 
-    async fn next_start(&self) -> Option<Start> {
+    async fn next_run(&self) -> Option<Arc<Ticket>> {
         loop {
-            let Some(start) = lock(&self.shared.queue).final_starts.front().cloned() else { break };
+            let Some(start) = lock(&self.shared.queue).starts.front().cloned() else { break };
             let is_abandoned = start.since.elapsed() >= STALE && self.is_gone(&start.sender).await;
-            lock(&self.shared.queue).final_starts.pop_front();
+            lock(&self.shared.queue).starts.pop_front();
             if !is_abandoned {
-                return Some(start);
+                return Some(Ticket::new(start.run, Some(start.starter)));
             }
         }
-        let mut queue = lock(&self.shared.queue);
-        let start = queue.starts.pop_front()?;
-        queue.taken.push(start.sender.clone());
-        Some(start)
+        std::iter::from_fn(|| lock(&self.shared.queue).calls.pop_front())
+            .find_map(Ticket::from_call)
     }
 
     async fn is_gone(&self, inbox: &Subject) -> bool {
-        let ping = self.nats.client.send_request(inbox.clone(), Request::new().timeout(Some(HOLD)));
+        let request = Request::new().timeout(Some(PING_TIMEOUT));
+        let ping = Box::pin(self.node.client.send_request(inbox.clone(), request));
         ping.await.is_err_and(|error| error.kind() == RequestErrorKind::NoResponders)
     }
 }
 
 impl Drop for NatsServer {
     fn drop(&mut self) {
-        lock(&self.shared.queue).is_dropped = true;
-        self.shared.changed.notify_one();
+        let mut queue = lock(&self.shared.queue);
+        queue.is_dropped = true;
+        queue.calls.clear();
+        drop(queue);
+        self.shared.trunks.close();
     }
 }
 
 impl fmt::Debug for NatsServer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("NatsServer").field("prefix", &self.nats.prefix).finish_non_exhaustive()
+        f.debug_struct("NatsServer").field("prefix", &self.node.prefix).finish_non_exhaustive()
     }
 }
 
-/// Exists while `accept` is awaited.
+/// Exists while `accept` has nothing to give.
 struct Accepting<'a>(&'a Shared);
 
 impl<'a> Accepting<'a> {
     fn begin(shared: &'a Shared) -> Self {
-        lock(&shared.queue).is_accepting = true;
+        let mut queue = lock(&shared.queue);
+        queue.is_accepting = true;
+        if !queue.invitations.is_empty() {
+            shared.changed.notify_one();
+        }
         Self(shared)
     }
 }
@@ -163,119 +166,88 @@ impl<'a> Accepting<'a> {
 impl Drop for Accepting<'_> {
     fn drop(&mut self) {
         lock(&self.0.queue).is_accepting = false;
-        self.0.changed.notify_one();
+    }
+}
+
+impl Shared {
+    /// A call that is dropped here goes to another copy.
+    fn take_call(&self, call: Incoming) {
+        let mut queue = lock(&self.queue);
+        if queue.calls.len() >= BACKLOG {
+            call.circuit.answer(Answer::NotYet(Delay::Busy), Urgency::Later);
+        } else if !queue.is_dropped {
+            call.circuit.enqueue(call.manner.has_others);
+            queue.calls.push_back(call);
+            self.arrived.notify_one();
+        }
+    }
+
+    fn take_invitation(&self, message: &Message) {
+        if let (Some((Packet::Invite, _)), Some(sender)) = (packet::decode(message), &message.reply)
+        {
+            let invitations = &mut lock(&self.queue).invitations;
+            if invitations.len() == MAX_INVITATIONS {
+                invitations.pop_front();
+            }
+            invitations.push_back((sender.clone(), Instant::now()));
+        }
+    }
+
+    /// The next sender to make an offer to, if there is room for its run.
+    fn next_invitation(&self) -> Option<Subject> {
+        let Queue { invitations, is_accepting, .. } = &mut *lock(&self.queue);
+        // The sender of an older one has repeated it, or no longer waits.
+        let is_fresh = |(_, since): &(_, Instant)| since.elapsed() <= Backoff::LONGEST;
+        let waiting = std::iter::from_fn(|| invitations.pop_front_if(|_| *is_accepting));
+        waiting.into_iter().find(is_fresh).map(|(sender, _)| sender)
+    }
+
+    fn take_start(&self, run: &str, starter: &str, sender: &Subject) {
+        let starts = &mut lock(&self.queue).starts;
+        if check_run_id(run).is_ok() && starts.len() < MAX_STARTS {
+            let (sender, since) = (sender.clone(), Instant::now());
+            starts.push_back(Start { run: run.into(), starter: starter.into(), sender, since });
+            self.arrived.notify_one();
+        }
     }
 }
 
 struct Task {
-    nats: Nats,
-    /// Where starts come.
+    node: Arc<Node>,
+    /// Tells this copy from others.
+    id: u64,
+    /// Where the answers to its offers come.
     address: Subject,
     shared: Arc<Shared>,
-    arrived: mpsc::Sender<()>,
-    invitations: VecDeque<(Subject, Instant)>,
-    /// The answer to each recent start by its sender, if it has one yet. The newer table is first.
-    answers: [HashMap<String, Option<Packet<'static>>>; 2],
-    forgot_at: Instant,
+    /// Closes when the server is dropped.
+    alive: mpsc::Receiver<()>,
 }
 
 impl Task {
-    async fn run(mut self, mut invitations: Subscriber, mut starts: Subscriber) -> Option<()> {
+    async fn run(mut self, mut invitations: Subscriber, mut requests: Subscriber) -> Option<()> {
         loop {
-            let (is_dropped, due) = self.answer_starts().await;
-            if is_dropped {
-                return None;
+            while let Some(sender) = self.shared.next_invitation() {
+                let id = self.id.to_le_bytes();
+                let _ = self.node.post_with(sender, Packet::Offer, &id, &self.address).await;
             }
-            self.make_offers().await;
             tokio::select! {
-                message = invitations.next() => self.take_invitation(message?),
-                message = starts.next() => self.take_start(&message?).await,
+                biased;
+                _ = self.alive.recv() => return None,
+                message = requests.next() => self.take_request(&message?).await,
+                message = invitations.next() => self.shared.take_invitation(&message?),
                 () = self.shared.changed.notified() => {}
-                () = sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => {}
             }
         }
     }
 
-    fn take_invitation(&mut self, message: Message) {
-        if let (Some((Packet::Invite, _)), Some(sender)) =
-            (packet::decode(&message), &message.reply)
-        {
-            if self.invitations.len() == MAX_INVITATIONS {
-                self.invitations.pop_front();
-            }
-            self.invitations.push_back((sender.clone(), Instant::now()));
-        }
-    }
-
-    async fn make_offers(&mut self) {
-        let is_free = |queue: &Queue| {
-            queue.is_accepting && queue.starts.is_empty() && queue.final_starts.is_empty()
-        };
-        while is_free(&lock(&self.shared.queue)) {
-            let Some((sender, since)) = self.invitations.pop_front() else { return };
-            // The sender of an older one has repeated it, or no longer waits.
-            if since.elapsed() <= Backoff::LONGEST {
-                let offer = Packet::Offer;
-                let _ = self.nats.post_with(sender, offer, &[ANSWERED_STARTS], &self.address).await;
-            }
-        }
-    }
-
-    async fn take_start(&mut self, message: &Message) {
-        let (Some((Packet::Start { run, starter }, rest)), Some(sender)) =
+    async fn take_request(&self, message: &Message) {
+        if let (Some((Packet::Start { run, starter }, _)), Some(sender)) =
             (packet::decode(message), &message.reply)
-        else {
-            return;
-        };
-        if let Some(&known) = self.answers.iter().find_map(|answers| answers.get(sender.as_str())) {
-            if let Some(answer) = known {
-                self.answer(sender.clone(), answer).await;
-            }
-            return;
-        }
-        let since = Instant::now();
-        let start =
-            Start { run: run.into(), starter: starter.into(), sender: sender.clone(), since };
-        let mut queue = lock(&self.shared.queue);
-        if check_run_id(run).is_err() || queue.starts.len() + queue.final_starts.len() >= MAX_STARTS
         {
-            return;
-        } else if rest.first() == Some(&ANSWERED_STARTS) {
-            if since - self.forgot_at >= MEMORY {
-                self.answers[1] = mem::take(&mut self.answers[0]);
-                self.forgot_at = since;
-            }
-            self.answers[0].insert(sender.to_string(), None);
-            queue.starts.push_back(start);
-        } else {
-            queue.final_starts.push_back(start);
+            return self.shared.take_start(run, starter, sender);
         }
-        let _ = self.arrived.try_send(());
-    }
-
-    /// Returns whether the server is gone, and when the next start has to be declined.
-    async fn answer_starts(&mut self) -> (bool, Option<Instant>) {
-        let (taken, declined, is_dropped, due) = {
-            let Queue { starts, taken, is_accepting, is_dropped, .. } =
-                &mut *lock(&self.shared.queue);
-            let is_overdue =
-                |start: &mut Start| *is_dropped || !*is_accepting && start.since.elapsed() >= HOLD;
-            let declined = Vec::from_iter(std::iter::from_fn(|| starts.pop_front_if(is_overdue)));
-            let due = starts.front().filter(|_| !*is_accepting).map(|start| start.since + HOLD);
-            (mem::take(taken), declined, *is_dropped, due)
-        };
-        for sender in taken {
-            self.answer(sender, Packet::Taken).await;
-        }
-        for start in declined {
-            self.answer(start.sender, Packet::Declined).await;
-        }
-        (is_dropped, due)
-    }
-
-    async fn answer(&mut self, sender: Subject, answer: Packet<'static>) {
-        self.answers[0].insert(sender.to_string(), Some(answer));
-        // A sender that misses the answer repeats its start.
-        let _ = self.nats.client.publish(sender, answer.encode(&[])).await;
+        let shared = self.shared.clone();
+        let on_call = Box::new(move |call| shared.take_call(call));
+        self.node.keep(message, &self.shared.trunks, on_call).await;
     }
 }

@@ -1,4 +1,4 @@
-//! An ordered stream of bytes over core NATS, which promises none of that.
+//! An ordered stream of bytes for one run with a peer from the first release, which has no trunks.
 //!
 //! A subscription drops what does not fit its buffer, and the server cuts off a client that falls
 //! behind, so few packets may be unread at a time. Packets are numbered, and a gap is an error:
@@ -18,7 +18,7 @@ use futures_util::{SinkExt, StreamExt};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::packet::{self, MAX_HEADER, Packet};
-use super::trouble::{Baseline, is_bounce, own_client_closed, unpublished};
+use super::trouble::{Baseline, PEER_ABSENT, is_bounce, own_client_closed, unpublished};
 use super::window::{ClientId, WINDOW, Window};
 use crate::error::ErrorKind;
 use crate::transport::Cause;
@@ -60,7 +60,7 @@ impl NatsStream {
         client: &Client,
         id: u64,
         (address, inbox): (Subject, Subscriber),
-        (peer, peer_client): (Subject, ClientId),
+        peer: &Subject,
     ) -> Self {
         Self {
             client: client.clone(),
@@ -68,14 +68,14 @@ impl NatsStream {
             baseline: Baseline::of(client),
             address,
             inbox,
-            peer,
+            peer: peer.clone(),
             checked_at: Instant::now(),
             has_checked: false,
             unread: VecDeque::new(),
             arrived: 0,
             read: 0,
             reported: 0,
-            window: Window::new(peer_client),
+            window: Window::new(ClientId::default()),
             end: None,
             shutdown: Shutdown::NotBegun,
         }
@@ -118,9 +118,7 @@ impl NatsStream {
                 self.end = Some(if count == self.arrived { Ok(()) } else { Err(self.gap(count)) });
             }
             _ if self.has_checked && is_bounce(&message) => {
-                let text = "its NATS client is gone: its program was killed, its runtime shut \
-                            down, or it lost the NATS server";
-                self.end = Some(Err(self.loss(ErrorKind::Disconnected, text.to_owned())));
+                self.end = Some(Err(self.loss(ErrorKind::Disconnected, PEER_ABSENT.to_owned())));
             }
             _ => {}
         }
@@ -207,7 +205,12 @@ impl AsyncWrite for NatsStream {
     ) -> Poll<io::Result<usize>> {
         let this = &mut *self;
         if data.is_empty() {
-            return Poll::Ready(Ok(0));
+            // As on a trunk, this is how a silent peer gets its explanation.
+            let Some(outage) = this.baseline.outage(&this.client) else {
+                return Poll::Ready(Ok(0));
+            };
+            let cause = Cause { kind: ErrorKind::Silent, is_own: false, text: outage.to_owned() };
+            return Poll::Ready(Err(cause.into()));
         }
         if this.window.is_full() {
             let before = (this.arrived, this.end.is_some());

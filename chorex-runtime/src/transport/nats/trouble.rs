@@ -16,7 +16,7 @@ use futures_util::{FutureExt, StreamExt};
 use tokio::task::coop::unconstrained;
 use tokio::time::{sleep, timeout};
 
-use super::Nats;
+use super::Node;
 use crate::error::ErrorKind;
 use crate::transport::{Cause, Route};
 
@@ -24,6 +24,9 @@ use crate::transport::{Cause, Route};
 const DOUBT_AFTER: Duration = Duration::from_secs(1);
 /// The pause after one run has found nothing wrong, before the next may look.
 const PROBE_GAP: Duration = Duration::from_millis(100);
+
+pub(super) const PEER_ABSENT: &str = "its NATS client is gone: its program was killed, its runtime \
+                                      shut down, or it lost the NATS server";
 
 pub(super) fn own_client_closed() -> Cause {
     let text = "its own NATS client is closed, or that client's runtime has shut down".to_owned();
@@ -51,8 +54,12 @@ impl Baseline {
         Self(client.statistics().connects.load(Relaxed).max(1))
     }
 
+    pub(super) fn is_down(client: &Client) -> bool {
+        client.connection_state() != State::Connected
+    }
+
     pub(super) fn outage(&self, client: &Client) -> Option<&'static str> {
-        if client.connection_state() != State::Connected {
+        if Self::is_down(client) {
             Some("the connection to the NATS server is down")
         } else if Self::of(client).0 != self.0 {
             Some("the connection to the NATS server was down for a while")
@@ -80,13 +87,7 @@ enum Probe {
     Vanished,
 }
 
-impl Nats {
-    /// Has silence blamed on the NATS server, if the connection to that has been down.
-    pub(super) fn watch_server(&self, route: &Route) {
-        let (client, baseline) = (self.client.clone(), Baseline::of(&self.client));
-        route.explain_silence(move || baseline.outage(&client).map(str::to_owned));
-    }
-
+impl Node {
     /// Never completes if the client may not use its inboxes.
     async fn probe(&self, subject: &Subject) -> io::Result<Probe> {
         let (address, mut bounces) = self.open_inbox().await?;

@@ -9,8 +9,13 @@ use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::transport::Connection;
+use crate::transport::answer::Answer;
 
-const MAGIC: &[u8; 6] = b"chxtcp";
+type Magic = [u8; 6];
+
+const MAGIC: Magic = *b"chxtcp";
+/// A listener of the first release must not take a `Return` for a call.
+const RETURN_MAGIC: Magic = *b"chxret";
 const MAX_BYTES: usize = 4096;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -38,35 +43,55 @@ pub(super) fn newcomer(family: &str) -> String {
     format!("{family}[]")
 }
 
-#[derive(Debug, Serialize, Deserialize)]
-pub(super) enum Answer {
-    /// The connection now belongs to the run.
-    Accepted,
-    /// Both ends have called, and the other call is the one to keep.
-    CallingBack,
-    Refused(String),
-    /// Another answer may follow, unless the caller has other addresses and the run is not here.
-    NotYet(Delay),
+/// Follows a `Search`, and asks for the connection to be kept as a trunk. Only who knows it can
+/// resume that trunk.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(super) struct Secret(pub(super) [u64; 2]);
+
+/// What one end of a trunk says to the other's listener after their connection has broken.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Return {
+    pub(super) secret: Secret,
+    pub(super) from: String,
+    /// The caller's count of bytes. The other end gives none, and only asks if the caller is there.
+    pub(super) received: Option<u64>,
 }
 
-#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Delay {
-    /// The run is here, and is not ready for this call.
-    Taken,
-    /// The server has not accepted the run.
-    Busy,
-    NoRun,
-    /// The process has never listened here. This one has.
-    OtherProcess(String),
+/// The first value on a connection.
+pub(super) enum Request {
+    Call(Call, Option<Search>, Option<Secret>),
+    Return(Return),
+}
+
+impl Request {
+    pub(super) fn caller(&self) -> &str {
+        let (Self::Call(Call { from, .. }, ..) | Self::Return(Return { from, .. })) = self;
+        from
+    }
+}
+
+fn encode_after(magic: Magic, value: &impl Serialize) -> Vec<u8> {
+    let body = postcard::to_stdvec(value).expect("calls have only types that postcard knows");
+    [&magic[..], &(body.len() as u16).to_le_bytes(), &body].concat()
+}
+
+pub(super) fn encode(value: &impl Serialize) -> Vec<u8> {
+    encode_after(MAGIC, value)
 }
 
 pub(super) async fn write(
     connection: &mut dyn Connection,
     value: &impl Serialize,
 ) -> io::Result<()> {
-    let body = postcard::to_stdvec(value).map_err(io::Error::other)?;
-    let length = (body.len() as u16).to_le_bytes();
-    connection.write_all(&[&MAGIC[..], &length, &body].concat()).await?;
+    connection.write_all(&encode(value)).await?;
+    connection.flush().await
+}
+
+pub(super) async fn write_return(
+    connection: &mut dyn Connection,
+    value: &Return,
+) -> io::Result<()> {
+    connection.write_all(&encode_after(RETURN_MAGIC, value)).await?;
     connection.flush().await
 }
 
@@ -76,35 +101,38 @@ fn foreign() -> io::Error {
 }
 
 pub(super) async fn read(connection: &mut dyn Connection) -> io::Result<Answer> {
-    postcard::from_bytes(&read_value(connection).await?).map_err(|_| foreign())
+    postcard::from_bytes(&read_value(connection).await?.1).map_err(|_| foreign())
 }
 
-pub(super) async fn read_call(
-    connection: &mut dyn Connection,
-) -> io::Result<(Call, Option<Search>)> {
-    let value = read_value(connection).await?;
+pub(super) async fn read_request(connection: &mut dyn Connection) -> io::Result<Request> {
+    let (magic, value) = read_value(connection).await?;
+    if magic == RETURN_MAGIC {
+        return postcard::from_bytes(&value).map(Request::Return).map_err(|_| foreign());
+    }
     let (call, rest) = postcard::take_from_bytes(&value).map_err(|_| foreign())?;
-    Ok((call, postcard::from_bytes(rest).ok()))
+    let (search, rest) = postcard::take_from_bytes(rest).ok().unzip();
+    Ok(Request::Call(call, search, rest.and_then(|rest| postcard::from_bytes(rest).ok())))
 }
 
 /// Reads no further than the value, since frames may follow it.
-async fn read_value(connection: &mut dyn Connection) -> io::Result<Vec<u8>> {
+async fn read_value(connection: &mut dyn Connection) -> io::Result<(Magic, Vec<u8>)> {
     let (mut header, mut filled) = ([0; MAGIC.len() + 2], 0);
     while filled < header.len() {
         match connection.read(&mut header[filled..]).await? {
             0 => return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "it hung up")),
             count => filled += count,
         }
-        if !MAGIC.starts_with(&header[..filled.min(MAGIC.len())]) {
+        let start = &header[..filled.min(MAGIC.len())];
+        if !MAGIC.starts_with(start) && !RETURN_MAGIC.starts_with(start) {
             return Err(foreign());
         }
     }
-    let [.., low, high] = header;
+    let [magic @ .., low, high] = header;
     let length = usize::from(u16::from_le_bytes([low, high]));
     if length > MAX_BYTES {
         return Err(foreign());
     }
     let mut body = vec![0; length];
     connection.read_exact(&mut body).await?;
-    Ok(body)
+    Ok((magic, body))
 }

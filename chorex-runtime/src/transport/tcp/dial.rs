@@ -1,17 +1,20 @@
 //! Calls a peer at each of its addresses in turn, until one takes the call.
 
 use std::fmt::Display;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use tokio::net::{TcpStream, lookup_host};
+use tokio::net::lookup_host;
 
 use super::Tcp;
-use super::call::{self, Answer, Call, Delay, Search};
-use super::listener::{RUN_TIMEOUT, within};
+use super::call::{Call, Search};
+use super::kept::{Answered, rank};
+use super::line::Line;
+use super::listener::within;
+use super::reception::RUN_TIMEOUT;
 use crate::error::ErrorKind;
+use crate::transport::answer::{Answer, Delay};
 use crate::transport::rendezvous::Backoff;
 use crate::transport::{Cause, Connection, Route};
 use crate::wire::printable;
@@ -48,9 +51,8 @@ pub(super) struct Dial<'a> {
 
 impl<'a> Dial<'a> {
     pub(super) fn new(tcp: &'a Tcp, from: &str, route: &'a Route) -> Self {
-        let call = Call { run: tcp.run.to_string(), from: from.into(), to: route.peer().into() };
-        let starter = tcp.starter.as_ref().filter(|_| !route.joins());
-        let starter = starter.map(|name| name.get_or_init(|| from.to_owned()).clone());
+        let call = Call { run: tcp.ticket.id.clone(), from: from.into(), to: route.peer().into() };
+        let starter = tcp.ticket.starter(route).map(str::to_owned);
         let search = Search { starter, has_others: false, may_start: true };
         let patience =
             (route.limits().connect_timeout / 4).clamp(SHORTEST_ATTEMPT, LONGEST_ATTEMPT);
@@ -88,12 +90,13 @@ impl<'a> Dial<'a> {
 
     /// Every address that the names have now, in the order in which to try them.
     async fn resolve(&mut self, addresses: &[String], misses: &mut Vec<Miss>) -> Vec<SocketAddr> {
-        let mut targets = Vec::new();
+        let (mut targets, mut are_names) = (Vec::new(), false);
         for address in addresses {
             if let Ok(target) = address.parse() {
                 targets.push(target);
                 continue;
             }
+            are_names = true;
             self.note(address, "its name has not been resolved");
             match within(self.patience, lookup_host(address)).await {
                 Some(Ok(found)) => {
@@ -109,15 +112,11 @@ impl<'a> Dial<'a> {
         }
         self.search.has_others = targets.len() + misses.len() > 1;
         if self.search.has_others && !self.call.run.is_empty() {
-            // Runs spread over the copies, and all callers in one run try the same copy first.
-            targets.sort_by_cached_key(|target| {
-                let mut hasher = DefaultHasher::new();
-                (&self.call.run, target).hash(&mut hasher);
-                hasher.finish()
-            });
+            targets.sort_by_cached_key(|target| rank(&self.call.run, target));
             let starter = self.search.starter.as_deref();
             self.search.may_start = starter.is_none_or(|root| self.route.is_parent_from(root));
         }
+        self.tcp.node.note_targets(self.route, &targets, are_names);
         targets
     }
 
@@ -126,20 +125,12 @@ impl<'a> Dial<'a> {
         if self.reasons.is_empty() {
             self.note(target, "it does not answer");
         }
-        let greeting = async {
-            let stream = TcpStream::connect(target).await?;
-            // On one machine, a call to a free port can be given that very port to call from.
-            if stream.local_addr()? == stream.peer_addr()? {
-                return Err(io::ErrorKind::ConnectionRefused.into());
-            }
-            stream.set_nodelay(true)?;
-            self.note(target, "it listens, but has not taken the call");
-            let mut callee = tcp.node.security.connect(stream, route.peer()).await?;
-            call::write(&mut *callee.0, &(&self.call, &self.search)).await?;
-            io::Result::Ok((call::read(&mut *callee.0).await?, callee))
+        let on_connect = || {
+            route.still_trying(format_args!("at {target}: it listens, but has not taken the call"));
         };
+        let greeting = tcp.node.call((route, target), (&self.call, &self.search), on_connect);
         let greeting = within(patience, greeting).await;
-        let (mut answer, (mut connection, identity)) = self.check(target, greeting)?;
+        let Answered { mut answer, mut line, identity } = self.check(target, greeting)?;
         if let Answer::NotYet(delay) = answer {
             let miss = self.note_delay(target, &delay);
             let is_over = matches!(miss, Miss::Absent | Miss::OtherProcess) && self.fails_fast();
@@ -147,8 +138,12 @@ impl<'a> Dial<'a> {
                 return Err(miss);
             }
             self.taken_at = Some(target).filter(|_| delay == Delay::Taken);
-            let limit = RUN_TIMEOUT.saturating_add(patience);
-            answer = match within(limit, call::read(&mut *connection)).await {
+            let limit = match line {
+                Line::Own(_) => RUN_TIMEOUT.saturating_add(patience),
+                // The far end hangs up in time, or else a second call might start a second run.
+                Line::Shared(_) => Duration::MAX,
+            };
+            answer = match within(limit, line.next_answer()).await {
                 Some(Ok(answer)) => answer,
                 // The delay stays the better reason.
                 _ => return Err(miss),
@@ -157,7 +152,10 @@ impl<'a> Dial<'a> {
         match answer {
             Answer::Accepted => {
                 route.identify(identity);
-                Ok(Some(connection))
+                if let Line::Shared(circuit) = &line {
+                    route.note_trunk(circuit.trunk());
+                }
+                Ok(Some(line.into_connection()))
             }
             Answer::CallingBack => Ok(None),
             Answer::Refused(reason) => {
@@ -165,6 +163,10 @@ impl<'a> Dial<'a> {
                 Err(Miss::Refused)
             }
             Answer::NotYet(delay) => Err(self.note_delay(target, &delay)),
+            Answer::Kept | Answer::Resumed(_) => {
+                self.note(target, "its answer is out of place");
+                Err(Miss::Refused)
+            }
         }
     }
 
@@ -185,17 +187,12 @@ impl<'a> Dial<'a> {
     }
 
     fn note_delay(&mut self, target: SocketAddr, delay: &Delay) -> Miss {
-        let (miss, reason) = match delay {
-            Delay::Taken => (Miss::Later, "it has the run, but has not taken the call".to_owned()),
-            Delay::Busy => (Miss::Later, "its server is busy, and has not accepted the run".into()),
-            Delay::NoRun => (Miss::Absent, "it listens, but has no such run or server".into()),
-            Delay::OtherProcess(name) => {
-                let (name, peer) = (printable(name), self.route.peer());
-                (Miss::OtherProcess, format!("`{name}` listens there, and not `{peer}`"))
-            }
-        };
-        self.note(target, reason);
-        miss
+        self.note(target, delay.explain(self.route.peer()));
+        match delay {
+            Delay::Taken | Delay::Busy => Miss::Later,
+            Delay::NoRun => Miss::Absent,
+            Delay::OtherProcess(_) => Miss::OtherProcess,
+        }
     }
 
     fn note(&mut self, place: impl Display, reason: impl Display) {

@@ -1,7 +1,7 @@
 //! Passes each incoming connection (a *call*) to the run that it is for. The call and the run may
 //! come in either order.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io;
 use std::pin::{Pin, pin};
 use std::sync::{Arc, Mutex, Weak};
@@ -11,27 +11,31 @@ use std::time::Instant;
 use futures_core::Stream;
 use tokio::sync::{Notify, mpsc, oneshot};
 
-use super::call::{Call, Delay, Search};
+use super::call::{Call, Search};
+use super::line::Line;
 use super::listener::Listener;
 use crate::identity::Identity;
 use crate::lock::lock;
+use crate::transport::answer::{Answer, Delay};
+use crate::transport::rendezvous::BACKLOG;
+use crate::transport::ticket::DROPPED_RUN;
+use crate::transport::trunk::{Incoming, Urgency};
 use crate::transport::{Connection, misconfigured};
-
-/// How many runs may wait for a server to accept them. Further callers try again.
-const BACKLOG: usize = 1024;
 
 /// How many accepted members of an open family may wait for their run to take them.
 const NEWCOMERS: usize = 256;
 
 /// A connection that has said who it is for.
-pub(super) type Caller = (Box<dyn Connection>, Identity);
+pub(super) type Caller = (Line, Identity);
+/// The accepted call of a member of an open family.
+pub(super) type Newcomer = (Box<dyn Connection>, Identity);
 
 /// Where a call goes.
 pub(super) enum Taker {
     /// To a run that waits for this one peer, and answers the call itself.
     Peer(oneshot::Sender<Caller>),
     /// To a run that admits an open family. The call must have been accepted.
-    Family(mpsc::Sender<Caller>),
+    Family(mpsc::Sender<Newcomer>),
 }
 
 /// A run id and the name of a process in this program.
@@ -40,7 +44,7 @@ type QueueKey = (String, String);
 #[derive(Default)]
 pub(super) struct Dispatcher {
     queues: Mutex<HashMap<QueueKey, Weak<CallQueue>>>,
-    servers: Mutex<HashMap<String, mpsc::Sender<NewRun>>>,
+    servers: Mutex<BTreeMap<String, mpsc::Sender<NewRun>>>,
     /// The processes that have listened.
     processes: Mutex<BTreeSet<String>>,
     /// When a listener last turned a caller away for what it showed, and why.
@@ -156,7 +160,29 @@ impl Dispatcher {
         let may_start = search.is_none_or(|search| search.may_start);
         lock(&queue.state).starting_calls += usize::from(may_start);
         let starter = search.and_then(|search| search.starter.clone());
-        WaitingCall { queue, from: call.from, starter, may_start }
+        WaitingCall { queue, from: call.from, starter, may_start, is_early: false }
+    }
+
+    /// Puts a direct call into the backlog of the server of `process`. Gives it back if there is
+    /// none, or if the run is here already.
+    pub(super) fn offer_to_server(&self, call: Incoming, process: &str) -> Option<Incoming> {
+        let queues = lock(&self.queues);
+        if !queues.is_empty() && queues.contains_key(&(call.run.clone(), process.to_owned())) {
+            return Some(call);
+        }
+        drop(queues);
+        let servers = lock(&self.servers);
+        match servers.get(process).map(mpsc::Sender::try_reserve) {
+            Some(Ok(place)) => {
+                call.circuit.enqueue(call.manner.has_others);
+                place.send(NewRun::Direct(call));
+            }
+            Some(Err(mpsc::error::TrySendError::Full(()))) => {
+                call.circuit.answer(Answer::NotYet(Delay::Busy), Urgency::Later);
+            }
+            _ => return Some(call),
+        }
+        None
     }
 }
 
@@ -166,6 +192,8 @@ pub(super) struct WaitingCall {
     from: String,
     starter: Option<String>,
     may_start: bool,
+    /// Whether the caller's process has started.
+    pub(super) is_early: bool,
 }
 
 impl WaitingCall {
@@ -189,7 +217,7 @@ impl WaitingCall {
                 Some(Some(Taker::Family(sender))) => Some(Taker::Family(sender.clone())),
                 claim => claim.and_then(Option::take),
             }),
-            Owner::Gone => Err(Rejection::Refused("the server has dropped this run")),
+            Owner::Gone => Err(Rejection::Refused(DROPPED_RUN)),
             Owner::Nobody => {
                 let is_offered = state.offered_to.as_ref().is_some_and(|it| !it.is_closed());
                 let server = lock(&dispatcher.servers).get(process).cloned();
@@ -199,8 +227,8 @@ impl WaitingCall {
                     return Err(Rejection::Refused("it is a server: call it with `start_run`"));
                 }
                 let new =
-                    NewRun { queue: Arc::downgrade(&self.queue), starter: self.starter.clone() };
-                server.try_send(new).map_err(|_| Rejection::TryAgain)?;
+                    QueuedRun { queue: Arc::downgrade(&self.queue), starter: self.starter.clone() };
+                server.try_send(NewRun::Queued(new)).map_err(|_| Rejection::TryAgain)?;
                 state.offered_to = Some(server);
                 Ok(None)
             }
@@ -235,12 +263,18 @@ impl Drop for WaitingCall {
 }
 
 /// A run in a server's backlog.
-pub(super) struct NewRun {
+pub(super) enum NewRun {
+    Direct(Incoming),
+    Queued(QueuedRun),
+}
+
+/// A run whose calls wait in a `CallQueue`.
+pub(super) struct QueuedRun {
     queue: Weak<CallQueue>,
     pub(super) starter: Option<String>,
 }
 
-impl NewRun {
+impl QueuedRun {
     /// Gives nothing if its callers have hung up.
     pub(super) fn accept(&self, listener: &Arc<Listener>) -> Option<ServedRun> {
         let queue = self.queue.upgrade()?;
@@ -323,13 +357,13 @@ impl Claim {
 pub(super) struct Newcomers {
     _claim: Claim,
     _listener: Arc<Listener>,
-    calls: mpsc::Receiver<Caller>,
+    calls: mpsc::Receiver<Newcomer>,
 }
 
 impl Stream for Newcomers {
-    type Item = Caller;
+    type Item = Newcomer;
 
-    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Caller>> {
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Newcomer>> {
         self.calls.poll_recv(cx)
     }
 }

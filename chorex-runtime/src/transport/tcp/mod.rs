@@ -1,17 +1,27 @@
 //! Direct TCP connections between processes.
+//!
+//! A caller goes through `dial` and `kept`, and reaches a run through `listener`, `reception` and
+//! `dispatcher`. `call` and `line` are what the two say. `carrier` and `recovery` keep a trunk up.
 
 mod addresses;
 mod call;
+mod carrier;
 mod dial;
 mod dispatcher;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
+mod kept;
+mod line;
 mod listener;
 mod node;
+mod reception;
+mod recovery;
 mod security;
 #[cfg(feature = "tls")]
 mod tls;
 
 use std::convert::Infallible;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Instant;
 use std::{fmt, io};
 
@@ -19,22 +29,24 @@ use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 
 pub use self::addresses::Addresses;
-use self::call::Answer;
 use self::dial::Dial;
 use self::dispatcher::{Claim, NewRun, ServedRun};
 use self::listener::Listener;
 use self::node::{Node, Tenure};
 #[cfg(feature = "tls")]
 pub use self::tls::Tls;
-use super::rendezvous::{check_run_id, fresh_run_id};
+use super::answer::Answer;
+use super::ticket::{Ticket, check_run_id};
 use super::{Callers, Connection, Route, Transport, misconfigured};
 use crate::error::{Error, ErrorKind};
 
-/// A transport with one TCP connection between each two neighbours.
+/// A transport over TCP. The runs between two processes share one connection, which is kept for a
+/// few seconds after the last, and is made again if it breaks.
 ///
 /// A process listens at its own entry in the [`Addresses`], if it has one, and calls each
-/// neighbour that has one. They may start in any order. Clones share their listeners, which close
-/// with the last clone. One that only servers have used closes with the last of them.
+/// neighbour that has one. They may start in any order. Clones share their connections and
+/// listeners, which close with the last clone. A listener that only servers have used closes with
+/// the last of them.
 ///
 /// **Plain TCP trusts the network.** Anyone who can reach a port can speak as any process, and
 /// anyone on the path can read and change messages. Elsewhere, use `with_tls` (feature `tls`).
@@ -42,9 +54,7 @@ use crate::error::{Error, ErrorKind};
 #[must_use]
 pub struct Tcp {
     node: Arc<Node>,
-    run: Arc<str>,
-    /// For a run among servers, the process that started it: the first to use this transport.
-    starter: Option<Arc<OnceLock<String>>>,
+    ticket: Arc<Ticket>,
     /// Held for a run that a server accepted. Its callers are refused once it is dropped.
     served: Option<Arc<ServedRun>>,
 }
@@ -52,7 +62,7 @@ pub struct Tcp {
 impl Tcp {
     /// A transport for processes at `addresses`. It opens no socket until it is used.
     pub fn new(addresses: Addresses) -> Self {
-        Self { node: Arc::new(Node::new(addresses)), run: "".into(), starter: None, served: None }
+        Self { node: Arc::new(Node::new(addresses)), ticket: Arc::default(), served: None }
     }
 
     /// Takes calls on `listener` instead of binding the process's own address. Use it to listen on
@@ -76,17 +86,17 @@ impl Tcp {
     /// This transport for a new run with a random id, whose other processes are
     /// [servers](Self::serve).
     pub fn start_run(&self) -> Self {
-        Self { starter: Some(Arc::default()), ..self.join_run(&fresh_run_id()) }
+        Self { node: self.node.clone(), ticket: Ticket::fresh(), served: None }
     }
 
     /// This transport for the run that all its processes call `id`: any text of up to 128 bytes.
     pub fn join_run(&self, id: &str) -> Self {
-        Self { node: self.node.clone(), run: id.into(), starter: None, served: None }
+        Self { node: self.node.clone(), ticket: Ticket::new(id.to_owned(), None), served: None }
     }
 
     /// The id of the run, which is empty unless one was started, joined or accepted.
     pub fn run_id(&self) -> &str {
-        &self.run
+        &self.ticket.id
     }
 
     /// Listens for runs that others start and that need `process`, such as `gate` or `worker[2]`.
@@ -147,7 +157,7 @@ impl Tcp {
         addresses: Option<&[String]>,
         route: &Route,
     ) -> io::Result<Box<dyn Connection>> {
-        let claim = self.node.dispatcher.claim(&self.run, route.process(), route.peer())?;
+        let claim = self.node.dispatcher.claim(self.run_id(), route.process(), route.peer())?;
         let listener = self.listen(route).await?;
         match addresses {
             Some(addresses) => {
@@ -167,31 +177,43 @@ impl Tcp {
             None => return Err(misconfigured("neither of the two has an address")),
         }
         loop {
-            let (mut connection, identity) = claim.next_call().await;
-            if call::write(&mut *connection, &Answer::Accepted).await.is_ok() {
+            let (mut line, identity) = claim.next_call().await;
+            if line.answer(Answer::Accepted).await.is_ok() {
                 route.identify(identity);
-                return Ok(connection);
+                return Ok(line.into_connection());
             }
+        }
+    }
+
+    /// Yields a connection once the peer has accepted it.
+    async fn connect_and_wait(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
+        check_run_id(self.run_id())?;
+        let addresses = self.node.addresses.get(route.peer()).map_err(misconfigured)?;
+        match route.joins() {
+            true => self.join(addresses, route).await,
+            false => self.meet(addresses, route).await,
         }
     }
 }
 
 impl Transport for Tcp {
     async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
-        check_run_id(&self.run)?;
-        let addresses = self.node.addresses.get(route.peer()).map_err(misconfigured)?;
-        let connection = match route.joins() {
-            true => self.join(addresses, route).await,
-            false => self.meet(addresses, route).await,
+        let connection = match self.ticket.take_call(route) {
+            Some(connection) => Ok(connection),
+            None => match self.call_early(route).await {
+                Some(connection) => Ok(connection),
+                // Boxed, so that a short run does not pay for moving its large state.
+                None => Box::pin(self.connect_and_wait(route)).await,
+            },
         };
         self.release_port(route).await;
         connection
     }
 
     async fn admit(&self, route: &Route) -> io::Result<Callers> {
-        check_run_id(&self.run)?;
+        check_run_id(self.run_id())?;
         let newcomer = call::newcomer(route.peer());
-        let claim = self.node.dispatcher.claim(&self.run, route.process(), &newcomer)?;
+        let claim = self.node.dispatcher.claim(self.run_id(), route.process(), &newcomer)?;
         match self.listen(route).await? {
             Some(listener) => Ok(Box::pin(claim.all_calls(listener))),
             None => Err(misconfigured("it needs an address, for the members to call")),
@@ -206,7 +228,7 @@ impl Transport for Tcp {
 async fn decline_calls(claim: &Claim) -> Infallible {
     loop {
         // A caller that misses the answer calls again.
-        let _ = call::write(&mut *claim.next_call().await.0, &Answer::CallingBack).await;
+        let _ = claim.next_call().await.0.answer(Answer::CallingBack).await;
     }
 }
 
@@ -214,7 +236,10 @@ impl fmt::Debug for Tcp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Node { addresses, security, .. } = &*self.node;
         let mut fields = f.debug_struct("Tcp");
-        fields.field("run", &self.run).field("addresses", addresses).field("security", security);
+        fields
+            .field("run", &self.run_id())
+            .field("addresses", addresses)
+            .field("security", security);
         fields.finish()
     }
 }
@@ -251,10 +276,15 @@ impl TcpServer {
                     return Err(Error::new(ErrorKind::Disconnected, message));
                 }
             };
-            if let Some(served) = new.accept(&self.listener) {
-                let (node, run) = (self.node.clone(), served.run().into());
-                let starter = new.starter.map(|starter| Arc::new(OnceLock::from(starter)));
-                return Ok(Tcp { node, run, starter, served: Some(Arc::new(served)) });
+            let accepted = match new {
+                NewRun::Direct(call) => Ticket::from_call(call).map(|ticket| (ticket, None)),
+                NewRun::Queued(run) => run.accept(&self.listener).map(|served| {
+                    let ticket = Ticket::new(served.run().to_owned(), run.starter.map(Arc::from));
+                    (ticket, Some(Arc::new(served)))
+                }),
+            };
+            if let Some((ticket, served)) = accepted {
+                return Ok(Tcp { node: self.node.clone(), ticket, served });
             }
         }
     }

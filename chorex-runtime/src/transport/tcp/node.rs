@@ -1,25 +1,31 @@
-//! What the clones of a `Tcp` share: its settings, and the sockets on which it listens.
+//! What the clones of a `Tcp` share: its settings, its listeners and its trunks.
 
 use std::collections::HashMap;
 use std::io;
+use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, Weak};
 
 use tokio::net::TcpListener;
 
 use super::Addresses;
 use super::dispatcher::Dispatcher;
+use super::kept::Targets;
 use super::listener::{self, Listener};
+use super::recovery::Registry;
 use super::security::Security;
 use crate::lock::lock;
 use crate::transport::misconfigured;
+use crate::transport::trunk::Pool;
 
 #[derive(Default)]
 pub(super) struct Node {
-    pub(super) addresses: Addresses,
+    pub(super) addresses: Arc<Addresses>,
     pub(super) security: Security,
     /// The user's own socket, until it is first needed. With one, no other is opened.
     pub(super) given: Option<Arc<Mutex<Option<TcpListener>>>>,
     pub(super) dispatcher: Arc<Dispatcher>,
+    pub(super) registry: Arc<Registry>,
+    pub(super) trunks: Pool<SocketAddr, Targets>,
     /// By the addresses of the process; the user's own socket has none.
     ports: tokio::sync::Mutex<HashMap<Vec<String>, Port>>,
 }
@@ -42,7 +48,7 @@ pub(super) enum Tenure {
 
 impl Node {
     pub(super) fn new(addresses: Addresses) -> Self {
-        Self { addresses, ..Self::default() }
+        Self { addresses: addresses.into(), ..Self::default() }
     }
 
     /// A copy of the settings. It shares no open listener, because that checks its callers by the
@@ -50,6 +56,10 @@ impl Node {
     pub(super) fn with_same_settings(&self) -> Self {
         let (addresses, security) = (self.addresses.clone(), self.security.clone());
         Self { addresses, security, given: self.given.clone(), ..Self::default() }
+    }
+
+    pub(super) fn can_listen(&self, process: &str) -> bool {
+        self.given.is_some() || !matches!(self.addresses.get(process), Ok(None))
     }
 
     /// Starts to listen for `process`, unless it cannot be called.
@@ -73,7 +83,7 @@ impl Node {
             Some(listener) => listener,
             None => {
                 let socket = self.open(port, addresses).await?;
-                Arc::new(Listener::start(socket, self.dispatcher.clone(), self.security.clone()))
+                Arc::new(Listener::start(socket, self))
             }
         };
         port.listener = Arc::downgrade(&listener);

@@ -16,6 +16,11 @@ pub(super) enum Security {
     Tls(super::Tls),
 }
 
+/// The keys with which a connection was made.
+pub(super) struct KeysInUse(
+    #[cfg(feature = "tls")] Option<std::sync::Arc<super::tls::Certificate>>,
+);
+
 /// The text of an error on a connection, in which "it" is the far end.
 pub(super) fn explain(error: &io::Error) -> String {
     #[cfg(feature = "tls")]
@@ -42,6 +47,21 @@ impl Security {
             #[cfg(feature = "tls")]
             Self::Tls(tls) => tls.check_own(process),
         }
+    }
+
+    pub(super) fn keys_in_use(&self) -> KeysInUse {
+        KeysInUse(
+            #[cfg(feature = "tls")]
+            if let Self::Tls(tls) = self { Some(tls.own_certificate()) } else { None },
+        )
+    }
+
+    pub(super) fn has_replaced(&self, keys: &KeysInUse) -> bool {
+        #[cfg(feature = "tls")]
+        if let (Self::Tls(tls), Some(used)) = (self, &keys.0) {
+            return !std::sync::Arc::ptr_eq(&tls.own_certificate(), used);
+        }
+        false
     }
 
     pub(super) async fn connect(

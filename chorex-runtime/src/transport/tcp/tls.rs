@@ -67,7 +67,7 @@ impl Tls {
     }
 
     /// Uses the authorities, certificate and key of `new` from now on, here and in all clones.
-    /// Connections that are open stay so.
+    /// Runs that are under way go on, and later ones get new connections.
     pub fn replace(&self, new: &Self) {
         let keys = new.keys();
         *lock(&self.0) = keys;
@@ -75,6 +75,11 @@ impl Tls {
 
     fn keys(&self) -> Keys {
         lock(&self.0).clone()
+    }
+
+    /// Each set of keys has one of its own, even if the certificate is the same.
+    pub(super) fn own_certificate(&self) -> Arc<Certificate> {
+        lock(&self.0).own.clone()
     }
 
     /// Each part comes with what to call it in an error.
@@ -111,8 +116,7 @@ impl Tls {
     }
 
     pub(super) fn check_own(&self, process: &str) -> io::Result<()> {
-        self.keys()
-            .own
+        self.own_certificate()
             .name_for(process)
             .map(drop)
             .map_err(|error| misconfigured(error.to_string()))

@@ -40,7 +40,7 @@ pub(super) fn append_number(bytes: &mut Vec<u8>, mut number: u64) {
 
 /// Adds a value as postcard itself writes it.
 #[inline]
-pub(in crate::wire) fn append<T: Serialize + ?Sized>(
+pub(crate) fn append<T: Serialize + ?Sized>(
     bytes: &mut Vec<u8>,
     value: &T,
 ) -> postcard::Result<()> {

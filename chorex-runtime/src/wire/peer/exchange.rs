@@ -108,12 +108,17 @@ impl State {
         Ok(())
     }
 
+    pub(super) fn may_send_data(&self) -> bool {
+        self.phase == Phase::Open || self.is_early && matches!(self.phase, Phase::Greeting(_))
+    }
+
     /// Queues the next frames that are due. Returns whether data is left for later ones.
     pub(super) fn queue_next(&mut self, framed: &mut Framed) -> bool {
-        if self.phase != Phase::Open {
-            return false;
-        }
         let Neighbour { me, outbox, inbox, .. } = &*self.neighbour;
+        if self.phase != Phase::Open {
+            return self.may_send_data()
+                && lock(outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
+        }
         if let Some(taken) = inbox.due_credit() {
             framed.queue(Frame::Credit(taken));
         }

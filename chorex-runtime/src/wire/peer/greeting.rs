@@ -30,8 +30,8 @@ impl Peer {
         framed.queue(Frame::Hello(Hello {
             protocol: me.protocol.name,
             fingerprint: me.protocol.full_fingerprint(),
-            from: &me.name.to_string(),
-            to: &name.to_string(),
+            from: &me.name.text(),
+            to: &name.text(),
             silence_millis: me.limits.silence_timeout.as_millis().try_into().unwrap_or(u64::MAX),
             max_message_bytes: me.limits.max_message_bytes,
             reads: Format::BEST,
@@ -40,6 +40,15 @@ impl Peer {
         if let sizes @ [_, ..] = &sizes.collect::<Vec<_>>()[..] {
             framed.queue(Frame::Sizes(sizes));
         }
+    }
+
+    pub(in crate::wire) fn trust(&mut self, reads: Format) {
+        self.state.neighbour.set_readable_format(reads);
+        self.state.is_early = true;
+    }
+
+    pub(in crate::wire) fn reads(&self) -> Option<Format> {
+        self.state.reads
     }
 
     /// Whether it has shown that it runs this protocol, and waits to be admitted.
@@ -89,10 +98,16 @@ impl State {
             let ours = format!("`{}` ({fingerprint:016x})", protocol.name);
             let predicate = format_args!("runs protocol {theirs}, but `{me}` runs {ours}");
             return Err(neighbour.fault(ErrorKind::Mismatch, predicate));
-        } else if hello.from != neighbour.name.to_string() || hello.to != me.to_string() {
+        } else if hello.from != neighbour.name.text() || hello.to != me.text() {
             let (from, to) = (printable(hello.from), printable(hello.to));
             let predicate =
                 format_args!("is not on its connection to `{me}`: `{from}` is, calling `{to}`");
+            return Err(neighbour.fault(ErrorKind::Mismatch, predicate));
+        } else if self.is_early && lock(&neighbour.outbox).buffer.format > hello.reads {
+            let predicate = format_args!(
+                "has taken the run in place of another copy, but cannot read the encoding that \
+                 `{me}` has begun to use"
+            );
             return Err(neighbour.fault(ErrorKind::Mismatch, predicate));
         }
         neighbour.set_readable_format(hello.reads);
@@ -102,7 +117,7 @@ impl State {
             outbox.limit = outbox.limit.min(hello.max_message_bytes as usize);
         }
         let silence = Duration::from_millis(hello.silence_millis).min(limits.silence_timeout);
-        self.period = heartbeat_period(silence);
+        (self.period, self.reads) = (heartbeat_period(silence), Some(hello.reads));
         Ok(())
     }
 

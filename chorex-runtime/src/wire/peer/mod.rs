@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use self::greeting::Awaited;
 use super::census::{KeptReport, Reports, Traffic};
+use super::codec::Format;
 use super::fault::Fault;
 use super::frame::{Frame, MAX_CHUNK, Place};
 use super::framed::Framed;
@@ -62,6 +63,15 @@ enum Phase {
     Closed,
 }
 
+/// All that a peer's counts and pace depend on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Standing {
+    phase: Phase,
+    is_early: bool,
+    has_ended: bool,
+    period: Duration,
+}
+
 /// What has come from peers that is for the whole process, and has not been looked at.
 #[derive(Debug, Default)]
 pub(super) struct Heard {
@@ -78,6 +88,10 @@ pub(super) struct Peer {
 struct State {
     neighbour: Arc<Neighbour>,
     phase: Phase,
+    /// The last format that it reads, once its hello has matched.
+    reads: Option<Format>,
+    /// Whether messages leave ahead of the peer's hello.
+    is_early: bool,
     /// How this process has ended, once it has.
     ending: Option<Ending>,
     /// The time between heartbeats that both ends' silence timeouts allow.
@@ -101,6 +115,8 @@ impl Peer {
             period: heartbeat_period(neighbour.me.limits.silence_timeout),
             neighbour,
             phase: Phase::Greeting(Awaited::Hello),
+            reads: None,
+            is_early: false,
             ending: None,
             quiet: Duration::ZERO,
             can_write: true,
@@ -115,12 +131,22 @@ impl Peer {
         &self.state.neighbour
     }
 
+    #[inline]
+    pub(super) fn standing(&self) -> Standing {
+        let State { phase, is_early, ending, period, .. } = self.state;
+        Standing { phase, is_early, has_ended: ending.is_some(), period }
+    }
+
     pub(super) fn is_connected(&self) -> bool {
         self.framed.is_some()
     }
 
     pub(super) fn is_greeting(&self) -> bool {
         matches!(self.state.phase, Phase::Greeting(_))
+    }
+
+    pub(super) fn is_early(&self) -> bool {
+        self.state.is_early
     }
 
     /// Whether it is, or was, a caller that has not been admitted to its open family.
@@ -263,7 +289,7 @@ impl Peer {
             _ => {}
         }
         for _ in 0..ROUNDS {
-            let is_last = framed.is_idle() && !state.queue_next(framed);
+            let is_last = framed.has_room() && !state.queue_next(framed);
             match framed.poll_flush(cx) {
                 Poll::Ready(Ok(())) if !is_last => {}
                 Poll::Ready(Ok(())) | Poll::Pending => return,
@@ -288,14 +314,18 @@ impl Peer {
     ///
     /// Silence is counted in periods, not read off a clock, so that a pause of this whole program
     /// is not blamed on its peers.
-    pub(super) fn tick(&mut self) -> Result<(), Fault> {
+    pub(super) fn tick(&mut self, cx: &mut Context<'_>) -> Result<(), Fault> {
         let state = &mut self.state;
         let Some(framed) = &mut self.framed else { return Ok(()) };
-        let is_overdue = state.quiet >= state.neighbour.me.limits.silence_timeout;
+        let limit = state.neighbour.me.limits.silence_timeout;
+        let outage = (state.quiet >= limit).then(|| framed.outage(cx));
+        // An outage may have begun up to a period after the last frame, and gets its full time.
+        let extra = if let Some(Some(_)) = outage { state.period } else { Duration::ZERO };
+        let is_overdue = state.quiet >= limit.saturating_add(extra);
         match state.phase {
             Phase::Aborting => self.close(),
             Phase::Closing if is_overdue => self.close(),
-            _ if is_overdue => return Err(state.neighbour.silent()),
+            _ if is_overdue => return Err(state.neighbour.silent(outage.flatten())),
             phase => {
                 state.quiet = state.quiet.saturating_add(state.period);
                 if phase == Phase::Open && framed.is_idle() {
@@ -313,7 +343,7 @@ impl Peer {
 
     /// Puts all that the process has sent ahead of an abort.
     pub(super) fn queue_all_data(&mut self) {
-        if let (Phase::Open, Some(framed)) = (self.state.phase, &mut self.framed) {
+        if let (true, Some(framed)) = (self.state.may_send_data(), &mut self.framed) {
             while self.state.neighbour.queue_from_tunnels(framed) {}
             let mut outbox = lock(&self.state.neighbour.outbox);
             while outbox.drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data))) {}

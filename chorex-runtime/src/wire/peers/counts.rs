@@ -32,7 +32,7 @@ impl Counts {
         let is_member = neighbour.name.is_of_open_family() && !is_caller;
         Self {
             greeting: is_greeting.into(),
-            awaited: (is_greeting && is_needed).into(),
+            awaited: (is_greeting && is_needed && !peer.is_early()).into(),
             working: (peer.is_present() && !neighbour.name.definition.service).into(),
             owed: is_owed.into(),
             confirming: (is_owed && !neighbour.may_fail()).into(),

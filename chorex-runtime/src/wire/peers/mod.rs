@@ -1,7 +1,8 @@
 //! All peers of one process, and which of them need reading or writing.
 //!
 //! Each connection has a waker and a timer of its own, so a heartbeat or a message from one peer
-//! costs the same however many others there are. `failures` decides whom a failure stops.
+//! costs the same however many others there are. A few peers are simply all visited each time.
+//! `failures` decides whom a failure stops.
 
 mod counts;
 mod failures;
@@ -12,12 +13,16 @@ use std::mem;
 use std::sync::Arc;
 use std::task::{Context, Waker};
 
+use smallvec::SmallVec;
+
 pub(crate) use self::counts::Counts;
 use self::slots::{Slot, Slots};
+use super::codec::Format;
 use super::fault::Fault;
 use super::frame::Place;
 use super::neighbour::{Me, Neighbour};
 use super::peer::{Heard, Peer};
+use super::session::Tasks;
 use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
 use crate::run::clock::Instant;
@@ -27,16 +32,16 @@ use crate::wake_list::WakeList;
 
 /// How many peers get their tick before the run may use the connections again.
 const TICKS_AT_ONCE: usize = 256;
+/// Visiting this many peers costs less than keeping track of which need it.
+pub(crate) const FEW: usize = 2;
 
 pub(crate) struct Peers {
     pub(super) me: Arc<Me>,
     slots: Slots,
-    /// The peers whose connections were woken.
-    woken: WakeList,
-    /// The peers whose links the process has used in a way that calls for a write.
-    used: WakeList,
+    /// Unless there are only a few peers.
+    lists: Option<Box<Lists>>,
     /// The peers that the next write has to visit. One may be listed several times.
-    to_write: Vec<usize>,
+    to_write: SmallVec<[usize; FEW]>,
     /// The callers that may await the decision on their admission.
     applicants: VecDeque<usize>,
     /// The earliest failure of the run. Once there is one, every connection is closing.
@@ -47,6 +52,15 @@ pub(crate) struct Peers {
     pub(super) heard: Heard,
     /// Whether a connection was read or lost since the process last cleared this.
     pub(crate) has_news: bool,
+    pub(super) tasks: Tasks,
+}
+
+#[derive(Default)]
+struct Lists {
+    /// The peers whose connections were woken.
+    woken: WakeList,
+    /// The peers whose links the process has used in a way that calls for a write.
+    used: WakeList,
 }
 
 /// Which task writes.
@@ -59,14 +73,18 @@ pub(super) enum Writer {
 
 impl Peers {
     /// The `neighbours` get the first positions, in order.
-    pub(super) fn new(me: Arc<Me>, neighbours: impl Iterator<Item = Arc<Neighbour>>) -> Self {
-        let (slots, woken, used, to_write, applicants, lost, heard) = Default::default();
-        let (fault, symptom, has_news) = Default::default();
+    pub(super) fn new(
+        me: Arc<Me>,
+        neighbours: impl ExactSizeIterator<Item = Arc<Neighbour>>,
+    ) -> Self {
+        // With races, more peers may join, and a service has to know whether any was woken.
+        let lists = (neighbours.len() > FEW || me.protocol.has_races).then(Box::default);
+        let (slots, to_write, applicants, lost, heard) = Default::default();
+        let (fault, symptom, has_news, tasks) = Default::default();
         let mut peers = Self {
             me,
             slots,
-            woken,
-            used,
+            lists,
             to_write,
             applicants,
             fault,
@@ -74,6 +92,7 @@ impl Peers {
             lost,
             heard,
             has_news,
+            tasks,
         };
         neighbours.for_each(|neighbour| _ = peers.add(neighbour));
         peers
@@ -82,8 +101,11 @@ impl Peers {
     /// Returns the position of the new peer.
     pub(crate) fn add(&mut self, neighbour: Arc<Neighbour>) -> usize {
         let (peer, index) = (Peer::new(neighbour), self.slots.vacancy());
-        peer.wake_on_use(self.used.waker(index));
-        self.slots.add(peer, self.woken.waker(index));
+        let waker = self.lists.as_mut().map_or(Waker::noop().clone(), |lists| {
+            peer.wake_on_use(lists.used.waker(index));
+            lists.woken.waker(index)
+        });
+        self.slots.add(peer, waker);
         index
     }
 
@@ -106,8 +128,19 @@ impl Peers {
         {
             peer.neighbour().identity.get_or_init(|| who);
             peer.attach(connection);
-            waker.wake_by_ref();
+            self.lists.iter().for_each(|_| waker.wake_by_ref());
         }
+    }
+
+    /// Lets the process start, and its messages leave, before the hello of a peer that has shown in
+    /// an earlier run what it will say.
+    pub(crate) fn trust(&mut self, index: usize, reads: Format) {
+        self.change(index, |peer| peer.trust(reads));
+    }
+
+    /// The last format that the peer reads, if its hello has matched.
+    pub(crate) fn format_of(&mut self, index: usize) -> Option<Format> {
+        self.slots.get(index)?.peer.reads()
     }
 
     /// Whether the peer has a connection, if it has yet to greet.
@@ -149,39 +182,55 @@ impl Peers {
     /// Takes in what has arrived. `task` is woken when there is more.
     pub(super) fn read(&mut self, task: &Waker) {
         let first = self.to_write.len();
-        self.woken.drain(Some(task), |index| self.to_write.push(index));
-        for position in first..self.to_write.len() {
-            let index = self.to_write[position];
-            let Some(Slot { peer, waker, .. }) = self.slots.get(index) else { continue };
-            let result = peer.read(&mut self.heard, &mut Context::from_waker(waker));
-            self.has_news = true;
-            self.symptom = self.symptom.take().or(peer.take_symptom());
-            if peer.awaits_decision() {
-                self.applicants.push_back(index);
+        let Some(lists) = &self.lists else {
+            for index in 0..self.slots.len() {
+                self.slots.get(index).into_iter().for_each(|slot| slot.waker.clone_from(task));
+                self.read_one(index);
             }
-            if result.is_err() {
-                // The read stopped early, and has to go on until the peer closes.
-                waker.wake_by_ref();
-            }
-            while let Some(lost) = self.heard.losses.pop() {
-                self.pass_on_loss(lost);
-            }
-            if let Err(fault) = result {
-                self.handle_fault(index, fault);
-            }
-            self.slots.settle(index);
+            return;
+        };
+        lists.woken.drain(Some(task), |index| self.to_write.push(index));
+        (first..self.to_write.len()).for_each(|position| self.read_one(self.to_write[position]));
+    }
+
+    fn read_one(&mut self, index: usize) {
+        let Some(Slot { peer, waker, .. }) = self.slots.get(index) else { return };
+        let result = peer.read(&mut self.heard, &mut Context::from_waker(waker));
+        self.has_news = true;
+        self.symptom = self.symptom.take().or(peer.take_symptom());
+        if peer.awaits_decision() {
+            self.applicants.push_back(index);
         }
+        if result.is_err() {
+            // The read stopped early, and has to go on until the peer closes.
+            waker.wake_by_ref();
+        }
+        while let Some(lost) = self.heard.losses.pop() {
+            self.pass_on_loss(lost);
+        }
+        if let Err(fault) = result {
+            self.handle_fault(index, fault);
+        }
+        self.slots.settle(index);
     }
 
     /// Sends what is due.
     pub(super) fn write(&mut self, writer: Writer) {
-        self.used.drain(None, |index| self.to_write.push(index));
+        let Some(lists) = &self.lists else {
+            for index in 0..self.slots.len() {
+                let Some(Slot { peer, waker, .. }) = self.slots.get(index) else { continue };
+                peer.write(&mut Context::from_waker(waker));
+                self.slots.settle(index);
+            }
+            return self.to_write.clear();
+        };
+        lists.used.drain(None, |index| self.to_write.push(index));
         if self.me.protocol.has_races {
             self.drop_rejected();
         }
         self.to_write.sort_unstable();
         self.to_write.dedup();
-        self.to_write.retain(|&index| {
+        self.to_write.retain(|&mut index| {
             let Some(Slot { peer, waker, .. }) = self.slots.get(index) else { return false };
             peer.write(&mut Context::from_waker(waker));
             let may_need_credit = peer.may_need_credit();
@@ -195,9 +244,11 @@ impl Peers {
             }
             writer == Writer::Background
         });
-        if self.slots.len() < self.woken.len() / 4 {
-            self.woken.truncate(self.slots.len());
-            self.used.truncate(self.slots.len());
+        if let Some(lists) = &mut self.lists
+            && self.slots.len() < lists.woken.len() / 4
+        {
+            lists.woken.truncate(self.slots.len());
+            lists.used.truncate(self.slots.len());
             self.to_write.shrink_to_fit();
             self.applicants.shrink_to_fit();
         }
@@ -216,6 +267,15 @@ impl Peers {
         (0..self.slots.len()).for_each(|index| self.change(index, &mut change));
     }
 
+    pub(super) fn start_timing(&mut self) {
+        self.slots.start_timing();
+    }
+
+    /// Whether the session has lasted long enough to need timers.
+    pub(crate) fn is_timed(&self) -> bool {
+        self.slots.is_timed
+    }
+
     pub(super) fn next_tick(&self) -> Option<Instant> {
         self.slots.next_tick()
     }
@@ -229,7 +289,9 @@ impl Peers {
     pub(super) fn tick(&mut self, now: Instant) -> bool {
         for _ in 0..TICKS_AT_ONCE {
             let Some(index) = self.slots.take_due(now) else { return false };
-            if let Some(Err(fault)) = self.slots.get(index).map(|slot| slot.peer.tick()) {
+            let tick =
+                |Slot { peer, waker, .. }: &mut Slot| peer.tick(&mut Context::from_waker(waker));
+            if let Some(Err(fault)) = self.slots.get(index).map(tick) {
                 self.handle_fault(index, fault);
             }
             self.change(index, |_| {});

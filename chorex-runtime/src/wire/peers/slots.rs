@@ -6,15 +6,20 @@
 use std::collections::BTreeSet;
 use std::task::Waker;
 
+use smallvec::SmallVec;
+
+use super::FEW;
 use super::counts::Counts;
 use crate::run::clock::Instant;
-use crate::wire::peer::{Pace, Peer};
+use crate::wire::peer::{Pace, Peer, Standing};
 
 #[derive(Default)]
 pub(super) struct Slots {
-    all: Vec<Option<Box<Slot>>>,
+    all: SmallVec<[Option<Box<Slot>>; FEW]>,
     free: BTreeSet<usize>,
     ticks: BTreeSet<(Instant, usize)>,
+    /// No tick is set before this.
+    pub(super) is_timed: bool,
     /// Whether a tick was set that comes before all others.
     pub(super) has_earlier_tick: bool,
     pub(super) total: Counts,
@@ -27,6 +32,8 @@ pub(super) struct Slot {
     /// The waker of its connection.
     pub(super) waker: Waker,
     counted: Counts,
+    /// What `counted` and `tick` follow from, while they do.
+    settled: Option<Standing>,
     /// The pace for which the next tick was set, and its time.
     tick: Option<(Pace, Instant)>,
 }
@@ -45,7 +52,7 @@ impl Slots {
         let index = self.free.pop_first().unwrap_or(self.all.len());
         self.all.resize_with(self.all.len().max(index + 1), || None);
         let counted = Counts::default();
-        self.all[index] = Some(Box::new(Slot { peer, waker, counted, tick: None }));
+        self.all[index] = Some(Box::new(Slot { peer, waker, counted, settled: None, tick: None }));
         self.settle(index);
     }
 
@@ -65,9 +72,23 @@ impl Slots {
 
     /// Follows any change to a peer. Returns whether it is a member that has ended, and whose seat
     /// becomes free once its messages are taken.
+    #[inline]
     pub(super) fn settle(&mut self, index: usize) -> bool {
+        let has_changed = |slot: &mut Slot| slot.settled != Some(slot.peer.standing());
+        self.get(index).is_some_and(has_changed) && self.follow_change(index)
+    }
+
+    pub(super) fn start_timing(&mut self) {
+        self.is_timed = true;
+        (0..self.len()).for_each(|index| _ = self.follow_change(index));
+    }
+
+    fn follow_change(&mut self, index: usize) -> bool {
         let Some(Some(slot)) = self.all.get_mut(index) else { return false };
-        let pace = slot.peer.pace();
+        // The counts of a member also depend on its messages.
+        let is_member = slot.peer.neighbour().name.is_of_open_family();
+        slot.settled = (!is_member).then(|| slot.peer.standing());
+        let pace = slot.peer.pace().filter(|_| self.is_timed);
         if pace != slot.tick.map(|(pace, _)| pace) {
             slot.tick.inspect(|&(_, due)| _ = self.ticks.remove(&(due, index)));
             slot.tick = pace.map(|pace| (pace, Instant::now() + pace.delay()));
@@ -95,11 +116,12 @@ impl Slots {
     fn remove(&mut self, index: usize) {
         self.all[index] = None;
         self.free.insert(index);
-        while self.all.pop_if(|slot| slot.is_none()).is_some() {
+        while let Some(None) = self.all.last() {
+            self.all.pop();
             self.free.pop_last();
         }
         if self.all.len() < self.all.capacity() / 4 {
-            self.all.shrink_to(2 * self.all.len());
+            self.all.grow(2 * self.all.len());
         }
     }
 
@@ -111,7 +133,8 @@ impl Slots {
     pub(super) fn take_due(&mut self, now: Instant) -> Option<usize> {
         self.next_tick().filter(|&due| due <= now)?;
         let (_, index) = self.ticks.pop_first()?;
-        self.get(index)?.tick = None;
+        let slot = self.get(index)?;
+        (slot.tick, slot.settled) = (None, None);
         Some(index)
     }
 }

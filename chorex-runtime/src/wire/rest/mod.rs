@@ -40,11 +40,15 @@ fn activity(peers: &Peers) -> Activity {
 
 impl Rest {
     /// `None` for a process that never rests with others.
-    pub(crate) fn new(me: &Me, id: ProcessId, neighbours: Vec<ProcessId>) -> Option<Self> {
+    pub(crate) fn new(
+        me: &Me,
+        id: ProcessId,
+        neighbours: impl Iterator<Item = ProcessId>,
+    ) -> Option<Self> {
         let is_guest = me.name.is_of_open_family();
         (me.protocol.has_races && me.name.definition.service).then(|| Self {
             census: Census::new(if is_guest { GUEST } else { id }),
-            neighbours: if is_guest { vec![HOST] } else { neighbours },
+            neighbours: if is_guest { vec![HOST] } else { neighbours.collect() },
             guests: Guests::default(),
             delay: None,
             reported_activity: (0, 0),

@@ -1,0 +1,161 @@
+//! How two neighbours in a run find each other, and how members find the host of their open family.
+//!
+//! One repeats `Call` on a subject that both know until the other answers, which costs that one no
+//! memory. Neither `subscribe` nor `flush` waits for the NATS server, and what is published before a
+//! subscription exists is dropped, so one call would not do.
+
+use std::io;
+use std::pin::pin;
+use std::sync::Arc;
+
+use async_nats::{Message, Subject, Subscriber};
+use futures_util::StreamExt;
+use futures_util::stream::unfold;
+
+use super::kept::Door;
+use super::packet::{self, Packet};
+use super::stream::NatsStream;
+use super::trouble::{closed, is_bounce};
+use super::{NOT_CONNECTED, Node, absent};
+use crate::identity::Identity;
+use crate::transport::answer::Answer;
+use crate::transport::rendezvous::{Backoff, nonce};
+use crate::transport::trunk::Urgency;
+use crate::transport::{Callers, Connection, Route};
+
+impl Node {
+    /// Calls on `meeting`. A peer that `is_starting` comes there only some time after it was told.
+    pub(super) async fn call_at(
+        &self,
+        route: &Route,
+        (meeting, is_starting): (&Subject, bool),
+        (address, mut inbox): (Subject, Subscriber),
+    ) -> io::Result<Box<dyn Connection>> {
+        let nobody = match route.joins() {
+            true => format!("it admits nobody on `{meeting}`"),
+            false => format!("it has not come to `{meeting}`"),
+        };
+        let mut backoff = Backoff::new();
+        loop {
+            if self.is_connected() {
+                route.still_trying(&nobody);
+                self.post(meeting.clone(), Packet::Call, &address).await?;
+            } else {
+                absent(route, NOT_CONNECTED)?;
+            }
+            let mut pause = pin!(backoff.pause());
+            loop {
+                let message = tokio::select! {
+                    biased;
+                    message = inbox.next() => message.ok_or_else(closed)?,
+                    () = &mut pause => break,
+                };
+                match (packet::decode(&message), &message.reply) {
+                    (Some((Packet::Answer, [])), Some(peer)) => {
+                        let stream = nonce();
+                        self.post(peer.clone(), Packet::Confirm { stream }, &address).await?;
+                        let own = (address, inbox);
+                        return Ok(Box::new(NatsStream::new(&self.client, stream, own, peer)));
+                    }
+                    (Some((Packet::Answer, introduction)), Some(peer)) => {
+                        if let Some(connection) = self.call_door(route, peer, introduction).await? {
+                            return Ok(connection);
+                        }
+                    }
+                    _ if is_bounce(&message) && !is_starting => absent(route, &nobody)?,
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    /// Waits on `meeting` for the neighbour that leads.
+    pub(super) async fn wait_at(
+        self: &Arc<Self>,
+        route: &Route,
+        meeting: &Subject,
+        inbox: (Subject, Subscriber),
+    ) -> io::Result<Box<dyn Connection>> {
+        let mut answerer = Answerer::new(self, meeting, inbox).await?;
+        match self.is_connected() {
+            true => route.still_trying(format_args!("it has not come to `{meeting}`")),
+            false => absent(route, NOT_CONNECTED)?,
+        }
+        loop {
+            let message = match answerer.next().await.ok_or_else(closed)? {
+                Heard::Call(connection) => return Ok(connection),
+                Heard::Other(message) => message,
+            };
+            if let (Some((Packet::Confirm { stream }, _)), Some(peer)) =
+                (packet::decode(&message), &message.reply)
+            {
+                let own = (answerer.address, answerer.inbox);
+                return Ok(Box::new(NatsStream::new(&self.client, stream, own, peer)));
+            }
+        }
+    }
+
+    /// The members of an open family, who call on `joining`.
+    pub(super) async fn callers(self: &Arc<Self>, joining: &Subject) -> io::Result<Callers> {
+        let answerer = Answerer::new(self, joining, self.open_inbox().await?).await?;
+        self.check_subscription(joining).await?;
+        Ok(Box::pin(unfold(answerer, async |mut answerer| {
+            loop {
+                if let Heard::Call(connection) = answerer.next().await? {
+                    return Some(((connection, Identity::default()), answerer));
+                }
+            }
+        })))
+    }
+}
+
+struct Answerer {
+    node: Arc<Node>,
+    calls: Subscriber,
+    /// Apart from `calls`, so that a flood of those cannot crowd out what follows them.
+    address: Subject,
+    inbox: Subscriber,
+    door: Door,
+}
+
+enum Heard {
+    Call(Box<dyn Connection>),
+    Other(Box<Message>),
+}
+
+impl Answerer {
+    async fn new(
+        node: &Arc<Node>,
+        meeting: &Subject,
+        (address, inbox): (Subject, Subscriber),
+    ) -> io::Result<Self> {
+        let (calls, door) = (node.subscribe(meeting.clone()).await?, Door::open(&node.doors));
+        Ok(Self { node: node.clone(), calls, address, inbox, door })
+    }
+
+    /// Gives nothing once the client is closed.
+    async fn next(&mut self) -> Option<Heard> {
+        loop {
+            let message = tokio::select! {
+                biased;
+                circuit = self.door.calls.recv() => match circuit? {
+                    circuit if circuit.answer(Answer::Accepted, Urgency::Soon) => {
+                        return Some(Heard::Call(Box::new(circuit)));
+                    }
+                    _ => continue,
+                },
+                message = self.inbox.next() => message?,
+                message = self.calls.next() => message?,
+            };
+            match (packet::decode(&message), &message.reply) {
+                (Some((Packet::Call, _)), Some(caller)) => {
+                    let (node, own) = (&self.node, &self.node.introduction(&self.door));
+                    let _ =
+                        node.post_with(caller.clone(), Packet::Answer, own, &self.address).await;
+                }
+                (Some((Packet::Keep { .. }, _)), _) => self.node.keep_for_doors(&message).await,
+                _ => return Some(Heard::Other(Box::new(message))),
+            }
+        }
+    }
+}

@@ -1,0 +1,245 @@
+//! The task of one end of a trunk. It reads for all circuits, keeps time, and closes the trunk.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::task::coop::unconstrained;
+use tokio::time::{Sleep, sleep};
+
+use super::frame::{Breach, Frame};
+use super::receive::LIFETIME;
+use super::state::{End, Stage, State, Urgency};
+use super::{Incoming, OnCall, TICK, Trunk};
+use crate::error::ErrorKind;
+use crate::run::clock::Instant;
+use crate::transport::Cause;
+use crate::transport::answer::{Answer, Delay};
+use crate::transport::rendezvous::DELAY_NOTICE;
+use crate::wire::LINGER;
+
+/// How long a trunk is kept without a circuit.
+const IDLE: Duration = Duration::from_secs(5);
+/// How many reads the task does before others have a turn.
+const ROUNDS: usize = 16;
+
+pub(super) struct Task {
+    trunk: Arc<Trunk>,
+    on_call: Option<OnCall>,
+    calls: Vec<Incoming>,
+    started_at: Instant,
+    timer: Pin<Box<Sleep>>,
+    alarm: Alarm,
+    /// Whether the timer has the waker of the task, and need not be polled until it has passed.
+    is_timer_watched: bool,
+    /// Since when there has been no circuit, and the last call before that.
+    idle: Option<(Instant, u64)>,
+    /// When this end said goodbye.
+    left_at: Option<Instant>,
+    /// Whether the runs that are ready have had their turn to add to the next write.
+    has_waited: bool,
+}
+
+/// What the timer is set for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Alarm {
+    Tick,
+    IdleTimeout,
+    Nothing,
+}
+
+impl Task {
+    pub(super) fn new(trunk: Arc<Trunk>, on_call: Option<OnCall>) -> Self {
+        Self {
+            trunk,
+            on_call,
+            calls: Vec::new(),
+            started_at: Instant::now(),
+            timer: Box::pin(sleep(TICK)),
+            alarm: Alarm::Tick,
+            is_timer_watched: false,
+            idle: None,
+            left_at: None,
+            has_waited: false,
+        }
+    }
+
+    /// Returns whether the trunk has closed.
+    fn work(&mut self, state: &mut State, cx: &mut Context<'_>) -> bool {
+        state.task.clone_from(cx.waker());
+        if let Err(cause) = self.read(state, cx) {
+            state.finish(End::Lost(cause));
+            return true;
+        } else if state.end.is_some() && self.left_at.is_none() {
+            // The far end has said goodbye, and waits to hear that this has arrived.
+            state.carrier.iter_mut().for_each(|carrier| carrier.tick(cx));
+            return true;
+        } else if state.is_retired && state.circuits.is_empty() {
+            self.leave(state);
+        }
+        if state.is_send_due && !self.has_waited && state.circuits.len() > 1 {
+            // A task that another wakes may run next. One that wakes itself goes to the back.
+            self.has_waited = true;
+            cx.waker().wake_by_ref();
+        } else if state.is_send_due {
+            self.has_waited = false;
+            state.send_now();
+        } else {
+            state.wake_flushed();
+        }
+        self.keep_time(state, cx);
+        self.is_of_no_use(state)
+    }
+
+    fn read(&mut self, state: &mut State, cx: &mut Context<'_>) -> Result<(), Cause> {
+        for _ in 0..ROUNDS {
+            let Some(carrier) = &mut state.carrier else { return Ok(()) };
+            let Poll::Ready(result) = carrier.poll_receive(cx, &mut state.incoming) else {
+                return Ok(());
+            };
+            result?;
+            let is_out = carrier.outage().is_some();
+            state.receive(&self.trunk, &mut self.calls).map_err(|Breach(what)| {
+                let text = format!("it sent bad data on a kept connection: {what}");
+                Cause { kind: ErrorKind::Protocol, is_own: false, text }
+            })?;
+            state.is_ticking = true;
+            if is_out {
+                break;
+            }
+            state.quiet_ticks = 0;
+            if state.end.is_some() {
+                break;
+            }
+        }
+        cx.waker().wake_by_ref();
+        Ok(())
+    }
+
+    fn leave(&mut self, state: &mut State) {
+        if state.end.is_none() {
+            self.left_at = Some(Instant::now());
+            state.finish(End::Orderly);
+            state.say(&Frame::Goodbye, Urgency::Soon);
+        }
+    }
+
+    fn is_of_no_use(&self, state: &mut State) -> bool {
+        let Some(carrier) = &state.carrier else { return true };
+        if let Some(left_at) = self.left_at {
+            let is_done = state.unsent() == 0 && carrier.is_delivered();
+            return is_done || left_at.elapsed() > LINGER;
+        }
+        // If no call has reached the far end, each can go to another copy.
+        let is_unused = |from: u64| {
+            let is_lost = |stage| matches!(stage, Stage::Calling(start) if start >= from);
+            !state.is_callee && state.circuits.values().all(|slot| is_lost(slot.stage))
+        };
+        let has_calls = !state.circuits.is_empty();
+        let is_unused = carrier.undelivered_from().is_some_and(|from| has_calls && is_unused(from));
+        if is_unused {
+            state.finish(End::Orderly);
+        }
+        is_unused
+    }
+
+    fn keep_time(&mut self, state: &mut State, cx: &mut Context<'_>) {
+        loop {
+            if state.is_ticking && self.alarm != Alarm::Tick {
+                state.ticked_at = Instant::now();
+                self.set_alarm(Alarm::Tick, state.ticked_at + TICK);
+            }
+            if self.alarm == Alarm::Nothing || self.is_timer_watched && !self.timer.is_elapsed() {
+                return;
+            } else if Pin::new(&mut unconstrained(&mut self.timer)).poll(cx).is_pending() {
+                return self.is_timer_watched = true;
+            }
+            self.tick(state, cx);
+        }
+    }
+
+    fn set_alarm(&mut self, alarm: Alarm, at: Instant) {
+        (self.alarm, self.is_timer_watched) = (alarm, false);
+        self.timer.as_mut().reset(at);
+    }
+
+    fn tick(&mut self, state: &mut State, cx: &mut Context<'_>) {
+        let now = Instant::now();
+        (state.ticked_at, self.alarm) = (now, Alarm::Nothing);
+        tell_of_delays(state, now);
+        if state.is_callee && now > self.started_at + LIFETIME {
+            state.retire();
+        }
+        let idle = self.idle.filter(|&(_, last)| last == state.last).unwrap_or((now, state.last));
+        self.idle = state.circuits.is_empty().then_some(idle);
+        if self.idle.is_some_and(|(since, _)| now >= since + IDLE) {
+            self.leave(state);
+        }
+        state.send_now();
+        let Some(carrier) = &mut state.carrier else { return };
+        carrier.tick(cx);
+        let is_delivered = carrier.is_delivered();
+        let is_pending = !is_delivered || carrier.owes_confirmation();
+        state.quiet_ticks = if is_delivered { 0 } else { state.quiet_ticks.saturating_add(1) };
+        state.is_ticking =
+            is_pending || state.unsent() > 0 || !state.queued.is_empty() || self.left_at.is_some();
+        if !state.is_ticking {
+            state.shrink();
+            if let Some((since, _)) = self.idle {
+                self.set_alarm(Alarm::IdleTimeout, since + IDLE);
+            }
+        }
+    }
+}
+
+/// Says why calls in a server's backlog have no answer yet.
+fn tell_of_delays(state: &mut State, now: Instant) {
+    while let Some((_, circuit)) =
+        state.queued.pop_front_if(|(since, _)| now >= *since + DELAY_NOTICE)
+    {
+        let slot = state.circuits.get(&circuit).filter(|slot| !slot.is_hung_up);
+        let (delay, has_others) = match slot.map(|slot| slot.stage) {
+            Some(Stage::Queued { has_others }) => (Delay::Busy, has_others),
+            Some(Stage::Reserved) => (Delay::Taken, false),
+            _ => continue,
+        };
+        state.queue(&Frame::Answer { circuit, answer: Answer::NotYet(delay) }, &[]);
+        if has_others {
+            state.withdraw(circuit);
+        }
+    }
+}
+
+impl Future for Task {
+    type Output = ();
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        let this = self.get_mut();
+        let trunk = this.trunk.clone();
+        let mut state = trunk.state();
+        let has_closed = this.work(&mut state, cx);
+        let carrier = state.carrier.take_if(|_| has_closed);
+        drop((state, carrier));
+        if let Some(on_call) = &this.on_call {
+            this.calls.drain(..).for_each(on_call);
+        }
+        if has_closed { Poll::Ready(()) } else { Poll::Pending }
+    }
+}
+
+/// If the runtime shuts down, the runs that it drops can still write their aborts. The last circuit
+/// to go then says goodbye.
+impl Drop for Task {
+    fn drop(&mut self) {
+        let mut state = self.trunk.state();
+        state.task = std::task::Waker::noop().clone();
+        if state.end.is_none() {
+            let text = "the runtime that served its connection has shut down".to_owned();
+            state.finish(End::Lost(Cause { kind: ErrorKind::Cancelled, is_own: true, text }));
+        }
+        state.is_orphan = true;
+        state.send_now();
+        state.close_if_orphan();
+    }
+}

@@ -1,0 +1,156 @@
+//! Runs share kept connections, start without a round trip, and do not hold each other up.
+
+use std::future::{pending, poll_fn};
+use std::task::Poll;
+use std::time::Duration;
+
+use chorex::ErrorKind;
+use futures_util::future::join_all;
+use tokio::sync::oneshot;
+
+use crate::deploys::{ask, mirror_all};
+use crate::networks::*;
+use crate::outages::list;
+use crate::proxy::Way;
+use crate::setup::{End, Medium, Setup, assert_blames, assert_says};
+
+crate::on_media!(
+    [tcp: Tcp, #[cfg(feature = "tls")] tls: Tls, #[cfg(feature = "nats")] nats: Nats],
+    [
+        many_runs_take_one_connection,
+        the_first_message_needs_no_round_trip,
+        a_stalled_run_holds_up_no_other,
+        an_early_call_waits_for_the_next_server,
+        an_early_call_can_be_refused_or_given_up,
+        an_early_call_still_meets_the_same_protocol,
+    ]
+);
+
+async fn many_runs_take_one_connection(medium: Medium) {
+    let setup = Setup::new(medium, &[]).await;
+    let (asker, mirror, proxy) = setup.through_proxy(medium).await;
+    tokio::spawn(mirror_all(mirror.serve("mirror").await, 1000));
+    ask(&asker, 0).await;
+    join_all((0..200).map(|question| ask(&asker, question))).await;
+    // A slow machine may look like a frozen peer for a moment.
+    assert!(proxy.connections() < 10, "{}", proxy.connections());
+}
+
+async fn the_first_message_needs_no_round_trip(medium: Medium) {
+    let setup = Setup::new(medium, &[]).await;
+    let (asker, mirror, proxy) = setup.through_proxy(medium).await;
+    let mut server = mirror.serve("mirror").await;
+    for held in [None, Some(Way::Back)] {
+        proxy.set(|rules| rules.held = held);
+        // The caller hears nothing until the server has all of its messages.
+        let release = async { proxy.set(|rules| rules.held = None) };
+        let mirror = async { list::mirror(release).run_on(server.accept().await).await };
+        let asker = list::asker(["hi".to_owned()].into_iter()).run_on(asker.start_run());
+        assert_eq!(tokio::try_join!(asker, mirror).unwrap(), (1, vec!["hi".to_owned()]));
+    }
+}
+
+async fn a_stalled_run_holds_up_no_other(medium: Medium) {
+    let setup = Setup::new(medium, ECHO).await;
+    let (asker, mut server) = (setup.end("asker"), setup.end("mirror").serve("mirror").await);
+    let large = "x".repeat(8 << 20);
+    let upload = tokio::spawn(echo::asker(large.clone()).limits(PATIENT).run_on(asker.start_run()));
+    // It is polled until it has begun, and then not at all for a while.
+    let mut stalled = Box::pin(echo::mirror().limits(PATIENT).run_on(server.accept().await));
+    poll_fn(|cx| Poll::Ready(assert!(stalled.as_mut().poll(cx).is_pending()))).await;
+    tokio::spawn(mirror_all(server, 50));
+    for question in 0..50 {
+        ask(&asker, question).await;
+    }
+    assert!(!upload.is_finished());
+    stalled.await.unwrap();
+    assert!(upload.await.unwrap().unwrap() == large);
+}
+
+/// The first server has gone when the call arrives, so what was sent with it has to be sent again.
+async fn an_early_call_waits_for_the_next_server(medium: Medium) {
+    let setup = Setup::new(medium, &[]).await;
+    let (asker, mirror, proxy) = setup.through_proxy(medium).await;
+    let mut first = mirror.serve("mirror").await;
+    let answer = async { echo::mirror().run_on(first.accept().await).await.unwrap() };
+    tokio::join!(ask(&asker, 0), answer);
+    proxy.set(|rules| rules.held = Some(Way::Back));
+    drop(first);
+    let text = "x".repeat(100_000);
+    let run = tokio::spawn(echo::asker(text.clone()).run_on(asker.start_run()));
+    tokio::time::sleep(Duration::from_millis(100)).await;
+    proxy.set(|rules| rules.held = None);
+    mirror_all(mirror.serve("mirror").await, 1).await;
+    assert!(run.await.unwrap().unwrap() == text);
+}
+
+async fn an_early_call_can_be_refused_or_given_up(medium: Medium) {
+    let setup = Setup::new(medium, ECHO).await;
+    let (asker, mut server) = (setup.end("asker"), setup.end("mirror").serve("mirror").await);
+    let answer = async { echo::mirror().run_on(server.accept().await).await.unwrap() };
+    tokio::join!(ask(&asker, 0), answer);
+
+    let refuse = async { drop(server.accept().await) };
+    let (refused, ()) = tokio::join!(echo::asker(String::new()).run_on(asker.start_run()), refuse);
+    assert_says(&assert_blames(refused, ErrorKind::Refused, "mirror"), "dropped this run");
+
+    let unanswered = echo::asker(String::new()).limits(HASTY).run_on(asker.start_run()).await;
+    assert_says(&assert_blames(unanswered, ErrorKind::Unreachable, "mirror"), "within 300ms: ");
+    tokio::join!(mirror_all(server, 1), ask(&asker, 1));
+}
+
+async fn an_early_call_still_meets_the_same_protocol(medium: Medium) {
+    let setup = Setup::new(medium, ECHO).await;
+    let (asker, mut server) = (setup.end("asker"), setup.end("mirror").serve("mirror").await);
+    let answer = async { echo::mirror().run_on(server.accept().await).await.unwrap() };
+    tokio::join!(ask(&asker, 0), answer);
+
+    let (tell, mut told) = oneshot::channel();
+    let other = list::mirror(async { (tell.send(()), pending().await).1 });
+    let other = async { other.run_on(server.accept().await).await };
+    let (asker, other) = tokio::join!(echo::asker(String::new()).run_on(asker.start_run()), other);
+    assert_blames(asker, ErrorKind::Mismatch, "mirror");
+    assert_blames(other, ErrorKind::Mismatch, "asker");
+    assert!(told.try_recv().is_err());
+}
+
+/// The copy's NATS client goes with its runtime, so nothing tells the caller that its trunk is dead.
+#[cfg(feature = "nats")]
+#[tokio::test]
+async fn an_early_call_that_reached_nobody_goes_to_another_copy() {
+    let broker = crate::broker::Broker::start(&[]).unwrap();
+    let connect = async || End::Nats(crate::nats_only::connect(&broker).await);
+    let (asker, (stop, stopped)) = (connect().await, oneshot::channel::<()>());
+    let address = broker.address.clone();
+    let copy = std::thread::spawn(move || {
+        let runtime = new_runtime();
+        runtime.spawn(async {
+            let client = chorex::transport::async_nats::connect(address).await.unwrap();
+            let end = End::Nats(chorex::transport::Nats::new(client, "test"));
+            mirror_all(end.serve("mirror").await, 10).await;
+        });
+        runtime.block_on(stopped)
+    });
+    ask(&asker, 0).await;
+    drop(stop);
+    copy.join().unwrap().unwrap_err();
+    tokio::spawn(mirror_all(connect().await.serve("mirror").await, 1));
+    // The NATS server has to notice that the first copy is gone.
+    tokio::time::sleep(Duration::from_millis(500)).await;
+    ask(&asker, 1).await;
+}
+
+fn new_runtime() -> tokio::runtime::Runtime {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap()
+}
+
+#[test]
+fn a_transport_works_on_one_runtime_while_another_that_has_used_it_is_idle() {
+    let server = tokio::runtime::Runtime::new().unwrap();
+    let (mirror, asker, _) = server.block_on(crate::tcp_only::mirror_and_asker());
+    server.spawn(async { mirror_all(End::Tcp(mirror).serve("mirror").await, 10).await });
+    let (asker, runtimes) = (End::Tcp(asker), [new_runtime(), new_runtime()]);
+    for (question, runtime) in runtimes.iter().cycle().take(4).enumerate() {
+        runtime.block_on(crate::setup::unless_hung(ask(&asker, question)));
+    }
+}
