@@ -6,6 +6,9 @@ mod families;
 mod forms;
 mod knowledge;
 mod meaning;
+mod members;
+mod parts;
+mod procedures;
 mod scopes;
 
 use both::both;

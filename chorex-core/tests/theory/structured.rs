@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 
 use chorex_core::projection::structured::{
-    Action, Choice, Code, Local, Program, Statement, Step, project,
+    Action, Choice, Code, Local, Member, Program, Statement, Step, fork_on_members, project,
 };
 use chorex_core::symbols::Symbols;
 use chorex_core::{ProcessId, Symbol};
@@ -11,6 +11,8 @@ use chorex_core::{ProcessId, Symbol};
 use crate::property::{Draws, for_all};
 
 const PROCESSES: usize = 4;
+/// The place that is a family, in programs that have one. Three of its members are places too.
+const FAMILY: usize = 2;
 const PROCEDURES: usize = 2;
 /// A run that takes more steps than this is cut off, and its start is compared.
 const FUEL: usize = 300;
@@ -19,6 +21,7 @@ struct Writer<'a> {
     rng: &'a mut Draws,
     keys: Symbols,
     ids: usize,
+    has_family: bool,
 }
 
 impl Writer<'_> {
@@ -29,18 +32,33 @@ impl Writer<'_> {
         Action { id: self.ids, key, declares: self.rng.bool() && kind == "act" }
     }
 
-    fn process(&mut self) -> ProcessId {
-        ProcessId::new(self.rng.usize(..PROCESSES).min(self.rng.usize(..=PROCESSES)))
+    fn places(&self) -> usize {
+        if self.has_family { FAMILY + 4 } else { PROCESSES }
+    }
+
+    fn place(&mut self) -> ProcessId {
+        let places = self.places();
+        ProcessId::new(match self.has_family {
+            true => self.rng.usize(..places),
+            false => self.rng.usize(..places).min(self.rng.usize(..=places)),
+        })
+    }
+
+    fn program(&mut self, processes: usize, members: Vec<Member>) -> Program {
+        let procedures = (0..PROCEDURES).map(|_| self.block(2, 0, true)).collect();
+        Program { processes, members, procedures, main: self.block(0, 0, false) }
     }
 
     fn block(&mut self, depth: usize, loops: usize, in_procedure: bool) -> Vec<Statement> {
-        let mut block = Vec::new();
+        let (mut block, places) = (Vec::new(), self.places());
         for _ in 0..self.rng.usize(..4) {
-            let (from, procedure) = (self.process(), self.rng.usize(..PROCEDURES));
-            let to = ProcessId::new((from.index() + self.rng.usize(1..PROCESSES)) % PROCESSES);
+            let (from, procedure) = (self.place(), self.rng.usize(..PROCEDURES));
+            let to = ProcessId::new((from.index() + self.rng.usize(1..places)) % places);
             let label = ["A", "B"][self.rng.usize(..2)].to_owned();
             match self.rng.u8(..if depth < 4 { 10 } else { 4 }) {
                 0 | 1 => block.push(Statement::Act(from, self.action("act"))),
+                // A family can neither select nor choose.
+                2 | 4..=7 if self.has_family && from.index() == FAMILY => {}
                 2 => block.extend([
                     Statement::SendLabel { from, to, label: label.clone() },
                     Statement::ReceiveLabel { from, to, label },
@@ -124,9 +142,13 @@ fn call(mut procedure: usize, mut body: impl FnMut(usize) -> Result<(), Jump>) -
     Err(Jump::Halt)
 }
 
+/// For each place, the processes of a run that are at it.
+type Cast = [Vec<usize>];
+
 /// The sequential reading. It logs what each process does, with the outcome of each choice.
 struct Reading<'a> {
     program: &'a Program,
+    cast: &'a Cast,
     rng: Draws,
     fuel: usize,
     logs: Vec<Vec<(Symbol, usize)>>,
@@ -138,16 +160,16 @@ impl Reading<'_> {
         let program = self.program;
         block.iter().try_for_each(|statement| match statement {
             Statement::Act(at, action) => {
-                self.logs[at.index()].push((action.key, 0));
+                self.cast[at.index()].iter().for_each(|&at| self.logs[at].push((action.key, 0)));
                 Ok(())
             }
             Statement::SendLabel { .. } | Statement::ReceiveLabel { .. } => Ok(()),
             Statement::Choice(choice) => {
                 let branch = self.rng.usize(..choice.branches.len());
-                self.logs[choice.at.index()].push((choice.test.key, branch));
+                self.logs[self.cast[choice.at.index()][0]].push((choice.test.key, branch));
                 self.run(&choice.branches[branch].1)
             }
-            Statement::Block(body) => self.run(body),
+            Statement::Block(body) | Statement::Fork { body, .. } => self.run(body),
             Statement::Loop { count, body } => {
                 repeat(count.is_some(), || self.run(body), |level| level.checked_sub(1))
             }
@@ -162,11 +184,13 @@ impl Reading<'_> {
     }
 }
 
-type Labels = HashMap<(ProcessId, ProcessId), VecDeque<String>>;
+type Labels = HashMap<(usize, usize), VecDeque<String>>;
 
 /// One process, run from its start on the labels that it is known to be sent.
 struct Replay<'a> {
-    process: ProcessId,
+    program: &'a Program,
+    cast: &'a Cast,
+    process: usize,
     local: &'a Local,
     expected: &'a [(Symbol, usize)],
     done: usize,
@@ -189,20 +213,28 @@ impl Replay<'_> {
         code.iter().try_for_each(|step| match step {
             Step::Act(action) => self.act(action.key).map(drop),
             Step::Select { to, label } => {
-                self.outbox.entry((self.process, *to)).or_default().push_back(label.clone());
+                for &to in self.cast[to.index()].iter().filter(|&&to| to != self.process) {
+                    self.outbox.entry((self.process, to)).or_default().push_back(label.clone());
+                }
                 Ok(())
             }
             Step::Offer { from, arms } => {
                 let label = self
                     .inbox
-                    .entry((*from, self.process))
+                    .entry((self.cast[from.index()][0], self.process))
                     .or_default()
                     .pop_front()
                     .ok_or(Jump::Halt)?;
                 self.run(&arms.iter().find(|arm| arm.0 == label).expect("the label is offered").1)
             }
             Step::Choose { test, branches } => {
-                self.act(test.key).and_then(|branch| self.run(&branches[branch]))
+                let mut members =
+                    self.program.members.iter().zip(&self.cast[self.program.processes..]);
+                let branch = match members.find(|(member, _)| member.test == Some(*test)) {
+                    Some((_, at)) => usize::from(at[0] != self.process),
+                    None => self.act(test.key)?,
+                };
+                self.run(&branches[branch])
             }
             Step::Scope(body) => self.run(body),
             Step::Loop { depth, count, body } => {
@@ -223,16 +255,21 @@ impl Replay<'_> {
     }
 }
 
-fn compare(program: &Program, locals: &[Local], rng: Draws) {
-    let mut reading = Reading { program, rng, fuel: FUEL, logs: vec![Vec::new(); PROCESSES] };
+fn compare(program: &Program, cast: &Cast, locals: &[Local], rng: Draws) {
+    let own = locals.iter().zip(cast).flat_map(|(local, all)| all.iter().map(move |_| local));
+    let locals: Vec<&Local> = own.collect();
+    let logs = vec![Vec::new(); locals.len()];
+    let mut reading = Reading { program, cast, rng, fuel: FUEL, logs };
     let has_ended = matches!(reading.run(&program.main), Ok(()) | Err(Jump::Return));
     let mut sent = Labels::new();
     // Each pass lets every process get further, on what the others sent in the last.
     loop {
         let replays =
             locals.iter().zip(&reading.logs).enumerate().map(|(process, (local, expected))| {
-                let (process, inbox) = (ProcessId::new(process), sent.clone());
+                let inbox = sent.clone();
                 let mut replay = Replay {
+                    program,
+                    cast,
                     process,
                     local,
                     expected,
@@ -271,17 +308,42 @@ fn compare(program: &Program, locals: &[Local], rng: Draws) {
     }
 }
 
+/// Holds the projection of `forked` against the reading of `program`, in a run for each cast.
+fn check(program: &Program, forked: &Program, casts: &[Vec<Vec<usize>>]) {
+    let (locals, _) =
+        project(forked).unwrap_or_else(|hopeless| panic!("{hopeless:?} in {forked:?}"));
+    let outcome = std::panic::catch_unwind(|| {
+        for (cast, run) in casts.iter().zip(0..) {
+            compare(program, cast, &locals, Draws::seeded(run));
+        }
+    });
+    assert!(outcome.is_ok(), "{forked:?}\n{locals:?}");
+}
+
 #[test]
 fn each_process_does_its_part_of_the_sequential_reading() {
     for_all(400, |rng| {
-        let mut writer = Writer { rng, keys: Symbols::default(), ids: 0 };
-        let procedures = (0..PROCEDURES).map(|_| writer.block(2, 0, true)).collect();
-        let program = Program { processes: PROCESSES, procedures, main: writer.block(0, 0, false) };
-        let (locals, _) =
-            project(&program).unwrap_or_else(|hopeless| panic!("{hopeless:?} in {program:?}"));
-        let outcome = std::panic::catch_unwind(|| {
-            (0..4).for_each(|run| compare(&program, &locals, Draws::seeded(run)))
+        let mut writer = Writer { rng, keys: Symbols::default(), ids: 0, has_family: false };
+        let program = writer.program(PROCESSES, Vec::new());
+        check(&program, &program, &vec![(0..PROCESSES).map(|own| vec![own]).collect(); 4]);
+    });
+}
+
+#[test]
+fn each_member_does_its_part_of_the_sequential_reading() {
+    for_all(150, |rng| {
+        let mut writer = Writer { rng, keys: Symbols::default(), ids: 0, has_family: true };
+        // The first two members differ. The third may be either of them, or neither.
+        let members = [Some(FAMILY + 2), Some(FAMILY + 1), None].map(|other| Member {
+            family: ProcessId::new(FAMILY),
+            test: Some(writer.action(&format!("apart from {other:?}"))),
+            loops: 0,
+            apart_from: other.map(ProcessId::new).into_iter().collect(),
         });
-        assert!(outcome.is_ok(), "{program:?}\n{locals:?}");
+        let program = writer.program(FAMILY + 1, members.into());
+        let mut forked = program.clone();
+        fork_on_members(&mut forked).unwrap();
+        let cast = |third| vec![vec![0], vec![1], vec![2, 3, 4, 5], vec![2], vec![3], vec![third]];
+        check(&program, &forked, &[2, 3, 4, 4].map(cast));
     });
 }

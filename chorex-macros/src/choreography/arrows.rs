@@ -1,204 +1,235 @@
 //! Communications and selections: each becomes a piece of `network!` code at each of its ends.
 
-use chorex_core::ProcessId;
 use chorex_core::projection::structured::Statement as Global;
-use proc_macro2::TokenStream;
-use quote::{quote, quote_spanned};
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, quote, quote_spanned};
 use syn::{Expr, Ident, Type};
 
+use super::places::{Kind, Party};
 use super::resolve::Resolver;
-use super::syntax::{Interaction, PlacedExpr, PlacedPattern, Spread};
+use super::syntax::{Interaction, Place, PlacedExpr, PlacedPattern, Spread};
 use crate::tokens::{Extent, names, text};
 
 /// The two halves of interactions. In a multicom, all the sends come first.
 #[derive(Default)]
-pub struct Halves {
-    pub sends: Vec<Global>,
-    pub receives: Vec<Global>,
+struct Halves {
+    sends: Vec<Global>,
+    receives: Vec<Global>,
+    /// Who receives so far.
+    hearers: Vec<Party>,
+}
+
+/// A value on its way to one receiver.
+pub struct Arrow<'a> {
+    pub from: &'a Party,
+    pub to: &'a Party,
+    pub spread: &'a Spread,
+    pub ty: Option<&'a Type>,
+    /// How many receivers come before this one in its step.
+    pub position: usize,
+}
+
+/// The statements that send a value, and the expression that receives it.
+pub struct Route {
+    pub send: TokenStream,
+    pub receive: TokenStream,
 }
 
 impl Resolver<'_> {
     pub(super) fn interactions(&mut self, interactions: &[Interaction], out: &mut Vec<Global>) {
-        let (mut halves, mut heard, mut bound) = (Halves::default(), Vec::new(), Vec::new());
+        let (mut halves, mut bound) = (Halves::default(), Vec::new());
         for interaction in interactions {
-            let hearers: Vec<&Ident> = match interaction {
-                Interaction::Value { receivers, .. } => {
-                    receivers.iter().map(|receiver| &receiver.process).collect()
-                }
-                Interaction::Selection { to, .. } => to.iter().collect(),
-            };
-            for hearer in hearers {
-                if heard.contains(&hearer) {
-                    let message = format!(
-                        "`{hearer}` already receives in this step, and the receivers of one step \
-                         must differ\nhelp: move this message to a step of its own, or send both \
-                         values as one tuple"
-                    );
-                    self.errors.at(hearer.span(), message);
-                }
-                heard.push(hearer);
-            }
             match interaction {
                 Interaction::Selection { from, to, label } => {
-                    to.iter().for_each(|to| self.selection(from, to, label, &mut halves))
+                    let from = self.chooser(from);
+                    to.iter().for_each(|to| self.selection(from.as_ref(), to, label, &mut halves));
                 }
                 Interaction::Value { value, receivers, ty } => {
-                    let ty = self.message_type(value, ty.as_deref(), &receivers[0]);
-                    self.communication(value, receivers, ty.as_ref(), &mut halves);
-                    bound.extend(receivers.iter().map(|receiver| {
-                        (receiver, ty.clone().filter(|_| !self.gathers(value, receiver)))
-                    }));
+                    bound.extend(self.communication(value, receivers, ty.as_deref(), &mut halves));
                 }
             }
         }
-        bound.into_iter().for_each(|(receiver, ty)| {
-            self.declare(&receiver.process, &receiver.pattern, ty.as_ref())
-        });
+        for (party, receiver, ty) in bound {
+            self.visitor(&party).declare(&receiver.pattern, ty.as_ref());
+        }
         out.extend(halves.sends.into_iter().chain(halves.receives));
     }
 
-    fn selection(&mut self, from: &Ident, to: &Ident, label: &Ident, halves: &mut Halves) {
-        let (Some(sender), Some(receiver)) = (self.chooser(from), self.process(to)) else { return };
-        if sender == receiver {
-            return self.refuse_self(to);
+    fn hearer(&mut self, place: &Place, halves: &mut Halves) -> Option<Party> {
+        let party = self.party(place)?;
+        if halves.hearers.iter().any(|earlier| earlier.overlaps(&party)) {
+            let message = format!(
+                "`{}` already receives in this step, and the receivers of one step must \
+                 differ\nhelp: move this message to a step of its own, or send both values as one \
+                 tuple",
+                party.name()
+            );
+            self.errors.on(place, message);
         }
-        let (from, to, label) =
-            (ProcessId::new(sender), ProcessId::new(receiver), label.to_string());
+        halves.hearers.push(party.clone());
+        Some(party)
+    }
+
+    fn selection(&mut self, from: Option<&Party>, to: &Place, label: &Ident, halves: &mut Halves) {
+        let (Some(sender), Some(receiver)) = (from, self.hearer(to, halves)) else { return };
+        if sender.id == receiver.id {
+            return self.refuse_self(&receiver);
+        }
+        let (from, to, label) = (sender.id, receiver.id, label.to_string());
         halves.sends.push(Global::SendLabel { from, to, label: label.clone() });
         halves.receives.push(Global::ReceiveLabel { from, to, label });
     }
 
-    fn refuse_self(&mut self, process: &Ident) {
-        let help = match self.is_family(process) {
-            true => format!("write `{process}[+1].x` to pass values round the ring"),
-            false => format!("name another process, or write `{process}.{{ let x = ..; }}`"),
+    fn refuse_self(&mut self, party: &Party) {
+        let name = party.name();
+        let help = match party.kind {
+            Kind::Family => format!("write `{name}[+1].x` to pass values round the ring"),
+            _ => format!("name another process, or write `{name}.{{ let x = ..; }}`"),
         };
-        self.errors.at(process.span(), format!("`{process}` cannot send to itself\nhelp: {help}"));
+        self.errors.on(&party.written, format!("`{name}` cannot send to itself\nhelp: {help}"));
     }
 
     /// The type that is written, or else the one that a variable being sent was declared with.
     fn message_type(
         &mut self,
-        value: &PlacedExpr,
+        (from, value): (&Party, &Expr),
         written: Option<&Type>,
         receiver: &PlacedPattern,
     ) -> Option<Type> {
         let ty = written.cloned().or_else(|| {
-            self.declared_type(value).filter(|_| !matches!(receiver.spread, Spread::Each))
+            self.declared_type(from, value).filter(|_| !matches!(receiver.spread, Spread::Each))
         });
         if ty.is_none() {
             let message = format!(
                 "nothing states the type of this message\nhelp: write `{}.{}: T`",
-                receiver.process,
+                text::full(&receiver.place),
                 text::brief(&receiver.pattern)
             );
-            self.errors.at(
-                Extent { first: receiver.process.span(), ..Extent::of(&receiver.pattern) },
-                message,
-            );
+            let first = receiver.place.name.span();
+            self.errors.at(Extent { first, ..Extent::of(&receiver.pattern) }, message);
         }
         ty
     }
 
-    fn gathers(&self, value: &PlacedExpr, receiver: &PlacedPattern) -> bool {
-        self.is_family(&value.process)
-            && value.member.is_none()
-            && !self.is_family(&receiver.process)
-    }
-
-    pub(super) fn communication(
+    /// Gives the variables to declare once the whole step is over, with their types.
+    fn communication<'r>(
         &mut self,
         value: &PlacedExpr,
-        receivers: &[PlacedPattern],
-        ty: Option<&Type>,
+        receivers: &'r [PlacedPattern],
+        written: Option<&Type>,
         halves: &mut Halves,
-    ) {
-        let Some(sender) = self.process(&value.process) else { return };
-        self.inspect(sender, &value.expr);
-        let (expr, from, held) = (&value.expr, &value.process, names::local("value"));
-        let mut sends = TokenStream::new();
-        for (position, receiver) in receivers.iter().enumerate() {
-            let Some((send, receive)) = self.verbs(value, receiver, ty) else { continue };
-            let span = names::near(value.extent.last);
-            sends.extend(match (receivers.len(), position + 1 == receivers.len()) {
-                (1, _) => quote_spanned!(span=> #send(#expr);),
-                (_, false) => quote_spanned!(span=> #send(::core::clone::Clone::clone(&#held));),
-                (_, true) => quote_spanned!(span=> #send(#held);),
-            });
-            let (pattern, span) = (&receiver.pattern, names::near(receiver.process.span()));
-            halves.receives.extend(
-                self.process(&receiver.process).map(|at| {
-                    self.act(at, quote_spanned!(span=> let #pattern = #receive();), true)
-                }),
-            );
+    ) -> Vec<(Party, &'r PlacedPattern, Option<Type>)> {
+        let from = self.sender(&value.place);
+        let ty = match &from {
+            Some(from) => self.message_type((from, &value.expr), written, &receivers[0]),
+            None => written.cloned(),
+        };
+        from.iter().for_each(|from| self.inspect(from, &value.expr));
+        let (expr, held, span) =
+            (&value.expr, names::local("value"), names::near(value.extent.last));
+        let (mut sends, mut bound) = (TokenStream::new(), Vec::new());
+        for (number, receiver) in receivers.iter().enumerate() {
+            let (position, spread) = (halves.hearers.len(), &receiver.spread);
+            let Some(to) = self.hearer(&receiver.place, halves) else { continue };
+            let gathers = from.as_ref().is_some_and(|from| from.kind == Kind::Family)
+                && to.kind != Kind::Family;
+            bound.push((to.clone(), receiver, ty.clone().filter(|_| !gathers)));
+            let sent = match (receivers.len(), number + 1 == receivers.len()) {
+                (1, _) => expr.to_token_stream(),
+                (_, false) => quote_spanned!(span=> ::core::clone::Clone::clone(&#held)),
+                (_, true) => held.to_token_stream(),
+            };
+            let Some(from) = &from else { continue };
+            let arrow = Arrow { from, to: &to, spread, ty: ty.as_ref(), position };
+            let near = names::near(receiver.place.name.span());
+            let Some(Route { send, receive }) = self.route(&arrow, sent, [span, near]) else {
+                continue;
+            };
+            sends.extend(send);
+            let pattern = &receiver.pattern;
+            halves.receives.push(self.act(
+                &to,
+                quote_spanned!(near=> let #pattern = #receive;),
+                true,
+            ));
         }
         if receivers.len() > 1 {
-            let whole = if matches!(receivers[0].spread, Spread::Each) {
-                None
-            } else {
-                ty.map(|ty| quote!(: #ty))
-            };
-            sends = quote!({ let #held #whole = #expr; #sends });
+            let whole = ty.iter().filter(|_| !matches!(receivers[0].spread, Spread::Each));
+            sends = quote!({ let #held #(: #whole)* = #expr; #sends });
         }
-        if let Some(member) = &value.member {
-            sends = quote!(if #from.index() == #member { #sends });
-        }
-        halves.sends.push(self.act(sender, sends, false));
+        halves.sends.extend(from.map(|from| self.sending(&from, sends)));
+        bound
     }
 
-    /// The methods that the sender and the receiver call.
-    fn verbs(
+    /// The step in which `from` runs `sends`.
+    pub(super) fn sending(&mut self, from: &Party, sends: TokenStream) -> Global {
+        let code = match from.test().filter(|_| from.id.index() == from.definition) {
+            Some(test) => quote!(if #test { #sends }),
+            None => sends,
+        };
+        self.act(from, code, false)
+    }
+
+    /// `spans` are those for the code of the sender and of the receiver.
+    pub(super) fn route(
         &mut self,
-        value: &PlacedExpr,
-        receiver: &PlacedPattern,
-        ty: Option<&Type>,
-    ) -> Option<(TokenStream, TokenStream)> {
-        let (from, to) = (&value.process, &receiver.process);
-        let is_same = self.process(from)? == self.process(to)?;
+        arrow: &Arrow<'_>,
+        value: TokenStream,
+        spans: [Span; 2],
+    ) -> Option<Route> {
+        let Arrow { from, to, spread, ty, .. } = *arrow;
+        let (is_same, name) = (from.definition == to.definition, to.name());
+        ty.into_iter().for_each(|ty| self.require_stated(ty));
+        let (sender, receiver) = (&from.address, &to.address);
         let mut refuse = |message: String| {
-            self.errors.at(to.span(), message);
+            self.errors.on(&to.written, message);
             None
         };
-        let families = (self.module.is_family(from), self.module.is_family(to));
-        match (families, &value.member, &receiver.spread) {
-            ((true, true), None, Spread::Shift { is_forward, distance }) if is_same => {
-                let ahead = |is_forward: bool, distance: &Expr| match is_forward {
-                    true => quote!((#to.index() + (#distance)) % #to.len()),
-                    false => {
-                        quote!((#to.index() + #to.len() - (#distance) % #to.len()) % #to.len())
-                    }
+        let (send, receive) = match (from.kind, to.kind, spread) {
+            (Kind::Family, Kind::Family, Spread::Shift { is_forward, distance }) if is_same => {
+                let (own, size) = (quote!(#sender.index()), quote!(#sender.len()));
+                let ahead = |is_forward: bool| match is_forward {
+                    true => quote!((#own + (#distance)) % #size),
+                    false => quote!((#own + #size - (#distance) % #size) % #size),
                 };
-                let (next, previous) = (ahead(*is_forward, distance), ahead(!is_forward, distance));
-                Some((quote!(#to[#next].send::<#ty>), quote!(#to[#previous].recv::<#ty>)))
+                let (next, previous) = (ahead(*is_forward), ahead(!is_forward));
+                (quote!(#receiver[#next].send::<#ty>), quote!(#receiver[#previous].recv::<#ty>))
             }
-            _ if is_same => {
+            _ if from.id == to.id && from.kind == to.kind => {
                 self.refuse_self(to);
-                None
+                return None;
             }
-            (_, _, Spread::Shift { .. }) => refuse(format!(
-                "a shift goes from a family to itself, as in `{to}.x -> {to}[+1].y`"
-            )),
-            ((_, false), _, Spread::Each) | ((false, _), Some(_), _) => {
-                let single = if value.member.is_some() && !families.0 { from } else { to };
-                refuse(format!("`{single}` is a single process, not a family"))
+            (_, _, Spread::Shift { .. }) => {
+                return refuse(format!(
+                    "a shift goes from a family to itself, as in `{name}.x -> {name}[+1].y`"
+                ));
             }
-            ((true, true), None, _) => refuse(
-                "one family cannot send to another\nhelp: gather at a single process first"
-                    .to_owned(),
-            ),
-            ((from_family, to_family), member, spread) => {
-                let send = match (to_family, spread) {
-                    (false, _) => quote!(#to.send::<#ty>),
-                    (true, Spread::Each) => quote!(#to.scatter::<#ty>),
-                    (true, _) => quote!(#to.broadcast::<#ty>),
+            (_, Kind::Single | Kind::Member | Kind::Visited, Spread::Each) => {
+                return refuse(format!("`{name}` is a single process, not a family"));
+            }
+            (Kind::Family, Kind::Family, _) => {
+                return refuse(
+                    "one family cannot send to another\nhelp: gather at a single process first"
+                        .to_owned(),
+                );
+            }
+            _ if is_same && !self.are_apart(from, to) => {
+                return Some(self.within_family(arrow, &value, spans[0]));
+            }
+            (from_kind, to_kind, _) => {
+                let send = match (to_kind, spread) {
+                    (Kind::Family, Spread::Each) => quote!(#receiver.scatter::<#ty>),
+                    (Kind::Family, _) => quote!(#receiver.broadcast::<#ty>),
+                    _ => quote!(#receiver.send::<#ty>),
                 };
-                let receive = match member {
-                    Some(member) => quote!(#from[#member].recv::<#ty>),
-                    None if from_family => quote!(#from.gather::<#ty>),
-                    None => quote!(#from.recv::<#ty>),
-                };
-                Some((send, receive))
+                match from_kind {
+                    Kind::Family => (send, quote!(#sender.gather::<#ty>)),
+                    _ => (send, quote!(#sender.recv::<#ty>)),
+                }
             }
-        }
+        };
+        let (send, receive) =
+            (quote_spanned!(spans[0]=> #send(#value);), quote_spanned!(spans[1]=> #receive()));
+        Some(Route { send, receive })
     }
 }

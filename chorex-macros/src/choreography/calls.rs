@@ -1,118 +1,189 @@
-//! Procedures, their calls, and the results of a choreography.
-
-use std::collections::HashSet;
+//! Calls of a `def`. Each list of players for its roles gets a procedure of its own.
 
 use chorex_core::ProcessId;
-use chorex_core::graph::CallGraph;
-use chorex_core::projection::structured::{Action, Program, Statement as Global};
-use quote::{ToTokens, quote};
-use syn::{Ident, ReturnType, Type};
+use chorex_core::projection::structured::Statement as Global;
+use proc_macro2::TokenStream;
+use quote::{ToTokens, format_ident, quote};
+use syn::{GenericArgument, Ident, Type};
 
-use super::resolve::Resolver;
-use super::syntax::{PlacedExpr, Spread};
-use crate::tokens::Extent;
+use super::merging::Traits;
+use super::places::Party;
+use super::resolve::{Piece, Resolver};
+use super::results::CallSite;
+use super::survey::plain_name;
+use super::syntax::{Binding, Def, DefCall, Given, Place, Spread, same};
+use crate::tokens::{Errors, name_of, text, types};
 
-#[derive(Default)]
-pub struct Calls {
-    /// The procedure being resolved. `None` is the choreography's own body.
-    current: Option<usize>,
-    sites: Vec<Call>,
-    returns: Vec<Return>,
-    /// The names that have been reported as unknown.
-    pub unknown: HashSet<String>,
+/// The most procedures that the `def`s of a module may be compiled to.
+const MAX_INSTANCES: usize = 256;
+
+/// A `def`, with a process for each of its roles.
+pub struct Instance {
+    pub def: usize,
+    pub name: Ident,
+    /// Its name in its first call.
+    pub called_as: Ident,
+    /// The definition that plays each role.
+    players: Vec<usize>,
+    /// The types that its calls give.
+    pub types: Vec<GenericArgument>,
+    /// The turbofishes further out that give those their meaning. Each message has one type, so
+    /// calls that spell their types alike share a procedure only if this is the same too.
+    context: String,
+    /// The definition that has each parameter, once its body is resolved.
+    pub parameters: Vec<Option<usize>>,
+    /// The same for its results.
+    pub results: Vec<Option<usize>>,
 }
 
-struct Call {
-    caller: Option<usize>,
-    callee: usize,
-    is_tail: bool,
-    name: Ident,
+/// A call whose roles and arguments have been checked.
+pub struct Cast {
+    pub def: usize,
+    pub name: Ident,
+    /// The player of each role, and then each process that takes part under its own name.
+    pub players: Vec<Player>,
+    pub types: Vec<GenericArgument>,
 }
 
-struct Return {
-    within: Option<usize>,
-    at: Extent,
-    /// The processes that it gives a result.
-    given: Vec<usize>,
-}
-
-pub fn has_result(signature: &syn::Signature) -> bool {
-    match &signature.output {
-        ReturnType::Type(_, ty) => !matches!(&**ty, Type::Tuple(unit) if unit.elems.is_empty()),
-        ReturnType::Default => false,
-    }
-}
-
-/// Whether control can run off the end of `block`. Notes in `left` each loop that it breaks.
-pub fn falls_through(block: &[Global], left: &mut Vec<bool>, failures: &HashSet<usize>) -> bool {
-    block.iter().all(|statement| match statement {
-        Global::Act(_, action) => !failures.contains(&action.id),
-        Global::Block(body) => falls_through(body, left, failures),
-        Global::Choice(choice) => {
-            choice.branches.iter().filter(|(_, body)| falls_through(body, left, failures)).count()
-                > 0
-        }
-        Global::Loop { count, body } => {
-            left.push(count.is_some());
-            falls_through(body, left, failures);
-            left.pop() == Some(true)
-        }
-        Global::Break(level) => {
-            let depth = left.len() - 1 - level;
-            left[depth] = true;
-            false
-        }
-        Global::Continue(_) | Global::Return(_) => false,
-        Global::Call { is_tail, .. } => !is_tail,
-        _ => true,
-    })
+pub struct Player {
+    /// Its name in the `def`.
+    pub role: Ident,
+    pub party: Party,
+    pub arguments: Vec<TokenStream>,
+    pub result: Option<Type>,
 }
 
 impl Resolver<'_> {
-    /// Starts on the body of a procedure, which sees only its parameters, or on the main one.
-    pub(super) fn enter(&mut self, procedure: Option<usize>) {
-        self.calls.current = procedure;
+    /// The procedure for `def` with these players. Its body is resolved later.
+    pub(super) fn instance(
+        &mut self,
+        (def, called_as): (usize, &Ident),
+        players: Vec<usize>,
+        types: Vec<GenericArgument>,
+    ) -> Option<usize> {
+        let spelling = |types: &[GenericArgument]| text::full(&quote!(#(#types),*));
+        let caller = self.current.map(|current| &self.instances[current]).filter(|caller| {
+            !types::mentioned(&self.defs[caller.def].generics, &quote!(#(#types)*)).is_empty()
+        });
+        let context = match caller {
+            Some(caller) if self.survey.calls.is_recursive(caller.def, def) => {
+                caller.context.clone()
+            }
+            Some(caller) => format!("{} {}", caller.context, spelling(&types)),
+            None => spelling(&types),
+        };
+        let is_same = |known: &Instance| {
+            (known.def, &known.players, &known.context) == (def, &players, &context)
+                && spelling(&known.types) == spelling(&types)
+        };
+        if let Some(known) = self.instances.iter().position(is_same) {
+            return Some(known);
+        }
+        let (number, own) = (self.instances.len(), &self.defs[def].name);
+        let is_plain = players.is_empty() && types.is_empty();
+        if !is_plain && number >= self.defs.len() + MAX_INSTANCES {
+            let message = format!(
+                "a `def` is compiled once for each list of players, and this module has more than \
+                 {MAX_INSTANCES} such lists\nhelp: give `{own}` fewer roles"
+            );
+            self.errors.at(own.span(), message);
+            return None;
+        }
+        let name = match is_plain {
+            true => own.clone(),
+            false => format_ident!("__{}{number}", name_of(own), span = own.span()),
+        };
+        let (parameters, results, called_as) = (Vec::new(), Vec::new(), called_as.clone());
+        self.instances.push(Instance {
+            def,
+            name,
+            called_as,
+            players,
+            types,
+            context,
+            parameters,
+            results,
+        });
+        Some(number)
+    }
+
+    /// The body of a procedure, which sees only its parameters.
+    pub(super) fn procedure(&mut self, instance: usize) -> Vec<Global> {
+        let def = &self.defs[self.instances[instance].def];
+        self.current = Some(instance);
         self.variables.0.clear();
-        let Some(index) = procedure else { return };
-        let procedures = self.procedures;
-        let name = &procedures[index].name;
-        if procedures[..index].iter().any(|earlier| earlier.name == *name)
+        let players = self.instances[instance].players.iter().zip(&def.roles);
+        self.aliases = players.map(|(&player, role)| self.whole(player, role)).collect();
+        for (parameter, ty) in &def.parameters {
+            let party = self.named(&parameter.place.name);
+            party.iter().for_each(|at| self.visitor(at).declare(&parameter.pattern, Some(ty)));
+            self.instances[instance].parameters.push(party.map(|at| at.definition));
+        }
+        let results = def.results.iter().map(|(name, _)| Some(self.named(name)?.definition));
+        self.instances[instance].results = results.collect();
+        let body = self.block(&def.body, true);
+        (self.current, self.aliases) = (None, Vec::new());
+        self.variables.0.clear();
+        body
+    }
+
+    /// The `def` that is being resolved.
+    pub(super) fn current_def(&self) -> Option<usize> {
+        self.current.map(|instance| self.instances[instance].def)
+    }
+
+    /// Checks what the head of a `def` says, whoever calls it.
+    pub(super) fn check_signature(&mut self, def: usize) {
+        let Def { name, roles, parameters, results, .. } = &self.defs[def];
+        if self.defs[..def].iter().any(|earlier| earlier.name == *name)
             || self.module.find(&name.to_string()).is_some()
         {
-            self.errors.at(
-                name.span(),
-                format!("there is already a procedure or a process named `{name}`"),
-            );
+            let message = format!("there is already a procedure or a process named `{name}`");
+            self.errors.at(name.span(), message);
         }
-        for (parameter, ty) in &procedures[index].parameters {
-            if !matches!(parameter.spread, Spread::Plain) {
-                self.errors.at(parameter.process.span(), "a parameter is written `p.x: T`");
+        for (position, role) in roles.iter().enumerate() {
+            if roles[..position].iter().any(|other| same(other, role))
+                || self.module.is_family(role)
+            {
+                let message = format!(
+                    "there is already a role or a family named `{role}`: choose another name"
+                );
+                self.errors.at(role.span(), message);
             }
-            self.declare(&parameter.process, &parameter.pattern, Some(ty));
+        }
+        let places =
+            parameters.iter().map(|of| &of.0.place.name).chain(results.iter().map(|of| &of.0));
+        for place in places.filter(|place| !roles.iter().any(|role| same(role, place))) {
+            if self.module.find(&name_of(place)).is_none() {
+                self.refuse_unknown(place, true);
+            }
+        }
+        for (parameter, _) in parameters {
+            if parameter.place.index.is_some() {
+                let message = format!(
+                    "a parameter cannot be at one member\nhelp: give it a role, as in `def \
+                     {name}<role member>(member.x: T)`, and pass `{}.e`",
+                    text::full(&parameter.place)
+                );
+                self.errors.on(&parameter.place, message);
+            } else if !matches!(parameter.spread, Spread::Plain) {
+                self.errors.on(&parameter.place, "a parameter is written `p.x: T`");
+            }
+        }
+        for (position, (place, _)) in results.iter().enumerate() {
+            if results[..position].iter().any(|earlier| same(&earlier.0, place)) {
+                let message = format!(
+                    "`{place}` already has a result here\nhelp: give it one tuple, `{place}.(T, U)`"
+                );
+                self.errors.at(place.span(), message);
+            }
         }
     }
 
-    /// The process of a value that stays where it is.
-    fn stationary(&mut self, value: &PlacedExpr) -> Option<usize> {
-        let at = self.process(&value.process)?;
-        if let Some(member) = &value.member {
-            self.errors.on(
-                member,
-                format!("every member has its own value here: write just `{}.`", value.process),
-            );
-        }
-        self.inspect(at, &value.expr);
-        Some(at)
-    }
-
-    pub(super) fn call(
-        &mut self,
-        name: &Ident,
-        values: &[PlacedExpr],
-        is_tail: bool,
-    ) -> Option<Global> {
-        let procedures = self.procedures;
-        let Some(callee) = procedures.iter().position(|procedure| procedure.name == *name) else {
+    /// Finds out who takes part in `call`, and with which arguments.
+    pub(super) fn cast(&mut self, call: &DefCall, bindings: &[Binding]) -> Option<Cast> {
+        let DefCall { name, arguments, .. } = call;
+        let Some(index) = self.defs.iter().position(|def| def.name == *name) else {
             let message = format!(
                 "there is no procedure named `{name}`\nhelp: declare it with `def {name}(..) {{ \
                  .. }}`, or call a Rust function at a process: `p.{{ {name}(..); }}`"
@@ -120,203 +191,181 @@ impl Resolver<'_> {
             self.errors.at(name.span(), message);
             return None;
         };
-        let parameters = &procedures[callee].parameters;
-        if parameters.len() != values.len() {
-            self.errors.at(
-                name.span(),
-                format!(
-                    "`{name}` has {} parameters, and this call gives {}",
-                    parameters.len(),
-                    values.len()
-                ),
-            );
+        let def = &self.defs[index];
+        if def.parameters.len() != arguments.len() {
+            let (expected, given) = (def.parameters.len(), arguments.len());
+            let message =
+                format!("`{name}` has {expected} parameters, and this call gives {given}");
+            self.errors.at(name.span(), message);
+            return None;
         }
-        let mut by_process = vec![Vec::new(); self.module.definitions.len()];
-        for ((parameter, _), value) in parameters.iter().zip(values) {
-            let (Some(at), Some(home)) = (self.stationary(value), self.process(&parameter.process))
-            else {
-                continue;
-            };
-            if at != home {
-                let (there, here) = (&value.process, &parameter.process);
+        let types = self.given_types(index, call, bindings)?;
+        let mut players = self.players(index, call, bindings)?;
+        let mut is_right = true;
+        for ((parameter, _), value) in def.parameters.iter().zip(arguments) {
+            let at = self.party(&value.place)?;
+            let home =
+                players.iter_mut().find(|player| same(&player.role, &parameter.place.name))?;
+            self.inspect(&at, &value.expr);
+            home.arguments.push(value.expr.to_token_stream());
+            if at.id != home.party.id {
+                let (there, here) = (at.name(), home.party.name());
+                let help = match at.is_one_member() && at.overlaps(&home.party) {
+                    true => format!("every member has its own value here: write just `{here}.`"),
+                    false => format!("send it first, with `{there}.(..) -> {here}.x: T;`"),
+                };
                 let message = format!(
-                    "this argument is at `{there}`, but its parameter is at `{here}`\nhelp: send \
-                     it first, with `{there}.(..) -> {here}.x: T;`"
+                    "this argument is at `{there}`, but its parameter is at `{here}`\nhelp: {help}"
                 );
                 self.errors.at(value.extent, message);
+                is_right = false;
             }
-            by_process[home].push(&value.expr);
         }
-        let given = by_process.into_iter().enumerate().filter(|(_, exprs)| !exprs.is_empty());
-        let arguments = given
-            .map(|(at, exprs)| (ProcessId::new(at), self.action(at, quote!(#(#exprs),*), false)))
-            .collect();
-        self.calls.sites.push(Call {
-            caller: self.calls.current,
-            callee,
-            is_tail,
-            name: name.clone(),
-        });
-        Some(Global::Call { procedure: callee, arguments, is_tail })
+        is_right.then(|| Cast { def: index, name: name.clone(), players, types })
     }
 
-    /// Whether `block` so far ends with a call that nothing follows.
-    pub(super) fn ends_in_tail_call(block: &[Global]) -> bool {
-        matches!(block.last(), Some(Global::Call { is_tail: true, .. }))
-    }
-
-    pub(super) fn results(&mut self, at: Extent, values: &[PlacedExpr]) -> Global {
-        let mut results: Vec<(ProcessId, Action)> = Vec::new();
-        for value in values {
-            let Some(process) = self.stationary(value) else { continue };
-            let name = &value.process;
-            if results.iter().any(|result| result.0.index() == process) {
-                self.errors.at(
-                    value.extent,
-                    format!(
-                        "`{name}` already has a result here\nhelp: return one tuple, `{name}.(a, \
-                         b)`"
-                    ),
-                );
-            } else if !has_result(&self.module.definitions[process].function.sig) {
-                self.errors.at(
-                    value.extent,
-                    format!(
-                        "`{name}` is declared without a result\nhelp: write `async fn {name}(..) \
-                         -> T;`"
-                    ),
-                );
-            }
-            results.push((
-                ProcessId::new(process),
-                self.action(process, value.expr.to_token_stream(), false),
-            ));
+    fn players(&mut self, callee: usize, call: &DefCall, bound: &[Binding]) -> Option<Vec<Player>> {
+        let (def, name) = (&self.defs[callee], &call.name);
+        let mut cast: Vec<(Ident, Party)> = Vec::new();
+        for (position, role) in def.roles.iter().enumerate() {
+            let place = self.player_of(def, position, call, bound)?;
+            cast.push((role.clone(), self.party(&place)?));
         }
-        let given = results.iter().map(|result| result.0.index()).collect();
-        self.calls.returns.push(Return { within: self.calls.current, at, given });
-        Global::Return(results)
-    }
-
-    /// The graph of those calls between procedures that are `wanted`.
-    fn call_graph(&self, wanted: fn(&Call) -> bool) -> CallGraph {
-        let calls = self.calls.sites.iter().filter(|call| wanted(call));
-        CallGraph::new(
-            self.procedures.len(),
-            calls.filter_map(|call| Some((call.caller?, call.callee))),
-        )
-    }
-
-    /// Gives the procedures that end the whole choreography with its results.
-    pub(super) fn check_calls_and_results(&mut self, program: &Program) -> Vec<bool> {
-        let (count, calls) = (self.procedures.len(), &self.calls);
-        let graph = self.call_graph(|_| true);
-        let leads_to: Vec<Vec<bool>> = (0..count).map(|start| graph.reached_from(start)).collect();
-        let gives_results = |procedure| {
-            calls
-                .returns
-                .iter()
-                .any(|exit| exit.within == Some(procedure) && !exit.given.is_empty())
-        };
-        let is_final: Vec<bool> = (0..count)
-            .map(|start| {
-                (0..count)
-                    .any(|other| (other == start || leads_to[start][other]) && gives_results(other))
-            })
-            .collect();
-        let is_called = |procedure: usize| {
-            let mut from_main = calls.sites.iter().filter(|call| call.caller.is_none());
-            from_main.any(|call| call.callee == procedure || leads_to[call.callee][procedure])
-        };
-        let uncalled = (0..count).filter(|&procedure| !is_called(procedure));
-        self.unreached.extend(uncalled.map(|procedure| self.procedures[procedure].name.span()));
-        for Call { caller, callee, name, .. } in calls.sites.iter().filter(|call| !call.is_tail) {
-            let reason = match caller {
-                Some(caller) if graph.is_recursive(*caller, *callee) => {
-                    "is recursive, and the check cannot count unfinished calls"
-                }
-                _ if is_final[*callee] => "returns the results of the whole choreography",
-                _ => continue,
+        for process in &self.survey.outlines[callee].processes {
+            let definition = self.module.find(process)?;
+            let mut own = self.module.definitions[definition].function.sig.ident.clone();
+            own.set_span(name.span());
+            self.outside_visits(definition, name.span().into(), &format!("`{name}`"))?;
+            cast.push((own.clone(), self.whole(definition, &own)));
+        }
+        for (position, (role, party)) in cast.iter().enumerate().take(def.roles.len()) {
+            let mut later = cast.iter().enumerate().skip(position + 1);
+            let Some((clash, (other, _))) = later.find(|other| other.1.1.overlaps(party)) else {
+                continue;
             };
+            let message = match clash < def.roles.len() {
+                true => format!(
+                    "`{}` would play both `{role}` and `{other}` in `{name}`\nhelp: give each role \
+                     to a process of its own",
+                    party.name()
+                ),
+                false => format!(
+                    "`{}` cannot play `{role}`, as `{name}` already has steps at `{other}`\nhelp: \
+                     give the role to another process, or make `{other}` a role of `{name}` too",
+                    party.name()
+                ),
+            };
+            self.errors.on(&party.written, message);
+            return None;
+        }
+        let player = |(role, party): (Ident, Party)| {
+            let result =
+                def.results.iter().find(|result| same(&result.0, &role)).map(|of| of.1.clone());
+            Player { role, party, arguments: Vec::new(), result }
+        };
+        Some(cast.into_iter().map(player).collect())
+    }
+
+    /// Who plays a role, going by the turbofish, or else by an argument or a result at that role.
+    fn player_of(
+        &mut self,
+        def: &Def,
+        position: usize,
+        call: &DefCall,
+        bindings: &[Binding],
+    ) -> Option<Place> {
+        let role = &def.roles[position];
+        match call.turbofish.get(position) {
+            Some(Given::Member(member)) => return Some(member.clone()),
+            Some(Given::Other(given))
+                if !matches!(**given, GenericArgument::Type(Type::Infer(_))) =>
+            {
+                if plain_name(given).is_none() {
+                    self.errors.on(given, format!("expected the process that plays `{role}`"));
+                }
+                return plain_name(given).map(|name| name.clone().into());
+            }
+            _ => {}
+        }
+        let arguments = def.parameters.iter().zip(&call.arguments);
+        let arguments =
+            arguments.map(|((parameter, _), value)| (&parameter.place.name, &value.place));
+        let results =
+            def.results.iter().zip(bindings).filter(|_| def.results.len() == bindings.len());
+        let results = results.map(|((name, _), binding)| (name, &binding.place));
+        let found = arguments.chain(results).find(|pair| same(pair.0, role));
+        if found.is_none() {
+            let roles: Vec<String> = def.roles.iter().map(Ident::to_string).collect();
             let message = format!(
-                "nothing may follow this call: `{name}` {reason}\nhelp: make it the last step, or \
-                 put `return;` after it, and pass what is left to do as arguments"
+                "nothing says who plays `{role}`\nhelp: name a process for each role: \
+                 `{}::<{}>(..)`",
+                def.name,
+                roles.join(", ")
             );
-            self.errors.at(name.span(), message);
+            self.errors.at(call.name.span(), message);
         }
-        if self.errors.is_empty() {
-            self.check_results(program, &is_final);
-        }
-        is_final
+        found.map(|pair| pair.1.clone())
     }
 
-    /// Whether a call of `procedure` can come to an end.
-    fn may_return(&self, program: &Program, procedure: usize) -> bool {
-        let reached = self.call_graph(|call| call.is_tail).reached_from(procedure);
-        (0..reached.len()).filter(|&other| other == procedure || reached[other]).any(|other| {
-            falls_through(&program.procedures[other], &mut Vec::new(), &self.failures)
-                || self.calls.returns.iter().any(|exit| exit.within == Some(other))
-        })
+    /// Whether the call has to run as a module of its own. The check counts no unfinished calls,
+    /// and a procedure cannot be told which member to talk to.
+    pub(super) fn needs_module(&self, cast: &Cast, is_tail: bool) -> bool {
+        let goes_round = self.current_def().is_some_and(|caller| {
+            is_tail
+                && self.stands_for == Some(cast.def)
+                && self.survey.calls.is_recursive(caller, cast.def)
+                && !self.survey.outlines[caller].is_awaited
+        });
+        cast.players.iter().any(|player| player.party.is_one_member())
+            || self.survey.outlines[cast.def].nests && !goes_round
     }
 
-    fn check_results(&mut self, program: &Program, is_final: &[bool]) {
-        let definitions = self.module.definitions.iter().enumerate();
-        let expecting: Vec<_> =
-            definitions.filter(|(_, definition)| has_result(&definition.function.sig)).collect();
-        let ends_all = |within: Option<usize>| within.is_none_or(|procedure| is_final[procedure]);
-        for call in self
-            .calls
-            .sites
-            .iter()
-            .filter(|call| call.is_tail && ends_all(call.caller) && !is_final[call.callee])
-        {
-            if let (Some((_, first)), true) =
-                (expecting.first(), self.may_return(program, call.callee))
-            {
-                let message = format!(
-                    "the choreography ends when this call does, without a result for `{0}`\nhelp: \
-                     add `return {0}.(..);` after the call, or inside `{1}`",
-                    first.name, call.name
-                );
-                self.errors.at(call.name.span(), message);
+    /// A call of a procedure. Each of `bindings` goes with the player at the same position.
+    pub(super) fn call(
+        &mut self,
+        cast: Cast,
+        bindings: Vec<Option<TokenStream>>,
+        is_tail: bool,
+    ) -> Option<Global> {
+        let def = &self.defs[cast.def];
+        let roles = cast.players.iter().take(def.roles.len());
+        let roles = roles.map(|player| player.party.definition).collect();
+        let given = &cast.types;
+        self.note_types(&Traits::of(None, &quote!(#(#given)*)));
+        let procedure = self.instance((cast.def, &cast.name), roles, cast.types)?;
+        let mut arguments: Vec<(ProcessId, _)> = Vec::new();
+        for (Player { party, arguments: given, .. }, binding) in cast.players.iter().zip(bindings) {
+            if given.is_empty() && binding.is_none() {
+                continue;
             }
+            let given = self.with_real_names(Some(party.definition), quote!(#(#given),*));
+            let declares = binding.is_some();
+            let mut traits = Traits::of(Some(party.definition), &quote!(#binding #given));
+            // Later steps may decide the type of the result.
+            traits.is_unique |= declares && !def.generics.params.is_empty();
+            let action = self.piece(traits, Piece::Call { binding, arguments: given }, declares);
+            arguments.push((party.id, action));
         }
-        for exit in self.calls.returns.iter().filter(|exit| ends_all(exit.within)) {
-            if let Some((_, definition)) =
-                expecting.iter().find(|(process, _)| !exit.given.contains(process))
-            {
-                let name = &definition.name;
-                self.errors.at(
-                    exit.at,
-                    format!(
-                        "this `return` gives `{name}` no result\nhelp: add `{name}.(..)` to it, \
-                         after a comma"
-                    ),
-                );
-            }
-        }
-        let bodies =
-            program.procedures.iter().enumerate().filter(|(procedure, _)| is_final[*procedure]);
-        for (body, within) in
-            bodies.map(|(procedure, body)| (body, Some(procedure))).chain([(&program.main, None)])
-        {
-            if let (Some((_, first)), true) =
-                (expecting.first(), falls_through(body, &mut Vec::new(), &self.failures))
-            {
-                let values: Vec<String> = expecting
-                    .iter()
-                    .map(|(_, definition)| format!("{}.(..)", definition.name))
-                    .collect();
-                let whole = within.map_or_else(
-                    || "the choreography".to_owned(),
-                    |procedure| format!("`{}`", self.procedures[procedure].name),
-                );
-                let message = format!(
-                    "{whole} can end without a result for `{}`\nhelp: end it with `return {};`",
-                    first.name,
-                    values.join(", ")
-                );
-                self.errors.on(&first.function.sig.output, message);
-            }
+        self.calls.push(CallSite {
+            caller: self.current,
+            callee: procedure,
+            is_tail,
+            name: cast.name,
+        });
+        Some(Global::Call { procedure, arguments, is_tail })
+    }
+}
+
+/// Refuses a `static` in a `def` that is compiled more than once, given how often each is.
+pub fn refuse_copied_statics(defs: &[Def], copies: &[usize], errors: &mut Errors) {
+    for (def, _) in defs.iter().zip(copies).filter(|(_, copies)| **copies > 1) {
+        if types::words(&def.text).contains("static") {
+            let message = format!(
+                "`{}` is compiled once for each list of players, and each copy would have its \
+                 `static` to itself\nhelp: move the `static` to the top of the module",
+                def.name
+            );
+            errors.at(def.name.span(), message);
         }
     }
 }

@@ -1,27 +1,35 @@
 //! Conditionals and loops: who decides, and the test that it compiles.
 
-use chorex_core::ProcessId;
 use chorex_core::projection::structured::{Choice, Statement as Global};
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
-use syn::{Expr, Pat};
+use syn::{Expr, Ident, Pat};
 
-use super::arrows::Halves;
+use super::arrows::{Arrow, Route};
 use super::merging::Traits;
+use super::places::{Kind, Party};
 use super::resolve::{Decision, Form, Piece, Resolver};
-use super::syntax::{Arm, Condition, LoopHead, PlacedExpr, PlacedPattern, Spread, Statement};
+use super::syntax::{Arm, Condition, LoopHead, PlacedExpr, Spread, Statement};
 use crate::tokens::{Extent, name_of, names, text, types};
+
+/// Who decides, where the source says so, and how.
+type Test = (Party, Extent, Form);
 
 impl Resolver<'_> {
     /// The process at which `value` decides something.
-    fn decider(&mut self, value: &PlacedExpr) -> Option<usize> {
-        let at = self.chooser(&value.process)?;
-        if let Some(member) = &value.member {
-            self.errors
-                .on(member, format!("`{}` is a single process, not a family", value.process));
-        }
-        self.inspect(at, &value.expr);
+    fn decider(&mut self, value: &PlacedExpr) -> Option<Party> {
+        let at = self.chooser(&value.place)?;
+        self.inspect(&at, &value.expr);
         Some(at)
+    }
+
+    /// The tokens of `expr` at `party`, as they can stand before a `{`.
+    fn operand(&self, party: &Party, expr: &Expr) -> TokenStream {
+        let mut around: syn::ExprWhile = syn::parse_quote!(while true {});
+        *around.cond = expr.clone();
+        let mut tokens: Vec<_> = around.into_token_stream().into_iter().skip(1).collect();
+        tokens.pop();
+        self.with_real_names(Some(party.definition), TokenStream::from_iter(tokens))
     }
 
     /// Puts what must happen before the test in `out`.
@@ -29,35 +37,33 @@ impl Resolver<'_> {
         &mut self,
         condition: &Condition,
         out: &mut Vec<Global>,
-    ) -> Option<(usize, Extent, Form)> {
+    ) -> Option<Test> {
         match condition {
             Condition::Local(pattern, value) => {
-                let (at, expr) = (self.decider(value)?, operand(&value.expr));
+                let at = self.decider(value)?;
+                let expr = self.operand(&at, &value.expr);
                 let Some(pattern) = pattern else {
                     return Some((at, value.extent, Form::If(expr)));
                 };
-                self.visitor(at).declare(pattern, None);
-                Some((
-                    at,
-                    value.extent,
-                    Form::IfLet(quote!(let #pattern = #expr), value.process.span()),
-                ))
+                self.visitor(&at).declare(pattern, None);
+                let form = Form::IfLet(quote!(let #pattern = #expr), value.extent.first);
+                Some((at, value.extent, form))
             }
             Condition::Compare(own, operator, other) => {
-                let (at, extent) =
-                    (self.decider(own)?, Extent { first: own.extent.first, ..other.extent });
-                let mut theirs = other.expr.to_token_stream();
-                if self.decider(other)? != at {
-                    theirs = self.fetch(own, other, extent, out)?;
-                }
-                let mine = &own.expr;
+                let (at, from) = (self.decider(own)?, self.decider(other)?);
+                let extent = Extent { first: own.extent.first, ..other.extent };
+                let theirs = match from.id == at.id {
+                    true => other.expr.to_token_stream(),
+                    false => self.fetch((&at, own), (&from, other), extent, out)?,
+                };
                 let test = Expr::Binary(syn::ExprBinary {
                     attrs: Vec::new(),
-                    left: mine.clone(),
+                    left: own.expr.clone(),
                     op: *operator,
                     right: syn::parse2(theirs).ok()?,
                 });
-                Some((at, extent, Form::If(operand(&test))))
+                let form = Form::If(self.operand(&at, &test));
+                Some((at, extent, form))
             }
         }
     }
@@ -66,36 +72,33 @@ impl Resolver<'_> {
     /// receives it.
     fn fetch(
         &mut self,
-        own: &PlacedExpr,
-        other: &PlacedExpr,
+        (to, own): (&Party, &PlacedExpr),
+        (from, other): (&Party, &PlacedExpr),
         extent: Extent,
         out: &mut Vec<Global>,
     ) -> Option<TokenStream> {
-        let Some(ty) = self.declared_type(other).or_else(|| self.declared_type(own)) else {
+        let ty =
+            self.declared_type(from, &other.expr).or_else(|| self.declared_type(to, &own.expr));
+        if ty.is_none() {
             let message = format!(
                 "nothing states the type of the value that this comparison sends\nhelp: declare \
                  one side with its type, or send it first: `{}.(..) -> {}.theirs: T;`",
-                other.process, own.process
+                from.name(),
+                to.name()
             );
             self.errors.at(extent, message);
             return None;
-        };
-        let pattern = Box::new(Pat::Verbatim(quote!(_)));
-        let mut halves = Halves::default();
-        self.communication(
-            other,
-            &[PlacedPattern { process: own.process.clone(), spread: Spread::Plain, pattern }],
-            Some(&ty),
-            &mut halves,
-        );
-        out.extend(halves.sends);
-        let from = &other.process;
-        Some(quote::quote_spanned!(names::near(other.extent.last)=> #from.recv::<#ty>()))
+        }
+        let arrow = Arrow { from, to, spread: &Spread::Plain, ty: ty.as_ref(), position: 0 };
+        let spans = [names::near(other.extent.last); 2];
+        let Route { send, receive } = self.route(&arrow, other.expr.to_token_stream(), spans)?;
+        out.push(self.sending(from, send));
+        Some(receive)
     }
 
     pub(super) fn choice<const N: usize>(
         &mut self,
-        test: Option<(usize, Extent, Form)>,
+        test: Option<Test>,
         branches: [(&str, Vec<Global>); N],
         branch_starts: [&str; N],
     ) -> Option<Global> {
@@ -105,19 +108,23 @@ impl Resolver<'_> {
 
     fn choice_of(
         &mut self,
-        (at, extent, form): (usize, Extent, Form),
+        (party, extent, form): Test,
         branches: Vec<(String, Vec<Global>)>,
         branch_starts: Vec<String>,
     ) -> Global {
+        let (at, number) = (party.id, party.id.index());
         let traits = Traits::of(
-            Some(at),
+            Some(party.definition),
             &match &form {
-                Form::If(test) | Form::IfLet(test, _) => quote!(#at if #test),
-                Form::Match(scrutinee, patterns) => quote!(#at match #scrutinee { #(#patterns),* }),
-                Form::For(head) => quote!(#at for #head),
+                Form::If(test) | Form::IfLet(test, _) | Form::Member { test, .. } => {
+                    quote!(#number if #test)
+                }
+                Form::Match(scrutinee, patterns) => {
+                    quote!(#number match #scrutinee { #(#patterns),* })
+                }
+                Form::For(head) => quote!(#number for #head),
             },
         );
-        let at = ProcessId::new(at);
         Global::Choice(Choice {
             at,
             test: self.piece(
@@ -139,58 +146,46 @@ impl Resolver<'_> {
         let (mut patterns, mut branches, mut branch_starts) = (Vec::new(), Vec::new(), Vec::new());
         for (index, Arm { pattern, guard, body }) in arms.iter().enumerate() {
             let body = self.scoped(|this| {
-                this.visitor(at).declare(pattern, None);
-                guard.iter().for_each(|guard| this.inspect(at, guard));
+                this.visitor(&at).declare(pattern, None);
+                guard.iter().for_each(|guard| this.inspect(&at, guard));
                 this.block(body, is_tail)
             });
             let guard = guard.iter();
-            patterns.push(quote!(#pattern #(if #guard)*));
+            patterns
+                .push(self.with_real_names(Some(at.definition), quote!(#pattern #(if #guard)*)));
             branches
                 .push((variant_name(pattern).unwrap_or_else(|| format!("Arm{}", index + 1)), body));
             branch_starts.push(format!("at the start of the arm for `{}`", text::brief(pattern)));
         }
-        Some(self.choice_of(
-            (at, scrutinee.extent, Form::Match(operand(&scrutinee.expr), patterns)),
-            branches,
-            branch_starts,
-        ))
+        let form = Form::Match(self.operand(&at, &scrutinee.expr), patterns);
+        Some(self.choice_of((at, scrutinee.extent, form), branches, branch_starts))
     }
 
-    pub(super) fn repetition(&mut self, head: &LoopHead, body: &[Statement]) -> Global {
+    pub(super) fn repetition(&mut self, head: &LoopHead, body: &[Statement]) -> Option<Global> {
         let mut steps = Vec::new();
         let test = match head {
             LoopHead::Forever => {
-                return Global::Loop { count: None, body: self.block(body, false) };
+                return Some(Global::Loop { count: None, body: self.block(body, false) });
             }
-            LoopHead::Count(pattern, range) => {
-                self.check_count(pattern, range);
-                (0..self.module.definitions.len())
-                    .for_each(|process| self.visitor(process).declare(pattern, None));
-                let variable = match &**pattern {
-                    Pat::Ident(variable) => Some(variable.ident.clone()),
-                    _ => None,
-                };
-                let head = quote!(#pattern in #range);
-                let traits = Traits::of(None, &head);
-                let count = Some(self.piece(traits, Piece::Count { head, variable }, false));
-                return Global::Loop { count, body: self.block(body, false) };
-            }
+            LoopHead::Count(pattern, range) => return Some(self.counted(pattern, range, body)),
+            LoopHead::Visit { member, family } => return self.visit(member, family, body),
             // In every edition, `while let` drops its temporaries before it leaves the loop.
             LoopHead::While(condition) => match self.condition(condition, &mut steps) {
                 Some((at, extent, Form::IfLet(test, _))) => Some((at, extent, Form::If(test))),
                 other => other,
             },
             LoopHead::For(variable, items) => self.decider(items).map(|at| {
-                if self.process(&variable.process).is_some_and(|home| home != at) {
+                let home = self.party(&variable.place);
+                if home.as_ref().is_some_and(|home| home.id != at.id) {
                     let message = format!(
                         "the items are at `{0}`, so the variable must be too\nhelp: write `{0}.` \
                          here, and send it inside the loop",
-                        items.process
+                        at.name()
                     );
-                    self.errors.at(variable.process.span(), message);
+                    self.errors.on(&variable.place, message);
                 }
-                self.declare(&variable.process, &variable.pattern, None);
-                let (pattern, expr) = (&variable.pattern, operand(&items.expr));
+                home.iter().for_each(|home| self.visitor(home).declare(&variable.pattern, None));
+                let (pattern, expr) = (&variable.pattern, self.operand(&at, &items.expr));
                 (at, items.extent, Form::For(quote!(#pattern in #expr)))
             }),
         };
@@ -200,15 +195,60 @@ impl Resolver<'_> {
             branches,
             ["at the start of the loop's body", "right after the loop"],
         ));
-        Global::Loop { count: None, body: steps }
+        Some(Global::Loop { count: None, body: steps })
+    }
+
+    fn counted(&mut self, pattern: &Pat, range: &Expr, body: &[Statement]) -> Global {
+        self.check_count(pattern, range);
+        let (first, loops) = (self.variables.0.len(), self.loops.len());
+        self.everyone().iter().for_each(|process| self.visitor(process).declare(pattern, None));
+        self.variables.0[first..].iter_mut().for_each(|variable| variable.counts = Some(loops));
+        let variable = match pattern {
+            Pat::Ident(variable) => Some(variable.ident.clone()),
+            _ => None,
+        };
+        let head = self.with_real_names(None, quote!(#pattern in #range));
+        let count = self.piece(Traits::of(None, &head), Piece::Count { head, variable }, false);
+        Global::Loop { count: Some(count), body: self.block(body, false) }
+    }
+
+    /// `for member in family.iter()`. Each member runs its own round, and knows of no other.
+    fn visit(&mut self, member: &Ident, name: &Ident, body: &[Statement]) -> Option<Global> {
+        let is_alias =
+            |name: &Ident| self.aliases.iter().any(|alias| alias.name() == name_of(name));
+        let is_taken = |name: &Ident| is_alias(name) || self.module.find(&name_of(name)).is_some();
+        let (is_process, is_hiding) = (is_taken(name), is_taken(member));
+        let family = if is_process { Some(self.named(name)?) } else { None };
+        let Some(family) = family.filter(|family| family.kind == Kind::Family) else {
+            let message = format!(
+                "this loop has no place, and `{name}` is not a family\nhelp: to let one process \
+                 decide, write `for p.{member} in p.{name}.iter()`"
+            );
+            self.errors.at(name.span(), message);
+            return None;
+        };
+        if is_hiding {
+            let message =
+                format!("there is already a process named `{member}`: choose another name");
+            self.errors.at(member.span(), message);
+            return None;
+        }
+        let (definition, process) = (family.definition, &family.process);
+        let head = quote!(#member in #process.iter());
+        let (traits, piece) = (Traits::of(None, &head), Piece::Visit { head, family: definition });
+        let (count, visited) = (self.piece(traits, piece, false), self.visited(member, family));
+        let member = visited.id;
+        self.aliases.push(visited);
+        let body = self.block(body, false);
+        self.aliases.pop();
+        Some(Global::Loop { count: Some(count), body: vec![Global::Fork { member, body }] })
     }
 
     /// A loop with no place needs a length that every process knows.
     fn check_count(&mut self, pattern: &Pat, range: &Expr) {
-        let words = types::words(range);
+        let (words, everyone) = (types::words(range), self.everyone());
         let is_everywhere = |word: &String| {
-            (0..self.module.definitions.len())
-                .all(|process| self.variables.at(process, word).is_some())
+            everyone.iter().all(|process| self.variables.at(process, word).is_some())
         };
         let is_local = |word: &String| {
             self.variables.anywhere(word).is_some()
@@ -225,15 +265,6 @@ impl Resolver<'_> {
             self.errors.on(range, message);
         }
     }
-}
-
-/// The tokens of `expr` as they can stand before a `{`.
-fn operand(expr: &Expr) -> TokenStream {
-    let mut around: syn::ExprWhile = syn::parse_quote!(while true {});
-    *around.cond = expr.clone();
-    let mut tokens: Vec<_> = around.into_token_stream().into_iter().skip(1).collect();
-    tokens.pop();
-    tokens.into_iter().collect()
 }
 
 /// The `Found` of `Reply::Found(..)`.

@@ -28,6 +28,8 @@ pub struct Traits {
     pub key: String,
     /// The names in it that may be variables.
     words: BTreeSet<String>,
+    /// Those that may be types.
+    pub type_names: BTreeSet<String>,
     /// Whether no other step means the same, even with the same text.
     pub is_unique: bool,
     /// A `static` or a macro in it, of which two copies might not behave as one.
@@ -76,6 +78,8 @@ impl Traits {
                     _ = write!(self.key, " {:?}", Hygiene::of(word.span()));
                 }
                 self.words.insert(name);
+            } else if !is_keyword {
+                self.type_names.insert(name);
             }
         }
     }

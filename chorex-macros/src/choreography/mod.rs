@@ -1,47 +1,77 @@
 //! Gives each process of a `choreography!` the body that it would have in a `network!`.
 //!
-//! `parse` reads the steps, `resolve` checks their names and hands them to the projection in
-//! `chorex-core`, and `emit` writes each process's share as Rust.
+//! `parse` reads the steps, `survey` and `resolve` check their names and hand them to the
+//! projection in `chorex-core`, and `emit` writes each process's share as Rust.
 //!
 //! - Assumes: a module in the syntax of `choreography!`.
-//! - Ensures: each process has a body, in which it is told of every choice that it depends on.
-//! - Reports: code with no process, a variable used at another process, a missing result, and
-//!   recursion outside tail position.
+//! - Ensures: each process has a body, in which it is told of every choice that it depends on. A
+//!   `def` that cannot be a procedure is a nested module.
+//! - Reports: code with no process, a variable used at another process, a missing result, and a
+//!   role with no player of its own.
 
 mod arrows;
 mod calls;
 mod choices;
 mod emit;
+mod generics;
+mod members;
 mod merging;
 mod parse;
+mod parts;
+mod places;
+mod recursion;
+mod renaming;
 mod resolve;
+mod results;
+mod survey;
 mod syntax;
 mod variables;
+mod within_family;
 
-use chorex_core::projection::structured::{self, Insertion};
+use chorex_core::projection::structured::{self, Insertion, MAX_VIEWS};
 use chorex_core::template::Replicas;
 use quote::quote;
 
 use crate::parse::{Definition, Module, Notation};
 use crate::tokens::Errors;
 pub use parse::source;
-use resolve::Resolved;
+use resolve::{Main, Resolved};
 pub use syntax::Source;
 
 /// The module that a `network!` with the same behaviour would be.
 pub fn project(source: Source, errors: &mut Errors) -> Module {
     let mut module = Module::new(source.module, Notation::Choreography, errors);
     module.definitions.iter().for_each(|definition| refuse_unforeseeable(definition, errors));
-    let resolved = resolve::resolve(&module, &source.procedures, &source.main, errors);
-    let locals = if errors.is_empty() { locals(&module, &resolved, errors) } else { None };
+    let (defs, mut parts) = (&source.procedures[..], Vec::new());
+    let survey = survey::survey(&module, defs, &source.main, errors);
+    let mut copies = vec![0; defs.len()];
+    let mut fill = |module: &mut Module, main: Main<'_>, parts: &mut _, errors: &mut Errors| {
+        let mut resolved = resolve::resolve(module, (defs, &survey), main, parts, errors);
+        resolved.called_defs.iter().for_each(|&def| copies[def] += 1);
+        write_bodies(module, &mut resolved, main, errors);
+        module.unreached_steps = resolved.unreached;
+    };
+    fill(&mut module, Main::Steps(&source.main), &mut parts, errors);
+    while let Some(part) = parts.get(module.nested.len()).cloned() {
+        let mut nested = part.module(&module, defs, errors);
+        fill(&mut nested, Main::Part(&part), &mut parts, errors);
+        module.nested.push(nested);
+    }
+    calls::refuse_copied_statics(defs, &copies, errors);
+    module.unreached_steps.splice(..0, survey.uncalled);
+    module
+}
+
+fn write_bodies(module: &mut Module, resolved: &mut Resolved, main: Main<'_>, errors: &mut Errors) {
+    let locals = if errors.is_empty() { locals(module, resolved, errors) } else { None };
     for (index, definition) in module.definitions.iter_mut().enumerate() {
         let function = &mut definition.function;
         let body = match &locals {
             Some(locals) => {
                 let body;
                 (body, definition.projection) =
-                    emit::body(&resolved, index, &function.sig, &locals[index], errors);
-                body
+                    emit::body(resolved, index, &function.sig, &locals[index], errors);
+                if matches!(main, Main::Part(_)) { parts::from_inner_module(body) } else { body }
             }
             None => errors.stand_in(),
         };
@@ -66,8 +96,6 @@ pub fn project(source: Source, errors: &mut Errors) -> Module {
             )]
         });
     }
-    module.unreached_steps = resolved.unreached;
-    module
 }
 
 /// A choreography has no race, so nobody could wait for a member to join or for a peer to fail.
@@ -83,10 +111,21 @@ fn refuse_unforeseeable(definition: &Definition, errors: &mut Errors) {
 
 fn locals(
     module: &Module,
-    resolved: &Resolved,
+    resolved: &mut Resolved,
     errors: &mut Errors,
 ) -> Option<Vec<structured::Local>> {
-    let name = |process: chorex_core::ProcessId| &module.definitions[process.index()].name;
+    if let Err(member) = structured::fork_on_members(&mut resolved.program) {
+        let member = &resolved.parties[member.index()];
+        let message = format!(
+            "too many members of `{}` act alone at once: its code would be compiled in more than \
+             {MAX_VIEWS} versions\nhelp: a member's variables last until the end of their block, \
+             so put the steps of each member in a block of their own, or in a loop",
+            member.process
+        );
+        errors.on(&member.written, message);
+        return None;
+    }
+    let name = |party: chorex_core::ProcessId| resolved.parties[party.index()].name();
     let (locals, insertions) = structured::project(&resolved.program)
         .map_err(|hopeless| {
             let message = format!(
@@ -113,8 +152,8 @@ fn locals(
             .chunk_by(|left, right| (left.branch, left.from) == (right.branch, right.from))
             .map(|same| {
                 let Insertion { from, label, branch, .. } = &same[0];
-                let hearers: Vec<&str> =
-                    same.iter().map(|insertion| name(insertion.to).as_str()).collect();
+                let hearers: Vec<String> =
+                    same.iter().map(|insertion| name(insertion.to)).collect();
                 format!(
                     "\nhelp: add `{} -> {} [{label}];` {}",
                     name(*from),

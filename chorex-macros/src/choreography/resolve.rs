@@ -1,9 +1,9 @@
 //! Checks names, places and results, and hands the choreography to the projection.
 //!
 //! Assumes a parsed source. Ensures that, if it reports nothing, each piece of code has one
-//! process, every jump and call has its target, and recursion is in tail position.
+//! process, every jump and call has its target, and only tail calls of procedures are recursive.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use chorex_core::ProcessId;
 use chorex_core::projection::structured::{Action, Program, Statement as Global};
@@ -11,12 +11,18 @@ use chorex_core::symbols::Symbols;
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
 use syn::visit_mut::VisitMut;
-use syn::{Expr, FnArg, Ident, Lifetime, Pat, Stmt, Type};
+use syn::{Expr, FnArg, Ident, Lifetime, Stmt, Type};
 
-use super::calls::{Calls, falls_through};
+use super::calls::Instance;
+use super::members::SingledOut;
 use super::merging::{Traits, untyped_variables};
-use super::syntax::{Def, PlacedExpr, Statement};
+use super::parts::Part;
+use super::places::Party;
+use super::results::{CallSite, Return, falls_through};
+use super::survey::Survey;
+use super::syntax::{Def, LoopHead, Place, Statement, is_last};
 use super::variables::{Variables, Visitor};
+use super::within_family::Slot;
 use crate::parse::Module;
 use crate::tokens::expressions::surely_fails;
 use crate::tokens::{Errors, Extent, hygiene, name_of, types, well_known};
@@ -27,19 +33,47 @@ pub struct Resolved<'a> {
     pub pieces: Vec<Piece>,
     /// For each piece.
     pub traits: Vec<Traits>,
-    pub procedures: &'a [Def],
+    pub defs: &'a [Def],
+    /// One for each procedure of the program.
+    pub instances: Vec<Instance>,
     /// The procedures whose `return` gives the results of the whole choreography.
     pub is_final: Vec<bool>,
-    pub processes: Vec<Ident>,
+    /// The `def` of each procedure that a run can get to.
+    pub called_defs: Vec<usize>,
+    pub type_names: TypeNames,
+    /// Who has each [`ProcessId`].
+    pub parties: Vec<Party>,
+    pub slots: Vec<Slot>,
     /// The pieces that declare items.
     pub with_items: HashSet<usize>,
-    /// The procedures that nothing calls, and the steps that follow a jump.
+    /// The steps that follow a jump.
     pub unreached: Vec<Span>,
 }
 
+/// For a `def` and a process, the names there that may be types. `None` is every process.
+pub type TypeNames = HashMap<(usize, Option<usize>), BTreeSet<String>>;
+
+/// What a module does.
+#[derive(Clone, Copy)]
+pub enum Main<'a> {
+    Steps(&'a [Statement]),
+    /// It is made from a `def`.
+    Part(&'a Part),
+}
+
 pub enum Piece {
-    /// Statements, arguments or a result.
+    /// Statements or a result.
     Code(TokenStream),
+    /// What one process passes to a procedure, and the `let x =` that takes its result.
+    Call {
+        binding: Option<TokenStream>,
+        arguments: TokenStream,
+    },
+    /// The `member in worker.iter()` of a loop, and the definition of that family.
+    Visit {
+        head: TokenStream,
+        family: usize,
+    },
     /// The `i in 0..3` of a counted loop.
     Count {
         head: TokenStream,
@@ -64,9 +98,21 @@ pub enum Form {
     Match(TokenStream, Vec<TokenStream>),
     /// The `x in items` of a `for`. It is the first step of its loop.
     For(TokenStream),
+    /// Whether this is a certain member, and what has the check confirm that there is such a one.
+    Member {
+        test: TokenStream,
+        range_check: Option<TokenStream>,
+    },
 }
 
 impl Resolved<'_> {
+    /// The type of the result that `procedure` declares at `process`.
+    pub fn result(&self, procedure: usize, process: usize) -> Option<&Type> {
+        let instance = &self.instances[procedure];
+        let position = instance.results.iter().position(|at| *at == Some(process))?;
+        Some(&self.defs[instance.def].results[position].1)
+    }
+
     pub fn test(&self, id: usize) -> &Decision {
         match &self.pieces[id] {
             Piece::Test(test) => test,
@@ -77,127 +123,160 @@ impl Resolved<'_> {
 
 pub struct Resolver<'a> {
     pub module: &'a Module,
+    pub defs: &'a [Def],
+    pub survey: &'a Survey,
+    /// The `def`s that run as modules. Every module of the macro call adds to them.
+    pub parts: &'a mut Vec<Part>,
+    /// The `def` that this module is made from, if any.
+    pub stands_for: Option<usize>,
     pub errors: &'a mut Errors,
-    pub procedures: &'a [Def],
-    pub calls: Calls,
+    pub instances: Vec<Instance>,
+    /// The procedure being resolved. `None` is the choreography's own body.
+    pub current: Option<usize>,
+    pub calls: Vec<CallSite>,
+    pub returns: Vec<Return>,
+    /// Its roles, and the members that the loops around the step visit.
+    pub aliases: Vec<Party>,
+    pub members: Vec<SingledOut>,
+    pub slots: Vec<Slot>,
     pub variables: Variables,
+    /// The names that have been reported as unknown.
+    pub unknown: HashSet<String>,
     /// The pieces that surely fail the run.
     pub failures: HashSet<usize>,
-    pub unreached: Vec<Span>,
+    unreached: Vec<Span>,
     pieces: Vec<Piece>,
     with_items: HashSet<usize>,
+    type_names: TypeNames,
     pub traits: Vec<Traits>,
     pub keys: Symbols,
-    /// The labels of the loops around the step being resolved.
-    loops: Vec<Option<Ident>>,
+    /// The loops around the step being resolved.
+    pub loops: Vec<OpenLoop>,
     /// How many blocks are around it.
     depth: usize,
 }
 
+pub struct OpenLoop {
+    label: Option<Ident>,
+    /// The family whose members it visits.
+    visits: Option<Ident>,
+}
+
 pub fn resolve<'a>(
     module: &Module,
-    procedures: &'a [Def],
-    main: &[Statement],
+    (defs, survey): (&'a [Def], &Survey),
+    main: Main<'_>,
+    parts: &mut Vec<Part>,
     errors: &mut Errors,
 ) -> Resolved<'a> {
     let mut resolver = Resolver {
         module,
+        defs,
+        survey,
+        parts,
+        stands_for: if let Main::Part(part) = main { Some(part.def) } else { None },
         errors,
-        procedures,
-        calls: Calls::default(),
+        instances: Vec::new(),
+        current: None,
+        calls: Vec::new(),
+        returns: Vec::new(),
+        aliases: Vec::new(),
+        members: Vec::new(),
+        slots: Vec::new(),
         variables: Variables::default(),
+        unknown: HashSet::new(),
         failures: HashSet::new(),
         unreached: Vec::new(),
         pieces: Vec::new(),
         with_items: HashSet::new(),
+        type_names: TypeNames::new(),
         keys: Symbols::default(),
         traits: Vec::new(),
         loops: Vec::new(),
         depth: 0,
     };
-    let mut program = Program { processes: module.definitions.len(), ..Program::default() };
-    for (index, procedure) in procedures.iter().enumerate() {
-        resolver.enter(Some(index));
-        program.procedures.push(resolver.block(&procedure.body, true));
-    }
-    resolver.enter(None);
-    for definition in &module.definitions {
-        for input in &definition.function.sig.inputs {
-            if let FnArg::Typed(input) = input {
-                resolver.declare(&definition.function.sig.ident, &input.pat, Some(&input.ty));
+    let mut parties = resolver.everyone();
+    let mut program = Program { processes: parties.len(), ..Program::default() };
+    program.main = match main {
+        Main::Steps(steps) => {
+            for (index, def) in defs.iter().enumerate() {
+                resolver.check_signature(index);
+                // These mean the same in every call, so they are checked even without one.
+                let is_fixed = def.roles.is_empty()
+                    && (def.results.is_empty() || def.generics.params.is_empty());
+                if is_fixed && !survey.outlines[index].is_in_nesting {
+                    resolver.instance((index, &def.name), Vec::new(), Vec::new());
+                }
             }
+            resolver.pending_procedures(&mut program);
+            parties.iter().for_each(|process| resolver.declare_parameters(process));
+            resolver.block(steps, true)
         }
-    }
-    program.main = resolver.block(main, true);
+        Main::Part(part) => resolver.entry(part),
+    };
+    resolver.pending_procedures(&mut program);
     let is_final = resolver.check_calls_and_results(&program);
-    let processes =
-        module.definitions.iter().map(|definition| definition.function.sig.ident.clone()).collect();
-    let Resolver { pieces, traits, with_items, unreached, .. } = resolver;
-    Resolved { program, pieces, traits, procedures, is_final, processes, with_items, unreached }
+    let called_defs = resolver.called_defs();
+    let Resolver { pieces, traits, instances, type_names, slots, with_items, unreached, .. } =
+        resolver;
+    for member in resolver.members {
+        parties.push(member.party);
+        program.members.push(member.projected);
+    }
+    Resolved {
+        program,
+        pieces,
+        traits,
+        defs,
+        instances,
+        is_final,
+        called_defs,
+        type_names,
+        parties,
+        slots,
+        with_items,
+        unreached,
+    }
 }
 
 impl Resolver<'_> {
-    pub(super) fn process(&mut self, name: &Ident) -> Option<usize> {
-        let found = self.module.find(&name_of(name));
-        if found.is_none() && self.calls.unknown.insert(name.to_string()) {
-            let message = match self.variables.anywhere(&name_of(name)) {
-                Some(variable) => {
-                    let home = &self.module.definitions[variable.process].name;
-                    format!(
-                        "`{name}` is a variable of `{home}`, and needs its place\nhelp: write \
-                         `{home}.{name}` or `{home}.(..)`"
-                    )
-                }
-                None => format!(
-                    "there is no process named `{name}`\nhelp: declare it with `async fn \
-                     {name}();`"
-                ),
-            };
-            self.errors.at(name.span(), message);
+    /// Resolves each procedure that has been asked for, and those that it asks for in turn.
+    fn pending_procedures(&mut self, program: &mut Program) {
+        while program.procedures.len() < self.instances.len() {
+            program.procedures.push(self.procedure(program.procedures.len()));
         }
-        found
     }
 
-    pub(super) fn is_family(&self, name: &Ident) -> bool {
-        self.module.is_family(name)
-    }
-
-    /// A process that decides for others, which a family cannot.
-    pub(super) fn chooser(&mut self, name: &Ident) -> Option<usize> {
-        if self.is_family(name) {
-            let message = format!(
-                "a family cannot choose, for its members may disagree\nhelp: gather what they \
-                 know at a single process, and choose there; a choice that only a member needs \
-                 goes inside `{name}.{{ .. }}`"
-            );
-            self.errors.at(name.span(), message);
-            return None;
+    fn declare_parameters(&mut self, process: &Party) {
+        for input in &self.module.definitions[process.definition].function.sig.inputs {
+            if let FnArg::Typed(input) = input {
+                self.visitor(process).declare(&input.pat, Some(&input.ty));
+            }
         }
-        self.process(name)
     }
 
-    pub(super) fn visitor(&mut self, process: usize) -> Visitor<'_> {
-        Visitor::new(self.module, &mut self.variables, self.errors, process)
+    pub(super) fn visitor<'v>(&'v mut self, party: &'v Party) -> Visitor<'v> {
+        Visitor::new(self.module, &mut self.variables, self.errors, party, &self.aliases)
     }
 
-    /// Checks that `expr` uses only the variables of `process`.
-    pub(super) fn inspect(&mut self, process: usize, expr: &Expr) {
-        self.visitor(process).visit_expr_mut(&mut expr.clone());
-    }
-
-    pub(super) fn declare(&mut self, process: &Ident, pattern: &Pat, ty: Option<&Type>) {
-        if let Some(process) = self.process(process) {
-            self.visitor(process).declare(pattern, ty);
-        }
+    /// Checks that `expr` uses only the variables of `party`.
+    pub(super) fn inspect(&mut self, party: &Party, expr: &Expr) {
+        self.visitor(party).visit_expr_mut(&mut expr.clone());
     }
 
     /// The type of `value`, if it is a variable that was declared with one.
-    pub(super) fn declared_type(&self, value: &PlacedExpr) -> Option<Type> {
-        let Expr::Path(path) = &*value.expr else { return None };
-        let variable = self
-            .variables
-            .at(self.module.find(&name_of(&value.process))?, &name_of(path.path.get_ident()?))?;
+    pub(super) fn declared_type(&self, party: &Party, value: &Expr) -> Option<Type> {
+        let Expr::Path(path) = value else { return None };
+        let variable = self.variables.at(party, &name_of(path.path.get_ident()?))?;
         variable.ty.clone().filter(|ty| !types::has_gaps(ty))
+    }
+
+    /// Notes which generic parameters of the current `def` the code of `traits` may need.
+    pub(super) fn note_types(&mut self, traits: &Traits) {
+        if let Some(def) = self.current_def() {
+            let names = self.type_names.entry((def, traits.process)).or_default();
+            names.extend(traits.type_names.iter().cloned());
+        }
     }
 
     pub(super) fn piece(&mut self, traits: Traits, piece: Piece, declares: bool) -> Action {
@@ -206,17 +285,19 @@ impl Resolver<'_> {
             true => self.keys.intern(&format!("{id} {}", traits.key)),
             false => self.keys.intern(&traits.key),
         };
+        self.note_types(&traits);
         self.pieces.push(piece);
         self.traits.push(traits);
         Action { id, key, declares }
     }
 
-    pub(super) fn action(&mut self, process: usize, code: TokenStream, declares: bool) -> Action {
-        self.piece(Traits::of(Some(process), &code), Piece::Code(code), declares)
+    pub(super) fn action(&mut self, party: &Party, code: TokenStream, declares: bool) -> Action {
+        let code = self.with_real_names(Some(party.definition), code);
+        self.piece(Traits::of(Some(party.definition), &code), Piece::Code(code), declares)
     }
 
-    pub(super) fn act(&mut self, process: usize, code: TokenStream, declares: bool) -> Global {
-        Global::Act(ProcessId::new(process), self.action(process, code, declares))
+    pub(super) fn act(&mut self, party: &Party, code: TokenStream, declares: bool) -> Global {
+        Global::Act(party.id, self.action(party, code, declares))
     }
 
     pub(super) fn scoped<T>(&mut self, resolve: impl FnOnce(&mut Self) -> T) -> T {
@@ -231,10 +312,7 @@ impl Resolver<'_> {
             let mut out = Vec::new();
             this.depth += 1;
             for (index, statement) in block.iter().enumerate() {
-                let is_last = block.get(index + 1).map_or(
-                    is_tail,
-                    |next| matches!(next, Statement::Return(_, values) if values.is_empty()),
-                );
+                let is_last = is_last(block, index, is_tail);
                 let first = out.len();
                 this.statement(statement, is_last, &mut out);
                 let left = &mut vec![false; this.loops.len()];
@@ -254,7 +332,7 @@ impl Resolver<'_> {
     fn statement(&mut self, statement: &Statement, is_tail: bool, out: &mut Vec<Global>) {
         match statement {
             Statement::Interactions(interactions) => self.interactions(interactions, out),
-            Statement::Local(process, block) => out.extend(self.local(process, &block.stmts)),
+            Statement::Local(place, block) => out.extend(self.local(place, &block.stmts)),
             Statement::Block(body) => out.push(Global::Block(self.block(body, is_tail))),
             Statement::If(condition, then, otherwise) => {
                 let (test, then) =
@@ -268,25 +346,57 @@ impl Resolver<'_> {
                 out.extend(self.matching(scrutinee, arms, is_tail))
             }
             Statement::Loop(label, head, body) => {
-                self.loops.push(label.as_ref().map(|label| label.ident.clone()));
-                out.push(self.scoped(|this| this.repetition(head, body)));
+                let visits = match head {
+                    LoopHead::Visit { family, .. } => Some(family.clone()),
+                    _ => None,
+                };
+                let label = label.as_ref().map(|label| label.ident.clone());
+                self.loops.push(OpenLoop { label, visits });
+                out.extend(self.scoped(|this| this.repetition(head, body)));
                 self.loops.pop();
             }
             Statement::Break(at, label) => {
-                out.extend(self.level(*at, label.as_ref()).map(Global::Break))
+                let Some(level) = self.level(*at, label.as_ref()) else { return };
+                self.leave(*at, level + 1);
+                out.push(Global::Break(level));
             }
             Statement::Continue(at, label) => {
-                out.extend(self.level(*at, label.as_ref()).map(Global::Continue))
+                let Some(level) = self.level(*at, label.as_ref()) else { return };
+                self.leave(*at, level);
+                out.push(Global::Continue(level));
             }
-            Statement::Call(name, arguments) => out.extend(self.call(name, arguments, is_tail)),
-            Statement::Return(_, values) if values.is_empty() && Self::ends_in_tail_call(out) => {}
-            Statement::Return(at, values) => out.push(self.results(*at, values)),
+            Statement::Call(bindings, call) => self.bound_call(call, bindings, is_tail, out),
+            Statement::Return(at, values) => {
+                self.leave(*at, self.loops.len());
+                if !(values.is_empty()
+                    && matches!(out.last(), Some(Global::Call { is_tail: true, .. })))
+                {
+                    out.push(self.results(*at, values));
+                }
+            }
+            Statement::ReturnCall(at, call) => {
+                self.leave(*at, self.loops.len());
+                self.return_call(*at, call, out);
+            }
         }
     }
 
-    fn local(&mut self, process: &Ident, stmts: &[Stmt]) -> Option<Global> {
-        let process = self.process(process)?;
-        let (mut visitor, mut stmts) = (self.visitor(process), stmts.to_vec());
+    /// Checks a jump out of the innermost `count` loops.
+    fn leave(&mut self, at: Extent, count: usize) {
+        let mut left = self.loops.iter().rev().take(count);
+        if let Some(family) = left.find_map(|open| open.visits.as_ref()) {
+            let message = format!(
+                "this would leave the later members of `{family}` waiting for their round\nhelp: \
+                 set a flag, and jump after the loop; or, with an upper limit on `{family}`, \
+                 write `for i in 0..{family}.len()`, in which all members are told"
+            );
+            self.errors.at(at, message);
+        }
+    }
+
+    fn local(&mut self, place: &Place, stmts: &[Stmt]) -> Option<Global> {
+        let party = self.party(place)?;
+        let (mut visitor, mut stmts) = (self.visitor(&party), stmts.to_vec());
         stmts.iter_mut().for_each(|stmt| visitor.visit_stmt_mut(stmt));
         let last = stmts.last_mut()?;
         let semicolon = syn::Token![;](Extent::of(last).last);
@@ -310,7 +420,7 @@ impl Resolver<'_> {
         let has_items = stmts.iter().any(may_have_items);
         self.with_items.extend(has_items.then_some(self.pieces.len()));
         let declares = has_items || stmts.iter().any(|stmt| !matches!(stmt, Stmt::Expr(..)));
-        let step = self.act(process, quote!(#(#stmts)*), declares);
+        let step = self.act(&party, quote!(#(#stmts)*), declares);
         self.traits.last_mut()?.untyped = untyped_variables(&stmts);
         Some(step)
     }
@@ -320,8 +430,9 @@ impl Resolver<'_> {
         let level = match label {
             None => (!self.loops.is_empty()).then_some(0),
             Some(Lifetime { ident, .. }) => {
-                let named = loops.filter_map(|(level, name)| {
-                    let name = name.as_ref().filter(|name| name_of(name) == name_of(ident))?;
+                let named = loops.filter_map(|(level, open)| {
+                    let name =
+                        open.label.as_ref().filter(|name| name_of(name) == name_of(ident))?;
                     Some((Some(name.span()), level))
                 });
                 hygiene::resolve(ident.span(), named)

@@ -2,18 +2,25 @@
 
 use std::collections::HashSet;
 
+use chorex_core::ProcessId;
 use proc_macro2::TokenTree;
 use syn::punctuated::Punctuated;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Ident, Item, Lit, Pat, Stmt, Token, Type};
 
+use super::places::{Kind, Party};
 use crate::parse::Module;
 use crate::tokens::{Errors, name_of, text};
 
 pub struct Variable {
-    pub process: usize,
+    /// The process, the family or the one member that has it.
+    pub owner: ProcessId,
+    /// How the source names that.
+    pub home: String,
     pub name: String,
     pub ty: Option<Type>,
+    /// For the variable of a loop with no place, how many loops are around its uses at least.
+    pub counts: Option<usize>,
 }
 
 /// The variables in scope, the latest last.
@@ -21,8 +28,10 @@ pub struct Variable {
 pub struct Variables(pub Vec<Variable>);
 
 impl Variables {
-    pub fn at(&self, process: usize, name: &str) -> Option<&Variable> {
-        self.0.iter().rfind(|variable| variable.process == process && variable.name == name)
+    /// A member has the variables of its family, and its own.
+    pub fn at(&self, party: &Party, name: &str) -> Option<&Variable> {
+        let owners = [party.id, ProcessId::new(party.definition)];
+        self.0.iter().rfind(|variable| owners.contains(&variable.owner) && variable.name == name)
     }
 
     pub fn anywhere(&self, name: &str) -> Option<&Variable> {
@@ -35,7 +44,9 @@ pub struct Visitor<'a> {
     pub module: &'a Module,
     pub variables: &'a mut Variables,
     pub errors: &'a mut Errors,
-    pub process: usize,
+    party: &'a Party,
+    /// The roles, and the members that loops visit.
+    aliases: &'a [Party],
     /// The loops and labelled blocks inside this code, with their labels.
     targets: Vec<Option<String>>,
     /// Whether this is inside a closure, an `async` block or an item, which `return` leaves.
@@ -63,13 +74,15 @@ impl<'a> Visitor<'a> {
         module: &'a Module,
         variables: &'a mut Variables,
         errors: &'a mut Errors,
-        process: usize,
+        party: &'a Party,
+        aliases: &'a [Party],
     ) -> Self {
         Self {
             module,
             variables,
             errors,
-            process,
+            party,
+            aliases,
             targets: Vec::new(),
             is_nested: false,
             reported: HashSet::new(),
@@ -88,7 +101,8 @@ impl<'a> Visitor<'a> {
     fn add(&mut self, name: &Ident, ty: Option<Type>) {
         let name = name_of(name);
         if !name.starts_with(char::is_uppercase) {
-            self.variables.0.push(Variable { process: self.process, name, ty });
+            let (owner, home) = (self.party.id, self.here());
+            self.variables.0.push(Variable { owner, home, name, ty, counts: None });
         }
     }
 
@@ -110,18 +124,18 @@ impl<'a> Visitor<'a> {
         self.targets.pop();
     }
 
-    fn here(&self) -> &'a str {
-        &self.module.definitions[self.process].name
+    fn here(&self) -> String {
+        self.party.name()
     }
 
     fn use_of(&mut self, name: &str, span: proc_macro2::Span) {
-        if self.variables.at(self.process, name).is_none()
+        if self.variables.at(self.party, name).is_none()
             && let Some(variable) = self.variables.anywhere(name)
             && !(self.module.items.iter())
                 .any(|item| matches!(item, Item::Fn(function) if function.sig.ident == name))
             && self.reported.insert(name.to_owned())
         {
-            let (here, there) = (self.here(), &self.module.definitions[variable.process].name);
+            let (here, there) = (self.here(), &variable.home);
             let ty = variable.ty.as_ref().map_or_else(|| "T".to_owned(), text::full);
             let message = format!(
                 "`{here}` has no variable `{name}`: that lives at `{there}`\nhelp: bring it here \
@@ -136,8 +150,9 @@ impl<'a> Visitor<'a> {
         let root = if let Expr::Index(indexed) = expr { &indexed.expr } else { expr };
         let Expr::Path(path) = root else { return None };
         let name = name_of(path.path.get_ident()?);
-        (self.module.find(&name).is_some() && self.variables.at(self.process, &name).is_none())
-            .then_some(name)
+        let is_process = self.module.find(&name).is_some()
+            || self.aliases.iter().any(|alias| alias.name() == name);
+        (is_process && self.variables.at(self.party, &name).is_none()).then_some(name)
     }
 
     fn refuse_jump(&mut self, expr: &Expr, keyword: &str) {
@@ -160,7 +175,6 @@ impl<'a> Visitor<'a> {
 impl VisitMut for Visitor<'_> {
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
         let label = |label: &Option<syn::Label>| label.as_ref().map(|label| label.name.to_string());
-        let here = self.here();
         match expr {
             Expr::Path(path) => path
                 .path
@@ -173,6 +187,7 @@ impl VisitMut for Visitor<'_> {
             }
             Expr::Field(field) if self.process_named(&field.base).is_some() => {
                 let (there, name) = (text::full(&field.base), text::full(&field.member));
+                let here = self.here();
                 let message = match there == here {
                     true => {
                         format!("this code already runs at `{here}`\nhelp: write just `{name}`")
@@ -195,6 +210,18 @@ impl VisitMut for Visitor<'_> {
                     "local code cannot communicate\nhelp: write an arrow, as in `p.(value) -> \
                      q.x: T;`",
                 );
+            }
+            Expr::MethodCall(call)
+                if self.party.kind == Kind::Single
+                    && self.process_named(&call.receiver) == Some(self.here()) =>
+            {
+                let message = format!(
+                    "`{}` is not a family here, so it has no `{}()`\nhelp: a member that plays a \
+                     role can pass that number as an argument",
+                    self.here(),
+                    call.method
+                );
+                self.errors.on(call, message);
             }
             Expr::Break(syn::ExprBreak { label, .. }) if self.escapes(label.as_ref()) => {
                 self.refuse_jump(expr, "break")
@@ -265,7 +292,7 @@ impl VisitMut for Visitor<'_> {
                 match token {
                     TokenTree::Ident(word)
                         if self.module.find(&name_of(&word)).is_none()
-                            && self.variables.at(self.process, &name_of(&word)).is_none()
+                            && self.variables.at(self.party, &name_of(&word)).is_none()
                             && !is_standard =>
                     {
                         self.add(&word, None)

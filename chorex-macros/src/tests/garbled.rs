@@ -191,6 +191,19 @@ fn choreography_never_panics() {
                 }
             }
             if p.x == q.y { w[0].(1) -> q._: u8; } else if q.(y > 1) { loop { q.y -> w.y; } }
+            def pass<role a, role b, T>(a.x: T) -> (b.T, a.u8) where T: Send {
+                if a.more { let (b.y: T, a._) = pass(a.x); return b.y, a.1; }
+                return pass::<a, b, _>(a.x);
+            }
+            for i in 1..w.len() {
+                while w[i].more { w[i].item -> [w[(i + 1) % w.len()].next, p.x]: u8; }
+                w[0] -> w[i], q [Next];
+                w.item -> w[i - 1].all: u8;
+            }
+            for one in w.iter() {
+                let (one.mut z, p._) = pass::<p, one, u8>(p.x);
+                let q.key = super::agree::run(one.first::<u8>(z), q.second());
+            }
             count(p.x, q.0);
         }
     };

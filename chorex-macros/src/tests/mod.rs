@@ -1,6 +1,7 @@
 //! Tests that run the passes without compiling the result.
 
 mod answered;
+mod choreographies;
 mod corpus;
 mod families;
 mod fingerprints;

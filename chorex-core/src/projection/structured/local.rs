@@ -58,6 +58,11 @@ impl Step {
         matches!(self, Self::Break(_) | Self::Continue(_) | Self::Return(None))
     }
 
+    /// Whether it brings variables into scope for the steps after it.
+    fn declares(&self) -> bool {
+        matches!(self, Self::Act(own) | Self::Call { arguments: Some(own), .. } if own.declares)
+    }
+
     /// Whether control never goes on to the step after this one.
     fn diverges(&self) -> bool {
         match self {
@@ -81,7 +86,7 @@ pub(super) fn sequence(block: Code, mut rest: Code) -> Code {
         return block;
     }
     let is_jump = rest.len() == 1 && rest[0].is_jump();
-    if !is_jump && block.iter().any(|step| matches!(step, Step::Act(action) if action.declares)) {
+    if !is_jump && block.iter().any(Step::declares) {
         rest.push_front(Step::Scope(block));
     } else {
         block.into_iter().rev().for_each(|step| rest.push_front(step));

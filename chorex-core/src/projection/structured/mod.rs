@@ -4,12 +4,15 @@
 //! are inserted where the rule of knowledge demands them, and nowhere else.
 
 mod local;
+mod members;
 mod projector;
+mod selections;
 mod summary;
 
 use std::collections::BTreeMap;
 
 pub use local::{Code, Step};
+pub use members::{MAX_VIEWS, Member, fork_on_members};
 
 use crate::{ProcessId, Symbol};
 use projector::Projector;
@@ -56,13 +59,16 @@ pub enum Statement {
     Choice(Choice),
     /// A block, with a scope of its own.
     Block(Vec<Statement>),
+    /// A block in which one member of a family has steps of its own.
+    Fork { member: ProcessId, body: Vec<Statement> },
     /// A loop. With a `count`, each process counts the rounds for itself.
     Loop { count: Option<Action>, body: Vec<Statement> },
     /// Leaves a loop: 0 is the innermost.
     Break(usize),
     /// Starts the next round of a loop: 0 is the innermost.
     Continue(usize),
-    /// A call. Only one with `is_tail` may be recursive.
+    /// A call. Only one with `is_tail` may be recursive. A process's action gives its arguments,
+    /// and may bind its result.
     Call { procedure: usize, arguments: Vec<(ProcessId, Action)>, is_tail: bool },
     /// Leaves the procedure or the choreography, with the results of some processes.
     Return(Vec<(ProcessId, Action)>),
@@ -71,12 +77,20 @@ pub enum Statement {
 /// A choreography.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
-    /// How many processes there are.
+    /// How many processes there are, where a family counts as one.
     pub processes: usize,
+    /// The members that have steps of their own. Their ids follow those of the processes.
+    pub members: Vec<Member>,
     /// The bodies of its procedures.
     pub procedures: Vec<Vec<Statement>>,
     /// Where it starts.
     pub main: Vec<Statement>,
+}
+
+impl Program {
+    fn member(&self, place: ProcessId) -> Option<&Member> {
+        self.members.get(place.index().checked_sub(self.processes)?)
+    }
 }
 
 /// The code of one process.
@@ -114,7 +128,7 @@ pub struct Hopeless {
 
 /// The code of each process, and the selections that it needed.
 pub fn project(program: &Program) -> Result<(Vec<Local>, Vec<Insertion>), Hopeless> {
-    let mut insertions = projector::Insertions::default();
+    let mut insertions = selections::Insertions::default();
     // An inserted selection is a new action of its sender, who may then need to be told of an outer
     // choice. So projection repeats until nothing more is inserted.
     loop {

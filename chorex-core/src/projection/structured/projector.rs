@@ -9,47 +9,13 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
-
 use super::local::{self, Code, Step};
+use super::members::View;
+use super::selections::{Ends, Insertions, Selection};
 use super::summary::{Exit, Summary};
-use super::{Action, Choice, Hopeless, Insertion, Local, Program, Statement};
+use super::{Action, Choice, Hopeless, Local, Program, Statement};
+use crate::ProcessId;
 use crate::graph::CallGraph;
-use crate::{ProcessId, Symbol};
-
-#[derive(Clone, Default)]
-pub(super) struct Insertions {
-    pub all: Vec<Insertion>,
-    pub hopeless: Option<Hopeless>,
-    /// Indices into `all`, for each branch of each choice.
-    at: FxHashMap<(usize, usize), Vec<usize>>,
-    /// For each name, the tests that have used it. Equal tests share labels, so that two equal
-    /// branches of an outer choice stay equal.
-    users: FxHashMap<String, Vec<(Symbol, usize)>>,
-}
-
-impl Insertions {
-    /// Tells whether the selection is new.
-    fn add(&mut self, choice: &Choice, branch: usize, from: ProcessId, to: ProcessId) -> bool {
-        let here = self.at.entry((choice.test.id, branch)).or_default();
-        if here.iter().any(|&known| (self.all[known].from, self.all[known].to) == (from, to)) {
-            return false;
-        }
-        let (name, user) = (&choice.branches[branch].0, (choice.test.key, branch));
-        let users = self.users.entry(name.clone()).or_default();
-        if !users.contains(&user) {
-            users.push(user);
-        }
-        let label = match users.iter().position(|known| *known == user) {
-            Some(0) | None => name.clone(),
-            Some(earlier) => format!("{name}_{}", earlier + 1),
-        };
-        // The chooser speaks first: another process can only pass on what it has been told.
-        here.insert(if from == choice.at { 0 } else { here.len() }, self.all.len());
-        self.all.push(Insertion { choice: choice.test.id, branch, from, to, label });
-        true
-    }
-}
 
 /// What the process does from some point on.
 #[derive(Clone, Default)]
@@ -110,8 +76,8 @@ struct LoopTargets {
 }
 
 pub(super) struct Projector<'a> {
-    program: &'a Program,
-    pub process: ProcessId,
+    pub program: &'a Program,
+    pub view: View,
     insertions: &'a mut Insertions,
     /// Whether the process acts in each procedure, or in one that it leads to.
     pub takes_part: Vec<bool>,
@@ -139,7 +105,7 @@ impl<'a> Projector<'a> {
         let count = program.procedures.len();
         let mut projector = Self {
             program,
-            process,
+            view: View { process, forks: Vec::new() },
             insertions,
             takes_part: vec![false; count],
             calls: CallGraph::new(0, []),
@@ -180,23 +146,28 @@ impl<'a> Projector<'a> {
         choice: &Choice,
         branch: usize,
     ) -> impl DoubleEndedIterator<Item = Step> {
-        let here = self.insertions.at.get(&(choice.test.id, branch)).into_iter().flatten();
-        here.filter_map(|&index| {
-            let Insertion { from, to, ref label, .. } = self.insertions.all[index];
-            self.selection(from, to, label)
-        })
+        let selections = self.insertions.in_branch(choice, branch);
+        selections.filter_map(|selection| selection.step(self.program, &self.view))
     }
 
-    fn selection(&self, from: ProcessId, to: ProcessId, label: &str) -> Option<Step> {
-        match (from == self.process, to == self.process) {
-            (true, _) => Some(Step::Select { to, label: label.to_owned() }),
-            (_, true) => Some(Step::Offer { from, arms: vec![(label.to_owned(), Code::new())] }),
-            _ => None,
-        }
+    /// The process's step, if `statement` is half of a selection.
+    pub fn written_selection(&self, statement: &Statement) -> Option<Step> {
+        let (&Statement::SendLabel { from, to, ref label }
+        | &Statement::ReceiveLabel { from, to, ref label }) = statement
+        else {
+            return None;
+        };
+        let is_sending = matches!(statement, Statement::SendLabel { .. });
+        let ends = if is_sending { Ends::Sending } else { Ends::Receiving };
+        Selection { from, to, label, ends }.step(self.program, &self.view)
     }
 
-    fn own(&self, actions: &[(ProcessId, Action)]) -> Option<Action> {
-        actions.iter().find(|action| action.0 == self.process).map(|action| action.1)
+    pub fn is_me(&self, place: ProcessId) -> bool {
+        self.view.is(self.program, place) == Some(true)
+    }
+
+    pub fn own(&self, actions: &[(ProcessId, Action)]) -> Option<Action> {
+        actions.iter().find(|action| self.is_me(action.0)).map(|action| action.1)
     }
 
     fn procedure(&mut self, procedure: usize) -> Code {
@@ -242,19 +213,12 @@ impl<'a> Projector<'a> {
 
     fn statement(&mut self, statement: &'a Statement, remaining: Remaining) -> Remaining {
         match statement {
-            Statement::Act(process, action) if *process == self.process => {
+            Statement::Act(place, action) if self.is_me(*place) => {
                 remaining.after(Step::Act(*action))
             }
-            Statement::SendLabel { from: process, .. }
-            | Statement::ReceiveLabel { to: process, .. }
-                if *process != self.process =>
-            {
-                remaining
-            }
             Statement::Act(..) => remaining,
-            Statement::SendLabel { from, to, label }
-            | Statement::ReceiveLabel { from, to, label } => {
-                self.selection(*from, *to, label).into_iter().fold(remaining, Remaining::after)
+            Statement::SendLabel { .. } | Statement::ReceiveLabel { .. } => {
+                self.written_selection(statement).into_iter().fold(remaining, Remaining::after)
             }
             Statement::Break(level) => self.targets[self.targets.len() - 1 - level].exit.clone(),
             Statement::Continue(level) => {
@@ -264,7 +228,10 @@ impl<'a> Projector<'a> {
             &Statement::Call { procedure, ref arguments, is_tail } => {
                 self.call(procedure, self.own(arguments), is_tail, remaining)
             }
-            Statement::Block(_) | Statement::Choice(_) | Statement::Loop { .. } => loop {
+            Statement::Block(_)
+            | Statement::Choice(_)
+            | Statement::Loop { .. }
+            | Statement::Fork { .. } => loop {
                 if let Some(projected) = self.compound(statement, &remaining) {
                     return projected;
                 }
@@ -324,7 +291,8 @@ impl<'a> Projector<'a> {
             return true;
         }
         let mut trial = Projector {
-            insertions: &mut Insertions { hopeless: None, ..self.insertions.clone() },
+            insertions: &mut self.insertions.for_trial(),
+            view: self.view.clone(),
             takes_part: self.takes_part.clone(),
             calls: self.calls.clone(),
             targets: self.targets.clone(),
@@ -359,6 +327,7 @@ impl<'a> Projector<'a> {
             Statement::Choice(choice) => self.choice(choice, inside)?,
             Statement::Loop { count, body } => self.repeat(*count, body, inside, is_whole)?,
             Statement::Block(body) => self.block(body, inside),
+            Statement::Fork { member, body } => self.fork(*member, body, inside),
             Statement::Act(..)
             | Statement::SendLabel { .. }
             | Statement::ReceiveLabel { .. }
@@ -380,7 +349,7 @@ impl<'a> Projector<'a> {
     fn may_never_end(&self, statement: &Statement) -> bool {
         let any = |block: &[Statement]| block.iter().any(|inner| self.may_never_end(inner));
         match statement {
-            Statement::Block(body) => any(body),
+            Statement::Block(body) | Statement::Fork { body, .. } => any(body),
             Statement::Choice(choice) => choice.branches.iter().any(|(_, body)| any(body)),
             Statement::Loop { body, .. } => self.summary(statement).exits.is_empty() || any(body),
             Statement::Act(..)
@@ -393,11 +362,35 @@ impl<'a> Projector<'a> {
         }
     }
 
+    fn fork(&mut self, member: ProcessId, body: &'a [Statement], after: Remaining) -> Remaining {
+        let (known, quiet_since) = (self.view.is(self.program, member), self.quiet_since);
+        if known == Some(false) {
+            return self.block(body, after);
+        }
+        self.quiet_since = None;
+        let test = self.program.member(member).and_then(|member| member.test);
+        let mut side = |is_that: bool| {
+            self.view.forks.push((member, is_that));
+            let code = self.block(body, after.clone()).into_code();
+            self.view.forks.pop();
+            code
+        };
+        let code = match test {
+            Some(test) if known.is_none() => {
+                // The others come first. If they have to be told, so is the whole family.
+                let others = side(false);
+                Code::from([Step::Choose { test, branches: vec![side(true), others] }])
+            }
+            _ => side(true),
+        };
+        self.quiet_since = quiet_since;
+        Remaining::of(code)
+    }
+
     fn choice(&mut self, choice: &'a Choice, after: Remaining) -> Option<Remaining> {
         let (mut branches, quiet_since) = (Vec::new(), self.quiet_since);
         for (branch, (_, body)) in choice.branches.iter().enumerate() {
-            let is_quiet =
-                choice.at != self.process && self.inserted(choice, branch).next().is_none();
+            let is_quiet = !self.is_me(choice.at) && self.inserted(choice, branch).next().is_none();
             self.quiet_since = quiet_since.filter(|_| is_quiet);
             let remaining = self.block(body, after.clone());
             branches.push(
@@ -410,7 +403,7 @@ impl<'a> Projector<'a> {
             );
             self.quiet_since = quiet_since;
         }
-        if choice.at == self.process {
+        if self.is_me(choice.at) {
             let branches = branches.into_iter().map(Remaining::into_code).collect();
             return Some(Remaining::of([Step::Choose { test: choice.test, branches }]));
         }
@@ -437,7 +430,7 @@ impl<'a> Projector<'a> {
             return None;
         } else if code.is_none() {
             self.insertions.hopeless =
-                Some(Hopeless { choice: choice.test.id, process: self.process });
+                Some(Hopeless { choice: choice.test.id, process: self.view.address() });
         }
         Some(Remaining { code: Some(code.unwrap_or_default()), idles_in })
     }
@@ -445,7 +438,7 @@ impl<'a> Projector<'a> {
     /// Has the chooser tell the process in each of `branches`. Tells whether any of that is new.
     fn tell(&mut self, choice: &Choice, branches: impl IntoIterator<Item = usize>) -> bool {
         branches.into_iter().fold(false, |is_new, branch| {
-            self.insertions.add(choice, branch, choice.at, self.process) | is_new
+            self.insertions.add(choice, branch, choice.at, self.view.address()) | is_new
         })
     }
 
@@ -459,8 +452,7 @@ impl<'a> Projector<'a> {
     ) -> Option<Remaining> {
         let depth = self.targets.len();
         // A loop that starts with the process's own test is kept, even if it never repeats.
-        let is_own =
-            matches!(body.first(), Some(Statement::Choice(test)) if test.at == self.process);
+        let is_own = matches!(body.first(), Some(Statement::Choice(test)) if self.is_me(test.at));
         let is_idle = count.is_none() && !is_own && !self.summarise(body).acts_in_rounds();
         let again =
             if is_idle { Remaining::idle(depth) } else { Remaining::of([Step::Continue(depth)]) };
@@ -514,7 +506,7 @@ impl<'a> Projector<'a> {
                 .filter(|(_, _, teller)| even_if_told || *teller != Some(unsettled.at));
             untold
                 .filter(|(choice, branch, _)| {
-                    self.insertions.add(choice, *branch, unsettled.at, self.process)
+                    self.insertions.add(choice, *branch, unsettled.at, self.view.address())
                 })
                 .count()
                 > 0
@@ -526,7 +518,7 @@ impl<'a> Projector<'a> {
             return false;
         }
         self.insertions.hopeless =
-            Some(Hopeless { choice: unsettled.test.id, process: self.process });
+            Some(Hopeless { choice: unsettled.test.id, process: self.view.address() });
         true
     }
 }

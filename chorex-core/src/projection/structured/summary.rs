@@ -68,19 +68,25 @@ impl Projector<'_> {
     }
 
     pub(super) fn summary(&self, statement: &Statement) -> Summary {
-        let me = self.process;
         match statement {
-            Statement::Act(process, action) => Summary {
-                declares: *process == me && action.declares,
-                ..Summary::of(Exit::Fall, *process == me)
+            Statement::Act(place, action) => Summary {
+                declares: self.is_me(*place) && action.declares,
+                ..Summary::of(Exit::Fall, self.is_me(*place))
             },
-            Statement::SendLabel { from: process, .. }
-            | Statement::ReceiveLabel { to: process, .. } => {
-                Summary::of(Exit::Fall, *process == me)
+            Statement::SendLabel { .. } | Statement::ReceiveLabel { .. } => {
+                Summary::of(Exit::Fall, self.written_selection(statement).is_some())
             }
             Statement::Block(body) => self.summarise(body),
+            // Each member of the family acts here, if only to find out which one it is.
+            Statement::Fork { member, body } => {
+                let is_own = self.view.is(self.program, *member) != Some(false);
+                let mut summary =
+                    Summary { declares: is_own, has_foreign_choice: is_own, ..Summary::default() };
+                summary.include(self.summarise(body), is_own);
+                summary
+            }
             Statement::Choice(choice) => {
-                let is_own = choice.at == me;
+                let is_own = self.is_me(choice.at);
                 let mut summary =
                     Summary { declares: is_own, has_foreign_choice: !is_own, ..Summary::default() };
                 for (branch, (_, body)) in choice.branches.iter().enumerate() {
@@ -114,14 +120,16 @@ impl Projector<'_> {
             Statement::Break(level) => Summary::of(Exit::Break(*level), false),
             Statement::Continue(level) => Summary::of(Exit::Continue(*level), false),
             Statement::Return(results) => {
-                Summary::of(Exit::Return, results.iter().any(|result| result.0 == me))
+                Summary::of(Exit::Return, results.iter().any(|result| self.is_me(result.0)))
             }
             Statement::Call { procedure, arguments, is_tail } => {
-                let passes = arguments.iter().any(|argument| argument.0 == me);
+                let own = self.own(arguments);
+                let passes = own.is_some();
                 let mut summary = match is_tail {
                     true => Summary::of(Exit::TailCall(*procedure), passes),
                     false => Summary::of(Exit::Fall, passes || self.takes_part[*procedure]),
                 };
+                summary.declares = own.is_some_and(|action| action.declares);
                 summary.acts |= self.takes_part[*procedure];
                 summary.calls.push(*procedure);
                 summary

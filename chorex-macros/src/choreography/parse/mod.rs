@@ -1,29 +1,33 @@
 //! The parser. Where a place is missing, it says how to write one.
 
-use proc_macro2::{Delimiter, TokenStream, TokenTree};
-use quote::{ToTokens, quote};
+mod places;
+mod procedures;
+
+use proc_macro2::{Delimiter, TokenTree};
+use quote::quote;
 use syn::ext::IdentExt;
-use syn::parse::{Parse, ParseStream, Parser};
+use syn::parse::{Parse, ParseStream};
 use syn::token::{Brace, Bracket, Paren};
 use syn::{
-    Attribute, BinOp, Block, Error, Expr, Ident, Item, ItemFn, ItemMod, Lifetime, Lit, Pat, Result,
+    Attribute, BinOp, Block, Error, Expr, Ident, Item, ItemFn, ItemMod, Lifetime, Pat, Result,
     Stmt, Token, Visibility, braced, bracketed, parenthesized,
 };
 
 use super::syntax::{
-    Arm, Condition, Def, Interaction, LoopHead, PlacedExpr, PlacedPattern, Source, Spread,
-    Statement,
+    Arm, Condition, Interaction, LoopHead, PlacedExpr, PlacedPattern, Source, Statement,
 };
-use crate::tokens::{Extent, names};
+use crate::tokens::expressions::{bare, plain_ident};
+use crate::tokens::patterns::immutable_variable;
+use crate::tokens::{Extent, names, text};
+use places::{NO_PLACE, binding, hearers, place, starts_selection, value};
+use procedures::{bound_call, call, procedure, starts_call};
 
 mod keyword {
     syn::custom_keyword!(def);
     syn::custom_keyword!(each);
     syn::custom_keyword!(macro_rules);
+    syn::custom_keyword!(role);
 }
-
-const NO_PLACE: &str = "this has no place: say which process computes it\nhelp: write `p.x` for a \
-                        variable of `p`, `p.(..)` for an expression, or `p.{ .. }` for statements";
 
 pub fn source(input: ParseStream<'_>) -> Result<Source> {
     let (mut attrs, vis, mod_token, ident) =
@@ -88,21 +92,6 @@ fn process(input: ParseStream<'_>) -> Result<ItemFn> {
     syn::parse2(quote!(#(#attrs)* #vis #signature #body))
 }
 
-fn procedure(input: ParseStream<'_>) -> Result<Def> {
-    let attrs = input.call(Attribute::parse_outer)?;
-    input.parse::<keyword::def>()?;
-    let (name, generics, content): (_, _, syn::parse::ParseBuffer<'_>);
-    (name, generics) = (input.parse()?, input.parse()?);
-    parenthesized!(content in input);
-    let parameter = |input: ParseStream<'_>| {
-        let binding = binding(input)?;
-        input.parse::<Token![:]>()?;
-        Ok((binding, input.parse()?))
-    };
-    let parameters = content.parse_terminated(parameter, Token![,])?.into_iter().collect();
-    Ok(Def { attrs, name, generics, parameters, body: block(input)? })
-}
-
 fn block(input: ParseStream<'_>) -> Result<Vec<Statement>> {
     let content;
     braced!(content in input);
@@ -151,7 +140,12 @@ fn statement(input: ParseStream<'_>) -> Result<Statement> {
     } else if input.parse::<Option<Token![continue]>>()?.is_some() {
         Ok(Statement::Continue(at, input.parse()?))
     } else if input.parse::<Option<Token![return]>>()?.is_some() {
-        results(input, at)
+        match starts_call(input) {
+            true => Ok(Statement::ReturnCall(at, call(input)?)),
+            false => results(input, at),
+        }
+    } else if input.peek(Token![let]) {
+        bound_call(input)
     } else if input.peek(Brace) {
         block(input).map(Statement::Block)
     } else if input.peek(Paren) && has_arrow(input) {
@@ -160,11 +154,8 @@ fn statement(input: ParseStream<'_>) -> Result<Statement> {
         Ok(Statement::Interactions(
             content.parse_terminated(interaction, Token![,])?.into_iter().collect(),
         ))
-    } else if input.peek(Ident) && input.peek2(Paren) {
-        let (name, content): (Ident, syn::parse::ParseBuffer<'_>);
-        name = input.parse()?;
-        parenthesized!(content in input);
-        Ok(Statement::Call(name, content.parse_terminated(value, Token![,])?.into_iter().collect()))
+    } else if !starts_item(input) && starts_call(input) {
+        Ok(Statement::Call(Vec::new(), call(input)?))
     } else if starts_item(input) || input.peek(keyword::def) && input.peek2(Ident) {
         Err(input.error("items and procedures go at the top of the module"))
     } else {
@@ -184,7 +175,7 @@ fn has_arrow(input: ParseStream<'_>) -> bool {
 }
 
 fn local_or_interaction(input: ParseStream<'_>) -> Result<Statement> {
-    if input.peek2(Token![->]) && input.peek(Ident) {
+    if starts_selection(input) {
         return Ok(Statement::Interactions(vec![interaction(input)?]));
     }
     let value = value(input)?;
@@ -192,24 +183,16 @@ fn local_or_interaction(input: ParseStream<'_>) -> Result<Statement> {
         return Ok(Statement::Interactions(vec![communication(input, value)?]));
     }
     let is_complete = input.is_empty() || input.peek(Token![;]) || input.peek(Token![,]);
-    match (*value.expr, value.member) {
-        (Expr::Block(local), None) => Ok(Statement::Local(value.process, local.block)),
-        (expr, None) if is_complete => {
+    match *value.expr {
+        Expr::Block(local) => Ok(Statement::Local(value.place, local.block)),
+        expr if is_complete => {
             let stmts = vec![Stmt::Expr(expr, None)];
-            Ok(Statement::Local(value.process, Block { brace_token: Default::default(), stmts }))
+            Ok(Statement::Local(value.place, Block { brace_token: Default::default(), stmts }))
         }
-        (_, None) => Err(input.error(format!(
+        _ => Err(input.error(format!(
             "expected `->` or `;`\nhelp: other code goes in `{}.{{ .. }}`",
-            value.process
+            text::full(&value.place)
         ))),
-        (_, Some(member)) => Err(Error::new_spanned(
-            member,
-            format!(
-                "code runs at every member of a family\nhelp: write `{0}.{{ if {0}.index() == .. \
-                 {{ .. }} }}`",
-                value.process
-            ),
-        )),
     }
 }
 
@@ -221,8 +204,7 @@ fn results(input: ParseStream<'_>, at: Extent) -> Result<Statement> {
         values.push(value(input)?);
         goes_on = input.peek(Token![,])
             && input.peek2(Ident)
-            && input.peek3(Token![.])
-            && !input.peek3(Token![..]);
+            && (input.peek3(Token![.]) && !input.peek3(Token![..]) || input.peek3(Bracket));
         if goes_on {
             input.parse::<Token![,]>()?;
         }
@@ -231,18 +213,14 @@ fn results(input: ParseStream<'_>, at: Extent) -> Result<Statement> {
 }
 
 fn interaction(input: ParseStream<'_>) -> Result<Interaction> {
-    if !(input.peek(Ident) && input.peek2(Token![->])) {
+    if !starts_selection(input) {
         return communication(input, value(input)?);
     }
-    let from: Ident = input.parse()?;
+    let from = place(input)?;
     input.parse::<Token![->]>()?;
-    let mut to = Vec::new();
-    while input.peek(Ident) {
-        to.push(input.parse()?);
-        input.parse::<Option<Token![,]>>()?;
-    }
+    let to = hearers(input)?;
     if to.is_empty() || !input.peek(Bracket) {
-        return Err(Error::new(from.span(), NO_PLACE));
+        return Err(Error::new_spanned(from, NO_PLACE));
     }
     let content;
     bracketed!(content in input);
@@ -275,115 +253,6 @@ fn communication(input: ParseStream<'_>, value: PlacedExpr) -> Result<Interactio
     Ok(Interaction::Value { value, receivers, ty })
 }
 
-/// The error for what stands where a located expression should.
-fn misplaced(input: ParseStream<'_>) -> Error {
-    let (ahead, mut tokens) = (input.fork(), TokenStream::new());
-    while !(ahead.is_empty()
-        || ahead.peek(Token![;])
-        || ahead.peek(Token![->])
-        || ahead.peek(Brace)
-        || ahead.peek(Token![,]))
-    {
-        tokens.extend(ahead.parse::<TokenTree>());
-    }
-    if tokens.is_empty() { input.error(NO_PLACE) } else { Error::new_spanned(tokens, NO_PLACE) }
-}
-
-fn value(input: ParseStream<'_>) -> Result<PlacedExpr> {
-    let is_dot = |input: ParseStream<'_>| input.peek2(Token![.]) && !input.peek2(Token![..]);
-    if !input.peek(Ident) || !(is_dot(input) || input.peek2(Bracket) && input.peek3(Token![.])) {
-        return Err(misplaced(input));
-    }
-    let process: Ident = input.parse()?;
-    let member = if input.peek(Bracket) {
-        let content;
-        bracketed!(content in input);
-        Some(content.parse()?)
-    } else {
-        None
-    };
-    input.parse::<Token![.]>()?;
-    let head = ungrouped(input.parse()?);
-    let mut tokens = head.to_token_stream();
-    let is_block =
-        matches!(&head, TokenTree::Group(group) if group.delimiter() == Delimiter::Brace);
-    while !is_block && let Some(more) = postfix(input)? {
-        tokens.extend(more);
-    }
-    let extent = Extent { first: process.span(), ..Extent::of(&tokens) };
-    // The parentheses of `p.(e)` belong to the notation. Around `e` they would be warned of.
-    let expr = match syn::parse2(tokens)? {
-        Expr::Paren(inner) => inner.expr,
-        expr => Box::new(expr),
-    };
-    Ok(PlacedExpr { process, member, expr, extent })
-}
-
-/// The token inside the invisible brackets of a `macro_rules!` argument, if it is just one.
-fn ungrouped(token: TokenTree) -> TokenTree {
-    let TokenTree::Group(group) = &token else { return token };
-    match &group.stream().into_iter().take(2).collect::<Vec<_>>()[..] {
-        [only] if group.delimiter() == Delimiter::None => ungrouped(only.clone()),
-        _ => token,
-    }
-}
-
-/// A field, a call, an index, a `?`, or more of a path.
-fn postfix(input: ParseStream<'_>) -> Result<Option<TokenStream>> {
-    let count = if input.peek(Token![::]) && input.peek3(Token![<]) {
-        return Ok(Some(
-            syn::AngleBracketedGenericArguments::parse_turbofish(input)?.into_token_stream(),
-        ));
-    } else if input.peek(Token![::]) {
-        3
-    } else if input.peek(Token![.]) && (input.peek2(Ident::peek_any) || input.peek2(Lit))
-        || input.peek(Token![!]) && !input.peek(Token![!=])
-    {
-        2
-    } else {
-        usize::from(input.peek(Paren) || input.peek(Bracket) || input.peek(Token![?]))
-    };
-    let tokens: Result<TokenStream> = (0..count).map(|_| input.parse::<TokenTree>()).collect();
-    Ok(Some(tokens?).filter(|_| count > 0))
-}
-
-fn binding(input: ParseStream<'_>) -> Result<PlacedPattern> {
-    let is_each =
-        input.peek(keyword::each) && input.peek2(Ident) && input.parse::<keyword::each>().is_ok();
-    if !input.peek(Ident) || !(input.peek2(Token![.]) || input.peek2(Bracket)) {
-        return Err(input.error(
-            "expected a variable with its place, such as `q.x`, `q.mut x` or `q.(pattern)`",
-        ));
-    }
-    let process: Ident = input.parse()?;
-    let spread = if input.peek(Bracket) && !is_each {
-        let content;
-        bracketed!(content in input);
-        let is_forward = content.peek(Token![+]);
-        if !is_forward && !content.peek(Token![-]) {
-            return Err(content.error(format!(
-                "all members of a family have the same variables, so one cannot receive \
-                 alone\nhelp: write `{process}.x` for the same value at each, `each {process}.x` \
-                 for the elements of an array, or `{process}[+1].x` to pass values round the ring"
-            )));
-        }
-        content.parse::<TokenTree>()?;
-        Spread::Shift { is_forward, distance: content.parse()? }
-    } else if is_each {
-        Spread::Each
-    } else {
-        Spread::Plain
-    };
-    input.parse::<Token![.]>()?;
-    let mut tokens = input.parse::<Option<Token![mut]>>()?.into_token_stream();
-    tokens.extend([input.parse::<TokenTree>()?]);
-    let pattern = match Pat::parse_single.parse2(tokens)? {
-        Pat::Paren(inner) => inner.pat,
-        pattern => Box::new(pattern),
-    };
-    Ok(PlacedPattern { process, spread, pattern })
-}
-
 fn condition(input: ParseStream<'_>) -> Result<Box<Condition>> {
     let mut pattern = None;
     if input.parse::<Option<Token![let]>>()?.is_some() {
@@ -393,7 +262,7 @@ fn condition(input: ParseStream<'_>) -> Result<Box<Condition>> {
     let left = value(input)?;
     let help = format!(
         "help: put the whole condition in `{}.(..)`, or compare two places with `p.x == q.y`",
-        left.process
+        text::full(&left.place)
     );
     let condition = if pattern.is_none() && (input.peek(Token![==]) || input.peek(Token![!=])) {
         let operator = BinOp::parse(input)?;
@@ -454,14 +323,23 @@ fn repetition(input: ParseStream<'_>) -> Result<Statement> {
     } else if input.parse::<Option<Token![for]>>()?.is_none() {
         input.parse::<Token![loop]>()?;
         LoopHead::Forever
-    } else if input.peek2(Token![.]) {
+    } else if input.peek2(Token![.]) || input.peek(Ident) && input.peek2(Bracket) {
         let variable = binding(input)?;
         input.parse::<Token![in]>()?;
         LoopHead::For(variable, value(input)?)
     } else {
         let pattern = Pat::parse_single(input)?;
         input.parse::<Token![in]>()?;
-        LoopHead::Count(Box::new(pattern), Box::new(Expr::parse_without_eager_brace(input)?))
+        let items = Expr::parse_without_eager_brace(input)?;
+        visit(&pattern, &items).unwrap_or(LoopHead::Count(Box::new(pattern), Box::new(items)))
     };
     Ok(Statement::Loop(label, head, block(input)?))
+}
+
+/// The head of `for member in family.iter()`, if that is what the two are.
+fn visit(pattern: &Pat, items: &Expr) -> Option<LoopHead> {
+    let Expr::MethodCall(call) = bare(items) else { return None };
+    let family = plain_ident(&call.receiver).filter(|_| call.method == "iter")?.clone();
+    let member = immutable_variable(pattern)?.clone();
+    call.args.is_empty().then_some(LoopHead::Visit { member, family })
 }
