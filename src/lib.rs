@@ -95,6 +95,7 @@ mod manual {
         failures = "../docs/failures.md";
         families = "../docs/families.md";
         guarantees = "../docs/guarantees.md";
+        parts = "../docs/parts.md";
         races = "../docs/races.md";
         #[cfg(all(feature = "tcp", feature = "msgpack"))]
         messages = "../docs/messages.md";

@@ -16,6 +16,7 @@ fn compiler_output() {
         "meaning",
         "values",
         "races",
+        "parts",
     ] {
         cases.compile_fail(format!("tests/ui/{folder}/*.rs"));
     }

@@ -16,7 +16,7 @@ pub async fn run_ring(count: u64) -> u64 {
     ring::run(ring::first(count), ring::second(), ring::third()).await.unwrap().first
 }
 
-async fn local_ping_pong(count: u64) -> u64 {
+pub async fn local_ping_pong(count: u64) -> u64 {
     ping_pong::run_local(ping_pong::ping(count), ping_pong::pong()).await.unwrap().ping
 }
 
@@ -29,7 +29,7 @@ async fn local_ring(count: u64) -> u64 {
 }
 
 /// Many runs of one round trip each, one after another.
-async fn starts<F: Future<Output = u64>>(runs: u64, run: fn(u64) -> F) -> u64 {
+pub async fn starts<F: Future<Output = u64>>(runs: u64, run: fn(u64) -> F) -> u64 {
     let mut sum = 0;
     for number in 0..runs {
         sum += number + run(1).await;

@@ -4,6 +4,7 @@
 
 mod bodies;
 mod choreographies;
+mod cuts;
 mod draws;
 mod harness;
 mod values;
@@ -31,4 +32,11 @@ fn followed_values_give_the_verdict_of_exhaustive_search() {
     let tally =
         Suite { name: "values", prelude, generate: values::case, quick: 60 }.check(&["2024"]);
     assert!(tally.ran >= tally.refused / 2 && tally.refused >= tally.ran / 10, "{tally:?}");
+}
+
+#[test]
+fn a_stretch_that_is_cut_out_into_a_part_gives_the_same_values_or_an_error() {
+    let prelude = include_str!("preludes/cuts.rs");
+    let tally = Suite { name: "cuts", prelude, generate: cuts::case, quick: 12 }.check(&["2024"]);
+    assert!(tally.ran >= tally.refused && tally.refused > 0, "{tally:?}");
 }

@@ -1,7 +1,7 @@
 //! Every run-time comparison, a line each: `NAME ours_ns baseline_ns ratio`.
 //!
-//! Arguments select groups: `tokio`, `races`, `families`, `pool`, `rumpsteak`, `chorus`, `tcp`,
-//! `nats`, `rpc` and `requests`.
+//! Arguments select groups: `tokio`, `races`, `families`, `parts`, `pool`, `rumpsteak`, `chorus`,
+//! `tcp`, `nats`, `rpc` and `requests`.
 
 #[path = "../../../examples/distributed/authority.rs"]
 mod authority;
@@ -21,6 +21,8 @@ mod measure;
 mod networks;
 mod over_nats;
 mod over_tcp;
+#[path = "../../../examples/speed/parts.rs"]
+mod parts;
 mod pools;
 #[path = "../../../examples/speed/races.rs"]
 mod races;
@@ -37,6 +39,7 @@ fn main() {
         ("tokio", in_memory::compare_with_tokio),
         ("races", races::compare_with_tokio),
         ("families", families::compare_all),
+        ("parts", parts::compare_with_runs),
         ("pool", pools::compare_all),
         ("rumpsteak", with_rumpsteak::compare_all),
         ("chorus", with_chorus::compare_all),

@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 
 use proc_macro2::TokenStream;
 use quote::quote;
+use syn::{AttrStyle, Item};
 
 use crate::analysis::{Findings, Lanes, Room, sizes_in_words};
-use crate::lower::program::Program;
+use crate::lower::program::{PartCall, Program};
 use crate::parse::{Definition, Module};
-use crate::tokens::text;
+use crate::tokens::{text, types};
 
 /// How much of a long choreography, or of a long table, the documentation shows.
 const MAX_LINES: usize = 120;
@@ -73,12 +74,33 @@ fn parts(module: &Module, program: &Program) -> String {
     let rows = BTreeSet::from_iter(program.parts.iter().map(|part| {
         let (player, role) = (&module.definitions[part.definition].name, &part.role);
         let name = &part.name;
-        format!("| [`{name}`](mod@{}) | `{role}` | `{player}` |\n", text::full(&part.module))
+        format!("| [`{name}`](mod@{}) | `{role}` | `{player}` |\n", link_target(module, part))
     }));
     if rows.is_empty() {
         return String::new();
     }
     format!("# Parts\n\n| Part | Role | Played by |\n|---|---|---|\n{}\n", String::from_iter(rows))
+}
+
+/// The path of a part as rustdoc reads it in the module's documentation. That is from outside the
+/// module, unless all of the documentation stands inside it.
+fn link_target(module: &Module, part: &PartCall) -> String {
+    let (path, own) = (text::full(&part.module), &module.name);
+    let mut docs = module.attrs.iter().filter(|attr| attr.path().is_ident("doc")).peekable();
+    let is_inside = docs.peek().is_some() && docs.all(|it| matches!(it.style, AttrStyle::Inner(_)));
+    let (first, rest) = path.split_at(path.find("::").unwrap_or(path.len()));
+    let declares = |item: &Item| {
+        matches!(item, Item::Use(_) | Item::Mod(_) | Item::Verbatim(_))
+            && types::words(item).contains(first)
+    };
+    match first {
+        _ if is_inside => path,
+        "self" => format!("{own}{rest}"),
+        "super" => rest.trim_start_matches("::").to_owned(),
+        "" | "crate" => path,
+        _ if rest.is_empty() && module.items.iter().any(declares) => format!("{own}::{path}"),
+        _ => path,
+    }
 }
 
 /// A row for each pair of definitions, with the most that any of its links needs.

@@ -99,7 +99,12 @@ pub fn generate(
     } else {
         (quote!(#[doc = #attribute]), quote!())
     };
+    // The links to its parts are not the user's to mend, and a part may well be private.
+    let lenience = (!program.parts.is_empty()).then(
+        || quote!(#[allow(rustdoc::broken_intra_doc_links, rustdoc::private_intra_doc_links)]),
+    );
     quote! {
+        #lenience
         #(#outer)*
         #docs_before
         #vis mod #name {

@@ -7,6 +7,7 @@ mod families;
 mod fingerprints;
 mod garbled;
 mod layers;
+mod parts;
 mod races;
 mod size;
 mod values;
