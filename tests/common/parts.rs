@@ -333,6 +333,22 @@ pub async fn a_player_that_may_fail_takes_only_its_part_with_it(way: Way) {
 }
 
 chorex::network!(
+    pub mod ask {
+        async fn asker() -> Option<u32> {
+            tokio::select! {
+                answer = oracle.recv::<u32>() => Some(answer),
+                _ = oracle.ended() => None,
+            }
+        }
+
+        #[may_fail]
+        async fn oracle(answer: &'static str) {
+            asker.send(answer.parse::<u32>()?);
+        }
+    }
+);
+
+chorex::network!(
     pub mod descend {
         async fn upper(levels: u32) -> u32 {
             if levels == 0 {

@@ -27,8 +27,11 @@ macro_rules! outputs {
     ($way:ident, $module:ident {
         $hub:ident $arguments:tt; $family:ident[$size:literal]($member:expr)
     }) => {
-        crate::ways::run!($way, $module($module::$hub $arguments, std::array::from_fn::<_, $size, _>($member)))
-            .map(|outputs| (outputs.$hub, Vec::from(outputs.$family)))
+        crate::ways::run!(
+            $way,
+            $module($module::$hub $arguments, std::array::from_fn::<_, $size, _>($member))
+        )
+        .map(|outputs| (outputs.$hub, Vec::from(outputs.$family)))
     };
 }
 use outputs;
@@ -105,22 +108,6 @@ async fn a_deadline_says_where_each_process_waits_inside_a_part() {
         }
     }
 }
-
-chorex::network!(
-    mod ask {
-        async fn asker() -> Option<u32> {
-            tokio::select! {
-                answer = oracle.recv::<u32>() => Some(answer),
-                _ = oracle.ended() => None,
-            }
-        }
-
-        #[may_fail]
-        async fn oracle(answer: &'static str) {
-            asker.send(answer.parse::<u32>()?);
-        }
-    }
-);
 
 chorex::network!(
     mod door {

@@ -36,8 +36,8 @@ macro_rules! outputs {
         hub.map(|hub| (hub, members))
     }};
     ($way:ident, $module:ident { $hub:ident $arguments:tt; $($family:tt)* }) => {
-        outputs!($way, $module { $hub $arguments; may_fail $($family)* }).and_then(|(hub, members)| {
-            Ok((hub, members.into_iter().collect::<Result<Vec<_>, _>>()?))
+        outputs!($way, $module { $hub $arguments; may_fail $($family)* }).and_then(|(hub, all)| {
+            Ok((hub, all.into_iter().collect::<Result<Vec<_>, _>>()?))
         })
     };
 }
@@ -148,4 +148,124 @@ async fn a_player_that_is_killed_inside_a_part_gives_the_other_an_error() {
     };
     let (server, ()) = tokio::join!(patient::server().run_on(setup.end("server")), client);
     assert_blames(server.unwrap(), ErrorKind::Cancelled, "client");
+}
+
+chorex::network!(
+    mod chain {
+        async fn first(text: &'static str) -> u32 {
+            second.send(text.to_owned());
+            third.recv::<u32>()
+        }
+
+        async fn second() {
+            third.send(first.recv::<String>().parse::<u32>()?);
+        }
+
+        async fn third() {
+            first.send(second.recv::<u32>());
+        }
+    }
+);
+
+chorex::network!(
+    mod trio {
+        async fn a() -> u32 {
+            chain::first("x").run_with(second = b, third = c)
+        }
+
+        async fn b() {
+            chain::second().run_with(first = a, third = c);
+        }
+
+        async fn c() {
+            chain::third().run_with(first = a, second = b);
+        }
+    }
+);
+
+#[tokio::test]
+async fn all_players_blame_the_one_whose_role_failed() {
+    let setup = Setup::new(Way::Tcp, &["a", "b", "c"]).await;
+    let (a, b, c) = tokio::join!(
+        trio::a().run_on(setup.end("a")),
+        trio::b().run_on(setup.end("b")),
+        trio::c().run_on(setup.end("c")),
+    );
+    for result in [a.map(drop), b, c] {
+        assert_says(&assert_blames(result, ErrorKind::Failed, "b"), "as `second` of `chain`");
+    }
+}
+
+chorex::network!(
+    mod careful {
+        async fn server() -> Option<u32> {
+            ask::asker().run_with(oracle = client).expect("the part copes")
+        }
+
+        #[may_fail]
+        async fn client(answer: &'static str) {
+            ask::oracle(answer).run_with(asker = server);
+        }
+    }
+);
+
+#[tokio::test]
+async fn a_part_copes_with_a_role_that_may_fail() {
+    for (answer, expected) in [("7", Some(7)), ("x", None)] {
+        let setup = Setup::new(Way::Tcp, APP).await;
+        let (server, client) = tokio::join!(
+            careful::server().run_on(setup.end("server")),
+            careful::client(answer).run_on(setup.end("client")),
+        );
+        assert_eq!((server.unwrap(), client.is_ok()), (expected, expected.is_some()));
+    }
+}
+
+/// An application whose part sends a `Value`, which need not be the same type in every build.
+macro_rules! carrier {
+    ($build:ident, $value:ty) => {
+        mod $build {
+            type Value = $value;
+
+            chorex::network!(
+                pub mod carry {
+                    async fn giver() {
+                        taker.send(Value::default());
+                        taker.recv::<()>();
+                    }
+
+                    async fn taker() {
+                        giver.recv::<Value>();
+                        giver.send(());
+                    }
+                }
+            );
+
+            chorex::network!(
+                pub mod app {
+                    async fn server() -> Result<(), chorex::Error> {
+                        carry::taker().run_with(giver = client)
+                    }
+
+                    #[may_fail]
+                    async fn client() {
+                        carry::giver().run_with(taker = server);
+                    }
+                }
+            );
+        }
+    };
+}
+carrier!(of_flag, bool);
+carrier!(of_pair, (u8, String));
+
+#[tokio::test]
+async fn a_message_that_does_not_decode_inside_a_part_fails_only_its_sender() {
+    let setup = Setup::new(Way::Streams, APP).await;
+    let (server, client) = tokio::join!(
+        of_pair::app::server().run_on(setup.end("server")),
+        of_flag::app::client().run_on(setup.end("client")),
+    );
+    assert_says(&assert_blames(server.unwrap(), ErrorKind::Encoding, "client"), "of `carry`");
+    assert_blames(client, ErrorKind::Encoding, "client");
 }

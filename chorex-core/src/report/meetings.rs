@@ -2,7 +2,8 @@
 
 use super::wording::Wording;
 use crate::NodeId;
-use crate::check::{Fault, FaultKind, Point};
+use crate::check::{Event, Fault, FaultKind, Point};
+use crate::network::Behaviour;
 
 impl Wording<'_> {
     /// The name of the part, if `node` is a message of its meeting or a race for one.
@@ -35,8 +36,47 @@ impl Wording<'_> {
                 let other = *fault.culprits.get(1 - rank.min(1))?;
                 self.mismatch(at, other)?
             }
-            _ => return None,
+            FaultKind::Cycle
+            | FaultKind::WrongType
+            | FaultKind::Overflow
+            | FaultKind::OnlyEvents
+            | FaultKind::SendArmInSync
+            | FaultKind::PeerFailed => return None,
         })
+    }
+
+    /// The line of a story for `event`, if it belongs to a part.
+    pub(super) fn meeting_event(&self, event: &Event) -> Option<String> {
+        let name = |at: &Point| self.network.name(at.process);
+        let part = |at: &Point| self.source.part(self.site(at.node));
+        match event {
+            Event::Message { send, .. } | Event::Sent { send } => {
+                let peer = self.network.name(self.behaviour(send.node).peer()?);
+                Some(format!("{} -> {peer}: ready for `{}`", name(send), part(send)?))
+            }
+            Event::Taken { send, receive } => {
+                Some(format!("{} meets {} for `{}`", name(receive), name(send), part(send)?))
+            }
+            Event::Won { at, arm } => {
+                let outcome = if let Behaviour::Timeout { .. } = self.behaviour(*arm) {
+                    "gives `Ok`"
+                } else if let Behaviour::Offer { .. } = self.behaviour(*arm) {
+                    "finds its other player"
+                } else {
+                    "gives `Err`"
+                };
+                let (who, line) = (self.name(at.process), self.line(at.node));
+                Some(format!("in {who}, `{}` ({line}) {outcome}", part(at)?))
+            }
+            Event::Passed { at } if self.behaviour(at.node).peer().is_none() => {
+                Some(format!("{} plays its role in `{}`", name(at), part(at)?))
+            }
+            Event::Branch { .. }
+            | Event::Passed { .. }
+            | Event::Dropped { .. }
+            | Event::Lost { .. }
+            | Event::Failed { .. } => None,
+        }
     }
 
     fn mismatch(&self, at: Point, other: Point) -> Option<String> {
@@ -52,15 +92,10 @@ impl Wording<'_> {
                 format!("{who} {} where {peer} waits to start `{part}` with it", deed(at))
             }
             (Some(_), Some(_)) => {
-                let [own, theirs] = [at, other].map(|at| self.cast(at.node));
+                let [own, theirs] =
+                    [at, other].map(|at| self.message(self.network.arms_at(at.node)[0]));
                 format!("{who} starts {own}, but {peer} starts {theirs}")
             }
         })
-    }
-
-    /// The part and its players, as the label at `node` has them.
-    fn cast(&self, node: NodeId) -> String {
-        let first = self.network.arms_at(node)[0];
-        self.message(first)
     }
 }

@@ -293,12 +293,7 @@ impl Wording<'_> {
             )
         };
         match event {
-            Event::Message { send, .. } | Event::Sent { send } | Event::Taken { send, .. }
-                if let Some(part) = self.part(send.node) =>
-            {
-                let peer = self.behaviour(send.node).peer().map_or("", |it| self.network.name(it));
-                format!("{} -> {peer}: ready for `{part}`", name(send))
-            }
+            _ if let Some(line) = self.meeting_event(event) => line,
             Event::Message { send, receive } => {
                 format!("{} -> {}: {}", name(send), name(receive), what(send))
             }

@@ -17,7 +17,7 @@ mod holes;
 mod monitors;
 mod offer;
 mod outputs;
-mod parts;
+mod part_items;
 mod ports;
 mod procedures;
 mod process;
@@ -25,6 +25,7 @@ mod protocol;
 mod races;
 mod recursion;
 mod run;
+mod run_with;
 mod warnings;
 
 use std::collections::BTreeMap;
@@ -50,8 +51,8 @@ pub fn generate(
     let stand_in = errors.stand_in();
     let protocol = protocol::protocol(&module, &program, findings);
     let link_types = ports::link_types(&module, &program, findings);
-    let part_items = parts::PartItems::new(&module, lanes).items();
-    let castings = errors.is_empty().then(|| parts::castings(&module, &program, lanes));
+    let part_items = part_items::PartItems::new(&module, lanes).items();
+    let castings = errors.is_empty().then(|| run_with::castings(&module, &program, lanes));
     let warnings = warnings::constants();
     let unreached = module.unreached_steps.iter().filter(|_| errors.is_empty());
     let endless = findings.endless_steps.iter();

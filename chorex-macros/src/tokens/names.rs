@@ -52,8 +52,8 @@ pub fn lane_type(lane: usize) -> Ident {
     format_ident!("__Lane{lane}")
 }
 
-/// The name by which a module gives out the type of its lanes, in the terms of one role. It is in the
-/// type of a ticket, and so in fingerprints: it must never change.
+/// The name by which a module gives out the type of its lanes, in the terms of one role. It is in
+/// the type of a ticket, and so in fingerprints: it must never change.
 pub fn lanes_of_role(role: &Ident) -> Ident {
     format_ident!("__Part_{}", name_of(role), span = near(role.span()))
 }

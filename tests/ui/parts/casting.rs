@@ -109,4 +109,28 @@ chorex::network!(
     }
 );
 
+chorex::network!(
+    mod pass {
+        async fn giver<T>(gift: T) {
+            taker.send::<T>(gift);
+        }
+
+        async fn taker<T>() {
+            giver.recv::<T>();
+        }
+    }
+);
+
+chorex::network!(
+    mod untold {
+        async fn client() {
+            pass::giver(5_u8).run_with(taker = server);
+        }
+
+        async fn server() {
+            pass::taker::<u8>().run_with(giver = client);
+        }
+    }
+);
+
 fn main() {}

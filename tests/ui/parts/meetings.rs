@@ -1,9 +1,5 @@
 // Players that never all come to their part, and parts in places where they cannot be.
 
-use std::time::Duration;
-
-use tokio::time::timeout;
-
 chorex::network!(
     mod handshake {
         async fn initiator() {
@@ -55,6 +51,22 @@ chorex::network!(
 );
 
 chorex::network!(
+    mod forgets {
+        async fn server() {
+            if handshake::responder().run_with(initiator = client).is_err() {
+                client.send(1_u8);
+            }
+        }
+
+        #[may_fail]
+        async fn client() {
+            handshake::initiator().run_with(responder = server);
+            server.recv::<u8>();
+        }
+    }
+);
+
+chorex::network!(
     mod forms {
         async fn client() {
             let stored = handshake::initiator();
@@ -68,7 +80,7 @@ chorex::network!(
             handshake::initiator().run_with(responder = guest);
             handshake::initiator().run_with(responder = server, witness = frail);
             handshake::initiator().run_with(responder = server).await;
-            timeout(Duration::ZERO, handshake::initiator().run_with(responder = server)).await;
+            timeout(LIMIT, handshake::initiator().run_with(responder = server)).await;
             let _ = || handshake::initiator().run_with(responder = server);
             let _ = vec![handshake::initiator().run_with(responder = server)];
         }

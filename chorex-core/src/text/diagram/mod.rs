@@ -326,10 +326,12 @@ impl Drawing<'_> {
 
 /// The label of `term`, if it stands for the run of a part.
 fn part_in(choreography: &Choreography, term: &Term) -> Option<Symbol> {
-    let first = match term {
-        Term::Interact { interaction, .. } => interaction,
-        Term::Multicom { interactions, .. } => interactions.first()?,
-        _ => return None,
+    let first = if let Term::Multicom { interactions, .. } = term {
+        interactions.first()?
+    } else if let Term::Interact { interaction, .. } = term {
+        interaction
+    } else {
+        return None;
     };
     let Message::Label(label) = first.message else { return None };
     choreography.parts.contains(&label).then_some(label)

@@ -107,8 +107,6 @@ struct Place {
     definition: usize,
     member: usize,
     cast: Cast,
-    /// Whether the other player may fail, which is possible only if there are two.
-    outlives_peer: bool,
     #[cfg(feature = "wire")]
     neighbours: wire::Neighbours,
 }
@@ -120,7 +118,7 @@ pub struct PeerLost(Option<Error>);
 /// How playing ends, unless the player itself fails.
 type Played<T> = Result<Option<T>, PeerLost>;
 
-impl<L: Part + HasRole<P>, P: Role, A, F> Entry<L, P, A, F> {
+impl<L: Part, P: Role, A, F> Entry<L, P, A, F> {
     /// `leads` says that all others come to this role's player first.
     pub fn new(
         process: Process<P, A, F>,
@@ -154,6 +152,7 @@ impl<L: Part + HasRole<P>, P: Role, A, F> Entry<L, P, A, F> {
         self,
     ) -> Result<Result<<P::Kind as Kind>::Output<T>, PeerLost>, Failure>
     where
+        L: HasRole<P>,
         F: Future<Output = Outcome<T>>,
     {
         let Self { process, ticket, place } = self;
@@ -170,6 +169,7 @@ impl<L: Part + HasRole<P>, P: Role, A, F> Entry<L, P, A, F> {
     /// Plays the role.
     pub async fn play<T>(self) -> Result<<P::Kind as Kind>::Output<T>, Failure>
     where
+        L: HasRole<P>,
         F: Future<Output = Outcome<T>>,
     {
         match self.try_play().await? {
@@ -207,7 +207,6 @@ impl Place {
             }
         };
         Ok(Self {
-            outlives_peer: run.definition(outer.peer).may_fail,
             #[cfg(feature = "wire")]
             neighbours: wire::Neighbours::of(players),
             outer,

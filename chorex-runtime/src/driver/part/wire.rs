@@ -161,18 +161,20 @@ impl Place {
     #[cold]
     fn blame(&self, error: Error) -> Result<PeerLost, Failure> {
         let (Endpoint { run: outer, owner, .. }, part) = (&self.outer, self.sizes.protocol);
+        // A player may fail only if there are just two.
+        let outlives_peer = outer.definition(self.outer.peer).may_fail;
         let culprit =
             error.process().and_then(|role| Some((role, self.cast.player(outer, part, role)?)));
         let Some((role, player)) = culprit.filter(|(_, player)| player != owner) else {
             // A player that may fail cannot fail the run by blaming the other one.
-            return match self.outlives_peer && error.is_reported() {
+            return match outlives_peer && error.is_reported() {
                 true => Ok(PeerLost(Some(self.broke_off(&error)))),
                 false => Err(self.failed(Failure::of_part(error))),
             };
         };
         let predicate = format_args!("failed as `{role}` of `{}`: {error}", part.name);
         let cause = Error::blame(error.kind(), outer.name(player), predicate);
-        if !self.outlives_peer {
+        if !outlives_peer {
             outer.fail(cause.clone());
         }
         Ok(PeerLost(Some(cause)))

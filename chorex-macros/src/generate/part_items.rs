@@ -1,131 +1,14 @@
-//! Both sides of a part: the code of a `run_with`, and the items by which any module can be one.
+//! The items by which any module can run as a part. Every module gets them, so they are few.
 
-use std::collections::BTreeMap;
-
-use chorex_core::Site;
 use proc_macro2::{Ident, Literal, TokenStream};
-use quote::{ToTokens, quote, quote_spanned};
+use quote::{ToTokens, quote};
 use syn::visit_mut::VisitMut;
 use syn::{GenericParam, Generics, Lifetime, Type};
 
-use super::holes::Filler;
 use super::ports::{allow_lints, codec_bound, parameter};
-use super::protocol::replicas;
 use crate::analysis::{Lanes, Payload, Ticket};
-use crate::lower::program::{MeetingMessage, PartCall, PartHole, Program};
 use crate::parse::Module;
 use crate::tokens::{names, text, types};
-
-impl Filler<'_> {
-    pub(super) fn part(&mut self, hole: PartHole) -> TokenStream {
-        let PartHole { part, leads, attrs, mut process, lanes, mut messages, mut ended, .. } = hole;
-        self.visit_expr_mut(&mut process);
-        messages.iter_mut().for_each(|message| self.visit_expr_mut(&mut message.marker));
-        ended.iter_mut().for_each(|ended| self.visit_expr_mut(ended));
-        if !self.context.stand_in.is_empty() {
-            let stand_in = self.context.stand_in;
-            return quote!((#stand_in, #process).0);
-        }
-        let span = names::near(self.program.parts[part].extent.first);
-        let [entry, role, result] = ["entry", "role", "result"].map(names::local);
-        let label = names::label("part");
-        let steps =
-            messages.iter().map(|MeetingMessage { site, marker, is_send, is_family, .. }| {
-                let (port, number) = (&self.ports[site], self.number(*site));
-                let unless_gone = ended.as_ref().map(|_| {
-                    let is_ticket = self.expectation(*site).unwrap_or_else(|| quote!(|_| true));
-                    quote_spanned! {span=>
-                        if !__chorex::comes(#port, #number, #is_ticket).await {
-                            break #label ::core::option::Option::None;
-                        }
-                    }
-                });
-                match (is_send, is_family) {
-                    (true, _) => quote_spanned!(span=> #marker;),
-                    (false, true) => quote_spanned!(span=> #entry.take(#marker);),
-                    (false, false) => quote_spanned!(span=> #unless_gone #entry.take([#marker]);),
-                }
-            });
-        let sends = || messages.iter().filter(|message| message.is_send);
-        let players = BTreeMap::from_iter(sends().map(|send| (&send.role, self.player(send))));
-        let (players, site) = (players.values(), sends().next().map(|send| self.number(send.site)));
-        let meeting = quote_spanned! {span=>
-            let mut #entry =
-                __chorex::Entry::<#lanes, _, _, _>::new(#role, &mut [#(#players),*], #leads, #site)?;
-            #(#steps)*
-        };
-        let receive = messages.iter().find(|message| !message.is_send);
-        let played = match ended.as_ref().zip(receive.map(|receive| &self.ports[&receive.site])) {
-            None => quote_spanned!(span=> #meeting let #result = #entry.play().await?;),
-            Some((ended, port)) => quote_spanned! {span=>
-                let #result = #label: {
-                    #meeting
-                    #entry.try_play().await?.map_err(|lost| __chorex::give_up_on(#port, lost)).ok()
-                };
-                let #result = match #result {
-                    ::core::option::Option::Some(#result) => ::core::result::Result::Ok(#result),
-                    ::core::option::Option::None => {
-                        ::core::result::Result::Err(__chorex::why_gone(#ended, #port))
-                    }
-                };
-            },
-        };
-        // The `match` keeps the temporaries of the role's arguments until the part has ended.
-        let played = quote_spanned!(span=> match #process { #role => { #played #result } });
-        // With the user's own span, rustc warns there of a `Result` that is not used.
-        quote_spanned!(self.program.parts[part].extent.first=> #(#attrs)* __chorex::typed(#played))
-    }
-
-    fn player(&self, MeetingMessage { site, role, is_family, .. }: &MeetingMessage) -> TokenStream {
-        let port = &self.ports[site];
-        match (is_family, self.audience_size(*site)) {
-            (false, _) => quote!(__chorex::Player::one(#role, #port)),
-            (true, Some(_)) => quote!(__chorex::Player::all(#role, #port)),
-            (true, None) => quote!(__chorex::Player::family(#role, #port)),
-        }
-    }
-}
-
-/// For each `run_with`, a constant that compiles only if its players fit the roles.
-pub fn castings(module: &Module, program: &Program, lanes: &Lanes) -> TokenStream {
-    let variants = |part: &PartCall| {
-        let sites = part.sites.clone().map(Site::new);
-        let sites = sites.filter(|site| program.template.meetings.contains_key(site));
-        Vec::from_iter(sites.map(|site| (program.direction(site), lanes.ends(site)[0].variant)))
-    };
-    let variants = Vec::from_iter(program.parts.iter().map(variants));
-    let castings = program.parts.iter().zip(&variants).map(|(part, own_variants)| {
-        let PartCall { module: path, role, extent, .. } = part;
-        let met = program.parts.iter().zip(&variants).filter(|(other, theirs)| {
-            other.name == part.name && theirs.iter().any(|variant| own_variants.contains(variant))
-        });
-        let mut namesakes =
-            BTreeMap::from_iter(met.map(|(other, _)| (text::full(&other.module), &other.module)));
-        namesakes.remove(&text::full(path));
-        let namesakes = namesakes.values();
-        let own = &module.definitions[part.definition];
-        let (process, size) = (&own.name, replicas(own.replicas));
-        let named = part.players.iter().map(|player| {
-            let size = player.family.and_then(|family| module.definitions[family].replicas);
-            let (role, name, size) = (&player.role, &player.name, replicas(size));
-            quote!((#role, #name, #size))
-        });
-        let objection = names::local("objection");
-        quote_spanned! {names::near(extent.first)=>
-            const _: () = if let ::core::option::Option::Some(#objection) = (__chorex::Casting {
-                part: &#path::__PROTOCOL,
-                namesakes: &[#(&#namesakes::__PROTOCOL),*],
-                own: (#role, #process, #size),
-                named: &[#(#named),*],
-            })
-            .objection()
-            {
-                ::core::panic!("{}", #objection.text())
-            };
-        }
-    });
-    castings.collect()
-}
 
 /// A generic payload of the module.
 struct Slot<'a> {
@@ -199,32 +82,34 @@ impl<'a> PartItems<'a> {
         let fields = numbers.iter().map(|&lane| self.lane_type(lane));
         let bounds = numbers.iter().flat_map(|&lane| self.codec_bounds(lane));
         let roles = (0..self.module.definitions.len()).map(|role| self.role(role, &parameters));
-        let (allow, run) = (allow_lints(), names::local("run"));
+        let (allow, run, aliases) = (allow_lints(), names::local("run"), self.aliases());
         quote! {
             #[doc(hidden)]
-            #allow
+            #[allow(dead_code, unreachable_pub, missing_debug_implementations, clippy::all)]
             pub struct __Part<#(#parameters),*>(#(__chorex::Lane<#fields>),*);
+            #aliases
 
             #allow
-            impl<#(#parameters),*> __chorex::Part for __Part<#(#parameters),*> {
-                #[inline]
-                fn in_memory(#run: &__chorex::PartRun<'_>) -> Self {
-                    Self(#(#run.lane(#numbers)),*)
-                }
-            }
-
-            __chorex::if_wire! {
-                #allow
-                impl<_Codec: __chorex::WireCodec, #(#parameters),*> __chorex::WirePart<_Codec>
-                    for __Part<#(#parameters),*> where #(#bounds),*
-                {
-                    fn on_wire(#run: &mut __chorex::Remote) -> Self {
-                        Self(#(<_Codec as __chorex::WireCodec>::lane(#run, #numbers)),*)
+            const _: () = {
+                impl<#(#parameters),*> __chorex::Part for __Part<#(#parameters),*> {
+                    #[inline]
+                    fn in_memory(#run: &__chorex::PartRun<'_>) -> Self {
+                        Self(#(#run.lane(#numbers)),*)
                     }
                 }
-            }
 
-            #(#roles)*
+                __chorex::if_wire! {
+                    impl<_Codec: __chorex::WireCodec, #(#parameters),*> __chorex::WirePart<_Codec>
+                        for __Part<#(#parameters),*> where #(#bounds),*
+                    {
+                        fn on_wire(#run: &mut __chorex::Remote) -> Self {
+                            Self(#(_Codec::lane(#run, #numbers)),*)
+                        }
+                    }
+                }
+
+                #(#roles)*
+            };
         }
     }
 
@@ -233,12 +118,11 @@ impl<'a> PartItems<'a> {
         let (ports, arguments) =
             (names::ports_type(role), lanes().flat_map(|it| self.arguments(it)));
         let ports_type = quote!(#ports<#(#arguments),*>);
-        let (member, sizes, allow) = (names::member(), names::sizes(), allow_lints());
+        let (member, sizes) = (names::member(), names::sizes());
         let is_sized_late = self.module.definitions.iter().any(|of| of.fixed_size().is_none());
-        let (sized, fields) = (is_sized_late.then(|| quote!(#sizes,)), lanes());
-        let (fields, alias) = (fields.map(Literal::usize_unsuffixed), self.alias(role));
+        let sized = is_sized_late.then(|| quote!(#sizes,));
+        let fields = lanes().map(Literal::usize_unsuffixed);
         quote! {
-            #allow
             impl<#(#parameters),*> __chorex::HasRole<#ports_type> for __Part<#(#parameters),*> {
                 #[inline]
                 fn ports(
@@ -249,12 +133,27 @@ impl<'a> PartItems<'a> {
                     #ports::new(#member, #sized #(&mut self.#fields),*)
                 }
             }
+        }
+    }
 
+    /// A name for `__Part` for each role. Where no type is to be worked out, an import does.
+    fn aliases(&self) -> TokenStream {
+        let signature = |role: usize| &self.module.definitions[role].function.sig;
+        let (plain, generic): (Vec<_>, Vec<_>) = (0..self.module.definitions.len())
+            .partition(|&role| self.slots.is_empty() && signature(role).generics.params.is_empty());
+        let plain = plain.into_iter().map(|role| names::lanes_of_role(&signature(role).ident));
+        let generic = generic.into_iter().map(|role| self.alias(role));
+        quote! {
             #[doc(hidden)]
-            #[allow(dead_code, non_camel_case_types, private_interfaces, private_bounds)]
-            #[allow(elided_lifetimes_in_paths, type_alias_bounds, unreachable_pub, unused_parens)]
-            #[allow(clippy::all, clippy::pedantic, clippy::nursery)]
-            #alias
+            #[allow(unused_imports, unreachable_pub)]
+            pub use self::{#(__Part as #plain),*};
+            #(
+                #[doc(hidden)]
+                #[allow(dead_code, non_camel_case_types, private_interfaces, private_bounds)]
+                #[allow(elided_lifetimes_in_paths, type_alias_bounds, unreachable_pub)]
+                #[allow(unused_parens, clippy::all, clippy::pedantic, clippy::nursery)]
+                #generic
+            )*
         }
     }
 
