@@ -46,8 +46,8 @@ pub mod __private {
     pub use crate::family::{Family, Member, Tour};
     pub use crate::link::{Entrance, Lane, Receiver, Receivers, Sender, Senders};
     pub use crate::operations::{
-        broadcast, close, ended, gather, is_closed, next, offer, recv, scatter, send, stall,
-        try_room,
+        announce, broadcast, close, ended, gather, is_closed, next, offer, recv, scatter, send,
+        stall, try_room,
     };
     pub use crate::protocol::{
         Definition, LaneSpec, LinkSpec, Operation, PartSpec, Protocol, Replicas, Site,

@@ -265,6 +265,9 @@ impl Filler<'_> {
             (Audience::Scattered, message) => {
                 quote_spanned!(span=> __chorex::scatter::<_, #ty, #size>(#message, #wrap, #at))
             }
+            (_, None) if self.announces_item(site) => {
+                quote_spanned!(span=> __chorex::announce(#wrap, #at))
+            }
             (_, None) => quote_spanned!(span=> __chorex::send(#wrap, #at)),
             (_, Some(message)) => {
                 let message =
@@ -272,6 +275,16 @@ impl Filler<'_> {
                 quote_spanned!(span=> __chorex::send(#message, #at))
             }
         }
+    }
+
+    /// Whether `site` is the `More` of a stream, whose item is then sent with nothing in between.
+    fn announces_item(&self, site: Site) -> bool {
+        let is_item = |(next, _, item): (Site, _, &Communication)| {
+            let is_ever_sent = || self.context.lanes.ends(next)[0].variant.is_some();
+            item.is_stream && item.operation == Operation::Send && is_ever_sent()
+        };
+        self.program.communication(site).is_stream
+            && self.program.communications().find(|&(next, ..)| next > site).is_some_and(is_item)
     }
 
     /// The type that is written at `site`, unless it is the variant's type to the letter.

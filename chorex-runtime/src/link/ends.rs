@@ -148,6 +148,16 @@ impl<M> Sender<M> {
         }
     }
 
+    /// Keeps `label` for the next send to another program, or else returns it.
+    #[cfg(feature = "wire")]
+    #[inline]
+    pub(crate) fn hold(&mut self, label: M, site: u32) -> Option<M> {
+        let Outlet::Wire(wire) = &mut self.outlet else { return Some(label) };
+        wire.label = Some(label);
+        trace::communication(&self.endpoint, site);
+        None
+    }
+
     /// Sends the message in `message`, or leaves it there.
     #[inline]
     pub(crate) fn try_send(

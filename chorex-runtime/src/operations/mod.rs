@@ -13,7 +13,7 @@ use futures_core::Stream;
 
 pub use self::family::{broadcast, gather, scatter};
 pub use self::probes::{close, ended, is_closed, try_room};
-pub use self::single::{offer, recv, send};
+pub use self::single::{announce, offer, recv, send};
 use crate::link::Port;
 
 /// Stands for a communication on `port` that no checked run completes. It never returns.

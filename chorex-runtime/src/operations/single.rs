@@ -15,6 +15,15 @@ pub fn send<M>(message: M, sender: &mut Sender<M>, site: u32) -> Sending<'_, M> 
     Sending { message: sender.send_quickly(message, site), sender, site }
 }
 
+/// Sends a label that the next `send` follows at once. To another program, the two go together.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn announce<M>(label: M, sender: &mut Sender<M>, site: u32) -> Sending<'_, M> {
+    let message = sender.send_quickly(label, site);
+    #[cfg(feature = "wire")]
+    let message = message.and_then(|label| sender.hold(label, site));
+    Sending { message, sender, site }
+}
+
 /// The future of [`send`].
 #[must_use]
 pub struct Sending<'a, M> {

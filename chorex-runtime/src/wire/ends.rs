@@ -72,6 +72,8 @@ impl TurnCheck {
 pub(crate) struct WireSender<M> {
     neighbour: Arc<Neighbour>,
     encode: fn(&M, &mut Buffer) -> Coded<usize>,
+    /// Goes ahead of the next message. Taking the outbox's lock is a third of the cost of a send.
+    pub(crate) label: Option<M>,
     turn_check: TurnCheck,
     sent: u64,
 }
@@ -81,7 +83,7 @@ impl<M> WireSender<M> {
     where
         M: Message<Buffer>,
     {
-        Self { neighbour, encode: M::encode, turn_check: TurnCheck::NEW, sent: 0 }
+        Self { neighbour, encode: M::encode, label: None, turn_check: TurnCheck::NEW, sent: 0 }
     }
 
     #[inline]
@@ -97,16 +99,32 @@ impl<M> WireSender<M> {
         }
         let Some(message) = slot else { return Ok(()) };
         let mut outbox = lock(&self.neighbour.outbox);
+        if let Some(label) = &self.label {
+            self.put(label, &mut outbox, endpoint, site)?;
+            self.label = None;
+        }
+        self.put(message, &mut outbox, endpoint, site)?;
+        drop(outbox);
+        *slot = None;
+        self.sent += 1;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn put(
+        &self,
+        message: &M,
+        outbox: &mut Outbox,
+        endpoint: &Endpoint,
+        site: u32,
+    ) -> Result<(), Blocked> {
         if !outbox.is_closed {
-            find_room(&outbox)?;
+            find_room(outbox)?;
             match (self.encode)(message, &mut outbox.buffer) {
                 Ok(length) if length <= outbox.limit => outbox.commit(),
                 refused => return Err(cannot_send(endpoint, site, refused, outbox.limit)),
             }
         }
-        drop(outbox);
-        *slot = None;
-        self.sent += 1;
         Ok(())
     }
 
