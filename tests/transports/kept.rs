@@ -7,12 +7,14 @@ use std::time::Duration;
 use chorex::ErrorKind;
 use futures_util::future::join_all;
 use tokio::sync::oneshot;
+use tokio::task::{block_in_place, spawn_blocking};
+use tokio::time::sleep;
 
 use crate::deploys::{ask, mirror_all};
 use crate::networks::*;
 use crate::outages::list;
 use crate::proxy::Way;
-use crate::setup::{End, Medium, Setup, assert_blames, assert_says};
+use crate::setup::{End, Medium, Server, Setup, assert_blames, assert_says};
 
 crate::on_media!(
     [tcp: Tcp, #[cfg(feature = "tls")] tls: Tls, #[cfg(feature = "nats")] nats: Nats],
@@ -23,8 +25,19 @@ crate::on_media!(
         an_early_call_waits_for_the_next_server,
         an_early_call_can_be_refused_or_given_up,
         an_early_call_still_meets_the_same_protocol,
+        an_early_call_that_may_have_been_served_is_not_unreachable,
+        a_call_that_is_lost_while_the_trunk_goes_idle_is_made_again,
+        an_early_call_outlasts_a_first_poll_that_blocks,
+        a_run_that_stalls_while_connecting_holds_up_no_other,
+        a_server_that_is_never_idle_still_takes_new_callers,
     ]
 );
+
+/// After this, calls are early.
+async fn warm_up(asker: &End, server: &mut Server) {
+    let answer = async { echo::mirror().run_on(server.accept().await).await.unwrap() };
+    tokio::join!(ask(asker, 0), answer);
+}
 
 async fn many_runs_take_one_connection(medium: Medium) {
     let setup = Setup::new(medium, &[]).await;
@@ -57,7 +70,7 @@ async fn a_stalled_run_holds_up_no_other(medium: Medium) {
     let upload = tokio::spawn(echo::asker(large.clone()).limits(PATIENT).run_on(asker.start_run()));
     // It is polled until it has begun, and then not at all for a while.
     let mut stalled = Box::pin(echo::mirror().limits(PATIENT).run_on(server.accept().await));
-    poll_fn(|cx| Poll::Ready(assert!(stalled.as_mut().poll(cx).is_pending()))).await;
+    assert!(poll_fn(|cx| Poll::Ready(stalled.as_mut().poll(cx))).await.is_pending());
     tokio::spawn(mirror_all(server, 50));
     for question in 0..50 {
         ask(&asker, question).await;
@@ -72,13 +85,12 @@ async fn an_early_call_waits_for_the_next_server(medium: Medium) {
     let setup = Setup::new(medium, &[]).await;
     let (asker, mirror, proxy) = setup.through_proxy(medium).await;
     let mut first = mirror.serve("mirror").await;
-    let answer = async { echo::mirror().run_on(first.accept().await).await.unwrap() };
-    tokio::join!(ask(&asker, 0), answer);
+    warm_up(&asker, &mut first).await;
     proxy.set(|rules| rules.held = Some(Way::Back));
     drop(first);
     let text = "x".repeat(100_000);
     let run = tokio::spawn(echo::asker(text.clone()).run_on(asker.start_run()));
-    tokio::time::sleep(Duration::from_millis(100)).await;
+    sleep(Duration::from_millis(100)).await;
     proxy.set(|rules| rules.held = None);
     mirror_all(mirror.serve("mirror").await, 1).await;
     assert!(run.await.unwrap().unwrap() == text);
@@ -87,23 +99,22 @@ async fn an_early_call_waits_for_the_next_server(medium: Medium) {
 async fn an_early_call_can_be_refused_or_given_up(medium: Medium) {
     let setup = Setup::new(medium, ECHO).await;
     let (asker, mut server) = (setup.end("asker"), setup.end("mirror").serve("mirror").await);
-    let answer = async { echo::mirror().run_on(server.accept().await).await.unwrap() };
-    tokio::join!(ask(&asker, 0), answer);
+    warm_up(&asker, &mut server).await;
 
     let refuse = async { drop(server.accept().await) };
     let (refused, ()) = tokio::join!(echo::asker(String::new()).run_on(asker.start_run()), refuse);
     assert_says(&assert_blames(refused, ErrorKind::Refused, "mirror"), "dropped this run");
 
-    let unanswered = echo::asker(String::new()).limits(HASTY).run_on(asker.start_run()).await;
-    assert_says(&assert_blames(unanswered, ErrorKind::Unreachable, "mirror"), "within 300ms: ");
+    let limits = IMPATIENT.connect_timeout(Duration::from_secs(4));
+    let unanswered = echo::asker(String::new()).limits(limits).run_on(asker.start_run()).await;
+    assert_says(&assert_blames(unanswered, ErrorKind::Unreachable, "mirror"), "within 4s: ");
     tokio::join!(mirror_all(server, 1), ask(&asker, 1));
 }
 
 async fn an_early_call_still_meets_the_same_protocol(medium: Medium) {
     let setup = Setup::new(medium, ECHO).await;
     let (asker, mut server) = (setup.end("asker"), setup.end("mirror").serve("mirror").await);
-    let answer = async { echo::mirror().run_on(server.accept().await).await.unwrap() };
-    tokio::join!(ask(&asker, 0), answer);
+    warm_up(&asker, &mut server).await;
 
     let (tell, mut told) = oneshot::channel();
     let other = list::mirror(async { (tell.send(()), pending().await).1 });
@@ -112,6 +123,91 @@ async fn an_early_call_still_meets_the_same_protocol(medium: Medium) {
     assert_blames(asker, ErrorKind::Mismatch, "mirror");
     assert_blames(other, ErrorKind::Mismatch, "asker");
     assert!(told.try_recv().is_err());
+}
+
+async fn an_early_call_that_may_have_been_served_is_not_unreachable(medium: Medium) {
+    let setup = &Setup::new(medium, &[]).await;
+    let limits =
+        [IMPATIENT.connect_timeout(Duration::MAX), PATIENT.connect_timeout(Duration::from_secs(2))];
+    join_all(limits.map(async |limits| {
+        let (asker, mirror, proxy) = setup.through_proxy(medium).await;
+        let mut server = mirror.serve("mirror").await;
+        warm_up(&asker, &mut server).await;
+        proxy.set(|rules| rules.held = Some(Way::Back));
+        tokio::spawn(mirror_all(server, 1));
+        let result = echo::asker(String::new()).limits(limits).run_on(asker.start_run()).await;
+        assert_blames(result, ErrorKind::Silent, "mirror");
+    }))
+    .await;
+}
+
+/// The server says goodbye during the outage, since it has had no run for five seconds.
+async fn a_call_that_is_lost_while_the_trunk_goes_idle_is_made_again(medium: Medium) {
+    let setup = Setup::new(medium, &[]).await;
+    let (asker, mirror, proxy) = setup.through_proxy(medium).await;
+    let mut server = mirror.serve("mirror").await;
+    warm_up(&asker, &mut server).await;
+    proxy.set(|rules| rules.held = Some(Way::Out));
+    let outage = async {
+        sleep(Duration::from_millis(200)).await;
+        proxy.set(|rules| rules.is_down = true);
+        sleep(Duration::from_secs(7)).await;
+        proxy.set(|rules| (rules.is_down, rules.held) = (false, None));
+    };
+    tokio::join!(ask(&asker, 1), outage, mirror_all(server, 1));
+}
+
+/// Each end blocks for longer than the other would wait without its hello or its heartbeats.
+async fn an_early_call_outlasts_a_first_poll_that_blocks(medium: Medium) {
+    let setup = Setup::new(medium, ECHO).await;
+    let (asker, mut server) = (setup.end("asker"), setup.end("mirror").serve("mirror").await);
+    let block = |seconds| block_in_place(|| std::thread::sleep(Duration::from_secs(seconds)));
+    for (asker_blocks, mirror_blocks) in [(0, 0), (4, 0), (0, 4)] {
+        let items = (0..1).map(move |_| (block(asker_blocks), String::new()).1);
+        let limits = PATIENT.connect_timeout(Duration::from_secs(3 + 10 * asker_blocks));
+        let asker = tokio::spawn(list::asker(items).limits(limits).run_on(asker.start_run()));
+        let mirror = list::mirror(async { block(mirror_blocks) }).limits(IMPATIENT);
+        mirror.run_on(server.accept().await).await.unwrap();
+        assert_eq!(asker.await.unwrap().unwrap(), 1);
+    }
+}
+
+async fn a_run_that_stalls_while_connecting_holds_up_no_other(medium: Medium) {
+    let setup = Setup::new(medium, ECHO).await;
+    tokio::spawn(mirror_all(setup.end("mirror").serve("mirror").await, usize::MAX));
+    let asker = setup.end("asker");
+    let mut stalled = Box::pin(ask(&asker, 0));
+    for _ in 0..2 {
+        assert!(poll_fn(|cx| Poll::Ready(stalled.as_mut().poll(cx))).await.is_pending());
+        sleep(Duration::from_millis(50)).await;
+    }
+    ask(&asker, 1).await;
+}
+
+async fn a_server_that_is_never_idle_still_takes_new_callers(medium: Medium) {
+    let setup = Setup::new(medium, ECHO).await;
+    let (asker, mut server) = (setup.end("asker"), setup.end("mirror").serve("mirror").await);
+    warm_up(&asker, &mut server).await;
+    let serve = async {
+        loop {
+            tokio::spawn(echo::mirror().run_on(server.accept().await));
+            sleep(Duration::from_millis(8)).await;
+        }
+    };
+    let load = join_all((0..3).map(async |_| {
+        loop {
+            ask(&asker, 0).await;
+        }
+    }));
+    let newcomer = async {
+        // Another runtime has trunks of its own.
+        let asker = asker.clone();
+        spawn_blocking(move || new_runtime().block_on(ask(&asker, 1))).await.unwrap();
+    };
+    tokio::select! {
+        _ = async { tokio::join!(serve, load) } => unreachable!(),
+        () = newcomer => {}
+    }
 }
 
 /// The copy's NATS client goes with its runtime, so nothing tells the caller that its trunk is dead.
@@ -136,7 +232,7 @@ async fn an_early_call_that_reached_nobody_goes_to_another_copy() {
     copy.join().unwrap().unwrap_err();
     tokio::spawn(mirror_all(connect().await.serve("mirror").await, 1));
     // The NATS server has to notice that the first copy is gone.
-    tokio::time::sleep(Duration::from_millis(500)).await;
+    sleep(Duration::from_millis(500)).await;
     ask(&asker, 1).await;
 }
 

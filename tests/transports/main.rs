@@ -6,6 +6,7 @@ mod authority;
 #[cfg(feature = "nats")]
 #[path = "../../examples/distributed/broker.rs"]
 mod broker;
+mod claims;
 mod delivery;
 mod deploys;
 mod encoding;

@@ -1,6 +1,8 @@
-//! What the TCP and NATS transports share in finding a peer: secrets, and pauses between retries.
+//! What the TCP and NATS transports share in finding a peer: secrets, timeouts and pauses.
 
 use std::time::Duration;
+
+use tokio::time::sleep;
 
 /// How long a call waits for its run before the caller is told why, and may try another copy.
 pub(super) const DELAY_NOTICE: Duration = Duration::from_millis(50);
@@ -27,6 +29,22 @@ impl Backoff {
     pub(super) fn pause(&mut self) -> tokio::time::Sleep {
         let pause = self.0;
         self.0 = (2 * pause).min(Self::LONGEST);
-        tokio::time::sleep(pause)
+        sleep(pause)
+    }
+}
+
+/// A timeout that takes longer when the runtime is busy. A burst of TLS handshakes would otherwise
+/// time each other out, and be tried again for ever.
+pub(super) async fn within<T>(time: Duration, work: impl Future<Output = T>) -> Option<T> {
+    const STEPS: u32 = 12;
+    let steps = async {
+        for _ in 0..STEPS {
+            sleep(time / STEPS).await;
+        }
+    };
+    tokio::select! {
+        biased;
+        result = work => Some(result),
+        () = steps => None,
     }
 }

@@ -14,7 +14,7 @@ use crate::identity::Identity;
 use crate::lock::lock;
 use crate::protocol::{ProcessId, Replicas};
 use crate::run::RunState;
-use crate::wire::{Format, Me};
+use crate::wire::{Me, Terms};
 
 /// The two processes that a [`Transport`](super::Transport) is asked to connect.
 pub struct Route(Arc<Ends>);
@@ -36,6 +36,8 @@ struct Notes {
     trouble: Option<Box<dyn Fn() -> Option<String> + Send + Sync>>,
     identity: Identity,
     early: Early,
+    /// Whether messages are at a peer that has not turned them down.
+    may_have_acted: bool,
     #[cfg(any(feature = "tcp", feature = "nats"))]
     trunk: Option<Arc<Trunk>>,
 }
@@ -46,8 +48,8 @@ struct Notes {
 pub(crate) enum Early {
     #[default]
     Neither,
-    /// With the last format that the peer read in an earlier run.
-    Process(Format),
+    /// With what the peer's hello said in an earlier run.
+    Process(Terms),
     Peer,
 }
 
@@ -112,10 +114,10 @@ impl Route {
 
     /// Notes that the peer has shown that it runs this protocol, so that later runs need not wait.
     #[cfg_attr(not(any(feature = "tcp", feature = "nats")), expect(unused_variables))]
-    pub(crate) fn remember_peer(&self, reads: Format) {
+    pub(crate) fn remember_peer(&self, terms: Terms) {
         #[cfg(any(feature = "tcp", feature = "nats"))]
         if let Some(trunk) = self.notes().trunk.take() {
-            trunk.remember(self.protocol(), reads);
+            trunk.remember(self.protocol(), terms);
         }
     }
 
@@ -144,6 +146,13 @@ impl Route {
 
     pub(crate) fn timed_out(&self, timeout: Duration, is_connected: bool) -> Error {
         let (process, why) = (self.process(), self.why(is_connected));
+        if self.notes().may_have_acted {
+            let predicate = format_args!(
+                "went silent: it was sent the first messages of `{process}`, and has not answered \
+                 within {timeout:?}"
+            );
+            return Error::blame(ErrorKind::Silent, self.peer().to_owned(), predicate);
+        }
         let doubt = self.doubt_about_size();
         let predicate =
             format_args!("did not connect with `{process}` within {timeout:?}{why}{doubt}");
@@ -209,6 +218,11 @@ impl Route {
     pub(super) fn note_outcome(&self, identity: Identity, early: Early) {
         let mut notes = self.notes();
         (notes.identity, notes.early) = (identity, early);
+        notes.may_have_acted = matches!(early, Early::Process(_));
+    }
+
+    pub(super) fn set_may_have_acted(&self, may_have_acted: bool) {
+        self.notes().may_have_acted = may_have_acted;
     }
 
     /// Says on which trunk the call was accepted.

@@ -26,9 +26,9 @@ mod session;
 mod tunnel;
 mod young;
 
+pub(crate) use codec::Buffer;
 #[cfg(any(feature = "tcp", feature = "nats"))]
 pub(crate) use codec::append;
-pub(crate) use codec::{Buffer, Format};
 pub use codec::{Codec, Coded, Message, NoPayload, unknown_variant};
 pub(crate) use door::{Door, WireEntrance};
 pub(crate) use ends::{WireReceiver, WireSender};
@@ -38,7 +38,7 @@ pub(crate) use frame::printable;
 #[cfg(fuzzing)]
 pub use fuzz::feed_peers;
 pub(crate) use neighbour::{Me, Name, Neighbour, Rooms};
-pub(crate) use peer::LINGER;
+pub(crate) use peer::{LINGER, Terms};
 pub(crate) use peers::{FEW, Peers};
 pub(crate) use rest::Rest;
 pub(crate) use session::Session;

@@ -120,12 +120,13 @@ fn read(peers: &mut Peers, task: &Waker) {
 }
 
 impl Shared {
-    /// Also wakes the run, which has left its own timer unset until now.
     pub(super) fn start_background(self: Arc<Self>) {
         let mut peers = lock(&self.peers);
         peers.start_timing();
         peers.tasks.background = Some(tokio::spawn(send_heartbeats(self.clone())).abort_handle());
-        peers.tasks.run.iter().for_each(Waker::wake_by_ref);
+        drop(peers);
+        // This sends a hello that was held back, and wakes the run, which has yet to set its timer.
+        self.tick(Instant::now());
     }
 
     /// Gives the peers some time to take the last frames and close their connections.

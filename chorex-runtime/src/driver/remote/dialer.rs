@@ -105,8 +105,8 @@ impl<'a> Dialer<'a> {
                     let (identity, early) = to_peers[at].take_outcome();
                     peers.attach(at, connection, identity);
                     self.is_hello_awaited |= early == Early::Neither;
-                    if let Early::Process(reads) = early {
-                        peers.trust(at, reads);
+                    if let Early::Process(terms) = early {
+                        peers.trust(at, terms);
                     }
                 }
                 Reached::Peer(at, Err(error)) => match to_peers[at].failure(error) {
@@ -128,7 +128,7 @@ impl<'a> Dialer<'a> {
             self.give_up(&mut peers, admission, limit);
         }
         for (at, route) in to_peers.iter().enumerate() {
-            peers.format_of(at).into_iter().for_each(|reads| route.remember_peer(reads));
+            peers.terms_of(at).into_iter().for_each(|terms| route.remember_peer(terms));
         }
         self.stop();
         !peers.has_failed()

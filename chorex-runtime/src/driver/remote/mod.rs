@@ -59,8 +59,9 @@ impl<P: Role, A, F> Process<P, A, F> {
     /// It needs the feature `tcp` or `nats`.
     ///
     /// The process starts once all its neighbours are connected and have shown that they run the
-    /// same protocol. The run yields the process's result once they have confirmed its last
-    /// messages. For a service the result is an `Option`, and `None` means it was left waiting.
+    /// same protocol. A server that has shown this in a recent run is not waited for. The run
+    /// yields the process's result once its neighbours have confirmed its last messages.
+    /// For a service the result is an `Option`, and `None` means it was left waiting.
     ///
     /// A neighbour that may fail holds up neither: it connects meanwhile, and has half a second
     /// to confirm. A member of an open family joins the run of the process that it talks to.

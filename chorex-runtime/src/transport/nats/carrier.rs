@@ -22,8 +22,8 @@ use crate::error::ErrorKind;
 use crate::transport::Cause;
 use crate::transport::trunk::Carrier;
 
-/// After how many ticks without a confirmation the sender asks, and then asks again.
-const TICKS_PER_CHECK: u32 = 6;
+/// After this long without a confirmation the sender asks, and then asks again.
+const CHECK_PERIOD: Duration = Duration::from_millis(120);
 /// This many losses within this time are no outage. Repeating would then go on for ever.
 const MOST_LOSSES: usize = 8;
 const LOSS_PERIOD: Duration = Duration::from_secs(10);
@@ -58,7 +58,8 @@ pub(super) struct NatsCarrier {
     first_unrepeated: u64,
     /// Goes up when packets are repeated, so that an older answer does not repeat them again.
     round: u64,
-    waited_ticks: u32,
+    /// When the sender began to wait for a confirmation, or last asked, and how often it has.
+    waiting: Option<(Instant, u32)>,
     /// Counts of the peer's packets: arrived, and confirmed to it.
     arrived: u64,
     reported: u64,
@@ -87,7 +88,7 @@ impl NatsCarrier {
             next: 0,
             first_unrepeated: 0,
             round: 0,
-            waited_ticks: 0,
+            waiting: None,
             arrived: 0,
             reported: 0,
             owed: None,
@@ -116,7 +117,7 @@ impl NatsCarrier {
             && let Some(payload) = self.unconfirmed.pop_front()
         {
             self.confirmed_bytes += data_of(&payload) as u64;
-            self.waited_ticks = 0;
+            self.waiting = None;
         }
         self.window.deliver(count);
         self.next = self.next.max(self.confirmed());
@@ -278,15 +279,16 @@ impl Carrier for NatsCarrier {
             self.baseline = Baseline::of(&self.client);
             return;
         }
-        self.waited_ticks += 1;
-        if self.waited_ticks.is_multiple_of(TICKS_PER_CHECK) && !Baseline::is_down(&self.client) {
+        let (since, checks) = self.waiting.get_or_insert_with(|| (Instant::now(), 0));
+        if since.elapsed() >= CHECK_PERIOD && !Baseline::is_down(&self.client) {
+            (*since, *checks) = (Instant::now(), checks.saturating_add(1));
             let check = Packet::Check { sent: self.next, round: self.round };
             self.publish(cx, check.encode(&[]), Some(self.mailbox.address.clone()));
         }
     }
 
     fn outage(&self) -> Option<Cause> {
-        let is_stuck = self.is_peer_absent || self.waited_ticks > 2 * TICKS_PER_CHECK;
+        let is_stuck = self.is_peer_absent || self.waiting.is_some_and(|(_, checks)| checks > 1);
         if !is_stuck && !Baseline::is_down(&self.client) {
             return None;
         }

@@ -53,15 +53,7 @@ impl Nats {
         route: &Route,
         starter: &str,
     ) -> io::Result<Option<Box<dyn Connection>>> {
-        let known = self.node.copies.with_group(route, |group| {
-            let (places, first) = (group.places(), group.notes.runs);
-            let in_turn = (0..places.len()).map(|at| &places[(first + at) % places.len()].1);
-            let mut trunks = in_turn.filter_map(|place| place.fit_trunk());
-            let trunk = trunks.find(|trunk| !trunk.is_busy())?;
-            group.notes.runs += 1;
-            Some((trunk, group.notes.is_search_due()))
-        });
-        let Some((trunk, is_search_due)) = known else { return Ok(None) };
+        let Some((trunk, is_search_due)) = self.node.next_copy(route) else { return Ok(None) };
         if is_search_due {
             let (node, route) = (self.node.clone(), route.share());
             tokio::spawn(timeout(Backoff::LONGEST, async move { node.search(&route).await }));
@@ -112,11 +104,29 @@ impl Nats {
                     return Ok(Some(taken));
                 }
             }
+            // Later runs go straight to the known copies, and must not always overtake this one.
+            if let Some((trunk, _)) = node.next_copy(route)
+                && let Some(taken) = call(route, &trunk, self.opening(starter, false)).await?
+            {
+                return Ok(Some(taken));
+            }
         }
     }
 }
 
 impl Node {
+    /// The trunk to the next copy that is not busy, and whether it is time to look for more.
+    fn next_copy(&self, route: &Route) -> Option<(Arc<Trunk>, bool)> {
+        self.copies.with_group(route, |group| {
+            let (places, first) = (group.places(), group.notes.runs);
+            let in_turn = (0..places.len()).map(|at| &places[(first + at) % places.len()].1);
+            let mut trunks = in_turn.filter_map(|place| place.fit_trunk());
+            let trunk = trunks.find(|trunk| !trunk.is_busy())?;
+            group.notes.runs += 1;
+            Some((trunk, group.notes.is_search_due()))
+        })
+    }
+
     /// Makes a trunk to whichever copy answers an invitation.
     async fn search(&self, route: &Route) -> Option<Arc<Trunk>> {
         let (address, mut inbox) = self.open_inbox().await.ok()?;

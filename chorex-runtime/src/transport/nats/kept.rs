@@ -96,7 +96,7 @@ impl Node {
         place: &Place,
         answerer: &Subject,
     ) -> io::Result<Option<Arc<Trunk>>> {
-        let _turn = place.turn.lock().await;
+        let _turn = place.turn().await;
         if let Some(trunk) = place.fit_trunk() {
             return Ok(Some(trunk));
         }
@@ -110,9 +110,7 @@ impl Node {
             return Ok(None);
         };
         let carrier = NatsCarrier::new(&self.client, mailbox, (peer.clone(), ClientId::read(rest)));
-        let trunk = Trunk::start(carrier, (from, Identity::default()), None);
-        place.keep(trunk.clone());
-        Ok(Some(trunk))
+        Ok(Some(place.keep(Trunk::start(carrier, (from, Identity::default()), None))))
     }
 
     /// Calls the process that has sent an `Answer` with this `introduction`.

@@ -1,6 +1,6 @@
 //! Takes the runs that others start. `invitation` is the other side.
 //!
-//! A task answers invitations while `accept` is awaited, and makes trunks for those who ask. The
+//! A task answers invitations as long as runs are accepted, and makes trunks for those who ask. The
 //! calls on those wait in a backlog, from which their trunks send them on to other copies in time.
 
 use std::collections::VecDeque;
@@ -59,6 +59,8 @@ struct Queue {
     /// The senders that wait for an offer, with since when.
     invitations: VecDeque<(Subject, Instant)>,
     is_accepting: bool,
+    /// One for each run that was accepted while a sender waited, since the backlog may never empty.
+    owed_offers: usize,
     is_dropped: bool,
 }
 
@@ -88,7 +90,7 @@ impl NatsServer {
     /// Waits for a run, and returns the transport to run the process on. Dropping that transport
     /// unused refuses the run.
     ///
-    /// A copy offers to take runs only while this is awaited, so a busy one leaves them to others.
+    /// A copy offers to take runs only as this is called, so a busy one leaves them to others.
     ///
     /// # Errors
     ///
@@ -101,6 +103,7 @@ impl NatsServer {
     pub async fn accept(&mut self) -> Result<Nats, Error> {
         while !self.life.is_closed() {
             if let Some(ticket) = self.next_run().await {
+                self.shared.owe_offer();
                 return Ok(Nats { node: self.node.clone(), ticket });
             }
             let _accepting = Accepting::begin(&self.shared);
@@ -176,7 +179,7 @@ impl Shared {
         if queue.calls.len() >= BACKLOG {
             call.circuit.answer(Answer::NotYet(Delay::Busy), Urgency::Later);
         } else if !queue.is_dropped {
-            call.circuit.enqueue(call.manner.has_others);
+            call.circuit.enqueue(call.manner);
             queue.calls.push_back(call);
             self.arrived.notify_one();
         }
@@ -195,11 +198,20 @@ impl Shared {
 
     /// The next sender to make an offer to, if there is room for its run.
     fn next_invitation(&self) -> Option<Subject> {
-        let Queue { invitations, is_accepting, .. } = &mut *lock(&self.queue);
+        let Queue { invitations, is_accepting, owed_offers, .. } = &mut *lock(&self.queue);
         // The sender of an older one has repeated it, or no longer waits.
-        let is_fresh = |(_, since): &(_, Instant)| since.elapsed() <= Backoff::LONGEST;
-        let waiting = std::iter::from_fn(|| invitations.pop_front_if(|_| *is_accepting));
-        waiting.into_iter().find(is_fresh).map(|(sender, _)| sender)
+        while invitations.pop_front_if(|(_, since)| since.elapsed() > Backoff::LONGEST).is_some() {}
+        let next = invitations.pop_front_if(|_| *is_accepting || *owed_offers > 0);
+        *owed_offers = if next.is_some() { owed_offers.saturating_sub(1) } else { 0 };
+        next.map(|(sender, _)| sender)
+    }
+
+    fn owe_offer(&self) {
+        let mut queue = lock(&self.queue);
+        if !queue.invitations.is_empty() {
+            queue.owed_offers += 1;
+            self.changed.notify_one();
+        }
     }
 
     fn take_start(&self, run: &str, starter: &str, sender: &Subject) {

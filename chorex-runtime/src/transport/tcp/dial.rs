@@ -11,11 +11,10 @@ use super::Tcp;
 use super::call::{Call, Search};
 use super::kept::{Answered, rank};
 use super::line::Line;
-use super::listener::within;
 use super::reception::RUN_TIMEOUT;
 use crate::error::ErrorKind;
 use crate::transport::answer::{Answer, Delay};
-use crate::transport::rendezvous::Backoff;
+use crate::transport::rendezvous::{Backoff, within};
 use crate::transport::{Cause, Connection, Route};
 use crate::wire::printable;
 

@@ -160,7 +160,7 @@ impl Dispatcher {
         let may_start = search.is_none_or(|search| search.may_start);
         lock(&queue.state).starting_calls += usize::from(may_start);
         let starter = search.and_then(|search| search.starter.clone());
-        WaitingCall { queue, from: call.from, starter, may_start, is_early: false }
+        WaitingCall { queue, from: call.from, starter, may_start }
     }
 
     /// Puts a direct call into the backlog of the server of `process`. Gives it back if there is
@@ -171,16 +171,20 @@ impl Dispatcher {
             return Some(call);
         }
         drop(queues);
-        let servers = lock(&self.servers);
+        let mut servers = lock(&self.servers);
         match servers.get(process).map(mpsc::Sender::try_reserve) {
             Some(Ok(place)) => {
-                call.circuit.enqueue(call.manner.has_others);
+                call.circuit.enqueue(call.manner);
                 place.send(NewRun::Direct(call));
             }
             Some(Err(mpsc::error::TrySendError::Full(()))) => {
                 call.circuit.answer(Answer::NotYet(Delay::Busy), Urgency::Later);
             }
             _ => return Some(call),
+        }
+        // If the server has gone meanwhile, the call is dropped only with the last sender.
+        if servers.get(process).is_some_and(mpsc::Sender::is_closed) {
+            servers.remove(process);
         }
         None
     }
@@ -192,8 +196,6 @@ pub(super) struct WaitingCall {
     from: String,
     starter: Option<String>,
     may_start: bool,
-    /// Whether the caller's process has started.
-    pub(super) is_early: bool,
 }
 
 impl WaitingCall {

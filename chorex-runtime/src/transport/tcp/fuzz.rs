@@ -45,7 +45,7 @@ fn feed(bytes: &[u8], is_callee: bool) -> Arc<AtomicUsize> {
     let shared = count.clone();
     let on_call: OnCall = Box::new(move |Incoming { circuit, manner, .. }| {
         if manner.is_direct {
-            circuit.enqueue(manner.has_others);
+            circuit.enqueue(manner);
         }
         if manner.may_start && circuit.reserve() {
             circuit.answer(Answer::Accepted, Urgency::Soon);

@@ -4,7 +4,6 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::net::SocketAddr;
 use std::pin::pin;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -18,7 +17,7 @@ use super::{Tcp, node::Node};
 use crate::identity::Identity;
 use crate::transport::answer::Answer;
 use crate::transport::rendezvous::nonce;
-use crate::transport::trunk::{Circuit, EarlyCall, Manner, Opening, Place, Trunk};
+use crate::transport::trunk::{Circuit, EarlyCall, Manner, Opening, Trunk};
 use crate::transport::{Connection, Route};
 
 /// How long other runs wait for the one that is making their trunk, once it has connected. A
@@ -67,7 +66,7 @@ impl Node {
         let place = self.trunks.place(route, target);
         let mut turn = match place.is_plain.load(Relaxed) {
             true => None,
-            false => Some(place.turn.lock().await).filter(|_| !place.is_plain.load(Relaxed)),
+            false => place.turn().await.filter(|_| !place.is_plain.load(Relaxed)),
         };
         if let Some(circuit) = place.trunk().and_then(|trunk| trunk.call(opening)) {
             drop(turn);
@@ -102,16 +101,10 @@ impl Node {
         let contact = (Contact { security, secret, me, peer, addresses }, Side::Caller);
         let recovery = Recovery::new(contact, (&identity, keys), &self.registry);
         let carrier = TcpCarrier::new(connection, recovery.expect("a secret is 128 random bits"));
-        let circuit = keep(&place, Trunk::start(carrier, (&call.from, identity), None), opening);
+        let trunk = place.keep(Trunk::start(carrier, (&call.from, identity), None));
         drop(turn);
-        first_answer(circuit?).await
+        first_answer(trunk.call(opening).ok_or(io::ErrorKind::ConnectionAborted)?).await
     }
-}
-
-fn keep(place: &Place, trunk: Arc<Trunk>, opening: Opening<'_>) -> io::Result<Circuit> {
-    let circuit = trunk.call(opening);
-    place.keep(trunk);
-    circuit.ok_or_else(|| io::Error::new(io::ErrorKind::UnexpectedEof, "it hung up"))
 }
 
 async fn first_answer(circuit: Circuit) -> io::Result<Answered> {

@@ -137,19 +137,3 @@ async fn accept_all(socket: Socket, reception: Arc<Reception>) {
         }
     }
 }
-
-/// A timeout that takes longer when the runtime is busy. A burst of TLS handshakes would otherwise
-/// time each other out, and be tried again for ever.
-pub(super) async fn within<T>(time: Duration, work: impl Future<Output = T>) -> Option<T> {
-    const STEPS: u32 = 12;
-    let steps = async {
-        for _ in 0..STEPS {
-            sleep(time / STEPS).await;
-        }
-    };
-    tokio::select! {
-        biased;
-        result = work => Some(result),
-        () = steps => None,
-    }
-}

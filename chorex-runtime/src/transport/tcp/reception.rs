@@ -15,14 +15,14 @@ use super::call::{self, Call, Request, Return, Search, Secret};
 use super::carrier::TcpCarrier;
 use super::dispatcher::{Dispatcher, Newcomer, Rejection, Taker, WaitingCall};
 use super::line::Line;
-use super::listener::{MAX_CALLERS, within};
+use super::listener::MAX_CALLERS;
 use super::node::Node;
 use super::recovery::{Contact, Recovery, Registry, Restored, Side};
 use super::security::{KeysInUse, Security, explain};
 use crate::identity::Identity;
 use crate::transport::Connection;
 use crate::transport::answer::{Answer, Delay};
-use crate::transport::rendezvous::DELAY_NOTICE;
+use crate::transport::rendezvous::{DELAY_NOTICE, within};
 use crate::transport::trunk::{Accepted, Incoming, Trunk};
 
 /// How long a caller has for TLS and for saying who it is. A real peer that is cut off calls again.
@@ -143,10 +143,11 @@ impl Reception {
         }
         let Ok(place) = self.places.clone().try_acquire_owned() else { return };
         let starter = starter.map(|name| name.to_string());
-        let search = Search { starter, has_others: manner.has_others, may_start: manner.may_start };
+        // An early caller has to be sure that nobody acts on its messages while it waits.
+        let has_others = manner.has_others || manner.is_early;
+        let search = Search { starter, has_others, may_start: manner.may_start };
         let call = Call { run, from: circuit.caller().to_owned(), to: to.to_owned() };
-        let mut waiting = self.dispatcher.enqueue(call, Some(&search));
-        waiting.is_early = manner.is_early;
+        let waiting = self.dispatcher.enqueue(call, Some(&search));
         let (who, mut life) = (circuit.identity(), self.life.clone());
         tokio::spawn(async move {
             tokio::select! {
@@ -203,14 +204,9 @@ async fn hold(
             outcome = call.find_run() => return Some(outcome),
             () = sleep(DELAY_NOTICE), if search.is_some() => {}
         }
-        let has_others = search.take()?.has_others;
-        let delay = call.delay(has_others);
-        // An early caller moves on only when it is sure that this call will not be accepted.
-        let is_over = match delay {
-            Delay::Taken => false,
-            Delay::Busy => has_others,
-            Delay::NoRun | Delay::OtherProcess(_) => has_others || call.is_early,
-        };
+        let must_leave = search.take()?.has_others;
+        let delay = call.delay(must_leave);
+        let is_over = must_leave && delay != Delay::Taken;
         line.answer(Answer::NotYet(delay)).await.ok().filter(|()| !is_over)?;
     }
 }

@@ -20,13 +20,12 @@ use tokio::task::coop::unconstrained;
 use tokio::time::Instant;
 
 use super::call::{self, Return, Secret};
-use super::listener::within;
 use super::security::{KeysInUse, Security, explain};
 use crate::identity::Identity;
 use crate::lock::lock;
 use crate::transport::Connection;
 use crate::transport::answer::Answer;
-use crate::transport::rendezvous::Backoff;
+use crate::transport::rendezvous::{Backoff, within};
 
 /// How long a peer has to come back when all signs say that it was killed. A proxy that restarts
 /// gives the same signs.

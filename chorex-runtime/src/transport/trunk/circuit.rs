@@ -7,9 +7,10 @@ use std::task::{Context, Poll, Waker};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::Trunk;
 use super::frame::{Frame, MAX_DATA};
 use super::state::{Circuits, EARLY_WINDOW, End, Slot, Stage, State, Urgency, WINDOW};
+use super::{Manner, Trunk};
+use crate::error::ErrorKind;
 use crate::identity::Identity;
 use crate::run::clock::Instant;
 use crate::transport::Cause;
@@ -62,9 +63,10 @@ impl Circuit {
     }
 
     /// Notes that the call goes into a server's backlog.
-    pub(in crate::transport) fn enqueue(&self, has_others: bool) {
+    pub(in crate::transport) fn enqueue(&self, manner: Manner) {
         let mut state = self.trunk.state();
-        self.slot(&mut state.circuits).stage = Stage::Queued { has_others };
+        let must_leave = manner.has_others || manner.is_early;
+        self.slot(&mut state.circuits).stage = Stage::Queued { must_leave };
         state.queued.push_back((Instant::now(), self.number));
         state.start_ticking();
     }
@@ -114,8 +116,14 @@ impl Circuit {
         })
     }
 
+    /// Why nothing gets through. Before its hello, a run has no other way to tell.
     pub(in crate::transport) fn outage(&self) -> Option<Cause> {
-        self.trunk.state().carrier.as_ref()?.outage()
+        let state = &mut *self.trunk.state();
+        let is_stalled = state.is_stalled() && !self.slot(&mut state.circuits).has_heard;
+        let text = || "its call has had no answer".to_owned();
+        let stall =
+            || is_stalled.then(|| Cause { kind: ErrorKind::Silent, is_own: false, text: text() });
+        state.carrier.as_ref()?.outage().or_else(stall)
     }
 }
 

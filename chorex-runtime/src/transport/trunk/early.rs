@@ -44,8 +44,8 @@ impl<T: Clone> EarlyCall<T> {
         transport: T,
         redial: fn(T, Route) -> Redial,
     ) -> Self {
-        let reads = circuit.trunk().state().reads;
-        route.note_outcome(circuit.identity(), Early::Process(reads));
+        let terms = circuit.trunk().state().terms;
+        route.note_outcome(circuit.identity(), Early::Process(terms));
         let (route, stage) = (route.share(), Stage::Calling(circuit));
         let (written, writer, is_shut_down) = Default::default();
         Self { route, transport, redial, stage, written, writer, is_shut_down }
@@ -61,6 +61,7 @@ impl<T: Clone> EarlyCall<T> {
                     self.stage = Stage::Failed;
                     self.writer.take().into_iter().for_each(Waker::wake);
                     self.stage = Stage::Redialled(result.map_err(|error| self.failure(error))?);
+                    self.route.set_may_have_acted(true);
                     continue;
                 }
                 _ => return Poll::Ready(Ok(())),
@@ -83,6 +84,7 @@ impl<T: Clone> EarlyCall<T> {
                 _ => {
                     let redial = (self.redial)(self.transport.clone(), self.route.share());
                     self.stage = Stage::Redialling(redial);
+                    self.route.set_may_have_acted(false);
                 }
             }
         }
@@ -155,6 +157,9 @@ impl<T: Clone + Unpin> AsyncWrite for EarlyCall<T> {
         cx: &mut Context<'_>,
         data: &[u8],
     ) -> Poll<io::Result<usize>> {
+        if let ([], Stage::Calling(circuit)) = (data, &self.stage) {
+            return Poll::Ready(circuit.outage().map_or(Ok(0), |cause| Err(cause.into())));
+        }
         let count = ready!(self.poll_output(cx, |connection, cx| connection.poll_write(cx, data)))?;
         if matches!(self.stage, Stage::Calling(_)) {
             self.written.extend_from_slice(&data[..count]);

@@ -37,7 +37,7 @@ use crate::identity::Identity;
 use crate::lock::lock;
 use crate::protocol::Protocol;
 use crate::run::clock::Instant;
-use crate::wire::Format;
+use crate::wire::Terms;
 
 /// How often a trunk that has something pending looks at it.
 pub(super) const TICK: Duration = Duration::from_millis(20);
@@ -170,9 +170,9 @@ impl Trunk {
         is_known
     }
 
-    pub(super) fn remember(&self, protocol: &'static Protocol, reads: Format) {
+    pub(super) fn remember(&self, protocol: &'static Protocol, terms: Terms) {
         let mut state = self.state();
-        state.reads = reads;
+        state.terms = terms;
         // The sizes of families may differ from run to run, and have to be compared in each.
         if !state.knows(protocol) && !protocol.definitions.iter().any(|it| it.has_range()) {
             state.protocols.push(protocol);

@@ -3,12 +3,16 @@
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
 use tokio::runtime::Handle;
 
 use super::Trunk;
 use crate::lock::lock;
 use crate::transport::Route;
+use crate::transport::rendezvous::within;
+
+const TURN_TIMEOUT: Duration = Duration::from_millis(300);
 
 /// The trunks on which a transport calls. `T` tells the copies of a peer apart, and `N` is what the
 /// transport notes about them all.
@@ -32,7 +36,7 @@ pub(crate) struct Group<T, N> {
 pub(crate) struct Place {
     trunk: Mutex<Option<Arc<Trunk>>>,
     /// Held by the run that is making the trunk, so that a burst of runs makes only one.
-    pub(in crate::transport) turn: tokio::sync::Mutex<()>,
+    turn: tokio::sync::Mutex<()>,
     /// Whether the copy seems to be from the first release, which has no trunks.
     #[cfg(feature = "tcp")]
     pub(in crate::transport) is_plain: std::sync::atomic::AtomicBool,
@@ -97,10 +101,21 @@ impl Place {
         self.trunk().filter(|trunk| trunk.is_fit())
     }
 
-    /// The first call on `trunk` must have been made, since the next one to come retires it.
-    pub(in crate::transport) fn keep(&self, trunk: Arc<Trunk>) {
-        let old = lock(&self.trunk).replace(trunk);
-        old.inspect(|old| old.retire());
+    /// Waits for the turn to make the trunk, unless there is one. The run that has the turn may not
+    /// be polled for a long time, so this gives up soon.
+    pub(in crate::transport) async fn turn(&self) -> Option<tokio::sync::MutexGuard<'_, ()>> {
+        if self.fit_trunk().is_some() { None } else { within(TURN_TIMEOUT, self.turn.lock()).await }
+    }
+
+    /// Returns the trunk to use from now on, which is another if that was made meanwhile.
+    pub(in crate::transport) fn keep(&self, new: Arc<Trunk>) -> Arc<Trunk> {
+        let mut kept = lock(&self.trunk);
+        if let Some(old) = kept.as_ref().filter(|old| old.is_fit()) {
+            new.retire();
+            return old.clone();
+        }
+        kept.replace(new.clone()).inspect(|old| old.retire());
+        new
     }
 }
 

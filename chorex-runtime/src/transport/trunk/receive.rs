@@ -2,18 +2,15 @@
 
 use std::mem;
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::circuit::Circuit;
 use super::frame::{self, Breach, Frame, Opening};
 use super::state::{EARLY_WINDOW, End, Slot, Stage, State, WINDOW};
 use super::{Incoming, Trunk};
+use crate::run::clock::Instant;
 use crate::transport::answer::{Answer, Delay};
 use crate::transport::ticket::check_run_id;
 
-/// A trunk takes calls for this long. Callers then connect again, and so show a certificate that
-/// is still valid, and follow changes in DNS.
-pub(super) const LIFETIME: Duration = Duration::from_secs(60);
 /// A caller that reads nothing may not make answers pile up beyond this, and twice each circuit's
 /// share.
 const MAX_UNSENT: usize = 16 << 20;
@@ -51,9 +48,8 @@ impl State {
         } else if self.unsent() > MAX_UNSENT + 2 * self.circuits.len() * super::circuit::LEAST_SHARE
         {
             return Err(Breach("it calls, and reads no answers"));
-        } else if self.carrier.as_ref().is_some_and(|carrier| carrier.is_outdated()) {
-            self.retire();
         }
+        self.retire_if_old(Instant::now());
         if self.is_retired {
             return Ok(None);
         }
@@ -103,7 +99,7 @@ impl State {
             }
             (_, Stage::Calling(_)) => return Err(Breach("it spoke ahead of its answer")),
             (Frame::Data { .. }, _) if data.len() <= slot.their_credit && !slot.has_ended => {
-                slot.their_credit -= data.len();
+                (slot.their_credit, slot.has_heard) = (slot.their_credit - data.len(), true);
                 slot.incoming.extend(data);
                 slot.reader.take().into_iter().for_each(std::task::Waker::wake);
             }

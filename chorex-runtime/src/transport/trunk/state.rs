@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::hash::{BuildHasherDefault, Hasher};
 use std::task::{Context, Waker};
+use std::time::Duration;
 
 use super::frame::{Frame, Opening};
 use super::{Carrier, TICK};
@@ -10,7 +11,7 @@ use crate::protocol::Protocol;
 use crate::run::clock::Instant;
 use crate::transport::Cause;
 use crate::transport::answer::Answer;
-use crate::wire::Format;
+use crate::wire::Terms;
 
 /// How many bytes of a circuit may be unread. A run that is not being polled holds up no other.
 pub(super) const WINDOW: usize = 1 << 20;
@@ -18,6 +19,9 @@ pub(super) const WINDOW: usize = 1 << 20;
 pub(super) const EARLY_WINDOW: usize = 32 * 1024;
 /// After this many ticks without an answer, the far end may be frozen, and gets no new calls.
 const STALLED: u32 = (1000 / TICK.as_millis()) as u32;
+/// A trunk takes calls for this long. Callers then connect again, and so show a certificate that
+/// is still valid, and follow changes in DNS.
+const LIFETIME: Duration = Duration::from_secs(60);
 /// A buffer that has grown beyond this is freed once the trunk is quiet.
 const KEPT_BYTES: usize = 16 * 1024;
 
@@ -64,11 +68,12 @@ pub(super) struct State {
     pub(super) queued: VecDeque<(Instant, u64)>,
     /// The protocols that the far end has shown that it runs.
     pub(super) protocols: Vec<&'static Protocol>,
-    /// The last format of messages that it reads.
-    pub(super) reads: Format,
+    /// What its last hello said.
+    pub(super) terms: Terms,
     pub(super) task: Waker,
     pub(super) is_send_due: bool,
     pub(super) is_ticking: bool,
+    started_at: Instant,
     pub(super) ticked_at: Instant,
     /// For how many ticks nothing has arrived that was due.
     pub(super) quiet_ticks: u32,
@@ -107,6 +112,8 @@ pub(super) struct Slot {
     pub(super) written_to: u64,
     pub(super) unsent: usize,
     pub(super) is_shut_down: bool,
+    /// Whether any data has come.
+    pub(super) has_heard: bool,
     pub(super) has_ended: bool,
     pub(super) is_hung_up: bool,
     pub(super) reader: Option<Waker>,
@@ -119,9 +126,10 @@ pub(super) enum Stage {
     Calling(u64),
     /// Its holder gives all answers.
     Held,
-    /// It is in a server's backlog, and the trunk tells the caller if it stays there.
+    /// It is in a server's backlog, and the trunk tells the caller if it stays there. An early call
+    /// then has to leave, so that its caller knows that nobody has acted on its messages.
     Queued {
-        has_others: bool,
+        must_leave: bool,
     },
     /// The server has accepted its run, which has not started.
     Reserved,
@@ -139,6 +147,7 @@ impl Slot {
             written_to: 0,
             unsent: 0,
             is_shut_down: false,
+            has_heard: false,
             has_ended: false,
             is_hung_up: false,
             reader: None,
@@ -174,10 +183,11 @@ impl State {
             flushing: BTreeSet::new(),
             queued: VecDeque::new(),
             protocols: Vec::new(),
-            reads: Format::default(),
+            terms: Terms::default(),
             task: Waker::noop().clone(),
             is_send_due: false,
             is_ticking: true,
+            started_at: Instant::now(),
             ticked_at: Instant::now(),
             quiet_ticks: 0,
             is_retired: false,
@@ -187,11 +197,15 @@ impl State {
         }
     }
 
+    pub(super) fn is_stalled(&self) -> bool {
+        self.quiet_ticks >= STALLED
+    }
+
     pub(super) fn is_fit(&self) -> bool {
         let carrier = self.carrier.as_ref();
         !self.is_retired
             && self.end.is_none()
-            && self.quiet_ticks < STALLED
+            && !self.is_stalled()
             && carrier.is_some_and(|carrier| carrier.outage().is_none() && !carrier.is_outdated())
     }
 
@@ -208,6 +222,13 @@ impl State {
         let urgency = if opening.manner.is_early { Urgency::Later } else { Urgency::Soon };
         self.say(&Frame::Open(opening), urgency);
         self.last
+    }
+
+    pub(super) fn retire_if_old(&mut self, now: Instant) {
+        let is_outdated = || self.carrier.as_ref().is_some_and(|carrier| carrier.is_outdated());
+        if self.is_callee && (now > self.started_at + LIFETIME || is_outdated()) {
+            self.retire();
+        }
     }
 
     pub(super) fn retire(&mut self) {

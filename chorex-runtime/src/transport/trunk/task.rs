@@ -9,7 +9,6 @@ use tokio::task::coop::unconstrained;
 use tokio::time::{Sleep, sleep};
 
 use super::frame::{Breach, Frame};
-use super::receive::LIFETIME;
 use super::state::{End, Stage, State, Urgency};
 use super::{Incoming, OnCall, TICK, Trunk};
 use crate::error::ErrorKind;
@@ -17,10 +16,14 @@ use crate::run::clock::Instant;
 use crate::transport::Cause;
 use crate::transport::answer::{Answer, Delay};
 use crate::transport::rendezvous::DELAY_NOTICE;
-use crate::wire::LINGER;
 
 /// How long a trunk is kept without a circuit.
 const IDLE: Duration = Duration::from_secs(5);
+/// How long an end waits for its goodbye to be confirmed. Until then, the far end may come back
+/// from an outage with a call or with a run that waits for its last frames.
+const GOODBYE_TIMEOUT: Duration = Duration::from_secs(60);
+/// The time between ticks while the far end does not answer.
+const SLOW_TICK: Duration = Duration::from_millis(200);
 /// How many reads the task does before others have a turn.
 const ROUNDS: usize = 16;
 
@@ -28,7 +31,6 @@ pub(super) struct Task {
     trunk: Arc<Trunk>,
     on_call: Option<OnCall>,
     calls: Vec<Incoming>,
-    started_at: Instant,
     timer: Pin<Box<Sleep>>,
     alarm: Alarm,
     /// Whether the timer has the waker of the task, and need not be polled until it has passed.
@@ -55,7 +57,6 @@ impl Task {
             trunk,
             on_call,
             calls: Vec::new(),
-            started_at: Instant::now(),
             timer: Box::pin(sleep(TICK)),
             alarm: Alarm::Tick,
             is_timer_watched: false,
@@ -72,8 +73,6 @@ impl Task {
             state.finish(End::Lost(cause));
             return true;
         } else if state.end.is_some() && self.left_at.is_none() {
-            // The far end has said goodbye, and waits to hear that this has arrived.
-            state.carrier.iter_mut().for_each(|carrier| carrier.tick(cx));
             return true;
         } else if state.is_retired && state.circuits.is_empty() {
             self.leave(state);
@@ -129,7 +128,7 @@ impl Task {
         let Some(carrier) = &state.carrier else { return true };
         if let Some(left_at) = self.left_at {
             let is_done = state.unsent() == 0 && carrier.is_delivered();
-            return is_done || left_at.elapsed() > LINGER;
+            return is_done || left_at.elapsed() > GOODBYE_TIMEOUT;
         }
         // If no call has reached the far end, each can go to another copy.
         let is_unused = |from: u64| {
@@ -148,7 +147,8 @@ impl Task {
         loop {
             if state.is_ticking && self.alarm != Alarm::Tick {
                 state.ticked_at = Instant::now();
-                self.set_alarm(Alarm::Tick, state.ticked_at + TICK);
+                let delay = if state.is_stalled() { SLOW_TICK } else { TICK };
+                self.set_alarm(Alarm::Tick, state.ticked_at + delay);
             }
             if self.alarm == Alarm::Nothing || self.is_timer_watched && !self.timer.is_elapsed() {
                 return;
@@ -168,9 +168,7 @@ impl Task {
         let now = Instant::now();
         (state.ticked_at, self.alarm) = (now, Alarm::Nothing);
         tell_of_delays(state, now);
-        if state.is_callee && now > self.started_at + LIFETIME {
-            state.retire();
-        }
+        state.retire_if_old(now);
         let idle = self.idle.filter(|&(_, last)| last == state.last).unwrap_or((now, state.last));
         self.idle = state.circuits.is_empty().then_some(idle);
         if self.idle.is_some_and(|(since, _)| now >= since + IDLE) {
@@ -199,13 +197,13 @@ fn tell_of_delays(state: &mut State, now: Instant) {
         state.queued.pop_front_if(|(since, _)| now >= *since + DELAY_NOTICE)
     {
         let slot = state.circuits.get(&circuit).filter(|slot| !slot.is_hung_up);
-        let (delay, has_others) = match slot.map(|slot| slot.stage) {
-            Some(Stage::Queued { has_others }) => (Delay::Busy, has_others),
+        let (delay, must_leave) = match slot.map(|slot| slot.stage) {
+            Some(Stage::Queued { must_leave }) => (Delay::Busy, must_leave),
             Some(Stage::Reserved) => (Delay::Taken, false),
             _ => continue,
         };
         state.queue(&Frame::Answer { circuit, answer: Answer::NotYet(delay) }, &[]);
-        if has_others {
+        if must_leave {
             state.withdraw(circuit);
         }
     }
@@ -220,7 +218,9 @@ impl Future for Task {
         let mut state = trunk.state();
         let has_closed = this.work(&mut state, cx);
         let carrier = state.carrier.take_if(|_| has_closed);
-        drop((state, carrier));
+        drop(state);
+        // The far end may wait to hear that its goodbye has arrived.
+        carrier.into_iter().for_each(|mut carrier| carrier.tick(cx));
         if let Some(on_call) = &this.on_call {
             this.calls.drain(..).for_each(on_call);
         }

@@ -23,6 +23,15 @@ pub(super) enum Awaited {
     Welcome,
 }
 
+/// What follows from a peer's hello.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Terms {
+    /// The last format that it reads.
+    reads: Format,
+    /// The time between heartbeats that it needs.
+    period: Duration,
+}
+
 impl Peer {
     pub(in crate::wire) fn attach(&mut self, connection: Box<dyn Connection>) {
         let Neighbour { me, name, .. } = &*self.state.neighbour;
@@ -42,13 +51,14 @@ impl Peer {
         }
     }
 
-    pub(in crate::wire) fn trust(&mut self, reads: Format) {
-        self.state.neighbour.set_readable_format(reads);
+    pub(in crate::wire) fn trust(&mut self, terms: Terms) {
+        self.state.neighbour.set_readable_format(terms.reads);
+        self.state.period = self.state.period.min(terms.period);
         self.state.is_early = true;
     }
 
-    pub(in crate::wire) fn reads(&self) -> Option<Format> {
-        self.state.reads
+    pub(in crate::wire) fn terms(&self) -> Option<Terms> {
+        self.state.terms
     }
 
     /// Whether it has shown that it runs this protocol, and waits to be admitted.
@@ -116,8 +126,9 @@ impl State {
             let mut outbox = lock(&neighbour.outbox);
             outbox.limit = outbox.limit.min(hello.max_message_bytes as usize);
         }
-        let silence = Duration::from_millis(hello.silence_millis).min(limits.silence_timeout);
-        (self.period, self.reads) = (heartbeat_period(silence), Some(hello.reads));
+        let period = heartbeat_period(Duration::from_millis(hello.silence_millis));
+        self.period = period.min(heartbeat_period(limits.silence_timeout));
+        self.terms = Some(Terms { reads: hello.reads, period });
         Ok(())
     }
 

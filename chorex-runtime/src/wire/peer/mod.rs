@@ -10,8 +10,8 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use self::greeting::Awaited;
+pub(crate) use self::greeting::Terms;
 use super::census::{KeptReport, Reports, Traffic};
-use super::codec::Format;
 use super::fault::Fault;
 use super::frame::{Frame, MAX_CHUNK, Place};
 use super::framed::Framed;
@@ -88,8 +88,8 @@ pub(super) struct Peer {
 struct State {
     neighbour: Arc<Neighbour>,
     phase: Phase,
-    /// The last format that it reads, once its hello has matched.
-    reads: Option<Format>,
+    /// Set once its hello has matched.
+    terms: Option<Terms>,
     /// Whether messages leave ahead of the peer's hello.
     is_early: bool,
     /// How this process has ended, once it has.
@@ -115,7 +115,7 @@ impl Peer {
             period: heartbeat_period(neighbour.me.limits.silence_timeout),
             neighbour,
             phase: Phase::Greeting(Awaited::Hello),
-            reads: None,
+            terms: None,
             is_early: false,
             ending: None,
             quiet: Duration::ZERO,
@@ -302,7 +302,7 @@ impl Peer {
     /// When the connection needs a [`tick`](Self::tick), if it does.
     pub(super) fn pace(&self) -> Option<Pace> {
         match self.state.phase {
-            Phase::Greeting(_) if !self.is_caller() => None,
+            Phase::Greeting(_) if !self.is_caller() && !self.is_early() => None,
             Phase::Aborting => Some(Pace::AfterLinger),
             Phase::Closed => None,
             _ if self.state.neighbour.me.limits.is_in_part => None,
@@ -318,7 +318,12 @@ impl Peer {
         let state = &mut self.state;
         let Some(framed) = &mut self.framed else { return Ok(()) };
         let limit = state.neighbour.me.limits.silence_timeout;
-        let outage = (state.quiet >= limit).then(|| framed.outage(cx));
+        // A server may take its time to accept an early call, as long as it is there.
+        let is_calling = state.is_early && matches!(state.phase, Phase::Greeting(_));
+        let outage = (is_calling || state.quiet >= limit).then(|| framed.outage(cx));
+        if is_calling && matches!(outage, Some(None)) {
+            state.quiet = Duration::ZERO;
+        }
         // An outage may have begun up to a period after the last frame, and gets its full time.
         let extra = if let Some(Some(_)) = outage { state.period } else { Duration::ZERO };
         let is_overdue = state.quiet >= limit.saturating_add(extra);
@@ -326,9 +331,9 @@ impl Peer {
             Phase::Aborting => self.close(),
             Phase::Closing if is_overdue => self.close(),
             _ if is_overdue => return Err(state.neighbour.silent(outage.flatten())),
-            phase => {
+            _ => {
                 state.quiet = state.quiet.saturating_add(state.period);
-                if phase == Phase::Open && framed.is_idle() {
+                if state.may_send_data() && framed.is_idle() {
                     framed.queue(Frame::Heartbeat);
                 }
             }

@@ -17,11 +17,10 @@ use smallvec::SmallVec;
 
 pub(crate) use self::counts::Counts;
 use self::slots::{Slot, Slots};
-use super::codec::Format;
 use super::fault::Fault;
 use super::frame::Place;
 use super::neighbour::{Me, Neighbour};
-use super::peer::{Heard, Peer};
+use super::peer::{Heard, Peer, Terms};
 use super::session::Tasks;
 use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
@@ -134,13 +133,13 @@ impl Peers {
 
     /// Lets the process start, and its messages leave, before the hello of a peer that has shown in
     /// an earlier run what it will say.
-    pub(crate) fn trust(&mut self, index: usize, reads: Format) {
-        self.change(index, |peer| peer.trust(reads));
+    pub(crate) fn trust(&mut self, index: usize, terms: Terms) {
+        self.change(index, |peer| peer.trust(terms));
     }
 
-    /// The last format that the peer reads, if its hello has matched.
-    pub(crate) fn format_of(&mut self, index: usize) -> Option<Format> {
-        self.slots.get(index)?.peer.reads()
+    /// There are some once the peer's hello has matched.
+    pub(crate) fn terms_of(&mut self, index: usize) -> Option<Terms> {
+        self.slots.get(index)?.peer.terms()
     }
 
     /// Whether the peer has a connection, if it has yet to greet.
