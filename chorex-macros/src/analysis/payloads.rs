@@ -173,19 +173,26 @@ impl<'a> PayloadFinder<'a> {
         if self.may_complain {
             let (here, there) = (ends[0], ends[ends.len() - 1]);
             let mut message = format!(
-                "nothing states the type of this message\nhelp: write {} here",
-                self.annotated(here)
+                "nothing states the type of this message\nhelp: write {} {}",
+                self.annotated(here),
+                if self.is_typed_by_calls(here) { "that leads here" } else { "here" }
             );
             if here.site != there.site {
                 message += &format!(
-                    ", or {} on line {}",
+                    ", or {} {} line {}",
                     self.annotated(there),
+                    if self.is_typed_by_calls(there) { "that leads to" } else { "on" },
                     self.program.site(there.site).extent.line()
                 );
             }
             self.errors.at(self.program.site(here.site).extent, message);
         }
         Payload::Unknown
+    }
+
+    /// Whether it is in a generic procedure, whose calls give it its type.
+    fn is_typed_by_calls(&self, end: &End<'_>) -> bool {
+        end.communication.generic_type.is_some() && self.program.site(end.site).procedure.is_some()
     }
 
     /// The communication with a type written on it.
@@ -196,7 +203,7 @@ impl<'a> PayloadFinder<'a> {
         {
             let name = &self.program.procedures[procedure].name;
             let name = name.split("_copy_").next().unwrap_or(name);
-            return format!("`{name}::<T>(..)` in each call that leads");
+            return format!("`{name}::<T>(..)` in each call");
         }
         match (end.communication.operation, &end.communication.peers.audience) {
             (Operation::Receive, Audience::Only | Audience::Member(_) | Audience::Held(_))

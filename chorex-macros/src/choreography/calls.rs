@@ -111,7 +111,7 @@ impl Resolver<'_> {
     pub(super) fn procedure(&mut self, instance: usize) -> Vec<Global> {
         let def = &self.defs[self.instances[instance].def];
         self.current = Some(instance);
-        self.variables.0.clear();
+        self.variables.in_scope.clear();
         let players = self.instances[instance].players.iter().zip(&def.roles);
         self.aliases = players.map(|(&player, role)| self.whole(player, role)).collect();
         for (parameter, ty) in &def.parameters {
@@ -123,7 +123,7 @@ impl Resolver<'_> {
         self.instances[instance].results = results.collect();
         let body = self.block(&def.body, true);
         (self.current, self.aliases) = (None, Vec::new());
-        self.variables.0.clear();
+        self.variables.in_scope.clear();
         body
     }
 

@@ -200,9 +200,11 @@ impl Resolver<'_> {
 
     fn counted(&mut self, pattern: &Pat, range: &Expr, body: &[Statement]) -> Global {
         self.check_count(pattern, range);
-        let (first, loops) = (self.variables.0.len(), self.loops.len());
+        let (first, loops) = (self.variables.in_scope.len(), self.loops.len());
         self.everyone().iter().for_each(|process| self.visitor(process).declare(pattern, None));
-        self.variables.0[first..].iter_mut().for_each(|variable| variable.counts = Some(loops));
+        self.variables.in_scope[first..]
+            .iter_mut()
+            .for_each(|variable| variable.counts = Some(loops));
         let variable = match pattern {
             Pat::Ident(variable) => Some(variable.ident.clone()),
             _ => None,

@@ -58,6 +58,7 @@ impl Resolver<'_> {
         }
         let mut loops = Vec::new();
         self.counters_in(index.to_token_stream(), family, &mut loops)?;
+        self.variables.index_words.extend(crate::tokens::types::words(index));
         let position = self.position(index, family, &loops);
         let is_constant = position.base.is_none() && !position.wraps;
         if is_constant && !(0..size.least() as i128).contains(&position.offset) {

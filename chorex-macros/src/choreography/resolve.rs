@@ -215,6 +215,7 @@ pub fn resolve<'a>(
         Main::Part(part) => resolver.entry(part),
     };
     resolver.pending_procedures(&mut program);
+    resolver.variables.refuse_hidden_indices(module, resolver.errors);
     let is_final = resolver.check_calls_and_results(&program);
     let called_defs = resolver.called_defs();
     let Resolver { pieces, traits, instances, type_names, slots, with_items, unreached, .. } =
@@ -301,9 +302,9 @@ impl Resolver<'_> {
     }
 
     pub(super) fn scoped<T>(&mut self, resolve: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = self.variables.0.len();
+        let outer = self.variables.in_scope.len();
         let resolved = resolve(self);
-        self.variables.0.truncate(outer);
+        self.variables.in_scope.truncate(outer);
         resolved
     }
 

@@ -6,7 +6,7 @@ use chorex_core::ProcessId;
 use proc_macro2::TokenTree;
 use syn::punctuated::Punctuated;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Ident, Item, Lit, Pat, Stmt, Token, Type};
+use syn::{Expr, Ident, Item, ItemConst, ItemStatic, Lit, Pat, Stmt, Token, Type};
 
 use super::places::{Kind, Party};
 use crate::parse::Module;
@@ -23,19 +23,41 @@ pub struct Variable {
     pub counts: Option<usize>,
 }
 
-/// The variables in scope, the latest last.
 #[derive(Default)]
-pub struct Variables(pub Vec<Variable>);
+pub struct Variables {
+    /// The latest last.
+    pub in_scope: Vec<Variable>,
+    /// The constants and statics that local code has declared anywhere.
+    constants: Vec<Ident>,
+    /// The words in the indices of members.
+    pub index_words: HashSet<String>,
+}
 
 impl Variables {
     /// A member has the variables of its family, and its own.
     pub fn at(&self, party: &Party, name: &str) -> Option<&Variable> {
         let owners = [party.id, ProcessId::new(party.definition)];
-        self.0.iter().rfind(|variable| owners.contains(&variable.owner) && variable.name == name)
+        self.in_scope
+            .iter()
+            .rfind(|variable| owners.contains(&variable.owner) && variable.name == name)
+    }
+
+    /// An index would mean one member to the process that hides its constant, and another to the rest.
+    pub fn refuse_hidden_indices(&self, module: &Module, errors: &mut Errors) {
+        for constant in &self.constants {
+            let name = name_of(constant);
+            if self.index_words.contains(&name) && module.constants.get(&name).is_some() {
+                let message = format!(
+                    "this hides the module's `{name}`, which picks a member\nhelp: choose another \
+                     name"
+                );
+                errors.at(constant.span(), message);
+            }
+        }
     }
 
     pub fn anywhere(&self, name: &str) -> Option<&Variable> {
-        self.0.iter().rfind(|variable| variable.name == name)
+        self.in_scope.iter().rfind(|variable| variable.name == name)
     }
 }
 
@@ -93,23 +115,38 @@ impl<'a> Visitor<'a> {
     pub fn declare(&mut self, pattern: &Pat, ty: Option<&Type>) {
         match pattern {
             Pat::Type(typed) => self.declare(&typed.pat, Some(&typed.ty)),
-            Pat::Ident(name) if name.subpat.is_none() => self.add(&name.ident, ty.cloned()),
+            Pat::Ident(name) if name.subpat.is_none() => self.bind(&name.ident, ty.cloned()),
             _ => self.visit_pat_mut(&mut pattern.clone()),
         }
+    }
+
+    /// `len()` and `index()` after the name of a family's role, or of a visited member, are taken
+    /// for those of the family. So no variable may have such a name.
+    fn bind(&mut self, name: &Ident, ty: Option<Type>) {
+        let hidden = self.aliases.iter().rfind(|alias| alias.name() == name_of(name));
+        if let Some(alias) = hidden.filter(|alias| alias.kind != Kind::Single) {
+            let what = if alias.kind == Kind::Visited { "member" } else { "role" };
+            let message = format!(
+                "this name hides the {what} `{name}`\nhelp: choose another name, such as \
+                 `{name}_value`"
+            );
+            self.errors.at(name.span(), message);
+        }
+        self.add(name, ty);
     }
 
     fn add(&mut self, name: &Ident, ty: Option<Type>) {
         let name = name_of(name);
         if !name.starts_with(char::is_uppercase) {
             let (owner, home) = (self.party.id, self.here());
-            self.variables.0.push(Variable { owner, home, name, ty, counts: None });
+            self.variables.in_scope.push(Variable { owner, home, name, ty, counts: None });
         }
     }
 
     pub fn scoped(&mut self, visit: impl FnOnce(&mut Self)) {
-        let outer = self.variables.0.len();
+        let outer = self.variables.in_scope.len();
         visit(self);
-        self.variables.0.truncate(outer);
+        self.variables.in_scope.truncate(outer);
     }
 
     fn nested(&mut self, visit: impl FnOnce(&mut Self)) {
@@ -268,13 +305,20 @@ impl VisitMut for Visitor<'_> {
                 local.init.iter_mut().for_each(|init| self.visit_local_init_mut(init));
                 self.declare(&local.pat, None);
             }
-            Stmt::Item(item) => self.nested(|this| this.visit_item_mut(item)),
+            Stmt::Item(item) => {
+                if let Item::Const(ItemConst { ident, .. })
+                | Item::Static(ItemStatic { ident, .. }) = item
+                {
+                    self.variables.constants.push(ident.clone());
+                }
+                self.nested(|this| this.visit_item_mut(item));
+            }
             _ => visit_mut::visit_stmt_mut(self, stmt),
         }
     }
 
     fn visit_pat_ident_mut(&mut self, pattern: &mut syn::PatIdent) {
-        self.add(&pattern.ident, None);
+        self.bind(&pattern.ident, None);
         visit_mut::visit_pat_ident_mut(self, pattern);
     }
 

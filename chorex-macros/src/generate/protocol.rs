@@ -36,8 +36,8 @@ pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> Toke
         #[allow(unreachable_pub)]
         pub static __PROTOCOL: __chorex::Protocol = __chorex::Protocol {
             name: #name,
-            path: ::core::module_path!(),
             fingerprint: #fingerprint,
+            path: ::core::module_path!(),
             has_sure_failure: #has_sure_failure,
             has_races: #has_races,
             definitions: &[#(#definitions),*],
