@@ -21,9 +21,13 @@ impl Accepted {
             return true;
         }
         let shown = self.shown.as_ref().and_then(|(_, shown)| shown.choreography.as_ref());
-        // With races, the choreography goes on with the events of services that are at rest.
+        // With races, the choreography goes on with the events of services that are at rest, and
+        // need not show each failure that could end a loop.
+        let has_other_ends = template.definitions.iter().any(|it| it.is_service || it.may_fail);
         self.cases.iter().all(each_process_can_end)
-            && shown.is_none_or(|shown| shown.has_races() || choreography_can_end(shown))
+            && shown.is_none_or(|shown| {
+                shown.has_races() && has_other_ends || choreography_can_end(shown)
+            })
     }
 }
 

@@ -249,6 +249,8 @@ fn a_module_can_end_unless_it_can_get_into_a_loop_with_no_way_out() {
         (false, quote!(loop { #ask }), &echo, [service.clone(), service.clone()]),
         (true, quote!(loop { #ask todo!() }), &echo, [quote!(), service.clone()]),
         (false, quote!(q.select(More); #to_q), &to_p, [quote!(), quote!()]),
+        (false, quote!(q.select(More); #to_q; let _ = q.ended();), &to_p, [quote!(), quote!()]),
+        (true, quote!(q.select(Done); #to_q; let _ = q.ended();), &to_p, [quote!(), quote!()]),
     ] {
         let [first, second] = attributes;
         let module = quote!(mod m { #first async fn p() { #p } #second async fn q() { #q } });
