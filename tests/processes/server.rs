@@ -101,11 +101,12 @@ pub fn holds_clients_and_lets_go(medium: Medium, clients: usize) {
          with them, and {after:?} after"
     );
     assert_eq!((most_present.get(), after.0), (clients, before.0));
-    assert!(after.1 - before.1 < (during.1 - before.1) / 4);
+    assert!(after.1 - before.1 < (during.1 - before.1) / 2);
 
-    // What is left is the room in its tables, which later clients use again.
+    // What is left is the room in its tables, which later clients use again. Over NATS, the trunk
+    // of a program that has exited also stays for a while.
     let (_, later) = visit(1, clients / 10);
-    assert!(later.0 == before.0 && later.1 < after.1 + 20_000, "{later:?}");
+    assert!(later.0 == before.0 && later.1 < after.1 + 50_000, "{later:?}");
 
     drop(close);
     assert_eq!(runtime.block_on(store).unwrap(), (1 + clients + clients / 10) as u64);

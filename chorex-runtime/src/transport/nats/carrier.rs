@@ -24,6 +24,9 @@ use crate::transport::trunk::Carrier;
 
 /// After this long without a confirmation the sender asks, and then asks again.
 const CHECK_PERIOD: Duration = Duration::from_millis(120);
+/// The same while nobody listens, as after each program that has exited. A peer that comes back
+/// soon sends something itself.
+const ABSENT_CHECK_PERIOD: Duration = Duration::from_secs(1);
 /// This many losses within this time are no outage. Repeating would then go on for ever.
 const MOST_LOSSES: usize = 8;
 const LOSS_PERIOD: Duration = Duration::from_secs(10);
@@ -280,7 +283,8 @@ impl Carrier for NatsCarrier {
             return;
         }
         let (since, checks) = self.waiting.get_or_insert_with(|| (Instant::now(), 0));
-        if since.elapsed() >= CHECK_PERIOD && !Baseline::is_down(&self.client) {
+        let period = if self.is_peer_absent { ABSENT_CHECK_PERIOD } else { CHECK_PERIOD };
+        if since.elapsed() >= period && !Baseline::is_down(&self.client) {
             (*since, *checks) = (Instant::now(), checks.saturating_add(1));
             let check = Packet::Check { sent: self.next, round: self.round };
             self.publish(cx, check.encode(&[]), Some(self.mailbox.address.clone()));

@@ -21,7 +21,7 @@ use crate::transport::rendezvous::DELAY_NOTICE;
 const IDLE: Duration = Duration::from_secs(5);
 /// How long an end waits for its goodbye to be confirmed. Until then, the far end may come back
 /// from an outage with a call or with a run that waits for its last frames.
-const GOODBYE_TIMEOUT: Duration = Duration::from_secs(60);
+const GOODBYE_TIMEOUT: Duration = Duration::from_secs(30);
 /// The time between ticks while the far end does not answer.
 const SLOW_TICK: Duration = Duration::from_millis(200);
 /// How many reads the task does before others have a turn.
@@ -182,11 +182,11 @@ impl Task {
         state.quiet_ticks = if is_delivered { 0 } else { state.quiet_ticks.saturating_add(1) };
         state.is_ticking =
             is_pending || state.unsent() > 0 || !state.queued.is_empty() || self.left_at.is_some();
-        if !state.is_ticking {
+        if !state.is_ticking || state.circuits.is_empty() && state.quiet_ticks > 1 {
             state.shrink();
-            if let Some((since, _)) = self.idle {
-                self.set_alarm(Alarm::IdleTimeout, since + IDLE);
-            }
+        }
+        if let (false, Some((since, _))) = (state.is_ticking, self.idle) {
+            self.set_alarm(Alarm::IdleTimeout, since + IDLE);
         }
     }
 }
