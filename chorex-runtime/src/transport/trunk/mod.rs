@@ -29,7 +29,9 @@ use std::time::Duration;
 pub(crate) use self::circuit::Circuit;
 pub(crate) use self::early::EarlyCall;
 pub(crate) use self::frame::Opening;
-pub(crate) use self::pool::{Accepted, Place, Pool};
+#[cfg(feature = "nats")]
+pub(crate) use self::pool::Place;
+pub(crate) use self::pool::{Accepted, Pool};
 use self::state::State;
 pub(crate) use self::state::Urgency;
 use super::{Cause, Route};
