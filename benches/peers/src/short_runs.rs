@@ -89,7 +89,8 @@ pub fn compare_with_tarpc() {
 
 pub fn compare_with_nats() {
     let (runtime, broker) = (&one_thread(), Broker::start(&[]).unwrap());
-    let [near, far] = [(); 2].map(|()| runtime.block_on(async_nats::connect(&broker.address)).unwrap());
+    let [near, far] =
+        [(); 2].map(|()| runtime.block_on(async_nats::connect(&broker.address)).unwrap());
     let mut server = runtime.block_on(Nats::new(far.clone(), "bench").serve("server")).unwrap();
     runtime.spawn(async move {
         while let Ok(run) = server.accept().await {
@@ -138,7 +139,8 @@ async fn tcp(authority: Option<&Authority>) -> Tcp {
     let secure = |tcp: Tcp, name: &str| {
         let Some(authority) = authority else { return tcp };
         let (trusted, own) = (authority.certificate(), authority.issue(name).unwrap());
-        let keys = Tls::from_pem(trusted.as_bytes(), own.certificate.as_bytes(), own.key.as_bytes());
+        let keys =
+            Tls::from_pem(trusted.as_bytes(), own.certificate.as_bytes(), own.key.as_bytes());
         tcp.with_tls(keys.unwrap())
     };
     let far = secure(tcp.clone(), "server.chorex").with_listener(listener);
@@ -152,9 +154,14 @@ async fn tcp(authority: Option<&Authority>) -> Tcp {
 }
 
 fn tarpc_on([near, far]: [impl AsyncRead + AsyncWrite + Send + 'static; 2]) -> MirrorClient {
-    let channel = BaseChannel::with_defaults(serde_transport::Transport::from((far, Bincode::default())));
+    let channel =
+        BaseChannel::with_defaults(serde_transport::Transport::from((far, Bincode::default())));
     spawn(channel.execute(().serve()).for_each(async |answer| drop(spawn(answer))));
-    MirrorClient::new(Default::default(), serde_transport::Transport::from((near, Bincode::default()))).spawn()
+    MirrorClient::new(
+        Default::default(),
+        serde_transport::Transport::from((near, Bincode::default())),
+    )
+    .spawn()
 }
 
 #[allow(deprecated, reason = "ring is the only provider that is built")]

@@ -64,6 +64,10 @@ impl Lowerer<'_> {
             family: named.is_family.then_some(named.peer.index),
         });
         let is_own = self.is_own_module(&module);
+        let mut process = *call.receiver;
+        if is_own {
+            hide_from_lints(&mut process);
+        }
         self.program.parts.push(PartCall {
             name: meeting.part.clone(),
             players: players.collect(),
@@ -78,7 +82,7 @@ impl Lowerer<'_> {
             part: self.program.parts.len() - 1,
             leads: meeting.before == 0,
             attrs: call.attrs,
-            process: *call.receiver,
+            process,
             lanes: meeting.lanes,
             messages,
             ended,
@@ -187,5 +191,15 @@ impl Lowerer<'_> {
             self.emit(Instruction::Goto(end), next);
         }
         Ok(Some((ended, outcome)))
+    }
+}
+
+/// rustc would advise leaving out the module's own name, which `run_with` needs.
+fn hide_from_lints(process: &mut Expr) {
+    if let Expr::Call(call) = process
+        && let Expr::Path(function) = &mut *call.func
+        && let Some(first) = function.path.segments.first_mut()
+    {
+        first.ident.set_span(crate::tokens::names::near(first.ident.span()));
     }
 }
