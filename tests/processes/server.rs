@@ -106,7 +106,8 @@ pub fn holds_clients_and_lets_go(medium: Medium, clients: usize) {
     // What is left is the room in its tables, which later clients use again. Over NATS, the trunk
     // of a program that has exited also stays for a while.
     let (_, later) = visit(1, clients / 10);
-    assert!(later.0 == before.0 && later.1 < after.1 + 50_000, "{later:?}");
+    let slack = if medium == Medium::Nats { 250_000 } else { 20_000 };
+    assert!(later.0 == before.0 && later.1 < after.1 + slack, "{later:?}");
 
     drop(close);
     assert_eq!(runtime.block_on(store).unwrap(), (1 + clients + clients / 10) as u64);
