@@ -242,6 +242,14 @@ fn a_module_can_end_unless_it_can_get_into_a_loop_with_no_way_out() {
         quote!(#[service]),
     );
     let ask = quote!(q.send(1); q.recv::<u8>(););
+    let repeat = quote!(loop {
+        if go() {
+            q.select(More)
+        } else {
+            q.select(Done)
+        }
+        let More = q.offer() else { break };
+    });
     for (can_end, p, q, attributes) in [
         (true, quote!(while go() { #ask }), &echo, [quote!(), service.clone()]),
         (false, quote!(loop { #ask }), &echo, [quote!(), service.clone()]),
@@ -250,7 +258,7 @@ fn a_module_can_end_unless_it_can_get_into_a_loop_with_no_way_out() {
         (true, quote!(loop { #ask todo!() }), &echo, [quote!(), service.clone()]),
         (false, quote!(q.select(More); #to_q), &to_p, [quote!(), quote!()]),
         (false, quote!(q.select(More); #to_q; let _ = q.ended();), &to_p, [quote!(), quote!()]),
-        (true, quote!(q.select(Done); #to_q; let _ = q.ended();), &to_p, [quote!(), quote!()]),
+        (true, quote!(#repeat let _ = q.ended();), &to_p, [quote!(), quote!()]),
     ] {
         let [first, second] = attributes;
         let module = quote!(mod m { #first async fn p() { #p } #second async fn q() { #q } });
