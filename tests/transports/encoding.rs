@@ -38,7 +38,7 @@ async fn post<T: Payload>(
 }
 
 /// Makes the receiver's hello that of a program with fewer formats: 0 bytes of padding for
-/// version 0.1.0, and 1 for a build without MessagePack. The task returns what the sender wrote.
+/// the first release, 1 for a build without MessagePack. The task returns what the sender wrote.
 fn with_older_receiver(
     padding: usize,
 ) -> ((DuplexStream, DuplexStream), tokio::task::JoinHandle<Vec<u8>>) {

@@ -73,7 +73,7 @@ pub(super) struct Hello<'a> {
     pub(super) to: &'a str,
     pub(super) silence_millis: u64,
     pub(super) max_message_bytes: u32,
-    /// The last format of messages that its sender reads. Version 0.1.0 allows no further field,
+    /// The last format of messages that its sender reads. The first release allows no new field,
     /// so this travels as the number of needless bytes in the hello's sequence number.
     #[serde(skip)]
     pub(super) reads: Format,

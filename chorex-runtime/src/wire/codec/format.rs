@@ -5,7 +5,7 @@ use crate::transport::Encoding;
 /// How a message is written. A program that reads one of these reads those before it too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Format {
-    /// Postcard alone, which is all that version 0.1.0 knows.
+    /// Postcard alone, which is all that the first release knows.
     #[default]
     Plain,
     /// Postcard, with a check of the value's shape.
