@@ -108,7 +108,9 @@ async fn an_early_call_can_be_refused_or_given_up(medium: Medium) {
     let limits = IMPATIENT.connect_timeout(Duration::from_secs(4));
     let unanswered = echo::asker(String::new()).limits(limits).run_on(asker.start_run()).await;
     assert_says(&assert_blames(unanswered, ErrorKind::Unreachable, "mirror"), "within 4s: ");
-    tokio::join!(mirror_all(server, 1), ask(&asker, 1));
+    // The server may yet accept the call that was given up, if it has not heard of that.
+    tokio::spawn(mirror_all(server, usize::MAX));
+    ask(&asker, 1).await;
 }
 
 async fn an_early_call_still_meets_the_same_protocol(medium: Medium) {
