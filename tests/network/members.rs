@@ -48,6 +48,39 @@ async fn each_form_has_its_order() {
 }
 
 #[tokio::test]
+async fn a_send_needs_no_name_for_its_member() {
+    chorex::network!(
+        mod unnamed {
+            async fn boss(mut order: Vec<usize>) -> bool {
+                // The index is evaluated before the value.
+                worker.get(order.remove(0)).select(Some(order.remove(0)));
+                match order.pop() {
+                    Some(index) => worker.get(index).select(Some({
+                        worker.get(index).select(Some(7));
+                        8
+                    })),
+                    None => worker.get(0).select(Some(0)),
+                }
+                let is_sent = worker.get(0).try_select(Some(9)).is_ok();
+                worker.select(None);
+                is_sent
+            }
+
+            #[replicas(1..)]
+            async fn worker() -> Vec<usize> {
+                let mut heard = Vec::new();
+                while let Some(number) = boss.offer::<Option<usize>>() {
+                    heard.push(number);
+                }
+                heard
+            }
+        }
+    );
+    let out = both!(unnamed(unnamed::boss(vec![1, 0, 2]), (0..3).map(|_| unnamed::worker())));
+    assert_eq!((out.boss, out.worker), (true, vec![vec![9], vec![0], vec![7, 8]]));
+}
+
+#[tokio::test]
 async fn a_fixed_family_can_be_bound_and_indexed() {
     chorex::network!(
         mod mixed {

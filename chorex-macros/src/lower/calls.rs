@@ -203,7 +203,7 @@ impl Lowerer<'_> {
             return Err(syn::Error::new_spanned(call, "this is not a communication"));
         };
         let operation = method.operation();
-        let receiver = text::full(&call.receiver);
+        let receiver = self.receiver_text(call);
         let is_get = method == Method::Bind(Binder::Get);
         if call.args.len() != usize::from(operation.is_outgoing() || is_get) {
             let message = match operation {

@@ -30,6 +30,7 @@ impl Lowerer<'_> {
     }
 
     fn expr_into(&mut self, expr: &mut Expr, position: Position) {
+        self.name_member(expr);
         let Some(into) = position.into.filter(|_| !passes_value_on(expr) && !self.is_race(expr))
         else {
             return self.modelled(expr, position);

@@ -87,6 +87,7 @@ pub fn lower(module: &mut Module, errors: &mut Errors) -> Program {
             borrowed: Vec::new(),
             has_unsafe: false,
             shifts: HashMap::new(),
+            unnamed_members: HashMap::new(),
             element: None,
             used_plain_variable: false,
             body: Body::new(entry, None, true),
@@ -153,6 +154,8 @@ struct Lowerer<'a> {
     has_unsafe: bool,
     /// The assumption about each `<<` with no known width, by its line and column.
     shifts: HashMap<(usize, usize), AssumptionId>,
+    /// For each name that was made up for a member, the text of its `family.get(i)`.
+    unnamed_members: HashMap<String, String>,
     /// The parameter of the closure in `array.iter().all(..)`, while that is read.
     element: Option<(Ident, Type)>,
     /// Set when a formula reads a fixed variable that is about neither a family nor a loop.

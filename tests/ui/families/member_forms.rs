@@ -9,7 +9,7 @@ chorex::network!(
     mod forms {
         async fn boss() {
             let _found = worker.next();
-            worker.get(0).send(1);
+            worker.get(0).recv::<u8>();
             for (_, _) in worker.iter().enumerate() {}
             while let Some(member) = worker.next() {
                 async fn serve() {
@@ -25,6 +25,11 @@ chorex::network!(
             }
             let _sizes = [0; worker.len()];
             worker.recv::<u8>();
+            let _ = tokio::time::timeout(Default::default(), worker.get(0).send(1)).await;
+            tokio::select! {
+                _ = worker.get(1).select(Go) => {}
+            }
+            worker.get(2).select();
         }
 
         #[replicas(1..)]

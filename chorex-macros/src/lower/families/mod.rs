@@ -3,6 +3,7 @@
 
 mod facts;
 mod next;
+mod unnamed;
 
 use chorex_core::Site;
 use chorex_core::template::{HolderId, Instruction, Order};

@@ -49,6 +49,9 @@ impl Lowerer<'_> {
         };
         let is_racing = name.is_some_and(|name| well_known::races_its_argument(&name_of(name)));
         match future.filter(|_| is_racing) {
+            Some(future) if self.refuse_unnamed_in_race(future) => {
+                *expr = self.program.add_hole(Hole::Refused)
+            }
             Some(future) if self.is_procedure_call(future) => self.refuse(expr, CANCELS_PROCEDURE),
             Some(future) if self.part_call(future).is_some() => self.refuse(expr, CANCELS_PART),
             Some(future) if self.peer_method(future).is_some() && !receives_future(future) => self

@@ -232,6 +232,7 @@ impl Lowerer<'_> {
     fn source(&mut self, future: &mut Expr) -> Source {
         let source = match self.peer_method(future) {
             Some(method) => self.open_arm(future).map(|call| Source::Peer(method, call.into())),
+            None if self.refuse_unnamed_in_race(future) => None,
             None => {
                 let local = Source::Local(Extent::of(future), text::brief(future));
                 self.before_race(future, Self::visit_expr_mut).map(|()| local)
