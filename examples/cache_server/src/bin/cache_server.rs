@@ -1,0 +1,6 @@
+//! The cache, as a chorex network. `cargo run -p cache-server -- [PORT]`
+
+#[tokio::main]
+async fn main() -> std::process::ExitCode {
+    cache_server::program::run(cache_server::server::serve).await
+}
