@@ -19,6 +19,7 @@ mod numbers;
 mod procedures;
 mod select;
 mod services;
+mod shorthand;
 mod sizes;
 mod streams;
 mod temporaries;

@@ -28,6 +28,7 @@ mod recursion;
 mod regions;
 mod scan;
 mod scope;
+mod shorthand;
 mod statements;
 mod streams;
 mod values;

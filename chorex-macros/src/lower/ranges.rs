@@ -7,8 +7,8 @@ use chorex_core::Site;
 use chorex_core::template::{
     Adaptor, CountedRange, Formula, Instruction, InstructionId, Operator, Part, Type,
 };
-use syn::visit_mut::VisitMut;
-use syn::{Expr, ExprForLoop, ExprRange, RangeLimits, parse_quote};
+use syn::visit_mut::{self, VisitMut};
+use syn::{Expr, ExprForLoop, ExprRange, ExprUnary, Ident, Pat, RangeLimits, UnOp, parse_quote};
 
 use super::calls::Method;
 use super::loops::guard_body;
@@ -16,7 +16,7 @@ use super::program::{Binder, SiteKind, UnknownNumber};
 use super::values::Shape;
 use super::{Lowerer, Position};
 use crate::parse::LoopKind;
-use crate::tokens::expressions::{bare, bare_mut};
+use crate::tokens::expressions::{bare, bare_mut, plain_ident, take};
 use crate::tokens::patterns::immutable_variable;
 use crate::tokens::{Extent, name_of, names, text};
 
@@ -40,6 +40,40 @@ fn ends_mut(items: &mut Expr) -> Vec<&mut Expr> {
     }
 }
 
+/// The closure of `items.filter(|i| test)`.
+struct Filter {
+    variable: Ident,
+    /// With `i` in place of each `*i`.
+    test: Expr,
+}
+
+/// Splits off a `filter` at the end of `items`.
+fn split_filter(items: &Expr) -> Option<(&Expr, Filter)> {
+    struct Dereferencer<'a>(&'a Ident);
+    impl VisitMut for Dereferencer<'_> {
+        fn visit_expr_mut(&mut self, expr: &mut Expr) {
+            match expr {
+                Expr::Unary(ExprUnary { op: UnOp::Deref(_), expr: inner, .. })
+                    if plain_ident(inner) == Some(self.0) =>
+                {
+                    *expr = take(inner)
+                }
+                _ => visit_mut::visit_expr_mut(self, expr),
+            }
+        }
+    }
+    let Expr::MethodCall(call) = bare(items) else { return None };
+    let argument = call.args.first().filter(|_| call.method == "filter")?;
+    let Expr::Closure(closure) = bare(argument) else { return None };
+    let variable = match closure.inputs.first()? {
+        Pat::Reference(borrowed) => immutable_variable(&borrowed.pat)?,
+        parameter => immutable_variable(parameter)?,
+    };
+    let mut test = (*closure.body).clone();
+    Dereferencer(variable).visit_expr_mut(&mut test);
+    Some((&call.receiver, Filter { variable: variable.clone(), test }))
+}
+
 impl Lowerer<'_> {
     pub(super) fn for_loop(&mut self, expr: &mut Expr) {
         let Expr::ForLoop(repeat) = expr else { return };
@@ -54,7 +88,14 @@ impl Lowerer<'_> {
         let kind = repeat.label.as_ref().and_then(|label| self.projection.loops.get(&label.name));
         let must_unroll = kind == Some(&LoopKind::Counted);
         let may_unroll = must_unroll || (communicates && kind != Some(&LoopKind::Told));
-        if let Some(range) = may_unroll.then(|| self.counted_range(&repeat.expr)).flatten() {
+        let (items, filter) = match split_filter(&repeat.expr).filter(|_| !must_unroll) {
+            Some((items, filter)) => (items, Some(filter)),
+            None => (&*repeat.expr, None),
+        };
+        if let Some(mut range) = may_unroll.then(|| self.counted_range(items)).flatten() {
+            if filter.is_some() {
+                range.end = range.end.extended();
+            }
             self.visit_expr_mut(&mut repeat.expr);
             if range.is_basic() {
                 for (end, formula) in
@@ -64,7 +105,7 @@ impl Lowerer<'_> {
                 }
             }
             let site = self.site(extent, text, SiteKind::Round(None));
-            self.unless_local(|this| this.counted_loop(repeat, range, site));
+            self.unless_local(|this| this.counted_loop(repeat, range, filter, site));
             return;
         }
         let unknown = may_unroll.then(|| self.unknown_end(&repeat.expr)).flatten();
@@ -152,7 +193,13 @@ impl Lowerer<'_> {
         }
     }
 
-    fn counted_loop(&mut self, repeat: &mut ExprForLoop, range: CountedRange, site: Site) {
+    fn counted_loop(
+        &mut self,
+        repeat: &mut ExprForLoop,
+        range: CountedRange,
+        filter: Option<Filter>,
+        site: Site,
+    ) {
         let (exit, depth) = (self.blank(), self.body.counters.len());
         let ty = Type::Integer(range.start.ty().width());
         let counter = Formula::new(Part::Counter(depth), ty);
@@ -161,6 +208,9 @@ impl Lowerer<'_> {
         let (round, body, advance) = (self.blank(), self.blank(), self.blank());
         self.emit(Instruction::Count { range, round }, round);
         self.emit(Instruction::Round { site, body, exit }, body);
+        if let Some(filter) = filter {
+            self.skip_unless(&filter, counter.clone(), advance);
+        }
         let variable = immutable_variable(&repeat.pat).cloned();
         self.within(&mut repeat.label, true, (exit, Some(advance)), None, |this| {
             match &variable {
@@ -176,6 +226,19 @@ impl Lowerer<'_> {
             let counter = names::counter(depth);
             repeat.body.stmts.insert(0, parse_quote!(let #counter = __chorex::widen(#variable);));
         }
+    }
+
+    /// Goes to `advance` in each round that `filter` leaves out. If its test is not known, that may
+    /// be any round.
+    fn skip_unless(&mut self, filter: &Filter, counter: Formula, advance: InstructionId) {
+        let mut test = Formula::unknown();
+        self.scoped(|this| {
+            this.bind_counter(&filter.variable, counter);
+            test = this.fixed(&filter.test).map_or_else(Formula::unknown, Formula::extended);
+        });
+        let site = self.site(Extent::of(&filter.test), text::brief(&filter.test), SiteKind::Test);
+        let then = self.blank();
+        self.emit(Instruction::Branch { site, test, then, otherwise: advance }, then);
     }
 
     fn uncounted_loop(

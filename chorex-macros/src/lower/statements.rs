@@ -174,6 +174,7 @@ impl Lowerer<'_> {
         if self.get_member(local) {
             return;
         }
+        self.match_only_label(local);
         let Some(init) = &mut local.init else {
             return self.bind_pattern(&mut local.pat, &Shape::unknown());
         };

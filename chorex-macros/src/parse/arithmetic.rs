@@ -55,7 +55,7 @@ fn arithmetic(expr: &Expr, names: &mut dyn Names) -> Option<Formula> {
     })
 }
 
-fn only_expression(block: &Block) -> Option<&Expr> {
+pub fn only_expression(block: &Block) -> Option<&Expr> {
     match &block.stmts[..] {
         [Stmt::Expr(expr, None)] => Some(expr),
         _ => None,

@@ -9,6 +9,7 @@ mod garbled;
 mod layers;
 mod parts;
 mod races;
+mod shorthand;
 mod size;
 mod values;
 

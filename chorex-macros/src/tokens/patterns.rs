@@ -1,7 +1,7 @@
 //! Questions about patterns as they are written.
 
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Ident, Member, Pat, PatTupleStruct};
+use syn::{Expr, Ident, Member, Pat, PatIdent, PatTupleStruct};
 
 /// An arm's pattern and its guard.
 pub fn split_guard(pattern: &mut Pat) -> (&mut Pat, Option<&mut Expr>) {
@@ -52,6 +52,20 @@ pub fn variables(pattern: &Pat) -> Vec<Ident> {
         _ => {}
     });
     names
+}
+
+/// The same with their `ref` and `mut`, and each just once.
+pub fn bindings(pattern: &Pat) -> Vec<PatIdent> {
+    let mut found: Vec<PatIdent> = Vec::new();
+    for_each(pattern, |part| match part {
+        Pat::Ident(name)
+            if !is_capitalised(&name.ident) && found.iter().all(|it| it.ident != name.ident) =>
+        {
+            found.push(name.clone())
+        }
+        _ => {}
+    });
+    found
 }
 
 pub fn binds_anything(pattern: &Pat) -> bool {

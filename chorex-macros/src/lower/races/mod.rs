@@ -15,7 +15,7 @@ use super::communication::Operand;
 use super::program::{Binder, Hole};
 use super::scope::Binding;
 use crate::tokens::expressions::bare;
-pub use syntax::{expressions, matching, parse};
+pub use syntax::{Arm, expressions, matching, parse};
 
 const CANCELS_PROCEDURE: &str = "a procedure cannot be raced: it could be dropped between any two \
                                  of its messages\nhelp: put the `select!` or the `timeout` inside \

@@ -134,6 +134,7 @@ impl Lowerer<'_> {
     /// Gathers the offers to each peer, and the `next`s of each family. `None` after an error.
     fn groups(&mut self, arms: Vec<Arm>, extent: Extent) -> Option<Vec<Group>> {
         let mut groups: Vec<Group> = Vec::new();
+        let arms: Vec<Arm> = arms.into_iter().flat_map(|arm| self.spread_arm(arm)).collect();
         for arm in arms {
             let offered_to = |arm: &Arm| match bare(&arm.future) {
                 Expr::MethodCall(call)

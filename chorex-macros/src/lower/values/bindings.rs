@@ -1,9 +1,9 @@
 //! New variables, and the values that they start with.
 
-use chorex_core::template::{Formula, Location, Part, Type, Variable, VariableId};
+use chorex_core::template::{Formula, Location, Operator, Part, Type, Variable, VariableId};
 use syn::punctuated::Punctuated;
 use syn::visit_mut::VisitMut;
-use syn::{Expr, Ident, Pat, PatIdent, PatTuple, Token};
+use syn::{Expr, ExprIf, Ident, Pat, PatIdent, PatTuple, Token};
 
 use crate::lower::scope::{Binding, LocalVariable};
 use crate::lower::{Lowerer, Position};
@@ -34,6 +34,14 @@ impl Shape {
         match self {
             Self::One(formula) => formula.clone(),
             Self::Tuple(_) | Self::Array(_) | Self::Repeat { .. } => Formula::unknown(),
+        }
+    }
+
+    /// Whether all of it is known for each member and round.
+    fn is_fixed(&self) -> bool {
+        match self {
+            Self::Tuple(parts) => parts.iter().all(Self::is_fixed),
+            _ => self.formula().is_fixed(),
         }
     }
 
@@ -91,8 +99,27 @@ impl Lowerer<'_> {
                 length: self.formula(&repeat.len),
             },
             Expr::Macro(call) if let Some(array) = as_array(&call.mac) => self.shape(&array),
+            Expr::If(branch) if let Some(tuple) = self.chosen_tuple(branch) => tuple,
             _ => Shape::One(self.formula(expr)),
         }
+    }
+
+    /// The parts of `if test { (a, b) } else { (b, a) }`, if all of them are known.
+    fn chosen_tuple(&mut self, branch: &ExprIf) -> Option<Shape> {
+        let Expr::Tuple(then) = bare(arithmetic::only_expression(&branch.then_branch)?) else {
+            return None;
+        };
+        let otherwise = match &*branch.else_branch.as_ref()?.1 {
+            Expr::Block(block) => arithmetic::only_expression(&block.block)?,
+            chained => chained,
+        };
+        let test = self.fixed(&branch.cond)?;
+        let Shape::Tuple(otherwise) = self.shape(otherwise) else { return None };
+        let parts = then.elems.iter().zip(otherwise).map(|(then, otherwise)| {
+            let operands = [test.clone(), self.formula(then), otherwise.formula()];
+            Shape::One(Formula::apply(Operator::Choose, operands).extended())
+        });
+        Some(Shape::Tuple(parts.collect())).filter(Shape::is_fixed)
     }
 
     /// Lowers `expr`, and gives its value for use at the cursor.
@@ -101,7 +128,7 @@ impl Lowerer<'_> {
         let branches =
             matches!(bare(expr), Expr::If(_) | Expr::Match(_) | Expr::Block(_) | Expr::Loop(_))
                 || self.is_race(bare(expr));
-        if branches && !shape.formula().is_fixed() {
+        if branches && !shape.is_fixed() {
             let into = self.temporary();
             self.forget(into);
             self.expr(expr, Position { is_tail: false, into: Some(into) });
