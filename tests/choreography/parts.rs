@@ -203,3 +203,35 @@ async fn a_member_plays_a_role_of_a_procedure() {
     let out = both!(game(dealer(), [8, 10].map(game::guest), [9, 9].map(game::regular)));
     assert_eq!((out.guest, out.regular), (vec![11, 10], [13, 12]));
 }
+
+chorex::network!(
+    mod double {
+        async fn asker(number: u32) -> u32 {
+            doubler.send(number);
+            doubler.recv::<u32>()
+        }
+
+        async fn doubler() {
+            asker.send(2 * asker.recv::<u32>());
+        }
+    }
+);
+
+#[tokio::test]
+async fn a_def_may_have_the_name_of_a_module_that_it_runs() {
+    chorex::choreography! {
+        mod namesake {
+            async fn boss() -> u32;
+            #[replicas(2)]
+            async fn worker();
+
+            def double<role member>() -> boss.u32 {
+                return double::run(boss.asker(21), member.doubler());
+            }
+
+            return double::<worker[1]>();
+        }
+    }
+    let workers = || [namesake::worker(), namesake::worker()];
+    assert_eq!(both!(namesake(namesake::boss(), workers())).boss, 42);
+}

@@ -2,17 +2,24 @@
 
 use std::ops::Range;
 
-use chorex_core::check::{Analysis, Event, Fault, FaultKind, Options, Verdict};
+use chorex_core::check::{Analysis, Event, Fault, FaultKind, Mode, Options, Verdict};
 use chorex_core::report::{self, Dialect, Source, Test};
 use chorex_core::template::{MAX_UNROLLED_ROUNDS, Model};
 use chorex_core::{ProcessId, Site};
 
 use super::values::Values;
 use crate::lower::program::{
-    Hole, Mention, Movable, Operation, Patience, Program, SiteKind, UnknownNumber,
+    Hole, Mention, Movable, Operation, PartCall, Patience, Program, SiteKind, UnknownNumber,
 };
 use crate::parse::{Module, Notation};
 use crate::tokens::Errors;
+
+const LATE_MESSAGES: &str = "a reply that comes after its timeout stays on its link, so each new \
+                             attempt can leave one more there; ask with `try_send` and `close` \
+                             the link before any last `send`, or make the number of attempts a \
+                             `const` of this module";
+const MEETING_IN_SYNC: &str = "when a family names its own role in a part, its members all send \
+                               to each other before they receive, whatever the part does";
 
 struct RustSource<'a> {
     module: &'a Module,
@@ -37,9 +44,25 @@ pub fn explain(
     };
     if let Some(story) = diagnostics.iter_mut().find_map(|first| first.story.as_mut()) {
         if let Some(values) = fault.map(|fault| Values { program, model, fault }) {
-            values.unknown_ends().into_iter().for_each(|end| unknown_end(end, errors));
             story.branches.extend(values.decisions());
-            story.notes.extend(values.guesses());
+            if source.piles_up_late_messages(values.fault) {
+                story.notes.push(LATE_MESSAGES.to_owned());
+            } else {
+                values.unknown_ends().into_iter().for_each(|end| unknown_end(end, errors));
+            }
+            let guesses = values.guesses();
+            let part = source.last_part(values.fault).filter(|_| !guesses.is_empty());
+            story.notes.extend(guesses);
+            story.notes.extend(part.map(|PartCall { name, .. }| {
+                format!(
+                    "the check does not look inside `{name}`, so it does not know whether the \
+                     results of its roles agree; to act on one, have its player `select` a label"
+                )
+            }));
+            story.notes.extend(
+                (options.mode == Mode::Sync && source.waits_for_own_family(values.fault))
+                    .then(|| MEETING_IN_SYNC.to_owned()),
+            );
         }
         story.notes.extend(model.too_long.first().map(|&site| {
             format!(
@@ -146,9 +169,47 @@ impl RustSource<'_> {
             Hole::Communication { patience: Patience::None(race), .. } => Some(*race),
             _ => None,
         });
-        let attempts: Vec<Site> = attempts.collect();
-        let is_attempt = |node| attempts.contains(&self.model.network.node(node).site);
-        fault.run.iter().any(|event| matches!(event, Event::Passed { at } if is_attempt(at.node)))
+        self.passes_any(fault, &Vec::from_iter(attempts))
+    }
+
+    /// Whether links fill up in both directions, after a wait for a message has timed out.
+    fn piles_up_late_messages(&self, fault: &Fault) -> bool {
+        let timeouts = self.program.holes.iter().filter_map(|hole| match hole {
+            Hole::Communication { site, patience: Patience::Until(timeout), .. }
+                if !self.program.communication(*site).operation.is_outgoing() =>
+            {
+                Some(timeout.site)
+            }
+            Hole::Offer(offer) => Some(offer.timeout.as_ref()?.site),
+            Hole::OfferTest { timeout, .. } => Some(timeout.as_ref()?.site),
+            _ => None,
+        });
+        fault.full.len() > 1 && self.passes_any(fault, &Vec::from_iter(timeouts))
+    }
+
+    /// Whether the timer of any of `races` wins on the way to `fault`.
+    fn passes_any(&self, fault: &Fault, races: &[Site]) -> bool {
+        let is_listed = |node| races.contains(&self.model.network.node(node).site);
+        fault.run.iter().any(|event| matches!(event, Event::Passed { at } if is_listed(at.node)))
+    }
+
+    /// The last part whose players meet on the way to `fault`, if a branch is taken after that.
+    fn last_part(&self, fault: &Fault) -> Option<&PartCall> {
+        let earlier = fault.run.iter().rev();
+        let mut earlier = earlier.skip_while(|event| !matches!(event, Event::Branch { .. }));
+        earlier.find_map(|event| match event {
+            Event::Message { send, .. } | Event::Taken { send, .. } => {
+                self.program.part_at(self.model.network.node(send.node).site)
+            }
+            _ => None,
+        })
+    }
+
+    /// Whether the first culprit is held up as it greets its own family at the start of a part.
+    fn waits_for_own_family(&self, fault: &Fault) -> bool {
+        let site = fault.culprits.first().map(|at| self.model.network.node(at.node).site);
+        let step = site.and_then(|site| self.program.template.meetings.get(&site));
+        step.and_then(|step| step.greeting.as_ref()).is_some_and(|it| it.own_role == it.peer_role)
     }
 
     fn movable(&self, site: Site) -> Option<&Movable> {

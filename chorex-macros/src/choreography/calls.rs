@@ -249,6 +249,11 @@ impl Resolver<'_> {
                      to a process of its own",
                     party.name()
                 ),
+                false if text::full(&def.text).contains(&format!("{other}.len()")) => format!(
+                    "`{}` cannot play `{role}`, as `{other}.len()` makes all of `{other}` take \
+                     part in `{name}`\nhelp: pass that number to `{name}` as an argument",
+                    party.name()
+                ),
                 false => format!(
                     "`{}` cannot play `{role}`, as `{name}` already has steps at `{other}`\nhelp: \
                      give the role to another process, or make `{other}` a role of `{name}` too",

@@ -50,12 +50,22 @@ pub fn project(source: Source, errors: &mut Errors) -> Module {
         resolved.called_defs.iter().for_each(|&def| copies[def] += 1);
         write_bodies(module, &mut resolved, main, errors);
         module.unreached_steps = resolved.unreached;
+        resolved.parts_run
     };
     fill(&mut module, Main::Steps(&source.main), &mut parts, errors);
+    let mut runs = Vec::new();
     while let Some(part) = parts.get(module.nested.len()).cloned() {
         let mut nested = part.module(&module, defs, errors);
-        fill(&mut nested, Main::Part(&part), &mut parts, errors);
+        runs.push(fill(&mut nested, Main::Part(&part), &mut parts, errors));
         module.nested.push(nested);
+    }
+    if let Err(error) = parts::check_cycles(&parts, &runs) {
+        errors.push(error);
+        // Without their bodies the modules no longer mention each other, so rustc adds no error.
+        let stand_in = errors.stand_in();
+        for definition in module.nested.iter_mut().flat_map(|nested| &mut nested.definitions) {
+            *definition.function.block = syn::parse_quote!({ #stand_in });
+        }
     }
     calls::refuse_copied_statics(defs, &copies, errors);
     module.unreached_steps.splice(..0, survey.uncalled);

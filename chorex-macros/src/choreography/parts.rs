@@ -3,6 +3,7 @@
 //! The players of a module first meet, and then run it on links of its own. So the check sees no
 //! unfinished calls, however deep a recursion goes.
 
+use chorex_core::graph::CallGraph;
 use chorex_core::projection::structured::Statement as Global;
 use chorex_core::template::Replicas;
 use proc_macro2::{TokenStream, TokenTree};
@@ -17,7 +18,7 @@ use super::resolve::Resolver;
 use super::results::has_result;
 use super::survey::Survey;
 use super::syntax::{Def, Run, same};
-use crate::parse::{Module, Notation};
+use crate::parse::{GENERATED_ITEMS, Module, Notation};
 use crate::tokens::grouping::is_member_access;
 use crate::tokens::{Errors, Extent, name_of, names, text, types};
 
@@ -65,6 +66,8 @@ impl Part {
         }
         (module.options, module.constants) = (outer.options.clone(), outer.constants.clone());
         module.explicit_selections = outer.explicit_selections;
+        let families = outer.definitions.iter().filter(|family| family.replicas.is_some());
+        module.outer_families = families.map(|family| family.name.clone()).collect();
         module
     }
 }
@@ -132,7 +135,9 @@ impl Resolver<'_> {
             Some(part) => part.clone(),
             None => {
                 let own = &def.name;
-                let name = match copies().count() {
+                // The module of a `def` must not hide one that the choreography runs.
+                let is_taken = self.survey.modules.contains(&name_of(own));
+                let name = match copies().count() + usize::from(is_taken) {
                     0 => own.clone(),
                     earlier => format_ident!("{}_{}", name_of(own), earlier + 1, span = own.span()),
                 };
@@ -142,6 +147,7 @@ impl Resolver<'_> {
                 part
             }
         };
+        self.parts_run.push((part.name.clone(), cast.name.clone()));
         for (player, binding) in cast.players.iter().zip(bindings) {
             let (mut module, mut role) = (part.name.clone(), player.role.clone());
             [&mut module, &mut role].into_iter().for_each(|name| name.set_span(cast.name.span()));
@@ -247,6 +253,34 @@ impl Resolver<'_> {
     }
 }
 
+/// Refuses modules of `def`s that run each other, as rustc cannot work out the types of their
+/// messages. For each of `parts`, `runs` has the modules that it runs, each with its call.
+pub fn check_cycles(parts: &[Part], runs: &[Vec<(Ident, Ident)>]) -> syn::Result<()> {
+    let edges = runs.iter().enumerate().flat_map(|(caller, runs)| {
+        runs.iter().filter_map(move |(module, call)| {
+            Some((caller, parts.iter().position(|part| part.name == *module)?, call))
+        })
+    });
+    let mut edges = edges.filter(|(caller, callee, _)| caller != callee);
+    let graph = CallGraph::new(parts.len(), edges.clone().map(|edge| (edge.0, edge.1)));
+    if let Some((caller, callee, call)) = edges.find(|edge| graph.is_recursive(edge.0, edge.1)) {
+        let message = match parts[caller].def == parts[callee].def {
+            true => format!(
+                "`{call}` runs as a module of its own, so its recursion can exchange only roles \
+                 whose players have the same size\nhelp: give those players the same \
+                 `#[replicas(..)]`, or pass each on in its own role"
+            ),
+            false => format!(
+                "`{call}` and `{}` each run as a module of their own here, and so cannot call \
+                 each other\nhelp: make them one `def`",
+                parts[caller].called_as
+            ),
+        };
+        return Err(syn::Error::new(call.span(), message));
+    }
+    Ok(())
+}
+
 /// Why the `def` of `cast` cannot be a module.
 fn refusal(cast: &Cast, def: &Def, survey: &Survey) -> Option<String> {
     let (name, outline) = (&cast.name, &survey.outlines[cast.def]);
@@ -261,6 +295,12 @@ fn refusal(cast: &Cast, def: &Def, survey: &Survey) -> Option<String> {
         return Some(format!(
             "`{name}` has a role `{role}`, and calls a procedure with steps at the process of that \
              name\nhelp: give the role another name"
+        ));
+    }
+    if let Some(role) = def.roles.iter().find(|role| GENERATED_ITEMS.contains(&&*name_of(role))) {
+        return Some(format!(
+            "`{name}` runs as a module of its own here, in which the macro generates an item named \
+             `{role}`\nhelp: give the role `{role}` another name"
         ));
     }
     let is_alone =

@@ -48,6 +48,8 @@ pub struct Resolved<'a> {
     pub with_items: HashSet<usize>,
     /// The steps that follow a jump.
     pub unreached: Vec<Span>,
+    /// For each call of a `def` that runs as a module, the name of that module and of the call.
+    pub parts_run: Vec<(Ident, Ident)>,
 }
 
 /// For a `def` and a process, the names there that may be types. `None` is every process.
@@ -127,6 +129,8 @@ pub struct Resolver<'a> {
     pub survey: &'a Survey,
     /// The `def`s that run as modules. Every module of the macro call adds to them.
     pub parts: &'a mut Vec<Part>,
+    /// As in [`Resolved`].
+    pub parts_run: Vec<(Ident, Ident)>,
     /// The `def` that this module is made from, if any.
     pub stands_for: Option<usize>,
     pub errors: &'a mut Errors,
@@ -174,6 +178,7 @@ pub fn resolve<'a>(
         defs,
         survey,
         parts,
+        parts_run: Vec::new(),
         stands_for: if let Main::Part(part) = main { Some(part.def) } else { None },
         errors,
         instances: Vec::new(),
@@ -237,6 +242,7 @@ pub fn resolve<'a>(
         slots,
         with_items,
         unreached,
+        parts_run: resolver.parts_run,
     }
 }
 

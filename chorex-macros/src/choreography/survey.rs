@@ -20,6 +20,8 @@ pub struct Survey {
     pub calls: CallGraph,
     /// The families of which some member receives, chooses or computes alone.
     pub singled_out: HashSet<String>,
+    /// The first name in the path of each module that runs as a step.
+    pub modules: HashSet<String>,
     /// The names of the procedures that nothing calls.
     pub uncalled: Vec<Span>,
 }
@@ -83,8 +85,9 @@ pub fn survey(module: &Module, defs: &[Def], main: &[Statement], errors: &mut Er
     let uncalled = (0..defs.len()).filter(|def| !called.contains(def));
     let uncalled = uncalled.map(|def| defs[def].name.span()).collect();
     walkers.push(top);
+    let modules = walkers.iter().flat_map(|walker| walker.modules.clone()).collect();
     let singled_out = walkers.into_iter().flat_map(|walker| walker.singled_out).collect();
-    Survey { outlines, calls, singled_out, uncalled }
+    Survey { outlines, calls, singled_out, modules, uncalled }
 }
 
 /// Reads one body.
@@ -97,6 +100,7 @@ struct Walker<'a> {
     /// The other names that stand as places.
     names: BTreeSet<String>,
     singled_out: Vec<String>,
+    modules: Vec<String>,
     calls: Vec<Edge>,
     gives_results: bool,
     joins_members: bool,
@@ -204,6 +208,8 @@ impl<'a> Walker<'a> {
             Call::Def(call) => call,
             Call::Run(run) => {
                 self.gives_results |= is_returned;
+                let mut path = run.module.segments.iter().map(|segment| name_of(&segment.ident));
+                self.modules.extend(path.find(|name| name != "self"));
                 return run.players.iter().for_each(|player| self.place(&player.place));
             }
         };

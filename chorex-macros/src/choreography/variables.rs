@@ -10,6 +10,7 @@ use syn::{Expr, Ident, Item, ItemConst, ItemStatic, Lit, Pat, Stmt, Token, Type}
 
 use super::places::{Kind, Party};
 use crate::parse::Module;
+use crate::tokens::expressions::plain_ident;
 use crate::tokens::{Errors, name_of, text};
 
 pub struct Variable {
@@ -182,6 +183,15 @@ impl<'a> Visitor<'a> {
         }
     }
 
+    /// The name, if `expr` is a family of the choreography that this module is not given.
+    fn outer_family(&self, expr: &Expr) -> Option<String> {
+        let name = name_of(plain_ident(expr)?);
+        let is_outer = self.module.outer_families.contains(&name)
+            && self.process_named(expr).is_none()
+            && self.variables.anywhere(&name).is_none();
+        is_outer.then_some(name)
+    }
+
     /// The process that `expr` names, unless a variable of this one hides it.
     fn process_named(&self, expr: &Expr) -> Option<String> {
         let root = if let Expr::Index(indexed) = expr { &indexed.expr } else { expr };
@@ -257,6 +267,16 @@ impl VisitMut for Visitor<'_> {
                      role can pass that number as an argument",
                     self.here(),
                     call.method
+                );
+                self.errors.on(call, message);
+            }
+            Expr::MethodCall(call)
+                if call.method == "index"
+                    && let Some(family) = self.outer_family(&call.receiver) =>
+            {
+                let message = format!(
+                    "this `def` runs as a module of its own, which has only its players and not \
+                     the family `{family}`\nhelp: pass `{family}.index()` to it as an argument"
                 );
                 self.errors.on(call, message);
             }

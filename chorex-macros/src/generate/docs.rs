@@ -73,8 +73,9 @@ fn fenced(text: &str) -> String {
 fn parts(module: &Module, program: &Program) -> String {
     let rows = BTreeSet::from_iter(program.parts.iter().map(|part| {
         let (player, role) = (&module.definitions[part.definition].name, &part.role);
-        let name = &part.name;
-        format!("| [`{name}`](mod@{}) | `{role}` | `{player}` |\n", link_target(module, part))
+        // Rustdoc shows this form as text if the part is private. With a target in brackets, it
+        // would leave a link to nowhere.
+        format!("| [`{}`] | `{role}` | `{player}` |\n", link_target(module, part))
     }));
     if rows.is_empty() {
         return String::new();

@@ -16,7 +16,7 @@ use syn::{Attribute, Token, Visibility};
 
 use crate::tokens::grouping;
 pub use constants::Constants;
-pub use module::{Definition, LoopKind, Module, Notation, Projection};
+pub use module::{Definition, GENERATED_ITEMS, LoopKind, Module, Notation, Projection};
 pub use signature::check_signature;
 
 /// Reads what the wrapper in `chorex` passes: `$crate;` and then the user's module.

@@ -10,7 +10,7 @@ use syn::{Attribute, Ident, Item, ItemFn, ItemMod, Lifetime, LitInt, Visibility}
 use super::{Constants, check_signature};
 use crate::tokens::{Errors, name_of, text};
 
-const GENERATED_ITEMS: [&str; 5] = ["run", "run_local", "Outputs", "CHOREOGRAPHY", "DIAGRAM"];
+pub const GENERATED_ITEMS: [&str; 5] = ["run", "run_local", "Outputs", "CHOREOGRAPHY", "DIAGRAM"];
 
 /// Which macro the user wrote.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,6 +33,8 @@ pub struct Module {
     pub unreached_steps: Vec<Span>,
     /// The modules that stand for those `def`s of a choreography that run as parts.
     pub nested: Vec<Module>,
+    /// In such a module, the families of the choreography around it.
+    pub outer_families: Vec<String>,
 }
 
 /// One `async fn`: a process, or a family of processes.
@@ -85,6 +87,7 @@ impl Module {
             constants: Constants::default(),
             unreached_steps: Vec::new(),
             nested: Vec::new(),
+            outer_families: Vec::new(),
         };
         for attr in source.attrs {
             if !attr.path().is_ident("chorex") {

@@ -1,5 +1,6 @@
 //! Tests that run the passes without compiling the result.
 
+mod advice;
 mod answered;
 mod choreographies;
 mod corpus;

@@ -27,4 +27,24 @@ chorex::choreography! {
     }
 }
 
+chorex::choreography! {
+    mod unequal {
+        async fn boss();
+        #[replicas(2)]
+        async fn pair();
+        #[replicas(3)]
+        async fn trio();
+
+        def down<role a, role b, T: Clone + Send>(boss.left: u8, boss.item: T) {
+            if boss.(left > 0) {
+                boss.(item.clone()) -> a._: T;
+                down::<b, a, T>(boss.(left - 1), boss.item);
+                b.1 -> boss._: u8;
+            }
+        }
+
+        down::<pair, trio, u8>(boss.3, boss.1);
+    }
+}
+
 fn main() {}

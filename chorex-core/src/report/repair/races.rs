@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::edit::Peers;
 use super::intent::carries_cancellation;
 use super::{FAULTS_TRIED, Repairer};
-use crate::check::{Fault, FaultKind, Point, Verdict};
+use crate::check::{Fault, FaultKind, Options, Point, Verdict};
 use crate::network::{Behaviour, Network};
 use crate::report::wording::Wording;
 use crate::{NodeId, ProcessId};
@@ -18,6 +18,8 @@ const WORK: usize = 2_500_000;
 const MOST_EDITS: usize = 4;
 /// How many edits of one kind are tried for one fault.
 const MOST_OF_A_KIND: usize = 4;
+/// The room on each link in the quick trials that put edits in order.
+const SHORT_LINK: usize = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Edit {
@@ -36,13 +38,18 @@ enum Edit {
 impl Repairer<'_> {
     /// The fewest of these edits after which the network is accepted.
     pub(super) fn race_edits(&mut self) -> Option<String> {
-        let (wording, share) = (self.wording, self.trials.share(WORK));
+        let wording = self.wording;
         let extended = |edits: &[Edit], faults: &[Fault]| -> Vec<Vec<Edit>> {
             let answers = faults.iter().take(FAULTS_TRIED).flat_map(|fault| wording.answers(fault));
             let fresh = answers.filter(|edit| !edits.contains(edit));
             fresh.map(|edit| edits.iter().copied().chain([edit]).collect()).collect()
         };
-        let mut pending = VecDeque::from(extended(&[], self.faults));
+        let mut first = extended(&[], self.faults);
+        if self.faults[0].kind == FaultKind::Overflow {
+            // A trial that fills long links can use up the budget, so the likeliest goes first.
+            first.sort_by_cached_key(|edits| !self.works_with_short_links(edits));
+        }
+        let (mut pending, share) = (VecDeque::from(first), self.trials.share(WORK));
         let mut tried = FxHashSet::default();
         while let Some(edits) = pending.pop_front().filter(|_| self.trials.allows(share)) {
             let mut sorted = edits.clone();
@@ -50,9 +57,7 @@ impl Repairer<'_> {
             if !tried.insert(sorted) {
                 continue;
             }
-            let mut network = wording.network.clone();
-            edits.iter().for_each(|&edit| wording.make(edit, &mut network));
-            match self.trials.check(&network, wording.options)?.verdict {
+            match self.trials.check(&wording.edited(&edits), wording.options)?.verdict {
                 Verdict::Accepted => {
                     let advice = edits.iter().map(|&edit| wording.race_advice(edit));
                     return Some(advice.collect::<Vec<_>>().join(",\nand "));
@@ -65,9 +70,20 @@ impl Repairer<'_> {
         }
         None
     }
+
+    fn works_with_short_links(&mut self, edits: &[Edit]) -> bool {
+        let options = Options { max_in_flight: SHORT_LINK, ..self.wording.options.clone() };
+        self.trials.accepts(&self.wording.edited(edits), &options)
+    }
 }
 
 impl Wording<'_> {
+    fn edited(&self, edits: &[Edit]) -> Network {
+        let mut network = self.network.clone();
+        edits.iter().for_each(|&edit| self.make(edit, &mut network));
+        network
+    }
+
     /// The edits that might mend `fault`, which may be one of an edited network.
     fn answers(&self, fault: &Fault) -> Vec<Edit> {
         let is_written = |at: &&Point| {
