@@ -54,6 +54,7 @@ pub mod transport {
 /// Checks processes for deadlock, and generates the code that runs them.
 ///
 #[doc = include_str!("../docs/network.md")]
+#[doc = include_str!("../docs/restrictions.md")]
 #[macro_export]
 macro_rules! network {
     ($($module:tt)*) => {
@@ -64,6 +65,8 @@ macro_rules! network {
 /// Projects a global protocol into the processes that [`network!`] would be given.
 ///
 #[doc = include_str!("../docs/choreography.md")]
+#[doc = include_str!("../docs/choreography-families.md")]
+#[doc = include_str!("../docs/choreography-procedures.md")]
 #[macro_export]
 macro_rules! choreography {
     ($($module:tt)*) => {
@@ -94,13 +97,14 @@ mod manual {
         errors = "../docs/errors.md";
         failures = "../docs/failures.md";
         families = "../docs/families.md";
-        guarantees = "../docs/guarantees.md";
         parts = "../docs/parts.md";
         races = "../docs/races.md";
+        tutorial = "../docs/tutorial.md";
+        values = "../docs/values.md";
         #[cfg(all(feature = "tcp", feature = "msgpack"))]
         messages = "../docs/messages.md";
         #[cfg(feature = "tcp")]
-        tutorial = "../docs/tutorial.md";
+        tutorial_machines = "../docs/tutorial-machines.md";
         #[cfg(feature = "tcp")]
         serving = "../docs/serving.md";
         #[cfg(all(feature = "tls", feature = "nats"))]

@@ -28,10 +28,15 @@ fn output(command: &str, folder: &Path) -> String {
     text.trim_end().lines().map(|line| format!("{}\n", line.trim_end())).collect()
 }
 
-fn replay(page: &str) {
-    let path = repository().join("docs").join(page);
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(page);
+/// Later pages see the files that earlier ones define.
+fn replay(pages: &[&str]) {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(pages[0]);
     fs::create_dir_all(&folder).unwrap();
+    pages.iter().for_each(|page| replay_page(page, &folder));
+}
+
+fn replay_page(page: &str, folder: &Path) {
+    let path = repository().join("docs").join(page);
     let written = fs::read_to_string(&path).unwrap();
     let mut pieces = written.split("```console");
     let mut real = pieces.next().unwrap().to_owned();
@@ -43,7 +48,7 @@ fn replay(page: &str) {
             if let Some(file) = command.strip_prefix("cat ") {
                 fs::write(folder.join(file), shown).unwrap();
             }
-            real += &format!("$ {command}\n{}", output(command, &folder));
+            real += &format!("$ {command}\n{}", output(command, folder));
         }
         real += &format!("```\n{prose}");
     }
@@ -60,19 +65,19 @@ fn replay(page: &str) {
 }
 
 #[test]
-fn the_command_page_shows_real_output() {
-    replay("command.md");
+fn the_command_pages_show_real_output() {
+    replay(&["command.md", "command-tools.md", "command-json.md"]);
 }
 
 #[test]
 fn the_formats_page_shows_real_output() {
-    replay("formats.md");
+    replay(&["formats.md"]);
 }
 
 #[test]
-fn the_theory_page_names_files_and_tests_that_exist() {
+fn the_page_on_the_paper_names_files_and_tests_that_exist() {
     let core = repository().join("chorex-core");
-    let page = fs::read_to_string(repository().join("docs/theory.md")).unwrap();
+    let page = fs::read_to_string(repository().join("docs/paper.md")).unwrap();
     let mut tests = 0;
     for name in page
         .lines()
