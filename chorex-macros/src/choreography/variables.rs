@@ -43,7 +43,8 @@ impl Variables {
             .rfind(|variable| owners.contains(&variable.owner) && variable.name == name)
     }
 
-    /// An index would mean one member to the process that hides its constant, and another to the rest.
+    /// An index would mean one member to the process that hides its constant, and another to the
+    /// rest.
     pub fn refuse_hidden_indices(&self, module: &Module, errors: &mut Errors) {
         for constant in &self.constants {
             let name = name_of(constant);
