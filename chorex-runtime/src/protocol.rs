@@ -223,6 +223,12 @@ impl Protocol {
         &self.sites[site as usize]
     }
 
+    /// Whether each run chooses the size of some family.
+    #[inline]
+    pub(crate) fn has_ranges(&self) -> bool {
+        self.definitions.iter().any(Definition::has_range)
+    }
+
     /// The name of the part whose players meet at `site`.
     pub(crate) fn part_met_at(&self, site: u32) -> Option<&'static str> {
         self.parts.iter().find(|part| part.sites.contains(&site)).map(|part| part.protocol.name)
@@ -232,7 +238,6 @@ impl Protocol {
     /// without parts it is the protocol's own.
     #[cfg(feature = "wire")]
     pub(crate) fn full_fingerprint(&self) -> u64 {
-        const FNV_PRIME: u64 = 0x0100_0000_01b3;
         if self.parts.is_empty() {
             return self.fingerprint;
         }
@@ -246,6 +251,6 @@ impl Protocol {
         let parts = parts.iter().map(|part| (part.name, part.fingerprint));
         let bytes = (std::collections::BTreeSet::from_iter(parts).into_iter())
             .flat_map(|(name, fingerprint)| name.bytes().chain(fingerprint.to_le_bytes()));
-        bytes.fold(self.fingerprint, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME))
+        crate::wire::fnv(self.fingerprint, bytes)
     }
 }

@@ -98,6 +98,18 @@ impl RunState {
         Self::with_races(sizes, Placement::OneTask, None, races)
     }
 
+    /// Forgets a [remote](Self::remote) run without races that has ended.
+    #[cfg(feature = "wire")]
+    pub(crate) fn renew(&mut self) {
+        for ProcessState { definition: _, member: _, schedule, wait, liveness } in
+            &mut self.processes
+        {
+            (*schedule, *wait, *liveness) = Default::default();
+        }
+        (self.ready, self.liveness) = (ReadyQueue::new(), Liveness::new(self.processes.len()));
+        (self.failures, self.nesting) = Default::default();
+    }
+
     fn with_races(
         sizes: Sizes,
         placement: Placement,

@@ -34,8 +34,6 @@ pub struct Limits {
     pub(crate) max_members: u32,
     pub(crate) fail_fast: bool,
     pub(crate) encoding: Encoding,
-    /// Whether the connections are tunnels, so that an outer run notices a peer that is lost.
-    pub(crate) is_in_part: bool,
 }
 
 impl Limits {
@@ -49,7 +47,6 @@ impl Limits {
             max_members: 100_000,
             fail_fast: false,
             encoding: Encoding::Postcard,
-            is_in_part: false,
         }
     }
 

@@ -1,31 +1,48 @@
 //! The request for one connection, and the errors for not getting it.
 
-use std::borrow::Cow;
 use std::fmt::{self, Display};
 use std::io;
+#[cfg(any(feature = "tcp", feature = "nats"))]
+use std::sync::OnceLock;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use super::Cause;
 #[cfg(any(feature = "tcp", feature = "nats"))]
 use super::trunk::Trunk;
+use super::{Cause, Limits};
 use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
-use crate::lock::lock;
-use crate::protocol::{ProcessId, Replicas};
+use crate::lock::{lock, unlocked};
+use crate::protocol::{Definition, ProcessId};
 use crate::run::RunState;
-use crate::wire::{Me, Terms};
+use crate::sizes::Sizes;
+use crate::wire::{FNV_START, Terms, fnv};
 
 /// The two processes that a [`Transport`](super::Transport) is asked to connect.
 pub struct Route(Arc<Ends>);
 
+#[cfg_attr(not(all(feature = "tcp", feature = "nats")), allow(dead_code))]
 struct Ends {
-    run: Arc<RunState>,
-    me: Arc<Me>,
-    ids: (ProcessId, ProcessId),
-    process: Cow<'static, str>,
-    peer: Cow<'static, str>,
+    sizes: Sizes,
+    limits: Limits,
+    process: End,
+    peer: End,
+    /// A hash of the two names, and of whether the process joins.
+    key: u64,
+    /// Whether the peer talks to no process but this one.
+    is_only_neighbour: bool,
     notes: Mutex<Notes>,
+    /// Where the call was accepted, unless that trunk is known to lead to this protocol.
+    #[cfg(any(feature = "tcp", feature = "nats"))]
+    trunk: OnceLock<Arc<Trunk>>,
+}
+
+#[cfg_attr(not(any(feature = "tcp", feature = "nats")), allow(dead_code))]
+struct End {
+    id: ProcessId,
+    /// That of its definition.
+    position: usize,
+    name: Arc<str>,
 }
 
 /// What the transport has said of the route.
@@ -38,8 +55,6 @@ struct Notes {
     early: Early,
     /// Whether messages are at a peer that has not turned them down.
     may_have_acted: bool,
-    #[cfg(any(feature = "tcp", feature = "nats"))]
-    trunk: Option<Arc<Trunk>>,
 }
 
 /// Which of the two processes has started before its call was accepted.
@@ -57,24 +72,23 @@ impl Route {
     /// The process in this program, such as `gate` or `worker[2]`. A member of an open family has
     /// no index yet, and goes by the name of the family.
     pub fn process(&self) -> &str {
-        &self.0.process
+        &self.0.process.name
     }
 
     /// The process at the far end.
     pub fn peer(&self) -> &str {
-        &self.0.peer
+        &self.0.peer.name
     }
 
     /// True at exactly one of the two ends, so that it can be the one to call the other.
     pub fn leads(&self) -> bool {
-        self.joins()
-            || !self.0.run.definition(self.0.ids.1).is_open() && self.process() < self.peer()
+        self.joins() || !self.definition(&self.0.peer).is_open() && self.process() < self.peer()
     }
 
     /// Whether the process is a member of an open family, which the peer has to
     /// [admit](super::Transport::admit). Any number of them may connect at once, and they lead.
     pub fn joins(&self) -> bool {
-        self.0.run.definition(self.0.ids.0).is_open()
+        self.definition(&self.0.process).is_open()
     }
 
     /// Says who is at the far end of the connection, for `identity()` of a member.
@@ -87,19 +101,41 @@ impl Route {
         self.notes().last_reason = Some(reason.to_string());
     }
 
-    pub(crate) fn new(
-        run: &Arc<RunState>,
-        me: &Arc<Me>,
-        process: ProcessId,
-        peer: ProcessId,
-    ) -> Self {
-        let ids = (process, peer);
-        let [process, peer] = [process, peer].map(|id| match run.definition(id).replicas {
-            Replicas::Single | Replicas::Open => run.definition(id).name.into(),
-            _ => run.name(id).into(),
+    pub(crate) fn new(run: &RunState, limits: Limits, process: ProcessId, peer: ProcessId) -> Self {
+        let mut is_only_neighbour = true;
+        run.sizes.for_each_link_of(run.locate(peer), |other| is_only_neighbour &= other == process);
+        let joins = u8::from(run.definition(process).is_open());
+        let [process, peer] = [process, peer].map(|id| {
+            let name = match run.definition(id) {
+                family if family.is_family() && !family.is_open() => run.name(id).into(),
+                definition => definition.name.into(),
+            };
+            End { id, position: run.locate(id).0, name }
         });
-        let (run, me, notes) = (run.clone(), me.clone(), Mutex::default());
-        Self(Arc::new(Ends { run, me, ids, process, peer, notes }))
+        Self(Arc::new(Ends {
+            sizes: run.sizes.clone(),
+            limits,
+            key: fnv(FNV_START, process.name.bytes().chain([joins]).chain(peer.name.bytes())),
+            process,
+            peer,
+            is_only_neighbour,
+            notes: Mutex::default(),
+            #[cfg(any(feature = "tcp", feature = "nats"))]
+            trunk: OnceLock::new(),
+        }))
+    }
+
+    /// Forgets a run that has ended, unless the transport still has a hold on the route.
+    pub(crate) fn renew(&mut self) -> Option<()> {
+        let ends = Arc::get_mut(&mut self.0)?;
+        *unlocked(&mut ends.notes) = Notes::default();
+        #[cfg(any(feature = "tcp", feature = "nats"))]
+        ends.trunk.take();
+        Some(())
+    }
+
+    fn definition(&self, end: &End) -> &'static Definition {
+        &self.0.sizes.protocol.definitions[end.position]
     }
 
     fn notes(&self) -> MutexGuard<'_, Notes> {
@@ -114,9 +150,11 @@ impl Route {
 
     /// Notes that the peer has shown that it runs this protocol, so that later runs need not wait.
     #[cfg_attr(not(any(feature = "tcp", feature = "nats")), expect(unused_variables))]
-    pub(crate) fn remember_peer(&self, terms: Terms) {
+    pub(crate) fn remember_peer(&self, terms: impl FnOnce() -> Option<Terms>) {
         #[cfg(any(feature = "tcp", feature = "nats"))]
-        if let Some(trunk) = self.notes().trunk.take() {
+        if let Some(trunk) = self.0.trunk.get()
+            && let Some(terms) = terms()
+        {
             trunk.remember(self.protocol(), terms);
         }
     }
@@ -161,7 +199,7 @@ impl Route {
 
     pub(crate) fn overdue(&self, limit: Duration, is_connected: bool) -> Error {
         let (process, peer) = (self.process(), self.peer());
-        let (protocol, why) = (self.0.run.protocol.name, self.why(is_connected));
+        let (protocol, why) = (self.0.sizes.protocol.name, self.why(is_connected));
         let message = format!(
             "`{protocol}` passed its deadline of {limit:?}\n  \
              `{process}` was waiting to connect with `{peer}`{why}"
@@ -171,12 +209,11 @@ impl Route {
 
     /// A peer that takes the family to be smaller does not wait for this member, and says nothing.
     fn doubt_about_size(&self) -> String {
-        let definition = self.0.run.definition(self.0.ids.0);
+        let definition = self.definition(&self.0.process);
         if !definition.has_range() {
             return String::new();
         }
-        let (family, size) =
-            (definition.name, self.0.run.sizes.of(self.0.run.locate(self.0.ids.0).0));
+        let (family, size) = (definition.name, self.0.sizes.of(self.0.process.position));
         format!(" (check that it is also set up for {size} replicas of `{family}`)")
     }
 
@@ -199,12 +236,21 @@ impl Route {
         Self(self.0.clone())
     }
 
-    pub(super) fn limits(&self) -> &super::Limits {
-        &self.0.me.limits
+    pub(super) fn limits(&self) -> &Limits {
+        &self.0.limits
+    }
+
+    /// The same for all routes between two processes of these names.
+    pub(super) fn key(&self) -> u64 {
+        self.0.key
+    }
+
+    pub(super) fn shared_process_name(&self) -> Arc<str> {
+        self.0.process.name.clone()
     }
 
     pub(super) fn protocol(&self) -> &'static crate::protocol::Protocol {
-        self.0.run.protocol
+        self.0.sizes.protocol
     }
 
     /// Adds to the error if time runs out before there is a connection.
@@ -227,15 +273,13 @@ impl Route {
 
     /// Says on which trunk the call was accepted.
     pub(super) fn note_trunk(&self, trunk: &Arc<Trunk>) {
-        self.notes().trunk = Some(trunk.clone());
+        self.0.trunk.get_or_init(|| trunk.clone());
     }
 
     /// Whether the peer talks to no process but this one.
     #[cfg(feature = "tcp")]
     pub(super) fn is_only_neighbour(&self) -> bool {
-        let (Ends { run, ids: (process, peer), .. }, mut is_only) = (&*self.0, true);
-        run.sizes.for_each_link_of(run.locate(*peer), |other| is_only &= other == *process);
-        is_only
+        self.0.is_only_neighbour
     }
 
     /// Whether this process is the peer's parent in the breadth-first tree from `root`. Every
@@ -244,16 +288,16 @@ impl Route {
         if root == self.process() && !self.joins() {
             return true;
         }
-        let Ends { run, ids, .. } = &*self.0;
-        let neighbours = run.sizes.neighbours();
-        let root = run.processes().find(|&process| run.name(process) == root);
+        let Ends { sizes, process, peer, .. } = &*self.0;
+        let (neighbours, root) = (sizes.neighbours(), find_process(sizes, root));
         let mut queue = std::collections::VecDeque::from_iter(root);
-        let mut is_reached: Vec<_> = run.processes().map(|id| Some(id) == root).collect();
+        let mut is_reached = vec![false; neighbours.len()];
+        root.inspect(|root| is_reached[root.index()] = true);
         while let Some(parent) = queue.pop_front() {
             for &child in &neighbours[parent.index()] {
                 if !std::mem::replace(&mut is_reached[child.index()], true) {
-                    if child == ids.1 {
-                        return parent == ids.0;
+                    if child == peer.id {
+                        return parent == process.id;
                     }
                     queue.push_back(child);
                 }
@@ -261,6 +305,14 @@ impl Route {
         }
         false
     }
+}
+
+/// The process with a name such as `gate` or `worker[2]`. That of an open family is the bare one.
+#[cfg(any(feature = "tcp", feature = "nats"))]
+fn find_process(sizes: &Sizes, name: &str) -> Option<ProcessId> {
+    let (family, member) = super::split_member(name).unwrap_or((name, "0"));
+    let (position, member) = (sizes.protocol.position_of(family)?, member.parse().ok()?);
+    (member < sizes.places(position)).then(|| sizes.first_of(position).member(member))
 }
 
 impl fmt::Debug for Route {

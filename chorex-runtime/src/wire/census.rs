@@ -83,14 +83,11 @@ pub(super) fn bitmap(processes: impl Iterator<Item = ProcessId>) -> Arc<[u8]> {
     bitmap.into()
 }
 
-/// Takes the origin and the number of each report. It is FNV-1a, since programs from other
-/// compilers must get the same hash.
+/// Takes the origin and the number of each report.
 pub(super) fn hash_of_cut(reports: impl Iterator<Item = (u32, u64)>) -> u64 {
     let bytes = reports
         .flat_map(|(origin, number)| origin.to_le_bytes().into_iter().chain(number.to_le_bytes()));
-    bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
-    })
+    super::fnv(super::FNV_START, bytes)
 }
 
 fn members(bitmap: &[u8]) -> impl Iterator<Item = u32> {

@@ -2,6 +2,8 @@
 //!
 //! They need no waker, because the task that polls the process also serves its connections.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Waker};
 use std::time::Duration;
@@ -23,18 +25,25 @@ const MOST_MESSAGES_PER_CLOCK_READING: u64 = 16;
 /// Measures how long the process has run since it was last resumed. The stopwatch starts when it
 /// is first read, so a process that soon waits again never reads the clock.
 #[derive(Debug, Default)]
-pub(crate) struct Turn(Mutex<Option<Stopwatch>>);
+pub(crate) struct Turn {
+    is_measured: AtomicBool,
+    stopwatch: Mutex<Option<Stopwatch>>,
+}
 
 impl Turn {
+    #[inline]
     pub(crate) fn begin(&self) {
-        *lock(&self.0) = None;
+        self.is_measured.store(false, Relaxed);
     }
 
     fn elapsed(&self) -> Duration {
-        let mut stopwatch = lock(&self.0);
-        let elapsed = stopwatch.map_or(Duration::ZERO, Stopwatch::elapsed);
-        stopwatch.get_or_insert_with(Stopwatch::start);
-        elapsed
+        let mut stopwatch = lock(&self.stopwatch);
+        if self.is_measured.load(Relaxed) {
+            return stopwatch.map_or(Duration::ZERO, Stopwatch::elapsed);
+        }
+        self.is_measured.store(true, Relaxed);
+        *stopwatch = Some(Stopwatch::start());
+        Duration::ZERO
     }
 }
 
@@ -47,7 +56,9 @@ struct TurnCheck {
 }
 
 impl TurnCheck {
-    const NEW: Self = Self { next: 0, gap: 1 };
+    const FOR_SENDER: Self = Self { next: 0, gap: 1 };
+    /// Taking a first message holds back nothing, and in a short run it is the only one.
+    const FOR_RECEIVER: Self = Self { next: 1, gap: 1 };
 
     #[inline]
     fn is_due(&self, handled: u64) -> bool {
@@ -83,7 +94,8 @@ impl<M> WireSender<M> {
     where
         M: Message<Buffer>,
     {
-        Self { neighbour, encode: M::encode, label: None, turn_check: TurnCheck::NEW, sent: 0 }
+        let turn_check = TurnCheck::FOR_SENDER;
+        Self { neighbour, encode: M::encode, label: None, turn_check, sent: 0 }
     }
 
     #[inline]
@@ -211,7 +223,7 @@ impl<M> WireReceiver<M> {
             lookahead: neighbour.may_fail().then_some(lookahead),
             decoder: Decoder { neighbour, batch, taken, untaken_length, refusal },
             decode: Decoder::next,
-            turn_check: TurnCheck::NEW,
+            turn_check: TurnCheck::FOR_RECEIVER,
         }
     }
 
@@ -222,7 +234,7 @@ impl<M> WireReceiver<M> {
             return None;
         }
         let message = self.take();
-        if message.is_none() {
+        if message.is_none() && self.decoder.refusal.is_some() {
             self.decoder.report_refusal(endpoint, site);
         }
         message

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::census::Report;
-use super::codec::{Format, HEADER, announced_length, append};
+use super::codec::{Format, HEADER, announced_length, append, append_number};
 use super::flow::Tally;
 use crate::error::ErrorKind;
 
@@ -86,6 +86,47 @@ fn in_one_piece<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::
     serializer.serialize_bytes(bytes)
 }
 
+// The frames that every run has are written and read by hand, as postcard would, in a third of the
+// time.
+const DATA: u8 = 1;
+const FINISH: u8 = 4;
+const FAREWELL: u8 = 5;
+
+impl<'a> Frame<'a> {
+    #[inline]
+    fn append_to(self, bytes: &mut Vec<u8>) {
+        match self {
+            Self::Data(data) => {
+                bytes.push(DATA);
+                append_number(bytes, data.len() as u64);
+                bytes.extend_from_slice(data);
+            }
+            Self::Finish { taken } => {
+                bytes.push(FINISH);
+                append_number(bytes, taken);
+            }
+            Self::Farewell => bytes.push(FAREWELL),
+            _ => append(bytes, &self).expect("frames have only types that postcard knows"),
+        }
+    }
+
+    /// The frame that takes exactly these bytes.
+    #[inline]
+    fn from_bytes(bytes: &'a [u8]) -> Option<Self> {
+        match *bytes {
+            [DATA, length @ ..0x80, ref data @ ..] if data.len() == usize::from(length) => {
+                Some(Self::Data(data))
+            }
+            [FINISH, taken @ ..0x80] => Some(Self::Finish { taken: taken.into() }),
+            [FAREWELL] => Some(Self::Farewell),
+            _ => match postcard::take_from_bytes(bytes) {
+                Ok((frame, [])) => Some(frame),
+                _ => None,
+            },
+        }
+    }
+}
+
 /// The kinds of error by their number in an abort. New ones go at the end.
 const KINDS: [ErrorKind; 14] = [
     ErrorKind::Failed,
@@ -129,6 +170,17 @@ pub(super) struct Encoder {
 }
 
 impl Encoder {
+    /// The start of a direction, up to the end of its hello.
+    pub(super) fn opening(hello: Hello<'_>) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        Self::default().encode(Frame::Hello(hello), &mut bytes);
+        bytes
+    }
+
+    /// Goes on from an [`opening`](Self::opening).
+    pub(super) const AFTER_HELLO: Self = Self { sequence: 1 };
+
+    #[inline]
     pub(super) fn encode(&mut self, frame: Frame<'_>, bytes: &mut Vec<u8>) {
         if self.sequence == 0 {
             bytes.extend_from_slice(MAGIC);
@@ -139,7 +191,8 @@ impl Encoder {
         if let (0, Frame::Hello(hello)) = (self.sequence, frame) {
             bytes.extend(std::iter::repeat_n(PADDING, hello.reads as usize));
         }
-        append(bytes, &(self.sequence, frame)).expect("frames have only types that postcard knows");
+        append_number(bytes, self.sequence);
+        frame.append_to(bytes);
         let length = (bytes.len() - start - HEADER) as u32;
         bytes[start..start + HEADER].copy_from_slice(&length.to_le_bytes());
         self.sequence += 1;
@@ -163,7 +216,11 @@ pub(super) struct Decoder {
 }
 
 impl Decoder {
+    /// Goes on from an [`opening`](Encoder::opening).
+    pub(super) const AFTER_HELLO: Self = Self { sequence: 1 };
+
     /// The frame at the start of `bytes` and how many it takes, once it is all there.
+    #[inline]
     pub(super) fn decode<'a>(
         &mut self,
         bytes: &'a [u8],
@@ -174,9 +231,11 @@ impl Decoder {
             return Err(Malformed::Oversized(length));
         }
         let Some((body, rest)) = rest[HEADER..].split_at_checked(length) else { return Ok(None) };
-        let Ok(((found, mut frame), [])) = postcard::take_from_bytes(body) else {
-            return Err(Malformed::Garbled);
+        let (found, fields) = match *body {
+            [found @ ..0x80, ref fields @ ..] => (found.into(), fields),
+            _ => postcard::take_from_bytes(body).map_err(|_| Malformed::Garbled)?,
         };
+        let mut frame = Frame::from_bytes(fields).ok_or(Malformed::Garbled)?;
         if found != self.sequence {
             return Err(Malformed::OutOfSequence { expected: self.sequence, found });
         }

@@ -4,8 +4,9 @@ use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::ReadBuf;
 
+use super::flow::spare;
 use super::frame::{Decoder, Encoder, Frame, MAX_FRAME, Malformed};
 use crate::transport::{Cause, Connection};
 
@@ -26,33 +27,55 @@ pub(super) struct Framed {
     is_shut_down: bool,
 }
 
+/// The buffers of a connection that has closed, for the next.
+#[derive(Default)]
+pub(super) struct Buffers {
+    incoming: Vec<u8>,
+    outgoing: Vec<u8>,
+}
+
 impl Framed {
-    pub(super) fn new(connection: Box<dyn Connection>) -> Self {
+    /// `opening` is the first to be sent, and ends with the hello.
+    #[inline]
+    pub(super) fn new(connection: Box<dyn Connection>, opening: &[u8], buffers: Buffers) -> Self {
+        let Buffers { incoming, mut outgoing } = buffers;
+        outgoing.clear();
+        outgoing.reserve(FIRST_BUFFER);
+        outgoing.extend_from_slice(opening);
         Self {
             connection,
             decoder: Decoder::default(),
-            incoming: Vec::new(),
+            incoming,
             decoded: 0,
             filled: 0,
-            encoder: Encoder::default(),
-            outgoing: Vec::with_capacity(FIRST_BUFFER),
+            encoder: Encoder::AFTER_HELLO,
+            outgoing,
             written: 0,
             total_written: 0,
             is_shut_down: false,
         }
     }
 
+    /// Drops the connection.
+    #[inline]
+    pub(super) fn into_buffers(self) -> Buffers {
+        Buffers { incoming: spare(self.incoming), outgoing: spare(self.outgoing) }
+    }
+
     /// Reads once, after all whole frames have been taken. The end of the stream is an error.
+    #[inline]
     pub(super) fn poll_fill(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         if self.filled == self.incoming.len() {
             self.incoming.resize((2 * self.filled).clamp(FIRST_BUFFER, LAST_READ_BUFFER), 0);
         }
-        if self.decoded > 0 {
+        if self.decoded == self.filled {
+            (self.decoded, self.filled) = (0, 0);
+        } else if self.decoded > 0 {
             self.incoming.copy_within(self.decoded..self.filled, 0);
             self.filled -= std::mem::take(&mut self.decoded);
         }
         let mut space = ReadBuf::new(&mut self.incoming[self.filled..]);
-        ready!(Pin::new(&mut self.connection).poll_read(cx, &mut space))?;
+        ready!(Pin::new(&mut *self.connection).poll_read(cx, &mut space))?;
         if space.filled().is_empty() {
             return Poll::Ready(Err(io::ErrorKind::UnexpectedEof.into()));
         }
@@ -60,7 +83,17 @@ impl Framed {
         Poll::Ready(Ok(()))
     }
 
+    /// Takes the start of the input up to its hello, if that is `opening`. Returns whether it is.
+    pub(super) fn take_opening(&mut self, opening: &[u8]) -> bool {
+        let is_there = self.incoming[..self.filled].starts_with(opening);
+        if is_there {
+            (self.decoded, self.decoder) = (opening.len(), Decoder::AFTER_HELLO);
+        }
+        is_there
+    }
+
     /// The next frame, if all of it has been read.
+    #[inline]
     pub(super) fn next_frame(&mut self) -> Result<Option<Frame<'_>>, Malformed> {
         let decoded = self.decoder.decode(&self.incoming[self.decoded..self.filled])?;
         Ok(decoded.map(|(frame, length)| {
@@ -93,37 +126,57 @@ impl Framed {
 
     /// Why nothing gets through, if the transport knows. The built-in ones fail an empty write then.
     pub(super) fn outage(&mut self, cx: &mut Context<'_>) -> Option<Cause> {
-        match Pin::new(&mut self.connection).poll_write(cx, &[]) {
+        match Pin::new(&mut *self.connection).poll_write(cx, &[]) {
             Poll::Ready(Err(error)) => Cause::of(&error).cloned(),
             _ => None,
         }
     }
 
-    pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        if self.is_idle() {
-            return Poll::Ready(Ok(()));
-        }
-        let mut connection = Pin::new(&mut self.connection);
-        while self.written < self.outgoing.len() {
-            match ready!(connection.as_mut().poll_write(cx, &self.outgoing[self.written..]))? {
+    /// Gives the connection all that is queued.
+    #[inline]
+    fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        while let rest @ [_, ..] = &self.outgoing[self.written..] {
+            match ready!(Pin::new(&mut *self.connection).poll_write(cx, rest))? {
                 0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
                 count => self.written += count,
             }
         }
-        ready!(connection.poll_flush(cx))?;
+        Poll::Ready(Ok(()))
+    }
+
+    #[inline]
+    pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if self.is_idle() {
+            return Poll::Ready(Ok(()));
+        }
+        ready!(self.poll_write(cx))?;
+        ready!(Pin::new(&mut *self.connection).poll_flush(cx))?;
         self.outgoing.clear();
         self.total_written += std::mem::take(&mut self.written) as u64;
         Poll::Ready(Ok(()))
     }
 
-    /// Flushes, and ends the outgoing direction.
-    pub(super) fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+    /// Sends the last frames, and ends the outgoing direction.
+    pub(super) fn poll_shutdown(
+        &mut self,
+        haste: Haste,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<()>> {
         if !self.is_shut_down {
-            ready!(self.poll_flush(cx))?;
-            let result = ready!(Pin::new(&mut self.connection).poll_shutdown(cx));
+            ready!(if haste == Haste::Flush { self.poll_flush(cx) } else { self.poll_write(cx) })?;
+            let result = ready!(Pin::new(&mut *self.connection).poll_shutdown(cx));
             self.is_shut_down = true;
             result?;
         }
         Poll::Ready(Ok(()))
     }
+}
+
+/// How the last frames of a connection leave.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Haste {
+    /// Ahead of the shutdown. Some streams, such as tokio's `Stdout`, do not flush in that.
+    Flush,
+    /// With the shutdown, so that a trunk knows them for the last.
+    WithShutdown,
 }

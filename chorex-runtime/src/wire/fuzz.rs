@@ -13,7 +13,6 @@ use super::frame::{Encoder, Frame, Hello};
 use super::neighbour::{Me, Name, Neighbour, Rooms};
 use super::peers::{Peers, Writer};
 use crate::error::ErrorKind;
-use crate::identity::Identity;
 use crate::protocol::{Definition, LaneSpec, Protocol, Replicas};
 use crate::transport::Limits;
 
@@ -98,13 +97,15 @@ struct Fed {
 /// A member of an open family sends `rest` only once it has been admitted.
 fn feed(pair: usize, greeting: &[u8], rest: &[u8]) -> Fed {
     let ([name, peer], limits) = (names(pair), Limits::new().max_message_bytes(1 << 20));
-    let (sizes, (behind_fallible, turn)) = ([1, 3, 0][..].into(), Default::default());
-    let me = Arc::new(Me { protocol: &PROTOCOL, name, limits, sizes, behind_fallible, turn });
+    let (sizes, (upkeep, behind_fallible, turn)) = ([1, 3, 0][..].into(), Default::default());
+    let (protocol, fingerprint) = (&PROTOCOL, PROTOCOL.full_fingerprint());
+    let me =
+        Arc::new(Me { protocol, fingerprint, name, limits, upkeep, sizes, behind_fallible, turn });
     let rooms = Rooms { outgoing: Room::AtLeast(1), incoming: Room::AtLeast(1) };
     let neighbour = Neighbour::new(&me, peer, rooms);
     let mut peers = Peers::new(me, [neighbour.clone()].into_iter());
     let stream = Pause { reads: [greeting, rest].map(|it| Cursor::new(it.to_vec())), at: 0 };
-    peers.attach(0, Box::new(tokio::io::join(stream, tokio::io::sink())), Identity::default());
+    peers.attach(0, Box::new(tokio::io::join(stream, tokio::io::sink())), Default::default());
 
     let (mut batch, mut decoded) = (Buffer::default(), 0);
     while peers.counts().unclosed > 0 {

@@ -3,16 +3,18 @@
 use std::borrow::Cow;
 use std::fmt::{self, Display};
 use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
 
 use smallvec::SmallVec;
 
 use super::codec::Format;
 use super::ends::Turn;
-use super::flow::{Inbox, Outbox, Room};
+use super::flow::{Inbox, Outbox, Room, spare};
+use super::peer::LINGER;
 use super::tunnel::Tunnels;
 use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
-use crate::lock::lock;
+use crate::lock::{lock, unlocked};
 use crate::protocol::{Definition, Protocol, Replicas};
 use crate::transport::Limits;
 
@@ -52,12 +54,35 @@ impl Display for Name {
     }
 }
 
+/// How a process makes sure that its peers are still there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Upkeep {
+    pub(super) has_heartbeats: bool,
+    /// How long a peer that may fail has to confirm the end of the process, if there is a limit.
+    pub(crate) grace: Option<Duration>,
+}
+
+impl Upkeep {
+    /// For a part. Its outer run notices a peer that is lost. The player of a role that may fail
+    /// goes on after the part, so it must get all its data.
+    pub(crate) const LEFT_TO_OUTER_RUN: Self = Self { has_heartbeats: false, grace: None };
+}
+
+impl Default for Upkeep {
+    fn default() -> Self {
+        Self { has_heartbeats: true, grace: Some(LINGER) }
+    }
+}
+
 /// The process in this program.
 #[derive(Debug)]
 pub(crate) struct Me {
     pub(crate) protocol: &'static Protocol,
+    /// That of the protocol with all its parts.
+    pub(crate) fingerprint: u64,
     pub(crate) name: Name,
     pub(crate) limits: Limits,
+    pub(crate) upkeep: Upkeep,
     /// By definition. An open family counts as one.
     pub(crate) sizes: SmallVec<[usize; 4]>,
     /// The processes that may not fail, and whose failure only one that may can tell this one of.
@@ -82,6 +107,8 @@ impl Me {
 pub(crate) struct Neighbour {
     pub(super) me: Arc<Me>,
     pub(crate) name: Name,
+    rooms: Rooms,
+    /// Only where the process can ask for it.
     pub(super) identity: OnceLock<Identity>,
     pub(super) outbox: Mutex<Outbox>,
     pub(super) inbox: Inbox,
@@ -108,6 +135,7 @@ impl Neighbour {
         Arc::new(Self {
             me: me.clone(),
             name,
+            rooms,
             identity: OnceLock::new(),
             outbox: Mutex::new(Outbox::new(rooms.outgoing, limit, Format::of(me.limits.encoding))),
             inbox: Inbox::new(rooms.incoming, limit),
@@ -115,13 +143,27 @@ impl Neighbour {
         })
     }
 
+    /// Forgets a run that has ended.
+    pub(super) fn renew(&mut self) {
+        let Self { me, name: _, rooms, identity, outbox, inbox, tunnels } = self;
+        let (limit, outbox) = (me.limits.max_message_bytes as usize, unlocked(outbox));
+        let bytes = spare(std::mem::take(&mut outbox.buffer.bytes));
+        *outbox = Outbox::new(rooms.outgoing, limit, Format::of(me.limits.encoding));
+        outbox.buffer.bytes = bytes;
+        outbox.buffer.bytes.clear();
+        *inbox = Inbox::new(rooms.incoming, limit);
+        (*identity, *tunnels) = Default::default();
+    }
+
     pub(super) fn may_fail(&self) -> bool {
         self.name.definition.may_fail
     }
 
-    /// Records the last format that it reads. Until then, it is taken to read them all.
-    pub(super) fn set_readable_format(&self, format: Format) {
-        lock(&self.outbox).buffer.format = format.min(Format::of(self.me.limits.encoding));
+    /// Only the members of a family are asked who they are, and in a part any process may play one.
+    pub(super) fn identify(&self, identity: Identity) {
+        if self.name.definition.is_family() || !self.me.protocol.parts.is_empty() {
+            self.identity.get_or_init(|| identity);
+        }
     }
 
     /// Ends it with `cause`, after what has arrived from it. What is sent to it is dropped.

@@ -4,137 +4,179 @@
 //! A background task acts only on a timer: it sends heartbeats while the run is not being polled.
 //! After the run it delivers what is left: the abort of a run that was dropped, or the last
 //! messages to a slow peer that may fail.
+//!
+//! A session whose run has ended well and left nothing behind can be used for another.
 
 use std::future::poll_fn;
-use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::task::{Context, Poll, Waker};
+use std::task::{Poll, Waker};
 use std::time::Duration;
 
-use tokio::runtime::Handle;
+use tokio::runtime::{Handle, Id};
 use tokio::sync::Notify;
 use tokio::task::AbortHandle;
-use tokio::task::coop::unconstrained;
 
 use super::neighbour::{Me, Neighbour};
 use super::peer::{LINGER, SHORTEST_PERIOD, heartbeat_period};
 use super::peers::{Counts, Peers, Writer};
-use super::young::Young;
+use super::young;
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
 use crate::run::clock::{Instant, timeout, timeout_at};
 
-pub(crate) struct Session {
-    shared: Arc<Shared>,
-    young: Young,
-    is_closed: bool,
-}
+pub(crate) struct Session(Arc<Shared>);
 
-pub(super) struct Shared {
-    peers: Mutex<Peers>,
-    /// Tells the background task that a tick is due sooner, or that the run is gone.
-    changed: Notify,
-}
+pub(super) struct Shared(Mutex<Peers>);
 
 /// Who looks after the peers.
+#[derive(Default)]
 pub(super) struct Tasks {
-    /// The run, until it has ended or is dropped.
-    run: Option<Waker>,
-    background: Option<AbortHandle>,
-    /// The tick that the background task waits for, once it waits.
+    stage: Stage,
+    /// How many runs the session has had.
+    runs: u64,
+    /// The runtime on which `young` has its eye on the session.
+    watched_on: Option<Id>,
+    background: Option<Background>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Stage {
+    /// There is no run, and nothing is left of one.
+    #[default]
+    Idle,
+    Running,
+    /// The run has its result.
+    Concluded,
+    /// The run is gone, and has left something to deliver.
+    Abandoned,
+}
+
+struct Background {
+    task: AbortHandle,
+    /// Tells it that a tick is due sooner, or that the run is gone.
+    changed: Arc<Notify>,
+    /// The tick that it waits for, once it waits.
     planned_tick: Option<Instant>,
 }
 
-impl Default for Tasks {
-    fn default() -> Self {
-        Self { run: Some(Waker::noop().clone()), background: None, planned_tick: None }
+impl Tasks {
+    fn has_run(&self) -> bool {
+        matches!(self.stage, Stage::Running | Stage::Concluded)
     }
 }
 
 impl Session {
-    pub(crate) fn start(
+    pub(crate) fn new(
         me: Arc<Me>,
         neighbours: impl ExactSizeIterator<Item = Arc<Neighbour>>,
-        runtime: &Handle,
     ) -> Self {
-        let peers = Peers::new(me, neighbours).into();
-        let shared = Arc::new(Shared { peers, changed: Notify::new() });
-        Self { young: Young::add(&shared, runtime), shared, is_closed: false }
+        Self(Arc::new(Shared(Peers::new(me, neighbours).into())))
     }
 
+    /// Starts a run.
+    pub(crate) fn begin(&self, runtime: &Handle) {
+        let mut peers = self.peers();
+        let Tasks { stage, runs, watched_on, .. } = &mut peers.tasks;
+        (*stage, *runs) = (Stage::Running, *runs + 1);
+        if watched_on.replace(runtime.id()) != Some(runtime.id()) {
+            drop(peers);
+            young::watch(&self.0, runtime);
+        }
+    }
+
+    #[inline]
     pub(crate) fn peers(&self) -> MutexGuard<'_, Peers> {
-        lock(&self.shared.peers)
+        lock(&self.0.0)
     }
 
-    /// Takes in what has arrived. Returns whether the run can go on.
-    pub(crate) fn read(&self, cx: &mut Context<'_>) -> bool {
-        let mut peers = self.peers();
-        read(&mut peers, cx.waker());
-        !peers.has_failed()
+    /// Gives the peers some time to take the news of a failure, and returns that.
+    pub(crate) async fn report_failure(&self) -> Result<(), Error> {
+        self.0.linger(LINGER).await;
+        self.peers().conclude()
     }
 
-    /// Sends what is due.
-    pub(crate) fn write(&self) -> Counts {
+    /// Makes it as good as new after a run, if it can.
+    pub(crate) fn renew(&self) -> Option<()> {
         let mut peers = self.peers();
-        without_budget(|| peers.write(Writer::Run));
-        if let Some(due) = peers.take_earlier_tick()
-            && peers.tasks.planned_tick.is_some_and(|planned| due < planned)
+        if peers.counts().unclosed > 0 || peers.tasks.background.is_some() {
+            return None;
+        }
+        peers.tasks.stage = Stage::Idle;
+        peers.renew()
+    }
+}
+
+impl Peers {
+    /// Sends what is due, in the task of the run.
+    #[inline]
+    pub(crate) fn send(&mut self) -> Counts {
+        self.write(Writer::Run);
+        if let Some(due) = self.take_earlier_tick()
+            && let Some(background) = &self.tasks.background
+            && background.planned_tick.is_some_and(|planned| due < planned)
         {
-            self.shared.changed.notify_one();
+            background.changed.notify_one();
         }
-        peers.counts()
+        self.counts()
     }
 
-    /// Tells the peers of the failure, if there was one, and returns it.
-    pub(crate) async fn close(&mut self) -> Result<(), Error> {
-        if self.peers().has_failed() {
-            self.shared.linger(LINGER).await;
-        }
-        self.is_closed = true;
-        self.peers().close()
+    /// Returns the result of the run.
+    pub(crate) fn conclude(&mut self) -> Result<(), Error> {
+        self.tasks.stage = Stage::Concluded;
+        self.close()
     }
 }
 
 impl Drop for Session {
     fn drop(&mut self) {
         let mut peers = self.peers();
-        if !self.is_closed {
+        if peers.tasks.stage == Stage::Running {
             let name = peers.me.name.to_string();
             peers.fail(Error::blame(ErrorKind::Cancelled, name, "was cancelled"));
             // The program may be about to exit, so the abort is not left to the background task.
-            without_budget(|| peers.write(Writer::Run));
+            peers.write(Writer::Run);
         }
-        peers.tasks.run = None;
-        match (peers.counts().unclosed, &peers.tasks.background) {
-            (0, Some(background)) => background.abort(),
-            (0, None) => self.young.remove(),
-            _ => self.shared.changed.notify_one(),
+        let is_done = peers.tasks.stage == Stage::Idle || peers.counts().unclosed == 0;
+        peers.tasks.stage = if is_done { Stage::Idle } else { Stage::Abandoned };
+        peers.task = Waker::noop().clone();
+        match &peers.tasks.background {
+            Some(background) if is_done => background.task.abort(),
+            Some(background) => background.changed.notify_one(),
+            None => {}
         }
     }
 }
 
-/// Reads for `task`, which is the run unless that is gone.
-fn read(peers: &mut Peers, task: &Waker) {
-    peers.tasks.run.iter_mut().for_each(|run| run.clone_from(task));
-    without_budget(|| peers.read(task));
-}
-
 impl Shared {
-    pub(super) fn start_background(self: Arc<Self>) {
-        let mut peers = lock(&self.peers);
-        peers.start_timing();
-        peers.tasks.background = Some(tokio::spawn(send_heartbeats(self.clone())).abort_handle());
-        drop(peers);
-        // This sends a hello that was held back, and wakes the run, which has yet to set its timer.
-        self.tick(Instant::now());
+    /// Starts the background task if the run is the one that was `seen` last time. Returns whether
+    /// to look again.
+    pub(super) fn look_at(self: &Arc<Self>, runtime: Id, seen: &mut Option<u64>) -> bool {
+        let mut peers = lock(&self.0);
+        let Tasks { stage, runs, watched_on, background } = &mut peers.tasks;
+        if *watched_on != Some(runtime) {
+            return false;
+        } else if *stage != Stage::Idle && seen.replace(*runs) != Some(*runs) {
+            return true;
+        }
+        *watched_on = None;
+        if *stage != Stage::Idle {
+            let changed = Arc::new(Notify::new());
+            let task = tokio::spawn(send_heartbeats(self.clone(), changed.clone())).abort_handle();
+            *background = Some(Background { task, changed, planned_tick: None });
+            peers.start_timing();
+            drop(peers);
+            // This sends a hello that was held back, and wakes the run to set its timer.
+            self.tick(Instant::now());
+        }
+        false
     }
 
     /// Gives the peers some time to take the last frames and close their connections.
     async fn linger(&self, limit: Duration) {
         let closed = poll_fn(|cx| {
-            let mut peers = lock(&self.peers);
-            read(&mut peers, cx.waker());
-            without_budget(|| peers.write(Writer::Run));
+            let mut peers = lock(&self.0);
+            peers.read(cx.waker());
+            peers.write(Writer::Run);
             if peers.counts().unclosed == 0 { Poll::Ready(()) } else { Poll::Pending }
         });
         let _ = timeout(limit, closed).await;
@@ -142,53 +184,42 @@ impl Shared {
 
     /// When the background task should next act, unless the run is gone.
     fn plan_tick(&self) -> Option<Instant> {
-        let (mut peers, now) = (lock(&self.peers), Instant::now());
-        peers.tasks.run.as_ref()?;
+        let (mut peers, now) = (lock(&self.0), Instant::now());
         // A peer that connects later seldom needs its first tick sooner than this.
         let idle = || now + heartbeat_period(peers.me.limits.silence_timeout);
-        let due = peers.next_tick().unwrap_or_else(idle);
-        peers.tasks.planned_tick = Some(due);
+        let due = peers.tasks.has_run().then(|| peers.next_tick().unwrap_or_else(idle))?;
+        peers.tasks.background.as_mut()?.planned_tick = Some(due);
         // The ticks of thousands of peers are done in batches.
         Some(due.max(now + SHORTEST_PERIOD))
     }
 
     /// Returns whether more ticks are due.
     fn tick(&self, now: Instant) -> bool {
-        let mut peers = lock(&self.peers);
-        let Some(run) = peers.tasks.run.clone() else { return false };
-        let has_more = without_budget(|| {
-            // What arrives later must still wake the run, and not this task.
-            peers.read(&run);
-            let has_more = peers.tick(now);
-            peers.write(Writer::Background);
-            has_more
-        });
+        let mut peers = lock(&self.0);
+        if !peers.tasks.has_run() {
+            return false;
+        }
+        // What arrives later must still wake the run, and not this task.
+        let run = peers.task.clone();
+        peers.read(&run);
+        let has_more = peers.tick(now);
+        peers.write(Writer::Background);
         drop(peers);
         run.wake();
         has_more
     }
 }
 
-/// Runs `work` outside tokio's budget, which the process may have used up. A `Peer` limits how much
-/// it does at a time.
-fn without_budget<T>(mut work: impl FnMut() -> T) -> T {
-    let cx = &mut Context::from_waker(Waker::noop());
-    match Pin::new(&mut unconstrained(poll_fn(|_| Poll::Ready(work())))).poll(cx) {
-        Poll::Ready(result) => result,
-        Poll::Pending => unreachable!("the future is always ready"),
-    }
-}
-
-async fn send_heartbeats(shared: Arc<Shared>) {
+async fn send_heartbeats(shared: Arc<Shared>, changed: Arc<Notify>) {
     while let Some(due) = shared.plan_tick() {
-        let _ = timeout_at(due, shared.changed.notified()).await;
+        let _ = timeout_at(due, changed.notified()).await;
         let now = Instant::now();
         while shared.tick(now) {
             tokio::task::yield_now().await;
         }
     }
     let limit = {
-        let peers = lock(&shared.peers);
+        let peers = lock(&shared.0);
         if peers.has_failed() { LINGER } else { peers.me.limits.silence_timeout }
     };
     shared.linger(limit).await;

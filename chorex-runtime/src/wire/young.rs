@@ -1,8 +1,8 @@
-//! Starts the background task of each session that lasts for more than a few milliseconds.
+//! Starts the background task of each session whose run lasts for more than a few milliseconds.
 //!
-//! A task and a timer for each would be a quarter of the cost of a short run. So the sessions that
-//! begin on one thread at about the same time share a batch, and one task comes back for those that
-//! are still in it.
+//! A task and a timer for each would be a quarter of the cost of a short run. So one task watches
+//! all sessions that begin on a thread, for as long as there are any. A session that is used again
+//! and again stays on its list.
 
 use std::cell::RefCell;
 use std::sync::{Arc, Mutex, Weak};
@@ -14,55 +14,42 @@ use super::session::Shared;
 use crate::lock::lock;
 use crate::run::clock::sleep;
 
-/// A batch takes sessions for this long, and is looked at as much later. Both together leave time
-/// for a heartbeat within the shortest silence timeout.
-const WAIT: Duration = Duration::from_millis(3);
+/// The time between two looks. A run that is seen twice gets its task, in time for a heartbeat
+/// within the shortest silence timeout.
+const PERIOD: Duration = Duration::from_millis(3);
 
 thread_local! {
-    static NEWEST: RefCell<Option<(Id, Weak<Batch>)>> = const { RefCell::new(None) };
+    static WATCHER: RefCell<Option<(Id, Weak<Newcomers>)>> = const { RefCell::new(None) };
 }
 
-type Batch = Mutex<Sessions>;
+/// The sessions that the task has yet to see, until it ends.
+type Newcomers = Mutex<Option<Vec<Arc<Shared>>>>;
 
-#[derive(Default)]
-struct Sessions {
-    all: Vec<Option<Arc<Shared>>>,
-    is_closed: bool,
+pub(super) fn watch(session: &Arc<Shared>, runtime: &Handle) {
+    let watcher = WATCHER
+        .with_borrow(|watcher| watcher.as_ref().filter(|(id, _)| *id == runtime.id())?.1.upgrade());
+    if let Some(newcomers) = &watcher
+        && let Some(newcomers) = &mut *lock(newcomers)
+    {
+        return newcomers.push(session.clone());
+    }
+    // Made here, so that it is the run that panics if its runtime has no timers.
+    let timer = sleep(PERIOD);
+    let newcomers = Arc::new(Mutex::new(Some(vec![session.clone()])));
+    WATCHER.set(Some((runtime.id(), Arc::downgrade(&newcomers))));
+    runtime.spawn(keep_watch(newcomers, runtime.id(), timer));
 }
 
-/// The place of a session in its batch.
-pub(super) struct Young(Weak<Batch>, usize);
-
-impl Young {
-    pub(super) fn add(session: &Arc<Shared>, runtime: &Handle) -> Self {
-        let newest = NEWEST.with_borrow(|newest| {
-            newest.as_ref().filter(|(id, _)| *id == runtime.id())?.1.upgrade()
-        });
-        if let Some(batch) = &newest
-            && let Sessions { all, is_closed: false } = &mut *lock(batch)
-        {
-            all.push(Some(session.clone()));
-            return Self(Arc::downgrade(batch), all.len() - 1);
+async fn keep_watch(newcomers: Arc<Newcomers>, runtime: Id, first_timer: impl Future) {
+    let mut sessions = Vec::new();
+    first_timer.await;
+    loop {
+        let new = lock(&newcomers).replace(Vec::new());
+        sessions.extend(new.into_iter().flatten().map(|session| (session, None)));
+        sessions.retain_mut(|(session, seen)| session.look_at(runtime, seen));
+        if sessions.is_empty() && lock(&newcomers).take_if(|new| new.is_empty()).is_some() {
+            return;
         }
-        // Made here, so that it is the run that panics if its runtime has no timers.
-        let (timer, all) = (sleep(WAIT), vec![Some(session.clone())]);
-        let batch = Arc::new(Mutex::new(Sessions { all, is_closed: false }));
-        NEWEST.set(Some((runtime.id(), Arc::downgrade(&batch))));
-        let place = Self(Arc::downgrade(&batch), 0);
-        runtime.spawn(come_back(batch, timer));
-        place
+        sleep(PERIOD).await;
     }
-
-    /// Says that the session has ended, and needs no task.
-    pub(super) fn remove(&self) {
-        self.0.upgrade().and_then(|batch| lock(&batch).all.get_mut(self.1)?.take());
-    }
-}
-
-async fn come_back(batch: Arc<Batch>, timer: impl Future) {
-    timer.await;
-    lock(&batch).is_closed = true;
-    sleep(WAIT).await;
-    let all = std::mem::take(&mut lock(&batch).all);
-    all.into_iter().flatten().for_each(Shared::start_background);
 }

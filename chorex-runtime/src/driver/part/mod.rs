@@ -198,7 +198,7 @@ impl Place {
             let role = part.position_of(player.role).expect("rustc has checked the casting");
             cast.0[role] = player.endpoint.peer;
         }
-        let sizes = match part.definitions.iter().any(|role| role.has_range()) {
+        let sizes = match part.has_ranges() {
             false => Sizes::fixed(part),
             true => {
                 let size = |&first: &ProcessId| run.sizes.of(run.locate(first).0);

@@ -9,11 +9,11 @@ use std::task::{Context, Poll};
 use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
 
-use crate::transport::Callers;
-use crate::wire::{Door, Me, Name, Neighbour, Peers, Rooms, Session};
+use crate::transport::{Callers, Early};
+use crate::wire::{Door, Me, Name, Neighbour, Peers, Rooms};
 
 /// How many callers of a family may be on their way to admission. More wait in the transport.
-const MAX_CALLERS: usize = 4096;
+const MAX_CALLERS: u32 = 4096;
 /// How many are taken before the process has a turn.
 const CALLERS_AT_ONCE: usize = 64;
 
@@ -72,30 +72,29 @@ impl Admission {
 
     /// Takes no more callers, because the process has ended.
     pub(super) fn stop(&mut self) {
-        (self.families, self.signal) = Default::default();
+        if !self.families.is_empty() {
+            (self.families, self.signal) = Default::default();
+        }
     }
 
     /// Comes after a read, and before a poll of the process.
     #[inline]
-    pub(super) fn poll(&mut self, session: &Session, cx: &mut Context<'_>) {
+    pub(super) fn poll(&mut self, peers: &mut Peers, cx: &mut Context<'_>) {
         if !self.families.is_empty() {
-            self.admit(session, cx);
+            self.admit(peers, cx);
         }
     }
 
-    fn admit(&mut self, session: &Session, cx: &mut Context<'_>) {
+    fn admit(&mut self, peers: &mut Peers, cx: &mut Context<'_>) {
         if self.signal.take_if(|signal| signal.as_mut().poll(cx).is_ready()).is_some() {
             self.families.iter().for_each(|family| family.door.shut());
         }
-        let mut peers = session.peers();
         while let Some((at, caller)) = peers.next_applicant() {
             let family = self.families.iter_mut().find(|it| it.definition == caller.name.position);
-            family
-                .expect("only open families have callers")
-                .decide(&mut peers, at, caller, &self.me);
+            family.expect("only open families have callers").decide(peers, at, caller, &self.me);
         }
         for family in &mut self.families {
-            family.take_callers(&mut peers, &self.me, cx);
+            family.take_callers(peers, &self.me, cx);
         }
     }
 }
@@ -105,7 +104,7 @@ impl OpenFamily {
         let (family, most) = (caller.name.definition.name, me.limits.max_members);
         if self.door.is_shut() {
             peers.refuse(at, &format!("has closed admission to `{family}`"));
-        } else if peers.counts_of_family(self.definition).seated >= most as usize {
+        } else if peers.counts_of_family(self.definition).seated >= most {
             peers.refuse(at, &format!("is full: its limit for members of `{family}` is {most}"));
         } else {
             peers.welcome(at, self.next_index);
@@ -124,7 +123,7 @@ impl OpenFamily {
                         Poll::Ready(Some((connection, identity))) => {
                             let name = Name::new(me.protocol, self.definition, 0);
                             let at = peers.add(Neighbour::new(me, name, self.rooms));
-                            peers.attach(at, connection, identity);
+                            peers.attach(at, connection, (identity, Early::Neither));
                         }
                         Poll::Ready(None) => self.source = Source::Ended,
                         Poll::Pending => return,

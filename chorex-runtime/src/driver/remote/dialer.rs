@@ -3,25 +3,24 @@
 //! It goes on after the process has started, since that does not wait for peers that may fail.
 
 use std::io;
+use std::ops::Range;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
-
-use smallvec::SmallVec;
+use futures_util::{FutureExt, StreamExt};
 
 use super::admission::Admission;
 use crate::error::Error;
 use crate::run::clock::Deadline;
-use crate::transport::{Callers, Connection, Early, Route, Transport};
-use crate::wire::{FEW, Peers, Session};
+use crate::transport::{Callers, Connection, Route, Transport};
+use crate::wire::Peers;
 
 /// The routes of a process.
 pub(super) struct Routes {
     /// In the order of the session's peers.
-    pub(super) to_peers: SmallVec<[Route; FEW]>,
+    pub(super) to_peers: Vec<Route>,
     /// In the order of the open families that the process admits.
     pub(super) to_families: Vec<Route>,
 }
@@ -31,40 +30,49 @@ enum Reached {
     Family(usize, io::Result<Callers>),
 }
 
+/// A transport of any type.
+trait Dial: Sync {
+    /// The attempt for a route. Those to peers are counted first.
+    fn attempt<'a>(&'a self, routes: &'a Routes, at: usize) -> BoxFuture<'a, Reached>;
+}
+
+impl<T: Transport> Dial for T {
+    fn attempt<'a>(&'a self, routes: &'a Routes, at: usize) -> BoxFuture<'a, Reached> {
+        match at.checked_sub(routes.to_peers.len()) {
+            None => {
+                Box::pin(self.connect(&routes.to_peers[at]).map(move |it| Reached::Peer(at, it)))
+            }
+            Some(at) => {
+                Box::pin(self.admit(&routes.to_families[at]).map(move |it| Reached::Family(at, it)))
+            }
+        }
+    }
+}
+
 pub(super) struct Dialer<'a> {
     routes: &'a Routes,
-    /// The attempts that have not been polled. With a kept connection, one poll is all they need.
-    fresh: SmallVec<[BoxFuture<'a, Reached>; FEW]>,
-    pending: Option<FuturesUnordered<BoxFuture<'a, Reached>>>,
-    /// The connect timeout, until nobody is missing.
-    limit: Option<Duration>,
-    timer: Option<Deadline>,
-    /// Set when one stage of the run hands over to the next, which then need not read again.
-    pub(super) has_just_read: bool,
-    /// Whether some peer cannot start without the hello of this process.
-    pub(super) is_hello_awaited: bool,
+    transport: &'a dyn Dial,
+    /// The routes that have had no attempt. With a kept connection, one poll is all it needs.
+    untried: Range<usize>,
+    pending: Option<Box<FuturesUnordered<BoxFuture<'a, Reached>>>>,
+    is_done: bool,
+    /// For the connect timeout.
+    timer: Option<Box<Deadline>>,
 }
 
 impl<'a> Dialer<'a> {
-    pub(super) fn new(routes: &'a Routes, transport: &'a impl Transport, limit: Duration) -> Self {
-        let mut fresh = SmallVec::<[BoxFuture<'a, Reached>; FEW]>::new();
-        for (at, route) in routes.to_peers.iter().enumerate() {
-            fresh.push(Box::pin(async move { Reached::Peer(at, transport.connect(route).await) }));
-        }
-        for (at, route) in routes.to_families.iter().enumerate() {
-            fresh.push(Box::pin(async move { Reached::Family(at, transport.admit(route).await) }));
-        }
-        fresh.reverse();
-        let (pending, timer, has_just_read, is_hello_awaited) = Default::default();
-        Self { routes, fresh, pending, limit: Some(limit), timer, has_just_read, is_hello_awaited }
+    pub(super) fn new(routes: &'a Routes, transport: &'a impl Transport) -> Self {
+        let untried = 0..routes.to_peers.len() + routes.to_families.len();
+        Self { routes, transport, untried, pending: None, is_done: false, timer: None }
     }
 
     pub(super) fn stop(&mut self) {
-        (self.pending, self.limit, self.timer) = (None, None, None);
+        (self.pending, self.is_done, self.timer) = (None, true, None);
     }
 
     fn next_reached(&mut self, cx: &mut Context<'_>) -> Option<Reached> {
-        while let Some(mut attempt) = self.fresh.pop() {
+        for at in &mut self.untried {
+            let mut attempt = self.transport.attempt(self.routes, at);
             match attempt.as_mut().poll(cx) {
                 Poll::Ready(reached) => return Some(reached),
                 Poll::Pending => self.pending.get_or_insert_default().push(attempt),
@@ -78,36 +86,31 @@ impl<'a> Dialer<'a> {
     #[inline]
     pub(super) fn read(
         &mut self,
-        session: &Session,
+        peers: &mut Peers,
         admission: &mut Admission,
         cx: &mut Context<'_>,
     ) -> bool {
-        if std::mem::take(&mut self.has_just_read) {
-            !session.peers().has_failed()
-        } else if self.limit.is_none() {
-            session.read(cx)
-        } else {
-            self.connect(session, admission, cx)
+        if !self.is_done {
+            self.attach_reached(peers, admission, cx);
         }
+        peers.read(cx.waker());
+        if !self.is_done && !peers.has_failed() {
+            self.stop_when_due(peers, admission, cx);
+        }
+        !peers.has_failed()
     }
 
-    fn connect(
+    fn attach_reached(
         &mut self,
-        session: &Session,
+        peers: &mut Peers,
         admission: &mut Admission,
         cx: &mut Context<'_>,
-    ) -> bool {
+    ) {
         let Routes { to_peers, to_families } = self.routes;
         while let Some(reached) = self.next_reached(cx) {
-            let mut peers = session.peers();
             match reached {
                 Reached::Peer(at, Ok(connection)) => {
-                    let (identity, early) = to_peers[at].take_outcome();
-                    peers.attach(at, connection, identity);
-                    self.is_hello_awaited |= early == Early::Neither;
-                    if let Early::Process(terms) = early {
-                        peers.trust(at, terms);
-                    }
+                    peers.attach(at, connection, to_peers[at].take_outcome());
                 }
                 Reached::Peer(at, Err(error)) => match to_peers[at].failure(error) {
                     own if own.process() == Some(to_peers[at].process()) => peers.fail(own),
@@ -117,21 +120,20 @@ impl<'a> Dialer<'a> {
                 Reached::Family(at, Err(error)) => peers.fail(to_families[at].cannot_admit(&error)),
             }
         }
-        if !session.read(cx) {
-            return false;
-        }
-        let mut peers = session.peers();
+    }
+
+    /// Stops once nobody is missing, or at the connect timeout.
+    fn stop_when_due(&mut self, peers: &mut Peers, admission: &Admission, cx: &mut Context<'_>) {
         if peers.counts().greeting > 0 || admission.first_not_listening().is_some() {
-            let start = || Deadline::start(self.limit);
+            let start = || Deadline::start(Some(peers.me.limits.connect_timeout)).into();
             let timer = peers.is_timed().then(|| self.timer.get_or_insert_with(start).poll(cx));
-            let Some(Poll::Ready(limit)) = timer else { return true };
-            self.give_up(&mut peers, admission, limit);
+            let Some(Poll::Ready(limit)) = timer else { return };
+            self.give_up(peers, admission, limit);
         }
-        for (at, route) in to_peers.iter().enumerate() {
-            peers.terms_of(at).into_iter().for_each(|terms| route.remember_peer(terms));
+        for (at, route) in self.routes.to_peers.iter().enumerate() {
+            route.remember_peer(|| peers.terms_of(at));
         }
         self.stop();
-        !peers.has_failed()
     }
 
     fn give_up(&self, peers: &mut Peers, admission: &Admission, limit: Duration) {

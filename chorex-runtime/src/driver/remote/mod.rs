@@ -1,38 +1,40 @@
 //! `run_on`: one process in this program, with its peers in others.
 //!
-//! `settings` and `plan` say who the process is and whom it talks to. `dialer` gets its connections
-//! and `admission` the members of its open families.
+//! `settings` and `plan` say who the process is and whom it talks to, `setup` makes what it needs
+//! for that, and `spares` keeps it for the next run. `dialer` gets its connections and `admission`
+//! the members of its open families.
 
 mod admission;
 mod dialer;
 mod plan;
 mod settings;
+mod setup;
+mod spares;
 
 use std::future::poll_fn;
+use std::mem;
 use std::pin::pin;
-use std::sync::{Arc, PoisonError};
-use std::task::{Context, Poll};
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
 
 use futures_util::TryFutureExt;
-use smallvec::SmallVec;
-use tokio::runtime::Handle;
 
 use self::admission::Admission;
-use self::dialer::{Dialer, Routes};
+use self::dialer::Dialer;
 pub(super) use self::settings::Settings;
+use self::setup::Setup;
 use super::body::Body;
 use super::future::{Options, Run, run};
 use super::process::{Kind, Process, Role};
 use crate::error::{Error, ErrorKind};
 use crate::link::Lane;
-use crate::protocol::{ProcessId, Protocol};
+use crate::protocol::ProcessId;
 use crate::run::clock::Deadline;
-use crate::run::{Ending, Failure, Outcome, RunState, Seat, panics};
+use crate::run::{Ending, Failure, Outcome, RunState, Seat};
 use crate::sizes::Sizes;
-use crate::transport::{Route, Transport};
+use crate::transport::Transport;
 use crate::wire::{
-    Buffer, FEW, LINGER, Me, Message, Name, Neighbour, Rest, Session, WireEntrance, WireReceiver,
-    WireSender,
+    Buffer, Me, Message, Name, Peers, Rest, Session, WireEntrance, WireReceiver, WireSender,
 };
 
 /// Makes a process's ports from the lanes of `R`.
@@ -107,15 +109,15 @@ impl<P: Role, A, F> Process<P, A, F> {
     where
         F: Future<Output = Outcome<T>>,
     {
-        let settings = self.settings.take().map_or_else(Settings::default, |boxed| *boxed);
-        let listed = |family: &str| transport.replicas(family);
-        let (mut remote, routes) =
-            Remote::new(P::PROTOCOL, P::DEFINITION, settings, &listed, options)?;
-        let mut dialer = Dialer::new(&routes, &transport, remote.own.limits.connect_timeout);
-        let mut returned = None;
+        let (role, listed) =
+            ((P::PROTOCOL, P::DEFINITION), |family: &str| transport.replicas(family));
+        let mut setup = Setup::begin(role, self.settings.take(), &listed, options)?;
+        let Setup { remote, routes, .. } = &mut *setup;
+        let (mut dialer, mut returned) = (Dialer::new(routes, &transport), None);
+        // Each stage ends after a read, so the next begins without one.
         if poll_fn(|cx| remote.poll_start(&mut dialer, cx)).await {
             let member = remote.take_seat();
-            let ports = connect(&mut remote, member);
+            let ports = connect(remote, member);
             let mut body = pin!(Body::new(self.start(ports), &remote.run, remote.me));
             let mut poll = |cx: &mut Context<'_>| {
                 body.as_mut()
@@ -123,13 +125,21 @@ impl<P: Role, A, F> Process<P, A, F> {
                     .map_ok(|output| returned = Some(output))
                     .map_err(&mut on_failure)
             };
-            poll_fn(|cx| remote.poll_process(&mut dialer, &mut poll, cx)).await;
+            let mut is_first = true;
+            poll_fn(|cx| remote.poll_process(&mut dialer, mem::take(&mut is_first), &mut poll, cx))
+                .await;
             if let Err(failure) = body.stop() {
                 remote.run.fail_process(remote.me, failure);
                 remote.pass_on_failure();
             }
         }
-        remote.close(&mut dialer).await?;
+        let mut grace = None;
+        if !poll_fn(|cx| remote.poll_close(&mut dialer, &mut grace, cx)).await {
+            // Boxed, so that a run that ends well does not pay for the size of its timer.
+            Box::pin(remote.session.report_failure()).await?;
+        }
+        drop(dialer);
+        setup.end();
         Ok(returned)
     }
 }
@@ -142,7 +152,7 @@ pub struct Remote {
     seat: Option<Seat>,
     own: Arc<Me>,
     /// In the order of the session's first peers.
-    neighbours: SmallVec<[(ProcessId, Arc<Neighbour>); FEW]>,
+    neighbours: Vec<ProcessId>,
     admission: Admission,
     session: Session,
     deadline: Deadline,
@@ -155,8 +165,8 @@ pub struct Remote {
 impl<M: Message<Buffer>> Bridge<M> for Remote {
     fn lane(&mut self, lane: usize) -> Lane<M> {
         let neighbour = |peer| {
-            let at = self.neighbours.partition_point(|&(known, _)| known < peer);
-            self.neighbours[at].1.clone()
+            let at = self.neighbours.partition_point(|&known| known < peer);
+            self.session.peers().neighbour(at)
         };
         let sender = |peer| WireSender::new(neighbour(peer));
         let receiver = |peer| WireReceiver::new(neighbour(peer));
@@ -175,76 +185,6 @@ impl HasSizes for Remote {
 }
 
 impl Remote {
-    fn new(
-        protocol: &'static Protocol,
-        definition: usize,
-        settings: Settings,
-        listed: &dyn Fn(&str) -> Option<usize>,
-        options: Options,
-    ) -> Result<(Self, Routes), Error> {
-        let sizes = settings.sizes(protocol, listed)?;
-        let run = RunState::remote(match protocol.definitions.iter().any(|it| it.has_range()) {
-            true => Sizes::new(protocol, &sizes)?,
-            false => Sizes::fixed(protocol),
-        });
-        let member = settings.member_of(&protocol.definitions[definition], sizes[definition])?;
-        let (me, limits) = (run.sizes.first_of(definition).member(member), settings.limits);
-        limits.validate()?;
-        let runtime = Handle::try_current()
-            .map_err(|_| Error::new(ErrorKind::Config, "`run_on` needs a tokio runtime"))?;
-
-        let mut rooms = plan::neighbours(&run, me);
-        let is_open = |&(peer, _): &(ProcessId, _)| run.definition(peer).is_open();
-        let families = Vec::from_iter(rooms.iter().copied().filter(is_open));
-        rooms.retain(|neighbour| !is_open(neighbour));
-        let own_family = run.definition(me).is_open().then_some(me);
-        let mut open = families.iter().map(|&(family, _)| family).chain(own_family);
-        open.try_for_each(|family| plan::check_open_family(&run, family))?;
-        let name = Name::new(protocol, definition, member);
-        if families.is_empty() && settings.end_of_admission.is_some() {
-            let predicate = "talks to no open family, so it has no use for `admit_until`";
-            return Err(Error::blame(ErrorKind::Config, name.to_string(), predicate));
-        }
-
-        panics::note_beginnings();
-
-        let has_fallible_peer = rooms.iter().any(|&(peer, _)| run.definition(peer).may_fail);
-        let behind_fallible = has_fallible_peer.then(|| plan::behind_fallible(&run, me));
-        let (behind_fallible, turn) = (behind_fallible.unwrap_or_default(), Default::default());
-        let own = Arc::new(Me { protocol, name, limits, sizes, behind_fallible, turn });
-        let neighbours = SmallVec::<[_; FEW]>::from_iter(rooms.iter().map(|&(peer, rooms)| {
-            let (definition, member) = run.locate(peer);
-            (peer, Neighbour::new(&own, Name::new(protocol, definition, member), rooms))
-        }));
-        let routes = Routes {
-            to_peers: rooms.iter().map(|&(peer, _)| Route::new(&run, &own, me, peer)).collect(),
-            to_families: families
-                .iter()
-                .map(|&(peer, _)| Route::new(&run, &own, me, peer))
-                .collect(),
-        };
-        let families = families.into_iter().map(|(family, rooms)| (run.locate(family).0, rooms));
-        let signal = settings.end_of_admission;
-        let signal = signal.map(|it| it.into_inner().unwrap_or_else(PoisonError::into_inner));
-        let remote = Self {
-            admission: Admission::new(own.clone(), families, signal),
-            session: Session::start(
-                own.clone(),
-                neighbours.iter().map(|(_, it)| it.clone()),
-                &runtime,
-            ),
-            rest: Rest::new(&own, me, rooms.iter().map(|&(peer, _)| peer)).map(Box::new),
-            deadline: options.start_deadline(),
-            symptom: None,
-            seat: None,
-            run,
-            me,
-            own,
-            neighbours,
-        };
-        Ok((remote, routes))
-    }
-
     pub(super) fn run(&self) -> &Arc<RunState> {
         &self.run
     }
@@ -252,25 +192,17 @@ impl Remote {
     /// Connects and exchanges hellos. Yields whether the process may start.
     fn poll_start(&mut self, dialer: &mut Dialer<'_>, cx: &mut Context<'_>) -> Poll<bool> {
         let Self { session, admission, deadline, .. } = self;
-        if !dialer.read(session, admission, cx) {
+        let peers = &mut *session.peers();
+        if !dialer.read(peers, admission, cx) {
             return Poll::Ready(false);
-        }
-        let is_ready =
-            session.peers().counts().awaited == 0 && admission.first_not_listening().is_none();
-        // A hello that nobody waits for goes along with the first message.
-        if !is_ready || dialer.is_hello_awaited {
-            session.write();
-        }
-        if is_ready {
-            dialer.has_just_read = true;
+        } else if peers.counts().awaited == 0 && admission.first_not_listening().is_none() {
             return Poll::Ready(true);
         }
-        deadline.poll(cx).map(|limit| {
-            let mut peers = session.peers();
-            let overdue = dialer.overdue(&mut peers, admission, limit);
-            peers.fail(overdue);
-            false
-        })
+        peers.send();
+        let limit = ready!(deadline.poll(cx));
+        let overdue = dialer.overdue(peers, admission, limit);
+        peers.fail(overdue);
+        Poll::Ready(false)
     }
 
     /// Returns the index of the process, which a member of an open family has just been given.
@@ -287,15 +219,21 @@ impl Remote {
     fn poll_process(
         &mut self,
         dialer: &mut Dialer<'_>,
+        is_first: bool,
         poll: &mut dyn FnMut(&mut Context<'_>) -> Poll<Result<(), Failure>>,
         cx: &mut Context<'_>,
     ) -> Poll<()> {
-        if !dialer.read(&self.session, &mut self.admission, cx) || !self.run.resume(self.me) {
-            return Poll::Ready(());
+        // Only with races is there more to do here than to read.
+        if !is_first || self.run.has_races() {
+            let peers = &mut *self.session.peers();
+            if !dialer.read(peers, &mut self.admission, cx) {
+                return Poll::Ready(());
+            }
+            self.admission.poll(peers, cx);
+            peers.has_news = false;
         }
-        self.admission.poll(&self.session, cx);
-        if self.rest.is_some() {
-            self.session.peers().has_news = false;
+        if !self.run.resume(self.me) {
+            return Poll::Ready(());
         }
         self.own.turn.begin();
         match poll(cx) {
@@ -308,14 +246,13 @@ impl Remote {
         } else if self.has_symptom() {
             return self.poll_symptom(cx);
         } else if self.run.has_ended(self.me) {
-            dialer.has_just_read = true;
             return Poll::Ready(());
         } else if let Poll::Ready(limit) = self.deadline.poll(cx) {
             self.run.fail_overdue(limit, std::iter::once(self.me));
             self.pass_on_failure();
             return Poll::Ready(());
         }
-        self.session.write();
+        self.session.peers().send();
         Poll::Pending
     }
 
@@ -353,7 +290,7 @@ impl Remote {
     /// Waits for news of the failure behind the symptom. A faulty peer can cause a symptom too, so
     /// the symptom fails the run when time is up, or when nobody is left to bring such news.
     fn poll_symptom(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let is_hopeless = self.session.write().owed == 0 && self.run.has_ended(self.me);
+        let is_hopeless = self.session.peers().send().owed == 0 && self.run.has_ended(self.me);
         let overdue = self.symptom.take_if(|(_, timer)| {
             is_hopeless || timer.poll(cx).is_ready() || self.deadline.poll(cx).is_ready()
         });
@@ -362,43 +299,48 @@ impl Remote {
         Poll::Ready(())
     }
 
-    /// Waits until each peer has confirmed the last messages, or has been told of the failure.
-    async fn close(&mut self, dialer: &mut Dialer<'_>) -> Result<(), Error> {
+    /// Ready once each peer has confirmed the last messages, or the run has failed. Yields whether
+    /// it has ended well. `grace` is set by the first poll.
+    fn poll_close(
+        &mut self,
+        dialer: &mut Dialer<'_>,
+        grace: &mut Option<Grace>,
+        cx: &mut Context<'_>,
+    ) -> Poll<bool> {
         let Self { run, me, session, admission, deadline, rest, .. } = self;
-        admission.stop();
-        if let Some(rest) = rest {
-            rest.leave(&mut session.peers());
+        let peers = &mut *session.peers();
+        if grace.is_none() {
+            admission.stop();
+            rest.iter_mut().for_each(|rest| rest.leave(peers));
+            peers.finish(if run.has_returned(*me) {
+                Ending::Returned
+            } else {
+                Ending::LeftWaiting
+            });
+        } else if !peers.has_failed() {
+            dialer.read(peers, admission, cx);
         }
-        let ending = if run.has_returned(*me) { Ending::Returned } else { Ending::LeftWaiting };
-        session.peers().finish(ending);
-        // The player of a role that may fail goes on after the part, so it must get all its data.
-        let (mut grace, is_in_part) = (Grace::default(), self.own.limits.is_in_part);
-        poll_fn(|cx| {
-            if session.peers().has_failed() || !dialer.read(session, admission, cx) {
-                return Poll::Ready(());
-            }
-            let counts = session.write();
-            let is_patient =
-                counts.owed > counts.confirming && (is_in_part || grace.lasts(session, cx));
-            if counts.confirming == 0 {
-                return if is_patient { deadline.poll(cx).map(drop) } else { Poll::Ready(()) };
-            }
-            deadline.poll(cx).map(|limit| {
+        let grace = grace.get_or_insert_default();
+        if !peers.has_failed() {
+            let counts = peers.send();
+            let is_patient = counts.owed > counts.confirming && grace.lasts(peers, cx);
+            if counts.confirming > 0 {
+                let limit = ready!(deadline.poll(cx));
                 let (protocol, me) = (run.protocol.name, run.name(*me));
                 let message = format!(
                     "`{protocol}` passed its deadline of {limit:?}\n  \
                      `{me}` had ended, and was waiting for its peers to confirm its last messages"
                 );
-                session.peers().fail(Error::new(ErrorKind::Deadline, message));
-            })
-        })
-        .await;
-        dialer.stop();
-        let symptom = session.peers().take_symptom();
-        if let Some(symptom) = symptom {
-            session.peers().fail(symptom);
+                peers.fail(Error::new(ErrorKind::Deadline, message));
+            } else if is_patient {
+                ready!(deadline.poll(cx));
+            }
         }
-        session.close().await
+        dialer.stop();
+        if let Some(symptom) = peers.take_symptom() {
+            peers.fail(symptom);
+        }
+        Poll::Ready(!peers.has_failed() && peers.conclude().is_ok())
     }
 }
 
@@ -407,19 +349,19 @@ impl Remote {
 #[derive(Default)]
 struct Grace {
     /// With how much had been written when it started.
-    timer: Option<(Deadline, u64)>,
+    timer: Option<Box<(Deadline, u64)>>,
     is_over: bool,
 }
 
 impl Grace {
-    fn lasts(&mut self, session: &Session, cx: &mut Context<'_>) -> bool {
+    fn lasts(&mut self, peers: &Peers, cx: &mut Context<'_>) -> bool {
         while !self.is_over {
-            let start = || (Deadline::start(Some(LINGER)), session.peers().written());
-            let (timer, written) = self.timer.get_or_insert_with(start);
+            let start = || Box::new((Deadline::start(peers.me.upkeep.grace), peers.written()));
+            let (timer, written) = &mut **self.timer.get_or_insert_with(start);
             if timer.poll(cx).is_pending() {
                 return true;
             }
-            self.is_over = session.peers().written() == *written;
+            self.is_over = peers.written() == *written;
             self.timer = None;
         }
         false

@@ -2,17 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use smallvec::SmallVec;
-
 use crate::error::{Error, ErrorKind};
 use crate::protocol::ProcessId;
 use crate::run::RunState;
-use crate::wire::{FEW, Room, Rooms};
+use crate::wire::{Room, Rooms};
 
 /// The neighbours of `me`, in order. One process stands for all members of an open family.
-pub(super) fn neighbours(run: &RunState, me: ProcessId) -> SmallVec<[(ProcessId, Rooms); FEW]> {
-    let (mut neighbours, definition) =
-        (SmallVec::<[(ProcessId, Rooms); FEW]>::new(), run.locate(me).0);
+pub(super) fn neighbours(run: &RunState, me: ProcessId) -> Vec<(ProcessId, Rooms)> {
+    let (mut neighbours, definition) = (Vec::<(ProcessId, Rooms)>::new(), run.locate(me).0);
     let lanes = run.protocol.lanes.iter();
     for lane in lanes.filter(|lane| lane.from == definition || lane.to == definition) {
         let (senders, receivers) = (run.sizes.first_of(lane.from), run.sizes.first_of(lane.to));

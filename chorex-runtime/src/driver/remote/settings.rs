@@ -9,12 +9,14 @@ use crate::driver::process::{Process, Role};
 use crate::error::{Error, ErrorKind};
 use crate::protocol::{Definition, Protocol, Replicas};
 use crate::transport::Limits;
+use crate::wire::Upkeep;
 
 /// The settings of a process that only `run_on` uses.
 #[derive(Default)]
 pub(in crate::driver) struct Settings {
     pub(super) member: Option<usize>,
     pub(super) limits: Limits,
+    pub(super) upkeep: Upkeep,
     replicas: Vec<(String, usize)>,
     /// The mutex only keeps a process `Sync`.
     pub(super) end_of_admission: Option<Mutex<BoxFuture<'static, ()>>>,
@@ -62,7 +64,12 @@ impl<P: Role, A, F> Process<P, A, F> {
 impl Settings {
     /// For a role of a part, whose player runs with `limits`.
     pub(in crate::driver) fn of_part(member: Option<usize>, limits: Limits) -> Self {
-        Self { member, limits: Limits { is_in_part: true, ..limits }, ..Self::default() }
+        Self { member, limits, upkeep: Upkeep::LEFT_TO_OUTER_RUN, ..Self::default() }
+    }
+
+    /// Whether it has no setting that is checked against the protocol in each run.
+    pub(super) fn is_plain(&self) -> bool {
+        self.replicas.is_empty() && self.end_of_admission.is_none()
     }
 
     /// The size of each definition, with 1 for an open family. `listed` asks the transport.

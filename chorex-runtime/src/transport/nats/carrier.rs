@@ -5,7 +5,7 @@
 //! nothing twice. The two subscriptions outlast a reconnection, and no third party knows them.
 
 use std::collections::VecDeque;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use async_nats::message::OutboundMessage;
@@ -20,7 +20,7 @@ use super::trouble::{Baseline, is_bounce, own_client_closed};
 use super::window::{ClientId, WINDOW, Window};
 use crate::error::ErrorKind;
 use crate::transport::Cause;
-use crate::transport::trunk::Carrier;
+use crate::transport::trunk::{Cargo, Carrier};
 
 /// After this long without a confirmation the sender asks, and then asks again.
 const CHECK_PERIOD: Duration = Duration::from_millis(120);
@@ -47,6 +47,15 @@ impl Mailbox {
     }
 }
 
+struct Piece {
+    payload: Bytes,
+    /// How many bytes of the trunk it has.
+    length: usize,
+    /// Whether it has a reply subject, on which the NATS server says if nobody listens. That slows
+    /// down both, so only a call has one, and the first piece after each tick.
+    is_traced: bool,
+}
+
 pub(super) struct NatsCarrier {
     client: Client,
     mailbox: Mailbox,
@@ -54,7 +63,7 @@ pub(super) struct NatsCarrier {
     baseline: Baseline,
     window: Window,
     /// The packets that have not been confirmed, and the count of bytes before them.
-    unconfirmed: VecDeque<Bytes>,
+    unconfirmed: VecDeque<Piece>,
     confirmed_bytes: u64,
     /// The number of the next packet to publish, and of the first that has been published only once.
     next: u64,
@@ -73,6 +82,7 @@ pub(super) struct NatsCarrier {
     /// Whether the NATS server has said that nobody listens, since the peer was last heard.
     is_peer_absent: bool,
     first_bounced: Option<u64>,
+    is_trace_due: bool,
     flushed: u64,
     /// With the count of bytes that it covers.
     flush: Option<(u64, BoxFuture<'static, ()>)>,
@@ -98,6 +108,7 @@ impl NatsCarrier {
             losses: VecDeque::new(),
             is_peer_absent: false,
             first_bounced: None,
+            is_trace_due: true,
             flushed: 0,
             flush: None,
         }
@@ -112,14 +123,14 @@ impl NatsCarrier {
     fn bytes_before(&self, number: u64) -> u64 {
         let earlier =
             self.unconfirmed.iter().take(number.saturating_sub(self.confirmed()) as usize);
-        self.confirmed_bytes + earlier.map(|payload| data_of(payload) as u64).sum::<u64>()
+        self.confirmed_bytes + earlier.map(|piece| piece.length as u64).sum::<u64>()
     }
 
     fn confirm(&mut self, count: u64) {
         while self.confirmed() < count
-            && let Some(payload) = self.unconfirmed.pop_front()
+            && let Some(piece) = self.unconfirmed.pop_front()
         {
-            self.confirmed_bytes += data_of(&payload) as u64;
+            self.confirmed_bytes += piece.length as u64;
             self.waiting = None;
         }
         self.window.deliver(count);
@@ -182,10 +193,10 @@ impl NatsCarrier {
 
     /// Publishes what is due. Returns whether the client could take more.
     fn write(&mut self, cx: &mut Context<'_>, must_confirm: bool) -> bool {
-        while let Some(payload) = self.unconfirmed.get((self.next - self.confirmed()) as usize) {
-            // If nobody listens, the NATS server says so on a subject that names the packet.
-            let reply = format!("{}.{}", self.mailbox.inbox, self.next).into();
-            if !self.publish(cx, payload.clone(), Some(reply)) {
+        while let Some(piece) = self.unconfirmed.get((self.next - self.confirmed()) as usize) {
+            let reply =
+                piece.is_traced.then(|| format!("{}.{}", self.mailbox.inbox, self.next).into());
+            if !self.publish(cx, piece.payload.clone(), reply) {
                 return false;
             }
             self.next += 1;
@@ -205,11 +216,6 @@ impl NatsCarrier {
     }
 }
 
-/// How many bytes of the trunk a `Piece` has.
-fn data_of(payload: &[u8]) -> usize {
-    packet::from_payload(payload).map_or(0, |(_, data)| data.len())
-}
-
 fn lossy(is_at_peer: bool) -> Cause {
     let whose = if is_at_peer { "its" } else { "the other's" };
     let text = format!(
@@ -223,25 +229,32 @@ impl Carrier for NatsCarrier {
     fn poll_receive(
         &mut self,
         cx: &mut Context<'_>,
+        reader: &Waker,
         bytes: &mut Vec<u8>,
     ) -> Poll<Result<(), Cause>> {
         if self.owed.is_some() || self.next < self.window.sent() {
             self.write(cx, false);
         }
-        let message = ready!(self.mailbox.messages.poll_next_unpin(cx));
+        let message =
+            ready!(self.mailbox.messages.poll_next_unpin(&mut Context::from_waker(reader)));
         let result = self.take(&message.ok_or_else(own_client_closed)?, bytes);
         self.write(cx, false);
         Poll::Ready(result)
     }
 
-    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> usize {
+    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], cargo: Cargo) -> usize {
         let (mut rest, mut has_room) = (bytes, self.write(cx, false));
         while has_room && !rest.is_empty() && !self.window.is_full() {
             let room = self.client.max_payload().saturating_sub(MAX_HEADER);
             let data = rest.split_off(..rest.len().min(room.clamp(1, self.window.room())));
             let data = data.expect("the range is within the slice");
             let packet = Packet::Piece { number: self.window.sent(), arrived: self.arrived };
-            self.unconfirmed.push_back(packet.encode(data));
+            let is_traced = std::mem::take(&mut self.is_trace_due) || cargo.has_call;
+            self.unconfirmed.push_back(Piece {
+                payload: packet.encode(data),
+                length: data.len(),
+                is_traced,
+            });
             self.window.add(data.len());
             self.reported = self.arrived;
             has_room = self.write(cx, false);
@@ -278,6 +291,7 @@ impl Carrier for NatsCarrier {
 
     fn tick(&mut self, cx: &mut Context<'_>) {
         self.write(cx, true);
+        self.is_trace_due = true;
         if self.unconfirmed.is_empty() {
             self.baseline = Baseline::of(&self.client);
             return;

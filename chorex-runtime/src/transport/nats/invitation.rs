@@ -14,8 +14,8 @@ use tokio::time::{Instant, timeout};
 
 use super::kept::call;
 use super::packet::{self, Packet};
-use super::trouble::{closed, is_bounce};
-use super::{NOT_CONNECTED, Nats, Node, absent, subject};
+use super::trouble::is_bounce;
+use super::{NOT_CONNECTED, Nats, Node, absent, next_within, subject};
 use crate::transport::rendezvous::Backoff;
 use crate::transport::trunk::{EarlyCall, Manner, Opening, Trunk};
 use crate::transport::{Connection, Route};
@@ -53,15 +53,10 @@ impl Nats {
         route: &Route,
         starter: &str,
     ) -> io::Result<Option<Box<dyn Connection>>> {
-        let Some((trunk, is_search_due)) = self.node.next_copy(route) else { return Ok(None) };
-        if is_search_due {
-            let (node, route) = (self.node.clone(), route.share());
-            tokio::spawn(timeout(Backoff::LONGEST, async move { node.search(&route).await }));
-        }
-        if !trunk.may_call_early(route).await {
+        let Some(trunk) = self.node.next_copy(route) else { return Ok(None) };
+        let Some(circuit) = trunk.call_early(route, self.opening(starter, true)).await else {
             return Box::pin(call(route, &trunk, self.opening(starter, false))).await;
-        }
-        let Some(circuit) = trunk.call(self.opening(starter, true)) else { return Ok(None) };
+        };
         Ok(Some(Box::new(EarlyCall::new(circuit, route, self.clone(), |nats, route| {
             Box::pin(async move { nats.search_and_wait(&route).await })
         }))))
@@ -85,12 +80,7 @@ impl Nats {
                 absent(route, NOT_CONNECTED)?;
             }
             let mut pause = pin!(backoff.pause());
-            loop {
-                let message = tokio::select! {
-                    biased;
-                    message = inbox.next() => message.ok_or_else(closed)?,
-                    () = &mut pause => break,
-                };
+            while let Some(message) = next_within(pause.as_mut(), inbox).await? {
                 if is_bounce(&message) {
                     absent(route, &nobody)?;
                 } else if let (Some((Packet::Offer, [])), Some(copy)) =
@@ -105,7 +95,7 @@ impl Nats {
                 }
             }
             // Later runs go straight to the known copies, and must not always overtake this one.
-            if let Some((trunk, _)) = node.next_copy(route)
+            if let Some(trunk) = node.next_copy(route)
                 && let Some(taken) = call(route, &trunk, self.opening(starter, false)).await?
             {
                 return Ok(Some(taken));
@@ -115,25 +105,30 @@ impl Nats {
 }
 
 impl Node {
-    /// The trunk to the next copy that is not busy, and whether it is time to look for more.
-    fn next_copy(&self, route: &Route) -> Option<(Arc<Trunk>, bool)> {
-        self.copies.with_group(route, |group| {
+    /// The trunk to the next copy that is not busy. Now and then it starts to look for more.
+    fn next_copy(self: &Arc<Self>, route: &Route) -> Option<Arc<Trunk>> {
+        let (trunk, is_search_due) = self.copies.with_group(route, |group| {
             let (places, first) = (group.places(), group.notes.runs);
             let in_turn = (0..places.len()).map(|at| &places[(first + at) % places.len()].1);
-            let mut trunks = in_turn.filter_map(|place| place.fit_trunk());
-            let trunk = trunks.find(|trunk| !trunk.is_busy())?;
+            let trunk = in_turn.filter_map(|place| place.trunk()).find(|trunk| trunk.is_free())?;
             group.notes.runs += 1;
             Some((trunk, group.notes.is_search_due()))
-        })
+        })?;
+        if is_search_due {
+            let (node, route) = (self.clone(), route.share());
+            tokio::spawn(timeout(Backoff::LONGEST, async move { node.search(&route).await }));
+        }
+        Some(trunk)
     }
 
     /// Makes a trunk to whichever copy answers an invitation.
-    async fn search(&self, route: &Route) -> Option<Arc<Trunk>> {
-        let (address, mut inbox) = self.open_inbox().await.ok()?;
-        self.post(subject::serving(&self.prefix, route.peer()), Packet::Invite, &address)
-            .await
-            .ok()?;
-        self.take_offer(route, &inbox.next().await?).await.ok()?
+    async fn search(&self, route: &Route) -> io::Result<()> {
+        let (address, mut inbox) = self.open_inbox().await?;
+        self.post(subject::serving(&self.prefix, route.peer()), Packet::Invite, &address).await?;
+        if let Some(offer) = inbox.next().await {
+            self.take_offer(route, &offer).await?;
+        }
+        Ok(())
     }
 
     /// The trunk to the copy that `offer` is from.

@@ -16,7 +16,7 @@ use super::kept::Door;
 use super::packet::{self, Packet};
 use super::stream::NatsStream;
 use super::trouble::{closed, is_bounce};
-use super::{NOT_CONNECTED, Node, absent};
+use super::{NOT_CONNECTED, Node, absent, next_within};
 use crate::identity::Identity;
 use crate::transport::answer::Answer;
 use crate::transport::rendezvous::{Backoff, nonce};
@@ -44,12 +44,7 @@ impl Node {
                 absent(route, NOT_CONNECTED)?;
             }
             let mut pause = pin!(backoff.pause());
-            loop {
-                let message = tokio::select! {
-                    biased;
-                    message = inbox.next() => message.ok_or_else(closed)?,
-                    () = &mut pause => break,
-                };
+            while let Some(message) = next_within(pause.as_mut(), &mut inbox).await? {
                 match (packet::decode(&message), &message.reply) {
                     (Some((Packet::Answer, [])), Some(peer)) => {
                         let stream = nonce();

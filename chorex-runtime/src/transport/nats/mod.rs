@@ -15,10 +15,12 @@ mod trouble;
 mod window;
 
 use std::hash::RandomState;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::{fmt, io};
 
-use async_nats::{Client, Subject, Subscriber};
+use async_nats::{Client, Message, Subject, Subscriber};
+use futures_util::StreamExt;
 
 use self::invitation::Rota;
 use self::kept::Doors;
@@ -195,6 +197,18 @@ impl Transport for Nats {
         check_run_id(&ticket.id)?;
         node.callers(&subject::joining(&node.prefix, &ticket.id, route.peer(), route.process()))
             .await
+    }
+}
+
+/// The next message in `inbox`, unless `pause` is over first.
+async fn next_within(
+    pause: Pin<&mut impl Future<Output = ()>>,
+    inbox: &mut Subscriber,
+) -> io::Result<Option<Message>> {
+    tokio::select! {
+        biased;
+        message = inbox.next() => message.map(Some).ok_or_else(closed),
+        () = pause => Ok(None),
     }
 }
 

@@ -8,8 +8,8 @@ const MAGIC: u8 = 0xc7;
 /// The most that the magic and the header of a data packet take.
 pub(super) const MAX_HEADER: usize = 32;
 
-/// The header of a packet. `Data` and `Piece` are followed by their bytes. What follows any other is optional,
-/// and a reader ignores what it does not know.
+/// The header of a packet. `Data` and `Piece` are followed by their bytes. What follows any other is
+/// optional, and a reader ignores what it does not know.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Packet<'a> {
     /// To all servers of a process: asks which of them can take a run.
@@ -73,9 +73,9 @@ pub(super) enum Packet<'a> {
 
 impl Packet<'_> {
     pub(super) fn encode(self, data: &[u8]) -> Bytes {
-        let bytes = Vec::with_capacity(MAX_HEADER + data.len());
-        let mut bytes = postcard::to_extend(&(MAGIC, self), bytes)
-            .expect("packets have only types that postcard knows");
+        let mut bytes = Vec::with_capacity(MAX_HEADER + data.len());
+        crate::wire::append(&mut bytes, &(MAGIC, self))
+            .expect("postcard knows the types of a packet");
         bytes.extend_from_slice(data);
         bytes.into()
     }
@@ -83,11 +83,7 @@ impl Packet<'_> {
 
 /// The header of `message` and what follows it, unless the message is not a packet.
 pub(super) fn decode(message: &Message) -> Option<(Packet<'_>, &[u8])> {
-    from_payload(&message.payload)
-}
-
-pub(super) fn from_payload(payload: &[u8]) -> Option<(Packet<'_>, &[u8])> {
-    match postcard::take_from_bytes(payload) {
+    match postcard::take_from_bytes(&message.payload) {
         Ok(((MAGIC, packet), data)) => Some((packet, data)),
         _ => None,
     }

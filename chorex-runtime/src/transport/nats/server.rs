@@ -179,7 +179,6 @@ impl Shared {
         if queue.calls.len() >= BACKLOG {
             call.circuit.answer(Answer::NotYet(Delay::Busy), Urgency::Later);
         } else if !queue.is_dropped {
-            call.circuit.enqueue(call.manner);
             queue.calls.push_back(call);
             self.arrived.notify_one();
         }

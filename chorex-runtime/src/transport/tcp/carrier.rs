@@ -3,18 +3,18 @@
 //! Each end keeps what it has sent until the other confirms it. When the connection breaks,
 //! `recovery` gets a new one, and both go on from what the other has.
 
-use std::collections::VecDeque;
 use std::io;
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll, Waker, ready};
 
 use futures_util::future::BoxFuture;
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::ReadBuf;
 
+use super::cork::Cork;
 use super::recovery::{Break, Recovery, Restored};
 use crate::error::ErrorKind;
 use crate::transport::answer::Answer;
-use crate::transport::trunk::Carrier;
+use crate::transport::trunk::{ByteQueue, Cargo, Carrier};
 use crate::transport::{Cause, Connection};
 
 /// A segment starts with its length as a `u32le`, and the count of bytes received as a `u64le`.
@@ -32,7 +32,7 @@ pub(super) struct TcpCarrier {
     line: Line,
     recovery: Recovery,
     /// The bytes from `confirmed` on.
-    unconfirmed: VecDeque<u8>,
+    unconfirmed: ByteQueue,
     confirmed: u64,
     received: u64,
 }
@@ -46,6 +46,7 @@ enum Line {
 struct Socket {
     connection: Box<dyn Connection>,
     input: Vec<u8>,
+    /// The start of a header that has not all arrived.
     header: Vec<u8>,
     /// How many bytes of the current segment have yet to arrive.
     remaining: usize,
@@ -56,6 +57,8 @@ struct Socket {
     flushed: u64,
     /// The count that the last segment gave.
     reported: u64,
+    /// Whether the last segment waits in the system for another.
+    is_corked: bool,
     /// It is reported when reading ends, since there may still be something to read.
     write_error: Option<io::Error>,
 }
@@ -72,12 +75,13 @@ impl Socket {
             packed: sent,
             flushed: sent,
             reported: received,
+            is_corked: false,
             write_error: None,
         })
     }
 
     fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let mut connection = Pin::new(&mut self.connection);
+        let mut connection = Pin::new(&mut *self.connection);
         while self.written < self.output.len() {
             match ready!(connection.as_mut().poll_write(cx, &self.output[self.written..]))? {
                 0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
@@ -95,19 +99,22 @@ impl Socket {
     fn unpack(&mut self, count: usize, bytes: &mut Vec<u8>) -> Option<u64> {
         let (mut input, mut confirmed) = (&self.input[..count], None);
         while !input.is_empty() {
-            let (data, rest) = input.split_at(self.remaining.min(input.len()));
+            if self.remaining == 0 {
+                let part;
+                (part, input) = input.split_at((HEADER - self.header.len()).min(input.len()));
+                let header = part.try_into().or_else(|_| {
+                    self.header.extend_from_slice(part);
+                    <[u8; HEADER]>::try_from(&self.header[..])
+                });
+                let Ok([a, b, c, d, count @ ..]) = header else { break };
+                self.header.clear();
+                self.remaining = u32::from_le_bytes([a, b, c, d]) as usize;
+                confirmed = Some(u64::from_le_bytes(count));
+            }
+            let data;
+            (data, input) = input.split_at(self.remaining.min(input.len()));
             bytes.extend_from_slice(data);
             self.remaining -= data.len();
-            let (header, rest) = rest.split_at((HEADER - self.header.len()).min(rest.len()));
-            self.header.extend_from_slice(header);
-            if let Some((length, count)) = self.header.split_first_chunk()
-                && let Ok(count) = count.try_into()
-            {
-                self.remaining = u32::from_le_bytes(*length) as usize;
-                confirmed = Some(u64::from_le_bytes(count));
-                self.header.clear();
-            }
-            input = rest;
         }
         confirmed
     }
@@ -116,7 +123,7 @@ impl Socket {
 impl TcpCarrier {
     pub(super) fn new(connection: Box<dyn Connection>, recovery: Recovery) -> Self {
         let line = Line::Up(Socket::new(connection, 0, 0));
-        Self { line, recovery, unconfirmed: VecDeque::new(), confirmed: 0, received: 0 }
+        Self { line, recovery, unconfirmed: ByteQueue::default(), confirmed: 0, received: 0 }
     }
 
     fn sent(&self) -> u64 {
@@ -127,7 +134,7 @@ impl TcpCarrier {
     fn confirm(&mut self, count: u64, sent: u64) -> bool {
         let is_possible = (self.confirmed..=sent).contains(&count);
         if is_possible {
-            self.unconfirmed.drain(..(count - self.confirmed) as usize);
+            self.unconfirmed.advance((count - self.confirmed) as usize);
             self.confirmed = count;
         }
         is_possible
@@ -138,6 +145,7 @@ impl TcpCarrier {
         let Line::Up(socket) = &self.line else { return false };
         socket.packed < self.sent()
             || !socket.output.is_empty()
+            || socket.is_corked
             || self.received - socket.reported >= CONFIRM_AFTER
     }
 
@@ -155,16 +163,14 @@ impl TcpCarrier {
             let start = (socket.packed - self.confirmed) as usize;
             let length = (self.unconfirmed.len() - start).min(MAX_SEGMENT);
             let unreported = self.received - socket.reported;
-            if length == 0 && unreported < if must_confirm { 1 } else { CONFIRM_AFTER } {
+            let is_report_due = unreported >= if must_confirm { 1 } else { CONFIRM_AFTER };
+            if length == 0 && !is_report_due && !socket.is_corked {
                 return true;
             }
             socket.output.extend_from_slice(&(length as u32).to_le_bytes());
             socket.output.extend_from_slice(&self.received.to_le_bytes());
-            let (front, back) = self.unconfirmed.as_slices();
-            for (part, offset) in [(front, 0), (back, front.len())] {
-                let within = |at: usize| at.saturating_sub(offset).min(part.len());
-                socket.output.extend_from_slice(&part[within(start)..within(start + length)]);
-            }
+            socket.output.extend_from_slice(&self.unconfirmed.front()[start..start + length]);
+            socket.is_corked = false;
             (socket.packed, socket.reported) = (socket.packed + length as u64, self.received);
         }
         false
@@ -179,7 +185,13 @@ impl TcpCarrier {
         is_possible
     }
 
-    fn poll_line(&mut self, cx: &mut Context<'_>, bytes: &mut Vec<u8>) -> Poll<Result<(), Cause>> {
+    #[inline]
+    fn poll_line(
+        &mut self,
+        cx: &mut Context<'_>,
+        reader: &Waker,
+        bytes: &mut Vec<u8>,
+    ) -> Poll<Result<(), Cause>> {
         let socket = match &mut self.line {
             Line::Up(socket) => socket,
             Line::Down(reason, recovery) => {
@@ -192,7 +204,10 @@ impl TcpCarrier {
             }
         };
         let mut space = ReadBuf::new(&mut socket.input);
-        let result = ready!(Pin::new(&mut socket.connection).poll_read(cx, &mut space));
+        let result = ready!(
+            Pin::new(&mut *socket.connection)
+                .poll_read(&mut Context::from_waker(reader), &mut space)
+        );
         let count = space.filled().len();
         if count == 0 {
             let reason = Break::new(result.err().or(socket.write_error.take()));
@@ -224,6 +239,7 @@ impl Carrier for TcpCarrier {
     fn poll_receive(
         &mut self,
         cx: &mut Context<'_>,
+        reader: &Waker,
         bytes: &mut Vec<u8>,
     ) -> Poll<Result<(), Cause>> {
         // The caller may be the first to know that the connection has broken.
@@ -237,21 +253,32 @@ impl Carrier for TcpCarrier {
                 return Poll::Ready(Ok(()));
             }
         }
-        let result = self.poll_line(cx, bytes);
+        let result = self.poll_line(cx, reader, bytes);
         if self.has_output() {
             self.write(cx, false);
         }
         result
     }
 
-    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> usize {
-        let mut taken = 0;
-        let mut has_room =
-            matches!(self.line, Line::Up(_)) && !self.has_output() || self.write(cx, false);
+    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], cargo: Cargo) -> usize {
+        let Line::Up(socket) = &mut self.line else { return 0 };
+        if !bytes.is_empty() && self.unconfirmed.len() < MAX_UNCONFIRMED {
+            // The next segment takes along one that waits in the system.
+            socket.is_corked = false;
+        }
+        let (mut taken, mut has_room) = (0, !self.has_output() || self.write(cx, false));
+        let is_corked = cargo.expects_more && Cork::WORKS;
+        self.recovery.cork().set(is_corked);
         while has_room && taken < bytes.len() && self.unconfirmed.len() < MAX_UNCONFIRMED {
             let count = (bytes.len() - taken).min(MAX_SEGMENT);
-            self.unconfirmed.extend(&bytes[taken..taken + count]);
+            self.unconfirmed.back().extend_from_slice(&bytes[taken..taken + count]);
             (taken, has_room) = (taken + count, self.write(cx, false));
+        }
+        if let (true, Line::Up(socket)) = (is_corked, &mut self.line) {
+            self.recovery.cork().set(false);
+            // If nothing has followed by the task's next turn, that writes an empty segment.
+            socket.is_corked = true;
+            cx.waker().wake_by_ref();
         }
         taken
     }

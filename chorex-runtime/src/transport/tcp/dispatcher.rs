@@ -172,18 +172,16 @@ impl Dispatcher {
         }
         drop(queues);
         let mut servers = lock(&self.servers);
-        match servers.get(process).map(mpsc::Sender::try_reserve) {
-            Some(Ok(place)) => {
-                call.circuit.enqueue(call.manner);
-                place.send(NewRun::Direct(call));
-            }
-            Some(Err(mpsc::error::TrySendError::Full(()))) => {
+        let Some(server) = servers.get(process) else { return Some(call) };
+        match server.try_reserve() {
+            Ok(place) => place.send(NewRun::Direct(call)),
+            Err(mpsc::error::TrySendError::Full(())) => {
                 call.circuit.answer(Answer::NotYet(Delay::Busy), Urgency::Later);
             }
-            _ => return Some(call),
+            Err(mpsc::error::TrySendError::Closed(())) => return Some(call),
         }
         // If the server has gone meanwhile, the call is dropped only with the last sender.
-        if servers.get(process).is_some_and(mpsc::Sender::is_closed) {
+        if server.is_closed() {
             servers.remove(process);
         }
         None

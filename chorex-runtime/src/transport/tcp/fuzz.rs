@@ -35,8 +35,8 @@ fn feed(bytes: &[u8], is_callee: bool) -> Arc<AtomicUsize> {
     let (security, who, count) =
         (Security::Plain, Identity::default(), Arc::<AtomicUsize>::default());
     let keys = security.keys_in_use();
-    let (me, peer, addresses) = Default::default();
-    let contact = Contact { security, secret: Secret([0; 2]), me, peer, addresses };
+    let (me, peer, addresses, cork) = Default::default();
+    let contact = Contact { security, secret: Secret([0; 2]), me, peer, addresses, cork };
     // This side never calls when the bytes run out.
     let recovery = Recovery::new((contact, Side::Callee), (&who, keys), &Arc::default());
     let connection = tokio::io::join(Cursor::new(bytes.to_vec()), tokio::io::sink());
@@ -44,9 +44,6 @@ fn feed(bytes: &[u8], is_callee: bool) -> Arc<AtomicUsize> {
 
     let shared = count.clone();
     let on_call: OnCall = Box::new(move |Incoming { circuit, manner, .. }| {
-        if manner.is_direct {
-            circuit.enqueue(manner);
-        }
         if manner.may_start && circuit.reserve() {
             circuit.answer(Answer::Accepted, Urgency::Soon);
         }
@@ -76,10 +73,11 @@ async fn echo(mut circuit: Circuit, count: Arc<AtomicUsize>) {
 
 #[test]
 fn every_cut_and_a_change_at_every_byte_of_valid_frames_is_handled() {
-    let (open, accept) = (&b"\x08\0\0\0\0\x01r\0\0\x01\x01\x01"[..], &b"\x03\0\0\0\x01\x01\0"[..]);
-    let rest = b"\x04\0\0\0\x02\x01xy\x03\0\0\0\x03\x01\0\x03\0\0\0\x02\x01z\x01\0\0\0\x07";
-    for (first, side) in [(open, 0), (accept, 1)] {
-        let frames = [first, &rest[..rest.len() - 5 * (1 - side)]].concat();
+    let frame = |kind, body: &[u8]| [&[body.len() as u8, 0, 0, 0, kind, 1, 0, 0, 0], body].concat();
+    let rest = [frame(2, b"xy"), frame(3, &[0; 4]), frame(2, b"z")].concat();
+    let at_callee = [frame(0, b"\x0e\x01\0r\0\0"), rest.clone()].concat();
+    let at_caller = [frame(1, b""), rest, frame(7, b"")].concat();
+    for (frames, side) in [(at_callee, 0), (at_caller, 1)] {
         let counts = feed_trunks(&frames);
         assert_eq!((counts[side], counts[1 - side]), (3, 0));
         for position in 0..frames.len() {

@@ -3,14 +3,14 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::net::SocketAddr;
-use std::pin::pin;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use tokio::time::{Instant, timeout};
+use tokio::time::Instant;
 
 use super::call::{self, Call, Search, Secret};
 use super::carrier::TcpCarrier;
+use super::cork::Cork;
 use super::line::Line;
 use super::recovery::{self, Contact, Recovery, Side};
 use super::{Tcp, node::Node};
@@ -20,9 +20,6 @@ use crate::transport::rendezvous::nonce;
 use crate::transport::trunk::{Circuit, EarlyCall, Manner, Opening, Trunk};
 use crate::transport::{Connection, Route};
 
-/// How long other runs wait for the one that is making their trunk, once it has connected. A
-/// listener of the first release answers only when its process is ready for that very run.
-const TURN: Duration = Duration::from_millis(250);
 /// For how long early calls go by the addresses that a host name had.
 const NAMES_LAST: Duration = Duration::from_secs(5);
 
@@ -64,7 +61,7 @@ impl Node {
         let manner = Manner { has_others, may_start, is_direct, is_early: false };
         let opening = Opening { run: &call.run, starter: starter.as_deref(), manner };
         let place = self.trunks.place(route, target);
-        let mut turn = match place.is_plain.load(Relaxed) {
+        let turn = match place.is_plain.load(Relaxed) {
             true => None,
             false => place.turn().await.filter(|_| !place.is_plain.load(Relaxed)),
         };
@@ -74,23 +71,13 @@ impl Node {
             return first_answer(circuit).await;
         }
 
-        let keys = self.security.keys_in_use();
-        let stream = recovery::connect(target).await?;
+        let (keys, cork) = (self.security.keys_in_use(), Cork::default());
+        let stream = cork.fit(recovery::connect(target).await?);
         on_connect();
         let (mut connection, identity) = self.security.connect(stream, route.peer()).await?;
         let secret = Secret([nonce(), nonce()]);
         call::write(&mut *connection, &(call, search, secret)).await?;
-        let answer = {
-            let mut answer = pin!(call::read(&mut *connection));
-            match timeout(TURN, &mut answer).await {
-                Ok(answer) => answer?,
-                Err(_) => {
-                    place.is_plain.store(true, Relaxed);
-                    turn = None;
-                    answer.await?
-                }
-            }
-        };
+        let answer = call::read(&mut *connection).await?;
         place.is_plain.store(answer != Answer::Kept, Relaxed);
         if answer != Answer::Kept {
             return Ok(Answered { answer, line: Line::Own(connection), identity });
@@ -98,7 +85,7 @@ impl Node {
 
         let (security, addresses) = (self.security.clone(), vec![target.to_string()]);
         let (me, peer) = (call.from.clone(), call.to.clone());
-        let contact = (Contact { security, secret, me, peer, addresses }, Side::Caller);
+        let contact = (Contact { security, secret, me, peer, addresses, cork }, Side::Caller);
         let recovery = Recovery::new(contact, (&identity, keys), &self.registry);
         let carrier = TcpCarrier::new(connection, recovery.expect("a secret is 128 random bits"));
         let trunk = place.keep(Trunk::start(carrier, (&call.from, identity), None));
@@ -117,7 +104,7 @@ impl Tcp {
     pub(super) async fn call_early(&self, route: &Route) -> Option<Box<dyn Connection>> {
         let starter = self.ticket.starter(route).filter(|&starter| starter != route.peer())?;
         let run = &self.ticket.id;
-        let (place, has_others) = self.node.trunks.with_group(route, |group| {
+        let (trunk, has_others) = self.node.trunks.with_group(route, |group| {
             let Targets(targets, expiry) = &group.notes;
             let first = match &targets[..] {
                 _ if expiry.is_some_and(|expiry| Instant::now() > expiry) => return None,
@@ -125,17 +112,16 @@ impl Tcp {
                 copies => copies.iter().min_by_key(|target| rank(run, target))?,
             };
             let (_, place) = group.places().iter().find(|(target, _)| target == first)?;
-            Some((place.clone(), targets.len() > 1))
+            Some((place.trunk()?, targets.len() > 1))
         })?;
-        let (trunk, is_direct) = (place.trunk()?, route.is_only_neighbour());
+        let is_direct = route.is_only_neighbour();
         let may_start = is_direct || !has_others || route.is_parent_from(starter);
-        if !(is_direct || may_start && !self.node.can_listen(route.process()))
-            || !trunk.may_call_early(route).await
-        {
+        if !(is_direct || may_start && !self.node.can_listen(route.process())) {
             return None;
         }
         let manner = Manner { has_others, may_start, is_direct, is_early: true };
-        let circuit = trunk.call(Opening { run, starter: Some(starter), manner })?;
+        let circuit =
+            trunk.call_early(route, Opening { run, starter: Some(starter), manner }).await?;
         Some(Box::new(EarlyCall::new(circuit, route, self.clone(), |tcp, route| {
             Box::pin(async move { tcp.connect_and_wait(&route).await })
         })))

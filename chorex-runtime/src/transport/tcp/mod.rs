@@ -1,11 +1,13 @@
 //! Direct TCP connections between processes.
 //!
 //! A caller goes through `dial` and `kept`, and reaches a run through `listener`, `reception` and
-//! `dispatcher`. `call` and `line` are what the two say. `carrier` and `recovery` keep a trunk up.
+//! `dispatcher`. `call` and `line` are what the two say. `carrier` and `recovery` keep a trunk up,
+//! and `cork` saves it some packets.
 
 mod addresses;
 mod call;
 mod carrier;
+mod cork;
 mod dial;
 mod dispatcher;
 #[cfg(any(test, fuzzing))]
@@ -128,8 +130,7 @@ impl Tcp {
     }
 
     /// Lets the port of a dropped server close once this run needs no more calls.
-    async fn release_port(&self, route: &Route) {
-        let Some(served) = &self.served else { return };
+    async fn release_port(&self, served: &ServedRun, route: &Route) {
         if !self.node.dispatcher.is_serving(route.process()) {
             // The run's other routes get a turn to take their own hold on the port.
             tokio::task::yield_now().await;
@@ -206,7 +207,9 @@ impl Transport for Tcp {
                 None => Box::pin(self.connect_and_wait(route)).await,
             },
         };
-        self.release_port(route).await;
+        if let Some(served) = &self.served {
+            self.release_port(served, route).await;
+        }
         connection
     }
 

@@ -13,6 +13,7 @@ use tokio::time::{sleep, timeout};
 use super::Addresses;
 use super::call::{self, Call, Request, Return, Search, Secret};
 use super::carrier::TcpCarrier;
+use super::cork::Cork;
 use super::dispatcher::{Dispatcher, Newcomer, Rejection, Taker, WaitingCall};
 use super::line::Line;
 use super::listener::MAX_CALLERS;
@@ -120,7 +121,7 @@ impl Reception {
     ) -> Option<()> {
         let addresses = self.addresses.get(&from).ok().flatten().unwrap_or_default().to_vec();
         let (security, me, peer) = (self.security.clone(), to.clone(), from.clone());
-        let contact = Contact { security, secret, me, peer, addresses };
+        let contact = Contact { security, secret, me, peer, addresses, cork: Cork::default() };
         let recovery = Recovery::new((contact, Side::Callee), (&who, keys), &self.registry)?;
         call::write(&mut *connection, &Answer::Kept).await.ok()?;
         let reception = self.clone();
@@ -141,10 +142,10 @@ impl Reception {
         if manner.is_direct && manner.is_early {
             return;
         }
+        circuit.hold();
         let Ok(place) = self.places.clone().try_acquire_owned() else { return };
         let starter = starter.map(|name| name.to_string());
-        // An early caller has to be sure that nobody acts on its messages while it waits.
-        let has_others = manner.has_others || manner.is_early;
+        let has_others = manner.must_not_wait();
         let search = Search { starter, has_others, may_start: manner.may_start };
         let call = Call { run, from: circuit.caller().to_owned(), to: to.to_owned() };
         let waiting = self.dispatcher.enqueue(call, Some(&search));

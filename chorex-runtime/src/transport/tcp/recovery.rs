@@ -20,6 +20,7 @@ use tokio::task::coop::unconstrained;
 use tokio::time::Instant;
 
 use super::call::{self, Return, Secret};
+use super::cork::Cork;
 use super::security::{KeysInUse, Security, explain};
 use crate::identity::Identity;
 use crate::lock::lock;
@@ -95,6 +96,7 @@ pub(super) struct Contact {
     pub(super) peer: String,
     /// At the caller, the one that it called. At the other end, all that the caller has.
     pub(super) addresses: Vec<String>,
+    pub(super) cork: Cork,
 }
 
 pub(super) struct Recovery {
@@ -124,13 +126,18 @@ impl Recovery {
         Some(Self { contact, side, keys, registry, returns, is_watching: false })
     }
 
+    pub(super) fn cork(&self) -> &Cork {
+        &self.contact.cork
+    }
+
     pub(super) fn has_old_keys(&self) -> bool {
         self.contact.security.has_replaced(&self.keys)
     }
 
     /// The next connection with which the caller has come back.
+    #[inline]
     pub(super) fn poll_return(&mut self, cx: &mut Context<'_>) -> Poll<Restored> {
-        // Only the trunk's task polls, so its waker stays in place until something comes.
+        // It is polled only for the trunk's task, whose waker stays in place until something comes.
         if self.side == Side::Caller || self.is_watching && self.returns.is_empty() {
             return Poll::Pending;
         }
@@ -222,7 +229,7 @@ impl Contact {
     ) -> Result<(Answer, Box<dyn Connection>), Miss> {
         let target = target.ok_or(Miss::Unsure)?;
         let exchange = async {
-            let stream = connect(target).await?;
+            let stream = self.cork.fit(connect(target).await?);
             let (mut connection, _) = self.security.connect(stream, &self.peer).await?;
             let request = Return { secret: self.secret, from: self.me.clone(), received };
             call::write_return(&mut *connection, &request).await?;

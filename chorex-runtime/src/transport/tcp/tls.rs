@@ -13,6 +13,7 @@ use tokio_rustls::rustls::server::{ParsedCertificate, WebPkiClientVerifier};
 use tokio_rustls::rustls::{self, AlertDescription, ClientConfig, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
+use super::cork::CorkedStream;
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
 use crate::transport::{Connection, misconfigured, split_member};
@@ -124,7 +125,7 @@ impl Tls {
 
     pub(super) async fn connect(
         &self,
-        stream: TcpStream,
+        stream: CorkedStream,
         peer: &str,
     ) -> io::Result<(Box<dyn Connection>, DnsName<'static>)> {
         let name = dns_name(peer)?;

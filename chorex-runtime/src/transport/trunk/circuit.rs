@@ -7,25 +7,28 @@ use std::task::{Context, Poll, Waker};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::frame::{Frame, MAX_DATA};
-use super::state::{Circuits, EARLY_WINDOW, End, Slot, Stage, State, Urgency, WINDOW};
-use super::{Manner, Trunk};
+use super::Trunk;
+use super::frame::{Frame, MAX_DATA, Number};
+use super::state::{
+    Circuits, EARLY_WINDOW, End, KEPT_BYTES, Pace, Slot, Stage, State, Urgency, WINDOW,
+};
 use crate::error::ErrorKind;
 use crate::identity::Identity;
 use crate::run::clock::Instant;
 use crate::transport::Cause;
 use crate::transport::answer::Answer;
 
-/// The circuits share this much room in the trunk's queue. One that has used its share waits until
+/// The circuits share about this much room in the trunk's queue. One that has used its share waits until
 /// that has left, so they take turns, and a long message delays the others but little.
 const QUEUE_ROOM: usize = 256 * 1024;
 pub(super) const LEAST_SHARE: usize = 4096;
-/// A buffer that has grown beyond this is freed once it is empty, unless it is the only one.
-const KEPT_BYTES: usize = 16 * 1024;
+/// A lone circuit reads the carrier itself after this many frames. For fewer, taking that over and
+/// giving it back would cost more than it saves.
+const LONG_RUN: u8 = 8;
 
 pub(crate) struct Circuit {
     trunk: Arc<Trunk>,
-    number: u64,
+    number: Number,
 }
 
 /// Why a call gets no further answer.
@@ -38,14 +41,18 @@ pub(crate) enum Unanswered {
 }
 
 fn wait(waker: &mut Option<Waker>, cx: &Context<'_>) {
-    waker.get_or_insert_with(|| cx.waker().clone()).clone_from(cx.waker());
+    match waker {
+        Some(waker) => waker.clone_from(cx.waker()),
+        None => *waker = Some(cx.waker().clone()),
+    }
 }
 
 impl Circuit {
-    pub(super) fn new(trunk: Arc<Trunk>, number: u64) -> Self {
+    pub(super) fn new(trunk: Arc<Trunk>, number: Number) -> Self {
         Self { trunk, number }
     }
 
+    #[cfg(feature = "tcp")]
     pub(in crate::transport) fn trunk(&self) -> &Arc<Trunk> {
         &self.trunk
     }
@@ -58,17 +65,15 @@ impl Circuit {
         self.trunk.identity.clone()
     }
 
+    #[inline]
     fn slot<'a>(&self, circuits: &'a mut Circuits) -> &'a mut Slot {
         circuits.get_mut(&self.number).expect("a slot lasts as long as its circuit")
     }
 
-    /// Notes that the call goes into a server's backlog.
-    pub(in crate::transport) fn enqueue(&self, manner: Manner) {
-        let mut state = self.trunk.state();
-        let must_leave = manner.has_others || manner.is_early;
-        self.slot(&mut state.circuits).stage = Stage::Queued { must_leave };
-        state.queued.push_back((Instant::now(), self.number));
-        state.start_ticking();
+    /// Notes that a direct call has not gone into a server's backlog, so its holder gives all answers.
+    #[cfg(feature = "tcp")]
+    pub(in crate::transport) fn hold(&self) {
+        self.slot(&mut self.trunk.state().circuits).stage = Stage::Held;
     }
 
     /// Takes the call out of a server's backlog. Returns whether its caller still waits.
@@ -87,12 +92,12 @@ impl Circuit {
             // The caller may have taken its messages to another copy.
             slot.hang_up();
             return false;
-        } else if answer == Answer::Accepted {
+        } else if matches!(answer, Answer::Accepted) {
             slot.stage = Stage::Open;
             slot.their_credit += WINDOW - EARLY_WINDOW;
             state.queued.pop_front_if(|(_, first)| *first == self.number);
         }
-        state.say(&Frame::Answer { circuit: self.number, answer }, urgency);
+        state.say(self.number, &Frame::Answer(answer), urgency);
         true
     }
 
@@ -119,11 +124,42 @@ impl Circuit {
     /// Why nothing gets through. Before its hello, a run has no other way to tell.
     pub(in crate::transport) fn outage(&self) -> Option<Cause> {
         let state = &mut *self.trunk.state();
-        let is_stalled = state.is_stalled() && !self.slot(&mut state.circuits).has_heard;
+        let is_stalled = state.is_stalled() && self.slot(&mut state.circuits).heard == 0;
         let text = || "its call has had no answer".to_owned();
         let stall =
             || is_stalled.then(|| Cause { kind: ErrorKind::Silent, is_own: false, text: text() });
         state.carrier.as_ref()?.outage().or_else(stall)
+    }
+
+    /// Reads the carrier in the task of the run, which saves a hand-over for each message. The
+    /// trunk's task takes over again at its next tick, in case the run is no longer being polled.
+    fn read_carrier(&self, state: &mut State, cx: &Context<'_>) {
+        // The run is awake, and what it reads must not wake it again.
+        let reader = self.slot(&mut state.circuits).reader.take();
+        state.is_lent = true;
+        let is_routine = match state.poll_carrier(cx.waker()) {
+            Poll::Pending => return self.slot(&mut state.circuits).reader = reader,
+            Poll::Ready(is_up) => {
+                is_up.and_then(|is_up| Ok(state.receive(&self.trunk, None)? && is_up))
+            }
+        };
+        let slot = self.slot(&mut state.circuits);
+        slot.reader = reader;
+        match is_routine {
+            Ok(true) if !state.is_send_due && state.end.is_none() => {
+                if slot.incoming.is_empty() {
+                    cx.waker().wake_by_ref();
+                }
+            }
+            Ok(_) => {
+                slot.heard = 1;
+                state.recall_carrier();
+            }
+            Err(cause) => {
+                state.finish(End::Lost(cause));
+                state.recall_carrier();
+            }
+        }
     }
 }
 
@@ -140,7 +176,16 @@ impl AsyncRead for Circuit {
     ) -> Poll<io::Result<()>> {
         let state = &mut *self.trunk.state();
         let is_alone = state.circuits.len() == 1;
-        let slot = self.slot(&mut state.circuits);
+        let mut slot = self.slot(&mut state.circuits);
+        if is_alone
+            && slot.heard >= LONG_RUN
+            && slot.incoming.is_empty()
+            && state.is_ticking
+            && state.end.is_none()
+        {
+            self.read_carrier(state, cx);
+            slot = self.slot(&mut state.circuits);
+        }
         if slot.incoming.is_empty() {
             return match &state.end {
                 _ if slot.has_ended || slot.is_hung_up => Poll::Ready(Ok(())),
@@ -152,17 +197,16 @@ impl AsyncRead for Circuit {
                 }
             };
         }
-        let first = slot.incoming.as_slices().0;
-        let count = first.len().min(buffer.remaining());
-        buffer.put_slice(&first[..count]);
-        slot.incoming.drain(..count);
+        let count = slot.incoming.len().min(buffer.remaining());
+        buffer.put_slice(&slot.incoming.front()[..count]);
+        slot.incoming.advance(count);
         if slot.incoming.is_empty() && !is_alone {
             slot.incoming.shrink_to(KEPT_BYTES);
         }
         let room = WINDOW - slot.incoming.len() - slot.their_credit;
         if room >= WINDOW / 4 && slot.stage == Stage::Open {
             slot.their_credit += room;
-            state.say(&Frame::Credit { circuit: self.number, bytes: room as u32 }, Urgency::Soon);
+            state.say(self.number, &Frame::Credit(room as u32), Urgency::Soon);
         }
         Poll::Ready(Ok(()))
     }
@@ -179,7 +223,7 @@ impl AsyncWrite for Circuit {
             return Poll::Ready(self.outage().map_or(Ok(0), |cause| Err(cause.into())));
         }
         let state = &mut *self.trunk.state();
-        let share = (QUEUE_ROOM / state.circuits.len()).max(LEAST_SHARE);
+        let share = (QUEUE_ROOM >> state.circuits.len().ilog2()).max(LEAST_SHARE);
         let slot = self.slot(&mut state.circuits);
         if slot.is_shut_down || is_broken(slot, &state.end, state.carrier.is_some()) {
             return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
@@ -191,13 +235,13 @@ impl AsyncWrite for Circuit {
         if count == 0 {
             wait(&mut slot.writer, cx);
             if room == 0 {
-                state.writing.insert((slot.written_to, self.number));
+                state.writing.add(slot.written_to, self.number);
             }
             state.send_soon();
             return Poll::Pending;
         }
         (slot.own_credit, slot.unsent) = (slot.own_credit - count, slot.unsent + count);
-        state.queue(&Frame::Data { circuit: self.number }, &data[..count]);
+        state.queue(self.number, &Frame::Data(&data[..count]));
         self.slot(&mut state.circuits).written_to = state.total_queued();
         state.start_ticking();
         Poll::Ready(Ok(count))
@@ -216,16 +260,17 @@ impl AsyncWrite for Circuit {
         if is_broken(slot, &state.end, state.carrier.is_some()) {
             return Poll::Ready(Ok(()));
         } else if !std::mem::replace(&mut slot.is_shut_down, true) {
-            state.say(&Frame::End { circuit: self.number }, Urgency::Later);
+            state.recall_carrier();
+            state.say(self.number, &Frame::End, Urgency::Later);
         }
         if written_to > state.taken {
-            state.send_soon();
+            state.send_last();
         }
         if state.is_orphan || written_to <= state.taken && state.flushed(written_to) >= written_to {
             return Poll::Ready(Ok(()));
         }
         wait(&mut self.slot(&mut state.circuits).writer, cx);
-        state.flushing.insert((written_to, self.number));
+        state.flushing.add(written_to, self.number);
         Poll::Pending
     }
 }
@@ -234,13 +279,19 @@ impl Drop for Circuit {
     fn drop(&mut self) {
         let state = &mut *self.trunk.state();
         let Some(slot) = state.circuits.remove(&self.number) else { return };
-        if !slot.is_hung_up && !matches!(state.end, Some(End::Orderly)) {
+        let is_over = slot.is_hung_up || slot.is_shut_down && slot.has_ended && !state.is_orphan;
+        state.keep_buffer(slot.incoming);
+        state.recall_carrier();
+        if !is_over && !matches!(state.end, Some(End::Orderly)) {
             // After an orderly end of its run, the far end waits for nothing.
             let is_awaited = !slot.is_shut_down || state.is_orphan;
             let urgency = if is_awaited { Urgency::Soon } else { Urgency::Later };
-            state.say(&Frame::HangUp { circuit: self.number }, urgency);
+            state.say(self.number, &Frame::HangUp, urgency);
         }
         if state.circuits.is_empty() {
+            if !state.is_callee {
+                state.pace = Pace::PausedAt(Instant::now());
+            }
             state.start_ticking();
             if state.is_retired {
                 state.task.wake_by_ref();

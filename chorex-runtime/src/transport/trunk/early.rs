@@ -9,11 +9,12 @@ use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
 
 use futures_util::future::BoxFuture;
+use smallvec::SmallVec;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::circuit::{Circuit, Unanswered};
 use crate::transport::answer::Answer;
-use crate::transport::{Connection, Early, Route};
+use crate::transport::{Connection, Route};
 use crate::wire::printable;
 
 type Redial = BoxFuture<'static, io::Result<Box<dyn Connection>>>;
@@ -24,7 +25,7 @@ pub(crate) struct EarlyCall<T> {
     redial: fn(T, Route) -> Redial,
     stage: Stage,
     /// What has been written, until an accepted call has it.
-    written: Vec<u8>,
+    written: SmallVec<[u8; 128]>,
     writer: Option<Waker>,
     is_shut_down: bool,
 }
@@ -44,8 +45,6 @@ impl<T: Clone> EarlyCall<T> {
         transport: T,
         redial: fn(T, Route) -> Redial,
     ) -> Self {
-        let terms = circuit.trunk().state().terms;
-        route.note_outcome(circuit.identity(), Early::Process(terms));
         let (route, stage) = (route.share(), Stage::Calling(circuit));
         let (written, writer, is_shut_down) = Default::default();
         Self { route, transport, redial, stage, written, writer, is_shut_down }
@@ -72,7 +71,7 @@ impl<T: Clone> EarlyCall<T> {
             }
             match (answer, std::mem::replace(&mut self.stage, Stage::Failed)) {
                 (Ok(Answer::Accepted), Stage::Calling(circuit)) => {
-                    (self.stage, self.written) = (Stage::Accepted(circuit), Vec::new());
+                    (self.stage, self.written) = (Stage::Accepted(circuit), SmallVec::new());
                 }
                 (Ok(Answer::Refused(reason)), _) => {
                     let refusal =
@@ -113,7 +112,7 @@ impl<T: Clone> EarlyCall<T> {
         cx: &mut Context<'_>,
         act: impl FnOnce(Pin<&mut dyn Connection>, &mut Context<'_>) -> Poll<io::Result<R>>,
     ) -> Poll<io::Result<R>> {
-        if !self.written.is_empty() {
+        if matches!(self.stage, Stage::Redialled(_)) && !self.written.is_empty() {
             ready!(self.poll_repeat(cx))?;
         }
         match &mut self.stage {
@@ -138,7 +137,9 @@ impl<T: Clone + Unpin> AsyncRead for EarlyCall<T> {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        ready!(self.poll_settle(cx))?;
+        if let Stage::Calling(_) | Stage::Redialling(_) = self.stage {
+            ready!(self.poll_settle(cx))?;
+        }
         if !self.written.is_empty() {
             // A failed write shows in the read, with a better cause.
             let _ = self.poll_repeat(cx);
@@ -157,8 +158,9 @@ impl<T: Clone + Unpin> AsyncWrite for EarlyCall<T> {
         cx: &mut Context<'_>,
         data: &[u8],
     ) -> Poll<io::Result<usize>> {
-        if let ([], Stage::Calling(circuit)) = (data, &self.stage) {
-            return Poll::Ready(circuit.outage().map_or(Ok(0), |cause| Err(cause.into())));
+        // This asks for an outage, and `poll_output` would hold back the error.
+        if let ([], Stage::Calling(circuit)) = (data, &mut self.stage) {
+            return Pin::new(circuit).poll_write(cx, data);
         }
         let count = ready!(self.poll_output(cx, |connection, cx| connection.poll_write(cx, data)))?;
         if matches!(self.stage, Stage::Calling(_)) {

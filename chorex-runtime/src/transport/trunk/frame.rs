@@ -1,67 +1,96 @@
-//! The frames of a trunk, and their encoding. `docs/wire-format.md` is the specification.
-
-use serde::{Deserialize, Serialize};
+//! The frames of a trunk, and their encoding. `docs/wire-transports.md` is the specification.
 
 use super::Manner;
 use crate::transport::answer::Answer;
 
-const HEADER: usize = 4;
+/// The length of the body as a `u32le`, the kind of frame, and a circuit as a `u32le`.
+const HEADER: usize = 9;
 /// The most bytes of a circuit in one frame.
 pub(super) const MAX_DATA: usize = 64 * 1024;
-const MAX_FRAME: usize = MAX_DATA + 64;
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+/// Circuits are numbered in the order of their calls, from 1.
+pub(super) type Number = u32;
+
+#[derive(Debug, PartialEq)]
 pub(super) enum Frame<'a> {
-    /// Opens the circuit with the next number, counting from 1.
-    #[serde(borrow)]
     Open(Opening<'a>),
-    Answer {
-        circuit: u64,
-        answer: Answer,
-    },
-    /// The bytes follow.
-    Data {
-        circuit: u64,
-    },
+    Answer(Answer),
+    Data(&'a [u8]),
     /// The sender has room for this many more bytes.
-    Credit {
-        circuit: u64,
-        bytes: u32,
-    },
+    Credit(u32),
     /// No more data follows.
-    End {
-        circuit: u64,
-    },
+    End,
     /// The sender has forgotten the circuit. If it had not accepted the call, it never will.
-    HangUp {
-        circuit: u64,
-    },
-    /// Calls after the one with this number are ignored.
-    Retire {
-        last: u64,
-    },
+    HangUp,
+    /// Calls after this circuit's are ignored.
+    Retire,
     /// As `HangUp` for every circuit, and the last frame.
     Goodbye,
 }
 
 /// What a call says. The trunk itself tells from which process it is, and for which.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Opening<'a> {
     pub(in crate::transport) run: &'a str,
     /// The process that started the run, if the others are servers.
-    #[serde(borrow)]
     pub(in crate::transport) starter: Option<&'a str>,
     pub(in crate::transport) manner: Manner,
 }
 
+impl<'a> Opening<'a> {
+    fn encode(&self, bytes: &mut Vec<u8>) {
+        let Self { run, starter, manner } = *self;
+        let Manner { has_others, may_start, is_direct, is_early } = manner;
+        let flags = [has_others, may_start, is_direct, is_early];
+        bytes.push(flags.into_iter().rfold(0, |bits, flag| bits << 1 | u8::from(flag)));
+        for text in [run, starter.unwrap_or_default()] {
+            bytes.extend_from_slice(&(text.len() as u16).to_le_bytes());
+            bytes.extend_from_slice(text.as_bytes());
+        }
+    }
+
+    fn decode(body: &'a [u8]) -> Option<Self> {
+        let (bits, mut rest) = body.split_first()?;
+        let mut text = || {
+            let (length, after) = rest.split_first_chunk()?;
+            let text;
+            (text, rest) = after.split_at_checked(u16::from_le_bytes(*length).into())?;
+            std::str::from_utf8(text).ok()
+        };
+        let [has_others, may_start, is_direct, is_early] = [1, 2, 4, 8].map(|bit| bits & bit != 0);
+        let manner = Manner { has_others, may_start, is_direct, is_early };
+        Some(Self { run: text()?, starter: Some(text()?).filter(|name| !name.is_empty()), manner })
+    }
+}
+
 impl Frame<'_> {
-    pub(super) fn encode(&self, data: &[u8], bytes: &mut Vec<u8>) {
-        let start = bytes.len();
-        bytes.extend_from_slice(&[0; HEADER]);
-        crate::wire::append(bytes, self).expect("frames have only types that postcard knows");
-        bytes.extend_from_slice(data);
+    #[inline(always)]
+    pub(super) fn encode(&self, circuit: Number, bytes: &mut Vec<u8>) {
+        let (start, mut header) = (bytes.len(), [0; HEADER]);
+        header[4] = match self {
+            Self::Open(_) => 0,
+            Self::Answer(_) => 1,
+            Self::Data(_) => 2,
+            Self::Credit(_) => 3,
+            Self::End => 4,
+            Self::HangUp => 5,
+            Self::Retire => 6,
+            Self::Goodbye => 7,
+        };
+        header[5..].copy_from_slice(&circuit.to_le_bytes());
+        bytes.extend_from_slice(&header);
+        match self {
+            Self::Open(opening) => opening.encode(bytes),
+            Self::Answer(Answer::Accepted) => return,
+            Self::Answer(answer) => {
+                crate::wire::append(bytes, answer).expect("postcard knows the types of an answer");
+            }
+            Self::Data(data) => bytes.extend_from_slice(data),
+            Self::Credit(count) => bytes.extend_from_slice(&count.to_le_bytes()),
+            Self::End | Self::HangUp | Self::Retire | Self::Goodbye => return,
+        }
         let length = (bytes.len() - start - HEADER) as u32;
-        bytes[start..start + HEADER].copy_from_slice(&length.to_le_bytes());
+        bytes[start..start + 4].copy_from_slice(&length.to_le_bytes());
     }
 }
 
@@ -69,16 +98,33 @@ impl Frame<'_> {
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Breach(pub(super) &'static str);
 
-/// Takes the first frame off `bytes` once it is all there, with what follows its fields.
-pub(super) fn take<'a>(bytes: &mut &'a [u8]) -> Result<Option<(Frame<'a>, &'a [u8])>, Breach> {
-    let Some((header, rest)) = bytes.split_first_chunk() else { return Ok(None) };
-    let length = u32::from_le_bytes(*header) as usize;
-    if length > MAX_FRAME {
+/// Takes the first frame off `bytes` once it is all there, with its circuit.
+#[inline(always)]
+pub(super) fn take<'a>(bytes: &mut &'a [u8]) -> Result<Option<(Number, Frame<'a>)>, Breach> {
+    let Some((&[a, b, c, d, kind, circuit @ ..], rest)) = bytes.split_first_chunk::<HEADER>()
+    else {
+        return Ok(None);
+    };
+    let length = u32::from_le_bytes([a, b, c, d]) as usize;
+    if length > MAX_DATA {
         return Err(Breach("a frame is too long"));
     }
     let Some((body, rest)) = rest.split_at_checked(length) else { return Ok(None) };
     *bytes = rest;
-    postcard::take_from_bytes(body).map(Some).map_err(|_| Breach("a frame is garbled"))
+    const GARBLED: Breach = Breach("a frame is garbled");
+    let frame = match kind {
+        0 => Frame::Open(Opening::decode(body).ok_or(GARBLED)?),
+        1 if body.is_empty() => Frame::Answer(Answer::Accepted),
+        1 => Frame::Answer(postcard::from_bytes(body).map_err(|_| GARBLED)?),
+        2 => Frame::Data(body),
+        3 => Frame::Credit(u32::from_le_bytes(*body.first_chunk().ok_or(GARBLED)?)),
+        4 => Frame::End,
+        5 => Frame::HangUp,
+        6 => Frame::Retire,
+        7 => Frame::Goodbye,
+        _ => return Err(GARBLED),
+    };
+    Ok(Some((Number::from_le_bytes(circuit), frame)))
 }
 
 #[cfg(test)]
@@ -91,23 +137,24 @@ mod tests {
     fn frames_have_their_documented_bytes() {
         let manner = Manner { may_start: true, is_early: true, ..Manner::default() };
         let opening = Opening { run: "r", starter: Some("s"), manner };
-        let busy = Frame::Answer { circuit: 1, answer: Answer::NotYet(Delay::Busy) };
-        let cases: [(Frame<'_>, &[u8], &[u8]); 8] = [
-            (Frame::Open(opening), b"", b"\x0a\0\0\0\0\x01r\x01\x01s\0\x01\0\x01"),
-            (busy, b"", b"\x04\0\0\0\x01\x01\x03\x01"),
-            (Frame::Data { circuit: 300 }, b"xy", b"\x05\0\0\0\x02\xac\x02xy"),
-            (Frame::Credit { circuit: 1, bytes: 9 }, b"", b"\x03\0\0\0\x03\x01\x09"),
-            (Frame::End { circuit: 1 }, b"", b"\x02\0\0\0\x04\x01"),
-            (Frame::HangUp { circuit: 1 }, b"", b"\x02\0\0\0\x05\x01"),
-            (Frame::Retire { last: 2 }, b"", b"\x02\0\0\0\x06\x02"),
-            (Frame::Goodbye, b"", b"\x01\0\0\0\x07"),
+        let cases: [(Frame<'_>, u8, &[u8]); 10] = [
+            (Frame::Open(opening), 0, b"\x0a\x01\0r\x01\0s"),
+            (Frame::Open(Opening { starter: None, ..opening }), 0, b"\x0a\x01\0r\0\0"),
+            (Frame::Answer(Answer::Accepted), 1, b""),
+            (Frame::Answer(Answer::NotYet(Delay::Busy)), 1, b"\x03\x01"),
+            (Frame::Data(b"xy"), 2, b"xy"),
+            (Frame::Credit(9), 3, b"\x09\0\0\0"),
+            (Frame::End, 4, b""),
+            (Frame::HangUp, 5, b""),
+            (Frame::Retire, 6, b""),
+            (Frame::Goodbye, 7, b""),
         ];
-        for (frame, data, expected) in cases {
+        for (frame, kind, body) in cases {
             let mut bytes = Vec::new();
-            frame.encode(data, &mut bytes);
-            assert_eq!(bytes, expected);
+            frame.encode(258, &mut bytes);
+            assert_eq!(bytes, [&[body.len() as u8, 0, 0, 0, kind, 2, 1, 0, 0], body].concat());
             assert!((0..bytes.len()).all(|cut| take(&mut &bytes[..cut]) == Ok(None)));
-            assert_eq!(take(&mut &bytes[..]), Ok(Some((frame, data))));
+            assert_eq!(take(&mut &bytes[..]), Ok(Some((258, frame))));
         }
     }
 }

@@ -8,6 +8,7 @@
 //! |---|---|
 //! | `frame` | what the two ends say |
 //! | `state` | the circuits of one end, and the bytes that wait for the carrier |
+//! | `queues` | the containers for those |
 //! | `receive` | what each frame that comes means |
 //! | `task` | the task that reads, keeps time, and closes an idle trunk |
 //! | `circuit` | one run's end |
@@ -18,12 +19,13 @@ mod circuit;
 mod early;
 mod frame;
 mod pool;
+mod queues;
 mod receive;
 mod state;
 mod task;
 
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 pub(crate) use self::circuit::Circuit;
@@ -32,9 +34,11 @@ pub(crate) use self::frame::Opening;
 #[cfg(feature = "nats")]
 pub(crate) use self::pool::Place;
 pub(crate) use self::pool::{Accepted, Pool};
-use self::state::State;
+#[cfg(feature = "tcp")]
+pub(super) use self::queues::ByteQueue;
 pub(crate) use self::state::Urgency;
-use super::{Cause, Route};
+use self::state::{Pace, State};
+use super::{Cause, Early, Route};
 use crate::identity::Identity;
 use crate::lock::lock;
 use crate::protocol::Protocol;
@@ -45,21 +49,34 @@ use crate::wire::Terms;
 pub(super) const TICK: Duration = Duration::from_millis(20);
 /// After this long without a sign of life, what the system knows of the connection may be news.
 const FRESH: Duration = Duration::from_millis(100);
+/// A run that begins within this time of the last is taken to be one of a row.
+const BRISK: Duration = Duration::from_micros(200);
+
+/// What a carrier is told of the bytes that it is given.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(all(feature = "tcp", feature = "nats")), expect(dead_code))]
+pub(crate) struct Cargo {
+    /// Whether there is a call among them, which can go elsewhere if it reaches nobody.
+    pub(super) has_call: bool,
+    /// Whether more are likely to follow before the trunk's task has its next turn.
+    pub(super) expects_more: bool,
+}
 
 /// An ordered stream of bytes to one other program, which survives outages.
 ///
 /// Each method gets the context of the trunk's task, whichever task calls it.
 pub(crate) trait Carrier: Send {
     /// Adds what has arrived to `bytes`. It is also ready when anything else has changed. An error
-    /// is final.
+    /// is final. It is `reader` that is woken when more bytes arrive.
     fn poll_receive(
         &mut self,
         cx: &mut Context<'_>,
+        reader: &Waker,
         bytes: &mut Vec<u8>,
     ) -> Poll<Result<(), Cause>>;
 
     /// Returns how many of `bytes` it has taken. If not all, the task is woken when it takes more.
-    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8]) -> usize;
+    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], cargo: Cargo) -> usize;
 
     /// How many bytes have left this program. Under `wanted`, the task is woken when more have.
     fn flushed(&mut self, cx: &mut Context<'_>, wanted: u64) -> u64;
@@ -87,7 +104,7 @@ pub(crate) trait Carrier: Send {
     }
 }
 
-/// A call that has come on a trunk.
+/// A call that has come on a trunk. The trunk takes a direct one to go into a server's backlog.
 pub(crate) struct Incoming {
     pub(super) circuit: Circuit,
     pub(super) run: String,
@@ -96,7 +113,7 @@ pub(crate) struct Incoming {
 }
 
 /// How a call wants to be treated.
-#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Manner {
     /// Whether the caller has other copies to try.
     pub(super) has_others: bool,
@@ -106,6 +123,14 @@ pub(crate) struct Manner {
     pub(super) is_direct: bool,
     /// Whether the caller's process has started, so that messages may come ahead of the answer.
     pub(super) is_early: bool,
+}
+
+impl Manner {
+    /// Whether the call has to leave a place where its run is not accepted soon. An early caller has
+    /// to be sure that nobody acts on its messages while it waits.
+    pub(super) fn must_not_wait(self) -> bool {
+        self.has_others || self.is_early
+    }
 }
 
 /// Takes the calls that come on a trunk.
@@ -146,10 +171,11 @@ impl Trunk {
         self.state().is_fit()
     }
 
-    /// Whether the last news of its server was that it accepts no runs.
+    /// Whether it is fit, and the last news of its server was not that it accepts no runs.
     #[cfg(feature = "nats")]
-    pub(super) fn is_busy(&self) -> bool {
-        self.state().is_busy
+    pub(super) fn is_free(&self) -> bool {
+        let state = self.state();
+        !state.is_busy && state.is_fit()
     }
 
     #[cfg(feature = "nats")]
@@ -157,26 +183,40 @@ impl Trunk {
         self.state().is_busy = false;
     }
 
-    /// Whether a process may start without waiting for the hello of the far end, which has shown
-    /// before that it runs the same protocol, and has not said since that it is busy.
-    pub(super) async fn may_call_early(&self, route: &Route) -> bool {
-        let (is_known, ticked_at) = {
-            let state = self.state();
-            (state.knows(route.protocol()) && !state.is_busy, state.ticked_at)
-        };
-        if is_known && Instant::now() > ticked_at + FRESH {
+    /// Makes a call whose process starts without waiting for the hello of the far end. That has to
+    /// have shown before that it runs the same protocol, and not to have said since that it is busy.
+    pub(super) async fn call_early(
+        self: &Arc<Self>,
+        route: &Route,
+        opening: Opening<'_>,
+    ) -> Option<Circuit> {
+        let (now, mut is_fresh) = (Instant::now(), false);
+        loop {
+            {
+                let mut state = self.state();
+                if !state.knows(route.protocol()) || state.is_busy || !state.is_fit() {
+                    return None;
+                } else if is_fresh || now <= state.ticked_at + FRESH {
+                    let is_brisk = matches!(state.pace, Pace::PausedAt(at) if now < at + BRISK);
+                    state.pace = if is_brisk { Pace::Brisk } else { Pace::Slow };
+                    let (number, terms) = (state.open(opening), state.terms);
+                    drop(state);
+                    route.note_outcome(self.identity.clone(), Early::Process(terms));
+                    return Some(Circuit::new(self.clone(), number));
+                }
+            }
             // The runtime may have been idle. An early call to a dead peer could not be repeated.
             tokio::task::yield_now().await;
             tokio::task::yield_now().await;
+            is_fresh = true;
         }
-        is_known
     }
 
     pub(super) fn remember(&self, protocol: &'static Protocol, terms: Terms) {
         let mut state = self.state();
         state.terms = terms;
         // The sizes of families may differ from run to run, and have to be compared in each.
-        if !state.knows(protocol) && !protocol.definitions.iter().any(|it| it.has_range()) {
+        if !state.knows(protocol) && !protocol.has_ranges() {
             state.protocols.push(protocol);
         }
     }

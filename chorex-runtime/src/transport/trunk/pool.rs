@@ -1,17 +1,18 @@
 //! The trunks that a transport keeps. They retire when it is dropped.
 
-use std::collections::BTreeMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use tokio::runtime::Handle;
+use tokio::runtime::{Handle, Id};
 
 use super::Trunk;
+use super::state::NumberMap;
 use crate::lock::lock;
 use crate::transport::Route;
 use crate::transport::rendezvous::within;
 
+/// How long other runs wait for the one that is making their trunk. That run may not be polled for
+/// a long time, and a listener of the first release answers only when it is ready for that very run.
 const TURN_TIMEOUT: Duration = Duration::from_millis(300);
 
 /// The trunks on which a transport calls. `T` tells the copies of a peer apart, and `N` is what the
@@ -19,8 +20,8 @@ const TURN_TIMEOUT: Duration = Duration::from_millis(300);
 pub(crate) struct Pool<T, N>(Mutex<Groups<T, N>>);
 
 struct Groups<T, N> {
-    /// By a hash of the runtime and the two processes. A trunk works only while its runtime does.
-    all: BTreeMap<u64, Group<T, N>>,
+    /// By the runtime and the two processes. A trunk works only while its runtime does.
+    all: NumberMap<(Option<Id>, u64), Group<T, N>>,
     /// How many there were after the last clean-up.
     survivors: usize,
 }
@@ -44,7 +45,7 @@ pub(crate) struct Place {
 
 impl<T, N> Default for Pool<T, N> {
     fn default() -> Self {
-        Self(Mutex::new(Groups { all: BTreeMap::new(), survivors: 0 }))
+        Self(Mutex::new(Groups { all: NumberMap::default(), survivors: 0 }))
     }
 }
 
@@ -54,16 +55,14 @@ impl<T: PartialEq, N: Default> Pool<T, N> {
         route: &Route,
         act: impl FnOnce(&mut Group<T, N>) -> R,
     ) -> R {
-        let mut hasher = DefaultHasher::new();
         let runtime = Handle::try_current().ok().map(|runtime| runtime.id());
-        (runtime, route.process(), route.joins(), route.peer()).hash(&mut hasher);
         let Groups { all, survivors } = &mut *lock(&self.0);
         if all.len() > 2 * *survivors + 16 {
             all.retain(|_, group| group.clean_up());
             *survivors = all.len();
         }
         let empty = || Group { places: Vec::new(), notes: N::default() };
-        act(all.entry(hasher.finish()).or_insert_with(empty))
+        act(all.entry((runtime, route.key())).or_insert_with(empty))
     }
 
     pub(in crate::transport) fn place(&self, route: &Route, copy: T) -> Arc<Place> {
@@ -101,8 +100,7 @@ impl Place {
         self.trunk().filter(|trunk| trunk.is_fit())
     }
 
-    /// Waits for the turn to make the trunk, unless there is one. The run that has the turn may not
-    /// be polled for a long time, so this gives up soon.
+    /// Waits for the turn to make the trunk, unless there is one.
     pub(in crate::transport) async fn turn(&self) -> Option<tokio::sync::MutexGuard<'_, ()>> {
         if self.fit_trunk().is_some() { None } else { within(TURN_TIMEOUT, self.turn.lock()).await }
     }

@@ -2,12 +2,15 @@
 
 use std::mem;
 use std::sync::Arc;
+use std::task::{Context, Poll, Waker, ready};
 
-use super::circuit::Circuit;
-use super::frame::{self, Breach, Frame, Opening};
-use super::state::{EARLY_WINDOW, End, Slot, Stage, State, WINDOW};
+use super::circuit::{Circuit, LEAST_SHARE};
+use super::frame::{self, Breach, Frame, Number, Opening};
+use super::state::{EARLY_WINDOW, End, Stage, State, WINDOW, wake};
 use super::{Incoming, Trunk};
+use crate::error::ErrorKind;
 use crate::run::clock::Instant;
+use crate::transport::Cause;
 use crate::transport::answer::{Answer, Delay};
 use crate::transport::ticket::check_run_id;
 
@@ -15,64 +18,102 @@ use crate::transport::ticket::check_run_id;
 /// share.
 const MAX_UNSENT: usize = 16 << 20;
 
+impl From<Breach> for Cause {
+    #[cold]
+    fn from(Breach(what): Breach) -> Self {
+        let text = format!("it sent bad data on a kept connection: {what}");
+        Self { kind: ErrorKind::Protocol, is_own: false, text }
+    }
+}
+
 impl State {
+    /// Reads from the carrier once. Yields whether it has no outage. `reader` is woken when there is
+    /// more to read.
+    #[inline]
+    pub(super) fn poll_carrier(&mut self, reader: &Waker) -> Poll<Result<bool, Cause>> {
+        let Some(carrier) = &mut self.carrier else { return Poll::Pending };
+        let cx = &mut Context::from_waker(&self.task);
+        ready!(carrier.poll_receive(cx, reader, self.incoming.back()))?;
+        let is_up = carrier.outage().is_none();
+        if is_up {
+            self.quiet_ticks = 0;
+        }
+        self.is_ticking = true;
+        Poll::Ready(Ok(is_up))
+    }
+
     /// Acts on all whole frames that have arrived. The `calls` must be dropped without the lock.
+    /// With nowhere to put one, it stops at the first call and returns false.
     pub(super) fn receive(
         &mut self,
         trunk: &Arc<Trunk>,
-        calls: &mut Vec<Incoming>,
-    ) -> Result<(), Breach> {
-        let mut incoming = mem::take(&mut self.incoming);
-        let mut rest = &incoming[..];
-        while self.end.is_none()
-            && let Some((frame, data)) = frame::take(&mut rest)?
-        {
-            match frame {
-                Frame::Open(opening) => calls.extend(self.receive_call(trunk, opening)?),
-                frame => self.handle(frame, data)?,
+        mut calls: Option<&mut Vec<Incoming>>,
+    ) -> Result<bool, Breach> {
+        let (mut incoming, mut now) = (mem::take(&mut self.incoming), None);
+        let mut rest = incoming.front();
+        let is_through = loop {
+            let mut after = rest;
+            if self.end.is_some() {
+                rest = &[];
+                break true;
             }
-        }
-        let used = if self.end.is_some() { incoming.len() } else { incoming.len() - rest.len() };
-        incoming.drain(..used);
+            match (frame::take(&mut after)?, &mut calls) {
+                (None, _) => break true,
+                (Some((_, Frame::Open(_))), None) => break false,
+                (Some((circuit, Frame::Open(opening))), Some(calls)) => {
+                    let now = *now.get_or_insert_with(|| {
+                        let now = Instant::now();
+                        self.retire_if_old(now);
+                        now
+                    });
+                    self.receive_call((trunk, circuit), opening, now, calls)?;
+                }
+                (Some((circuit, frame)), _) => self.handle(circuit, frame)?,
+            }
+            rest = after;
+        };
+        incoming.advance(incoming.len() - rest.len());
         self.incoming = incoming;
-        Ok(())
+        Ok(is_through)
     }
 
     fn receive_call(
         &mut self,
-        trunk: &Arc<Trunk>,
+        (trunk, circuit): (&Arc<Trunk>, Number),
         Opening { run, starter, manner }: Opening<'_>,
-    ) -> Result<Option<Incoming>, Breach> {
+        now: Instant,
+        calls: &mut Vec<Incoming>,
+    ) -> Result<(), Breach> {
         if !self.is_callee || check_run_id(run).is_err() {
             return Err(Breach("a call is out of place, or its run id is too long"));
-        } else if self.unsent() > MAX_UNSENT + 2 * self.circuits.len() * super::circuit::LEAST_SHARE
-        {
+        } else if self.unsent() > MAX_UNSENT + 2 * self.circuits.len() * LEAST_SHARE {
             return Err(Breach("it calls, and reads no answers"));
+        } else if self.is_retired {
+            return Ok(());
+        } else if self.last.checked_add(1) != Some(circuit) {
+            return Err(Breach("a call is out of order"));
         }
-        self.retire_if_old(Instant::now());
-        if self.is_retired {
-            return Ok(None);
+        if manner.is_direct {
+            self.add_circuit(Stage::Queued { must_leave: manner.must_not_wait() });
+            self.queued.push_back((now, circuit));
+        } else {
+            self.add_circuit(Stage::Held);
         }
-        self.last += 1;
-        self.circuits.insert(self.last, Slot::new(Stage::Held, WINDOW, EARLY_WINDOW));
         let share = |name: &str| match *trunk.caller == *name {
             true => trunk.caller.clone(),
             false => name.into(),
         };
-        let circuit = Circuit::new(trunk.clone(), self.last);
-        Ok(Some(Incoming { circuit, run: run.to_owned(), starter: starter.map(share), manner }))
+        let circuit = Circuit::new(trunk.clone(), circuit);
+        calls.push(Incoming { circuit, run: run.to_owned(), starter: starter.map(share), manner });
+        Ok(())
     }
 
-    fn handle(&mut self, frame: Frame<'_>, data: &[u8]) -> Result<(), Breach> {
-        let circuit = match frame {
-            Frame::Answer { circuit, .. }
-            | Frame::Data { circuit }
-            | Frame::Credit { circuit, .. }
-            | Frame::End { circuit }
-            | Frame::HangUp { circuit } => circuit,
-            Frame::Retire { last } if !self.is_callee => {
+    #[inline(always)]
+    fn handle(&mut self, circuit: Number, frame: Frame<'_>) -> Result<(), Breach> {
+        match frame {
+            Frame::Retire if !self.is_callee => {
                 self.is_retired = true;
-                let later = self.circuits.iter_mut().filter(|&(&circuit, _)| circuit > last);
+                let later = self.circuits.iter_mut().filter(|&(&number, _)| number > circuit);
                 later.for_each(|(_, slot)| slot.hang_up());
                 return Ok(());
             }
@@ -80,17 +121,18 @@ impl State {
                 self.finish(End::Orderly);
                 return Ok(());
             }
-            Frame::Open(_) | Frame::Retire { .. } => return Err(Breach("a frame is out of place")),
-        };
+            Frame::Retire => return Err(Breach("a frame is out of place")),
+            _ => {}
+        }
         // This end may have hung up while the frame was on its way.
         let Some(slot) = self.circuits.get_mut(&circuit).filter(|slot| !slot.is_hung_up) else {
             return Ok(());
         };
         match (frame, slot.stage) {
-            (Frame::HangUp { .. }, _) => slot.hang_up(),
-            (Frame::Answer { answer, .. }, Stage::Calling(_)) => {
-                self.is_busy = answer == Answer::NotYet(Delay::Busy);
-                if answer == Answer::Accepted {
+            (Frame::HangUp, _) => slot.hang_up(),
+            (Frame::Answer(answer), Stage::Calling(_)) => {
+                self.is_busy = matches!(answer, Answer::NotYet(Delay::Busy));
+                if matches!(answer, Answer::Accepted) {
                     slot.stage = Stage::Open;
                     slot.own_credit += WINDOW - EARLY_WINDOW;
                 }
@@ -98,21 +140,22 @@ impl State {
                 slot.wake();
             }
             (_, Stage::Calling(_)) => return Err(Breach("it spoke ahead of its answer")),
-            (Frame::Data { .. }, _) if data.len() <= slot.their_credit && !slot.has_ended => {
-                (slot.their_credit, slot.has_heard) = (slot.their_credit - data.len(), true);
-                slot.incoming.extend(data);
-                slot.reader.take().into_iter().for_each(std::task::Waker::wake);
+            (Frame::Data(data), _) if data.len() <= slot.their_credit && !slot.has_ended => {
+                slot.their_credit -= data.len();
+                slot.heard = slot.heard.saturating_add(1);
+                slot.incoming.back().extend_from_slice(data);
+                wake(&mut slot.reader);
             }
-            (Frame::Credit { bytes, .. }, _) if slot.own_credit + bytes as usize <= WINDOW => {
+            (Frame::Credit(bytes), _) if bytes as usize <= WINDOW - slot.own_credit => {
                 slot.own_credit += bytes as usize;
                 slot.wake();
             }
-            (Frame::End { .. }, Stage::Reserved | Stage::Open) => {
+            (Frame::End, Stage::Reserved | Stage::Open) => {
                 slot.has_ended = true;
                 slot.wake();
             }
             // An early caller has failed before its run was accepted.
-            (Frame::End { .. }, _) => self.withdraw(circuit),
+            (Frame::End, _) => self.withdraw(circuit),
             _ => return Err(Breach("a circuit is over its credit, or a frame is out of place")),
         }
         Ok(())

@@ -1,12 +1,13 @@
 //! The circuits of one end of a trunk, and the bytes that wait for its carrier.
 
-use std::collections::{BTreeSet, HashMap, VecDeque};
+use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasherDefault, Hasher};
 use std::task::{Context, Waker};
 use std::time::Duration;
 
-use super::frame::{Frame, Opening};
-use super::{Carrier, TICK};
+use super::frame::{Frame, Number, Opening};
+use super::queues::{ByteQueue, Waiters};
+use super::{Cargo, Carrier, TICK};
 use crate::protocol::Protocol;
 use crate::run::clock::Instant;
 use crate::transport::Cause;
@@ -23,9 +24,13 @@ const STALLED: u32 = (1000 / TICK.as_millis()) as u32;
 /// is still valid, and follow changes in DNS.
 const LIFETIME: Duration = Duration::from_secs(60);
 /// A buffer that has grown beyond this is freed once the trunk is quiet.
-const KEPT_BYTES: usize = 16 * 1024;
+pub(super) const KEPT_BYTES: usize = 16 * 1024;
+/// How many buffers of circuits are kept for the next, and how large they may be.
+const SPARE_BUFFERS: usize = 64;
+const SPARE_BYTES: usize = 1024;
 
-pub(super) type Circuits = HashMap<u64, Slot, BuildHasherDefault<NumberHasher>>;
+pub(super) type Circuits = NumberMap<Number, Slot>;
+pub(super) type NumberMap<K, V> = HashMap<K, V, BuildHasherDefault<NumberHasher>>;
 
 /// Circuits are numbered in order, so a caller cannot choose numbers that collide.
 #[derive(Default)]
@@ -33,12 +38,17 @@ pub(super) struct NumberHasher(u64);
 
 impl Hasher for NumberHasher {
     fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.write_u64(self.0 ^ u64::from(byte)));
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    #[inline]
+    fn write_u32(&mut self, number: u32) {
+        self.write_u64(number.into());
     }
 
     #[inline]
     fn write_u64(&mut self, number: u64) {
-        self.0 = number.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        self.0 = (self.0 ^ number).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     }
 
     #[inline]
@@ -53,24 +63,28 @@ pub(super) struct State {
     pub(super) is_callee: bool,
     pub(super) circuits: Circuits,
     /// The number of the last call.
-    pub(super) last: u64,
+    pub(super) last: Number,
     /// The start of a frame that has not all arrived.
-    pub(super) incoming: Vec<u8>,
-    outgoing: Vec<u8>,
-    /// How much of `outgoing` the carrier has taken, and how many bytes in all.
-    position: usize,
+    pub(super) incoming: ByteQueue,
+    outgoing: ByteQueue,
+    spare_buffers: Vec<ByteQueue>,
+    /// How many bytes the carrier has taken in all, and where the last call ends among them.
     pub(super) taken: u64,
+    called_to: u64,
     /// The circuits that wait for the carrier to take their bytes, by where those end.
-    pub(super) writing: BTreeSet<(u64, u64)>,
+    pub(super) writing: Waiters,
     /// The same for those that wait for their bytes to leave the program.
-    pub(super) flushing: BTreeSet<(u64, u64)>,
+    pub(super) flushing: Waiters,
     /// The calls in a server's backlog, with when they came.
-    pub(super) queued: VecDeque<(Instant, u64)>,
+    pub(super) queued: VecDeque<(Instant, Number)>,
     /// The protocols that the far end has shown that it runs.
     pub(super) protocols: Vec<&'static Protocol>,
     /// What its last hello said.
     pub(super) terms: Terms,
     pub(super) task: Waker,
+    /// Whether the carrier wakes the only circuit when something arrives, and not the task.
+    pub(super) is_lent: bool,
+    pub(super) pace: Pace,
     pub(super) is_send_due: bool,
     pub(super) is_ticking: bool,
     started_at: Instant,
@@ -83,6 +97,16 @@ pub(super) struct State {
     pub(super) is_orphan: bool,
     /// Set once nothing more will arrive.
     pub(super) end: Option<End>,
+}
+
+/// How closely the runs of a lone caller follow each other.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pace {
+    Slow,
+    /// The last run has ended at this time.
+    PausedAt(Instant),
+    /// The current run began as soon as the last had ended, so the next is likely to.
+    Brisk,
 }
 
 #[derive(Clone, Debug)]
@@ -104,7 +128,7 @@ pub(super) struct Slot {
     pub(super) stage: Stage,
     /// The last answer to the call, until the caller has seen it.
     pub(super) answer: Option<Answer>,
-    pub(super) incoming: VecDeque<u8>,
+    pub(super) incoming: ByteQueue,
     /// How many more bytes each end may send.
     pub(super) own_credit: usize,
     pub(super) their_credit: usize,
@@ -112,8 +136,8 @@ pub(super) struct Slot {
     pub(super) written_to: u64,
     pub(super) unsent: usize,
     pub(super) is_shut_down: bool,
-    /// Whether any data has come.
-    pub(super) has_heard: bool,
+    /// How many frames of data have come, up to 255.
+    pub(super) heard: u8,
     pub(super) has_ended: bool,
     pub(super) is_hung_up: bool,
     pub(super) reader: Option<Waker>,
@@ -137,31 +161,14 @@ pub(super) enum Stage {
 }
 
 impl Slot {
-    pub(super) fn new(stage: Stage, own_credit: usize, their_credit: usize) -> Self {
-        Self {
-            stage,
-            answer: None,
-            incoming: VecDeque::new(),
-            own_credit,
-            their_credit,
-            written_to: 0,
-            unsent: 0,
-            is_shut_down: false,
-            has_heard: false,
-            has_ended: false,
-            is_hung_up: false,
-            reader: None,
-            writer: None,
-        }
-    }
-
     pub(super) fn wake(&mut self) {
-        [self.reader.take(), self.writer.take()].into_iter().flatten().for_each(Waker::wake);
+        wake(&mut self.reader);
+        wake(&mut self.writer);
     }
 
     pub(super) fn hang_up(&mut self) {
         if self.stage != Stage::Open {
-            self.incoming = VecDeque::new();
+            self.incoming = ByteQueue::default();
         }
         self.is_hung_up = true;
         self.wake();
@@ -175,16 +182,19 @@ impl State {
             is_callee,
             circuits: Circuits::default(),
             last: 0,
-            incoming: Vec::new(),
-            outgoing: Vec::new(),
-            position: 0,
+            incoming: ByteQueue::default(),
+            outgoing: ByteQueue::default(),
+            spare_buffers: Vec::new(),
             taken: 0,
-            writing: BTreeSet::new(),
-            flushing: BTreeSet::new(),
+            called_to: 0,
+            writing: Waiters::default(),
+            flushing: Waiters::default(),
             queued: VecDeque::new(),
             protocols: Vec::new(),
             terms: Terms::default(),
             task: Waker::noop().clone(),
+            is_lent: false,
+            pace: Pace::Slow,
             is_send_due: false,
             is_ticking: true,
             started_at: Instant::now(),
@@ -206,6 +216,7 @@ impl State {
         !self.is_retired
             && self.end.is_none()
             && !self.is_stalled()
+            && self.last < Number::MAX
             && carrier.is_some_and(|carrier| carrier.outage().is_none() && !carrier.is_outdated())
     }
 
@@ -213,15 +224,58 @@ impl State {
         self.protocols.iter().any(|&known| std::ptr::eq(known, protocol))
     }
 
-    /// Makes a call, and returns the number of its circuit.
-    pub(super) fn open(&mut self, opening: Opening<'_>) -> u64 {
+    /// Adds the circuit with the next number.
+    #[inline]
+    pub(super) fn add_circuit(&mut self, stage: Stage) -> Number {
+        let (own_credit, their_credit) =
+            if self.is_callee { (WINDOW, EARLY_WINDOW) } else { (EARLY_WINDOW, WINDOW) };
+        let slot = Slot {
+            stage,
+            answer: None,
+            incoming: self.spare_buffers.pop().unwrap_or_default(),
+            own_credit,
+            their_credit,
+            written_to: 0,
+            unsent: 0,
+            is_shut_down: false,
+            heard: 0,
+            has_ended: false,
+            is_hung_up: false,
+            reader: None,
+            writer: None,
+        };
         self.last += 1;
-        let stage = Stage::Calling(self.total_queued());
-        self.circuits.insert(self.last, Slot::new(stage, EARLY_WINDOW, WINDOW));
-        // The hello of an early call follows at once.
-        let urgency = if opening.manner.is_early { Urgency::Later } else { Urgency::Soon };
-        self.say(&Frame::Open(opening), urgency);
+        self.circuits.insert(self.last, slot);
         self.last
+    }
+
+    /// Takes the buffer of a circuit that has closed.
+    pub(super) fn keep_buffer(&mut self, buffer: ByteQueue) {
+        if buffer.is_empty()
+            && buffer.capacity() <= SPARE_BYTES
+            && self.spare_buffers.len() < SPARE_BUFFERS
+        {
+            self.spare_buffers.push(buffer);
+        }
+    }
+
+    /// Makes a call, and returns the number of its circuit.
+    pub(super) fn open(&mut self, opening: Opening<'_>) -> Number {
+        self.recall_carrier();
+        let circuit = self.add_circuit(Stage::Calling(self.total_queued()));
+        self.queue(circuit, &Frame::Open(opening));
+        self.called_to = self.total_queued();
+        // The hello of an early call follows at once.
+        self.send(if opening.manner.is_early { Urgency::Later } else { Urgency::Soon });
+        circuit
+    }
+
+    /// Has the task read again, if a circuit has been doing that.
+    #[inline]
+    pub(super) fn recall_carrier(&mut self) {
+        if std::mem::take(&mut self.is_lent) {
+            self.task.wake_by_ref();
+        }
     }
 
     pub(super) fn retire_if_old(&mut self, now: Instant) {
@@ -234,7 +288,7 @@ impl State {
     pub(super) fn retire(&mut self) {
         if !std::mem::replace(&mut self.is_retired, true) && self.end.is_none() {
             if self.is_callee {
-                self.queue(&Frame::Retire { last: self.last }, &[]);
+                self.queue(self.last, &Frame::Retire);
             }
             // The program may be about to exit.
             self.send_now();
@@ -243,9 +297,9 @@ impl State {
     }
 
     /// Gives up a call that has not been accepted, so that the caller may turn to another copy.
-    pub(super) fn withdraw(&mut self, circuit: u64) {
+    pub(super) fn withdraw(&mut self, circuit: Number) {
         self.circuits.get_mut(&circuit).into_iter().for_each(Slot::hang_up);
-        self.say(&Frame::HangUp { circuit }, Urgency::Soon);
+        self.say(circuit, &Frame::HangUp, Urgency::Soon);
     }
 
     /// Nothing more will arrive. What has can still be read.
@@ -256,7 +310,7 @@ impl State {
 
     pub(super) fn close_if_orphan(&mut self) {
         if self.is_orphan && self.circuits.values().all(|slot| slot.stage != Stage::Open) {
-            self.say(&Frame::Goodbye, Urgency::Soon);
+            self.say(0, &Frame::Goodbye, Urgency::Soon);
             self.carrier = None;
         }
     }
@@ -266,17 +320,24 @@ impl State {
     }
 
     pub(super) fn unsent(&self) -> usize {
-        self.outgoing.len() - self.position
+        self.outgoing.len()
     }
 
-    pub(super) fn queue(&mut self, frame: &Frame<'_>, data: &[u8]) {
+    #[inline(always)]
+    pub(super) fn queue(&mut self, circuit: Number, frame: &Frame<'_>) {
         if self.carrier.is_some() {
-            frame.encode(data, &mut self.outgoing);
+            frame.encode(circuit, self.outgoing.back());
         }
     }
 
-    pub(super) fn say(&mut self, frame: &Frame<'_>, urgency: Urgency) {
-        self.queue(frame, &[]);
+    #[inline(always)]
+    pub(super) fn say(&mut self, circuit: Number, frame: &Frame<'_>, urgency: Urgency) {
+        self.queue(circuit, frame);
+        self.send(urgency);
+    }
+
+    #[inline]
+    fn send(&mut self, urgency: Urgency) {
         match urgency {
             Urgency::Soon => self.send_soon(),
             Urgency::Later => self.start_ticking(),
@@ -293,15 +354,26 @@ impl State {
         }
     }
 
+    /// Sends the last frames of a run. If another is about to start, they can share its packet.
+    pub(super) fn send_last(&mut self) {
+        if self.is_callee || self.circuits.len() > 1 || self.end.is_some() {
+            return self.send_soon();
+        }
+        self.hand_over(self.pace == Pace::Brisk);
+    }
+
     pub(super) fn send_now(&mut self) {
+        self.hand_over(false);
+    }
+
+    fn hand_over(&mut self, expects_more: bool) {
         let Some(carrier) = &mut self.carrier else { return };
-        if self.position < self.outgoing.len() {
-            let cx = &mut Context::from_waker(&self.task);
-            let count = carrier.send(cx, &self.outgoing[self.position..]);
-            (self.position, self.taken) = (self.position + count, self.taken + count as u64);
-            if self.position > self.outgoing.len() / 2 {
-                self.outgoing.drain(..std::mem::take(&mut self.position));
-            }
+        if !self.outgoing.is_empty() {
+            let cargo = Cargo { has_call: self.called_to > self.taken, expects_more };
+            let count =
+                carrier.send(&mut Context::from_waker(&self.task), self.outgoing.front(), cargo);
+            self.outgoing.advance(count);
+            self.taken += count as u64;
             self.start_ticking();
             wake_writers(&mut self.writing, self.taken, &mut self.circuits);
         }
@@ -315,8 +387,9 @@ impl State {
         self.carrier.as_mut().map_or(0, |carrier| carrier.flushed(cx, wanted))
     }
 
+    #[inline]
     pub(super) fn wake_flushed(&mut self) {
-        if let Some(&(wanted, _)) = self.flushing.last() {
+        if let Some(wanted) = self.flushing.highest_count() {
             let flushed = self.flushed(wanted);
             wake_writers(&mut self.flushing, flushed, &mut self.circuits);
         }
@@ -331,18 +404,24 @@ impl State {
     pub(super) fn shrink(&mut self) {
         self.incoming.shrink_to(KEPT_BYTES);
         self.outgoing.shrink_to(KEPT_BYTES);
+        self.spare_buffers = Vec::new();
+        self.writing.shrink();
+        self.flushing.shrink();
         self.queued.shrink_to_fit();
         self.circuits.shrink_to(2 * self.circuits.len());
     }
 }
 
-fn wake_writers(waiting: &mut BTreeSet<(u64, u64)>, done: u64, circuits: &mut Circuits) {
-    while let Some(&(_, circuit)) = waiting.first().filter(|&&(end, _)| end <= done) {
-        waiting.pop_first();
-        circuits
-            .get_mut(&circuit)
-            .and_then(|slot| slot.writer.take())
-            .into_iter()
-            .for_each(Waker::wake);
+#[inline]
+pub(super) fn wake(waker: &mut Option<Waker>) {
+    if let Some(waker) = waker.take() {
+        waker.wake();
+    }
+}
+
+#[inline]
+fn wake_writers(waiting: &mut Waiters, done: u64, circuits: &mut Circuits) {
+    while let Some(circuit) = waiting.pop_up_to(done) {
+        circuits.get_mut(&circuit).into_iter().for_each(|slot| wake(&mut slot.writer));
     }
 }

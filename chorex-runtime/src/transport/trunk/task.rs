@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::task::coop::unconstrained;
 use tokio::time::{Sleep, sleep};
 
-use super::frame::{Breach, Frame};
+use super::frame::{Frame, Number};
 use super::state::{End, Stage, State, Urgency};
 use super::{Incoming, OnCall, TICK, Trunk};
 use crate::error::ErrorKind;
@@ -36,7 +36,7 @@ pub(super) struct Task {
     /// Whether the timer has the waker of the task, and need not be polled until it has passed.
     is_timer_watched: bool,
     /// Since when there has been no circuit, and the last call before that.
-    idle: Option<(Instant, u64)>,
+    idle: Option<(Instant, Number)>,
     /// When this end said goodbye.
     left_at: Option<Instant>,
     /// Whether the runs that are ready have had their turn to add to the next write.
@@ -69,10 +69,15 @@ impl Task {
     /// Returns whether the trunk has closed.
     fn work(&mut self, state: &mut State, cx: &mut Context<'_>) -> bool {
         state.task.clone_from(cx.waker());
-        if let Err(cause) = self.read(state, cx) {
+        state.is_lent = false;
+        // A circuit that was reading may have found the end.
+        let has_ended = |state: &State, task: &Self| state.end.is_some() && task.left_at.is_none();
+        if has_ended(state, self) {
+            return true;
+        } else if let Err(cause) = self.read(state, cx) {
             state.finish(End::Lost(cause));
             return true;
-        } else if state.end.is_some() && self.left_at.is_none() {
+        } else if has_ended(state, self) {
             return true;
         } else if state.is_retired && state.circuits.is_empty() {
             self.leave(state);
@@ -92,23 +97,14 @@ impl Task {
     }
 
     fn read(&mut self, state: &mut State, cx: &mut Context<'_>) -> Result<(), Cause> {
+        // A circuit that was reading leaves calls to the task.
+        if !state.incoming.is_empty() {
+            state.receive(&self.trunk, Some(&mut self.calls))?;
+        }
         for _ in 0..ROUNDS {
-            let Some(carrier) = &mut state.carrier else { return Ok(()) };
-            let Poll::Ready(result) = carrier.poll_receive(cx, &mut state.incoming) else {
-                return Ok(());
-            };
-            result?;
-            let is_out = carrier.outage().is_some();
-            state.receive(&self.trunk, &mut self.calls).map_err(|Breach(what)| {
-                let text = format!("it sent bad data on a kept connection: {what}");
-                Cause { kind: ErrorKind::Protocol, is_own: false, text }
-            })?;
-            state.is_ticking = true;
-            if is_out {
-                break;
-            }
-            state.quiet_ticks = 0;
-            if state.end.is_some() {
+            let Poll::Ready(is_up) = state.poll_carrier(cx.waker())? else { return Ok(()) };
+            state.receive(&self.trunk, Some(&mut self.calls))?;
+            if !is_up || state.end.is_some() {
                 break;
             }
         }
@@ -120,7 +116,7 @@ impl Task {
         if state.end.is_none() {
             self.left_at = Some(Instant::now());
             state.finish(End::Orderly);
-            state.say(&Frame::Goodbye, Urgency::Soon);
+            state.say(0, &Frame::Goodbye, Urgency::Soon);
         }
     }
 
@@ -202,7 +198,7 @@ fn tell_of_delays(state: &mut State, now: Instant) {
             Some(Stage::Reserved) => (Delay::Taken, false),
             _ => continue,
         };
-        state.queue(&Frame::Answer { circuit, answer: Answer::NotYet(delay) }, &[]);
+        state.queue(circuit, &Frame::Answer(Answer::NotYet(delay)));
         if must_leave {
             state.withdraw(circuit);
         }
@@ -220,7 +216,9 @@ impl Future for Task {
         let carrier = state.carrier.take_if(|_| has_closed);
         drop(state);
         // The far end may wait to hear that its goodbye has arrived.
-        carrier.into_iter().for_each(|mut carrier| carrier.tick(cx));
+        if let Some(mut carrier) = carrier {
+            carrier.tick(cx);
+        }
         if let Some(on_call) = &this.on_call {
             this.calls.drain(..).for_each(on_call);
         }

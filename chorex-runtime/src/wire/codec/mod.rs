@@ -31,7 +31,7 @@ pub(super) use self::format::{MOST_EXTRA_BYTES, extra_bytes};
 use self::format::{PREFIX, Prefix};
 use self::reader::Variants;
 use self::shape::{Notes, Tracer};
-pub(crate) use self::writer::append;
+pub(crate) use self::writer::{append, append_number};
 
 /// Each message starts with the length of the rest, as a little-endian `u32`.
 pub(super) const HEADER: usize = 4;

@@ -79,8 +79,7 @@ impl Step<'_> {
     #[inline(always)]
     pub(super) fn target(self) -> u64 {
         let start = mix(u64::from(self.number) << 8 | (self.kind as u64 + 1));
-        let add = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-        mix(self.place ^ self.name.bytes().fold(start, add))
+        mix(self.place ^ crate::wire::fnv(start, self.name.bytes()))
     }
 }
 

@@ -30,7 +30,7 @@ pub(super) fn write<T: Serialize>(
 
 /// Adds a varint.
 #[inline]
-pub(super) fn append_number(bytes: &mut Vec<u8>, mut number: u64) {
+pub(crate) fn append_number(bytes: &mut Vec<u8>, mut number: u64) {
     while number >= 0x80 {
         bytes.push(number as u8 | 0x80);
         number >>= 7;

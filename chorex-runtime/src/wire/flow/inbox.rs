@@ -20,6 +20,8 @@ pub(crate) struct Inbox {
     taken_bytes: AtomicU64,
     /// Whether taking a message calls for a write. Only the task of the process uses it.
     is_take_awaited: AtomicBool,
+    /// Unset while no credit can be due. It is used under the lock of the session.
+    may_owe_credit: AtomicBool,
 }
 
 #[derive(Debug)]
@@ -102,6 +104,7 @@ impl Arrivals {
 }
 
 impl Inbox {
+    #[inline]
     pub(crate) fn new(room: Room, limit: usize) -> Self {
         let arrivals = Arrivals {
             bytes: Vec::new(),
@@ -116,8 +119,9 @@ impl Inbox {
             on_use: Waker::noop().clone(),
             on_arrival: Waker::noop().clone(),
         };
-        let (taken_messages, taken_bytes, is_take_awaited) = Default::default();
-        Self { arrivals: Mutex::new(arrivals), taken_messages, taken_bytes, is_take_awaited }
+        let (taken_messages, taken_bytes, is_take_awaited, may_owe_credit) = Default::default();
+        let arrivals = Mutex::new(arrivals);
+        Self { arrivals, taken_messages, taken_bytes, is_take_awaited, may_owe_credit }
     }
 
     /// Adds the next bytes of the link. A message is checked by its header, before it is stored.
@@ -128,6 +132,7 @@ impl Inbox {
         }
         let was_empty = arrivals.whole == 0;
         let result = arrivals.add(chunk);
+        self.may_owe_credit.store(arrivals.account.is_half_full(), Relaxed);
         if was_empty && arrivals.whole > 0 {
             arrivals.on_arrival.wake_by_ref();
         }
@@ -258,11 +263,14 @@ impl Inbox {
 
     /// Whether credit becomes due as soon as the process takes a message.
     pub(crate) fn may_need_credit(&self) -> bool {
-        lock(&self.arrivals).account.is_half_full()
+        self.may_owe_credit.load(Relaxed) && lock(&self.arrivals).account.is_half_full()
     }
 
     /// The credit to send, if there is new credit and the sender may soon need it.
     pub(crate) fn due_credit(&self) -> Option<Tally> {
+        if !self.may_owe_credit.load(Relaxed) {
+            return None;
+        }
         let account = &mut lock(&self.arrivals).account;
         let taken = self.taken();
         let is_due = taken != account.credited && account.is_half_full();

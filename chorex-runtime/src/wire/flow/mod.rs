@@ -19,6 +19,8 @@ pub(crate) const WINDOW: u64 = 256 * 1024;
 
 /// A buffer that has grown beyond this for one large message is freed once it is empty.
 const KEPT_BYTES: usize = 4 * WINDOW as usize;
+/// The same for one that waits for another run.
+const SPARE_BYTES: usize = 1024;
 
 /// A count of messages since the start of a link, and of their bytes with headers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -85,6 +87,11 @@ fn empty(bytes: &mut Vec<u8>) {
     }
 }
 
+/// The buffer, if it is small enough to keep for another run.
+pub(super) fn spare(bytes: Vec<u8>) -> Vec<u8> {
+    if bytes.capacity() <= SPARE_BYTES { bytes } else { Vec::new() }
+}
+
 /// Messages that a process has sent and its connection has not yet taken.
 #[derive(Debug)]
 pub(crate) struct Outbox {
@@ -102,6 +109,7 @@ pub(crate) struct Outbox {
 }
 
 impl Outbox {
+    #[inline]
     pub(crate) fn new(room: Room, limit: usize, format: Format) -> Self {
         let (account, on_send) = (Account::new(room), Waker::noop().clone());
         // The header of a message has to hold its whole length.

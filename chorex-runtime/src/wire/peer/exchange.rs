@@ -11,6 +11,7 @@ use crate::wire::neighbour::Neighbour;
 
 impl State {
     /// Acts on a frame, and returns the reply if it needs one.
+    #[inline]
     pub(super) fn handle(
         &mut self,
         frame: Frame<'_>,
@@ -109,7 +110,8 @@ impl State {
     }
 
     pub(super) fn may_send_data(&self) -> bool {
-        self.phase == Phase::Open || self.is_early && matches!(self.phase, Phase::Greeting(_))
+        self.phase == Phase::Open
+            || self.trusted.is_some() && matches!(self.phase, Phase::Greeting(_))
     }
 
     /// Queues the next frames that are due. Returns whether data is left for later ones.

@@ -9,12 +9,12 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
-use self::greeting::Awaited;
 pub(crate) use self::greeting::Terms;
+use self::greeting::{Awaited, Openings};
 use super::census::{KeptReport, Reports, Traffic};
 use super::fault::Fault;
 use super::frame::{Frame, MAX_CHUNK, Place};
-use super::framed::Framed;
+use super::framed::{Buffers, Framed, Haste};
 use super::neighbour::Neighbour;
 use crate::error::Error;
 use crate::lock::lock;
@@ -23,7 +23,7 @@ use crate::run::Ending;
 /// How many reads or writes a connection gets before others have a turn.
 const ROUNDS: usize = 16;
 /// How long a peer is given to take an abort.
-pub(crate) const LINGER: Duration = Duration::from_millis(500);
+pub(super) const LINGER: Duration = Duration::from_millis(500);
 const HEARTBEATS_PER_TIMEOUT: u32 = 4;
 pub(super) const SHORTEST_PERIOD: Duration = Duration::from_millis(5);
 /// A much longer one would overflow the clock.
@@ -69,7 +69,6 @@ pub(super) struct Standing {
     phase: Phase,
     is_early: bool,
     has_ended: bool,
-    period: Duration,
 }
 
 /// What has come from peers that is for the whole process, and has not been looked at.
@@ -83,6 +82,8 @@ pub(super) struct Heard {
 pub(super) struct Peer {
     framed: Option<Framed>,
     state: State,
+    openings: Openings,
+    buffers: Buffers,
 }
 
 struct State {
@@ -90,12 +91,11 @@ struct State {
     phase: Phase,
     /// Set once its hello has matched.
     terms: Option<Terms>,
-    /// Whether messages leave ahead of the peer's hello.
-    is_early: bool,
+    /// What its hello said in an earlier run, if messages leave ahead of it in this one.
+    trusted: Option<Terms>,
+    farewell: Haste,
     /// How this process has ended, once it has.
     ending: Option<Ending>,
-    /// The time between heartbeats that both ends' silence timeouts allow.
-    period: Duration,
     /// How long nothing has come from the peer.
     quiet: Duration,
     /// False after a failed write, which is not reported: an abort that can still be read, or the
@@ -109,22 +109,33 @@ struct State {
     own_report: Option<KeptReport>,
 }
 
-impl Peer {
-    pub(super) fn new(neighbour: Arc<Neighbour>) -> Self {
-        let state = State {
-            period: heartbeat_period(neighbour.me.limits.silence_timeout),
+impl State {
+    #[inline]
+    fn new(neighbour: Arc<Neighbour>) -> Self {
+        Self {
             neighbour,
             phase: Phase::Greeting(Awaited::Hello),
             terms: None,
-            is_early: false,
+            trusted: None,
+            farewell: Haste::Flush,
             ending: None,
             quiet: Duration::ZERO,
             can_write: true,
             symptom: None,
             untold: Heard::default(),
             own_report: None,
-        };
-        Self { framed: None, state }
+        }
+    }
+
+    fn renew(&mut self) {
+        *self = Self::new(self.neighbour.clone());
+    }
+}
+
+impl Peer {
+    pub(super) fn new(neighbour: Arc<Neighbour>) -> Self {
+        let (framed, openings, buffers) = Default::default();
+        Self { framed, state: State::new(neighbour), openings, buffers }
     }
 
     pub(super) fn neighbour(&self) -> &Arc<Neighbour> {
@@ -133,8 +144,8 @@ impl Peer {
 
     #[inline]
     pub(super) fn standing(&self) -> Standing {
-        let State { phase, is_early, ending, period, .. } = self.state;
-        Standing { phase, is_early, has_ended: ending.is_some(), period }
+        let State { phase, ending, .. } = self.state;
+        Standing { phase, is_early: self.is_early(), has_ended: ending.is_some() }
     }
 
     pub(super) fn is_connected(&self) -> bool {
@@ -146,7 +157,7 @@ impl Peer {
     }
 
     pub(super) fn is_early(&self) -> bool {
-        self.state.is_early
+        self.state.trusted.is_some()
     }
 
     /// Whether it is, or was, a caller that has not been admitted to its open family.
@@ -222,7 +233,9 @@ impl Peer {
     }
 
     pub(super) fn close(&mut self) {
-        self.framed = None;
+        if let Some(framed) = self.framed.take() {
+            self.buffers = framed.into_buffers();
+        }
         self.state.phase = Phase::Closed;
     }
 
@@ -243,6 +256,9 @@ impl Peer {
                     self.close();
                     return fault.map_or(Ok(()), Err);
                 }
+            }
+            if state.phase == Phase::Greeting(Awaited::Hello) {
+                state.recognise(framed, &self.openings)?;
             }
             while !matches!(state.phase, Phase::Closing | Phase::Aborting) {
                 match framed.next_frame().map_err(|why| state.neighbour.malformed(why))? {
@@ -276,14 +292,14 @@ impl Peer {
         let Some(framed) = &mut self.framed else { return };
         match state.phase {
             Phase::Closing => {
-                if !state.can_write || framed.poll_shutdown(cx).is_ready() {
+                if !state.can_write || framed.poll_shutdown(state.farewell, cx).is_ready() {
                     self.close();
                 }
                 return;
             }
             _ if !state.can_write => return,
             Phase::Aborting => {
-                state.can_write = framed.poll_shutdown(cx).is_pending();
+                state.can_write = framed.poll_shutdown(Haste::Flush, cx).is_pending();
                 return;
             }
             _ => {}
@@ -305,8 +321,13 @@ impl Peer {
             Phase::Greeting(_) if !self.is_caller() && !self.is_early() => None,
             Phase::Aborting => Some(Pace::AfterLinger),
             Phase::Closed => None,
-            _ if self.state.neighbour.me.limits.is_in_part => None,
-            _ => Some(Pace::Every(self.state.period)),
+            _ => self
+                .state
+                .neighbour
+                .me
+                .upkeep
+                .has_heartbeats
+                .then(|| Pace::Every(self.state.period())),
         }
     }
 
@@ -317,22 +338,22 @@ impl Peer {
     pub(super) fn tick(&mut self, cx: &mut Context<'_>) -> Result<(), Fault> {
         let state = &mut self.state;
         let Some(framed) = &mut self.framed else { return Ok(()) };
-        let limit = state.neighbour.me.limits.silence_timeout;
+        let (limit, period) = (state.neighbour.me.limits.silence_timeout, state.period());
         // A server may take its time to accept an early call, as long as it is there.
-        let is_calling = state.is_early && matches!(state.phase, Phase::Greeting(_));
+        let is_calling = state.trusted.is_some() && matches!(state.phase, Phase::Greeting(_));
         let outage = (is_calling || state.quiet >= limit).then(|| framed.outage(cx));
         if is_calling && matches!(outage, Some(None)) {
             state.quiet = Duration::ZERO;
         }
         // An outage may have begun up to a period after the last frame, and gets its full time.
-        let extra = if let Some(Some(_)) = outage { state.period } else { Duration::ZERO };
+        let extra = if let Some(Some(_)) = outage { period } else { Duration::ZERO };
         let is_overdue = state.quiet >= limit.saturating_add(extra);
         match state.phase {
             Phase::Aborting => self.close(),
             Phase::Closing if is_overdue => self.close(),
             _ if is_overdue => return Err(state.neighbour.silent(outage.flatten())),
             _ => {
-                state.quiet = state.quiet.saturating_add(state.period);
+                state.quiet = state.quiet.saturating_add(period);
                 if state.may_send_data() && framed.is_idle() {
                     framed.queue(Frame::Heartbeat);
                 }

@@ -5,25 +5,26 @@ use crate::wire::peer::Peer;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Counts {
     /// Neighbours whose connection has not opened.
-    pub(crate) greeting: usize,
+    pub(crate) greeting: u32,
     /// Those of them without which the process cannot start.
-    pub(crate) awaited: usize,
+    pub(crate) awaited: u32,
     /// Neighbours that are in the run and are no services.
-    pub(crate) working: usize,
+    pub(crate) working: u32,
     /// Neighbours that have not failed, and have yet to confirm the end of this process.
-    pub(crate) owed: usize,
+    pub(crate) owed: u32,
     /// Those of them that may not fail.
-    pub(crate) confirming: usize,
+    pub(crate) confirming: u32,
     /// Connections of any kind that are not closed.
-    pub(crate) unclosed: usize,
+    pub(crate) unclosed: u32,
     /// Those of them whose caller has not been admitted to its open family.
-    pub(crate) callers: usize,
+    pub(crate) callers: u32,
     /// Members of an open family that are in the run, or have left messages behind.
-    pub(crate) seated: usize,
+    pub(crate) seated: u32,
 }
 
 impl Counts {
     /// What one peer adds.
+    #[inline]
     pub(super) fn of(peer: &Peer) -> Self {
         let (neighbour, is_caller) = (peer.neighbour(), peer.is_caller());
         let (is_greeting, is_unclosed) = (peer.is_greeting() && !is_caller, !peer.is_closed());
@@ -43,13 +44,16 @@ impl Counts {
     }
 
     /// Follows a change in what one peer adds.
+    #[inline]
     pub(super) fn replace(&mut self, mut old: Self, mut new: Self) {
-        for ((count, old), new) in self.each().into_iter().zip(old.each()).zip(new.each()) {
-            *count = *count + *new - *old;
+        let (counts, old, new) = (self.each(), old.each(), new.each());
+        for at in 0..counts.len() {
+            *counts[at] = *counts[at] + *new[at] - *old[at];
         }
     }
 
-    fn each(&mut self) -> [&mut usize; 8] {
+    #[inline]
+    fn each(&mut self) -> [&mut u32; 8] {
         let Self { greeting, awaited, working, owed, confirming, unclosed, callers, seated } = self;
         [greeting, awaited, working, owed, confirming, unclosed, callers, seated]
     }

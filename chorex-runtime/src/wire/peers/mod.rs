@@ -9,14 +9,16 @@ mod failures;
 mod slots;
 
 use std::collections::{BTreeSet, VecDeque};
+use std::future::poll_fn;
 use std::mem;
+use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Waker};
+use std::task::{Context, Poll, Waker};
 
-use smallvec::SmallVec;
+use tokio::task::coop::unconstrained;
 
 pub(crate) use self::counts::Counts;
-use self::slots::{Slot, Slots};
+use self::slots::Slots;
 use super::fault::Fault;
 use super::frame::Place;
 use super::neighbour::{Me, Neighbour};
@@ -26,21 +28,21 @@ use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
 use crate::run::clock::Instant;
 use crate::run::{Ending, Moment};
-use crate::transport::Connection;
+use crate::transport::{Connection, Early};
 use crate::wake_list::WakeList;
 
 /// How many peers get their tick before the run may use the connections again.
 const TICKS_AT_ONCE: usize = 256;
 /// Visiting this many peers costs less than keeping track of which need it.
-pub(crate) const FEW: usize = 2;
+const FEW: usize = 2;
 
 pub(crate) struct Peers {
-    pub(super) me: Arc<Me>,
+    pub(crate) me: Arc<Me>,
     slots: Slots,
     /// Unless there are only a few peers.
     lists: Option<Box<Lists>>,
-    /// The peers that the next write has to visit. One may be listed several times.
-    to_write: SmallVec<[usize; FEW]>,
+    /// With `lists`, the peers that the next write has to visit. One may be listed several times.
+    to_write: Vec<usize>,
     /// The callers that may await the decision on their admission.
     applicants: VecDeque<usize>,
     /// The earliest failure of the run. Once there is one, every connection is closing.
@@ -51,6 +53,8 @@ pub(crate) struct Peers {
     pub(super) heard: Heard,
     /// Whether a connection was read or lost since the process last cleared this.
     pub(crate) has_news: bool,
+    /// The task that read last. It is the run, unless that is gone.
+    pub(super) task: Waker,
     pub(super) tasks: Tasks,
 }
 
@@ -60,6 +64,14 @@ struct Lists {
     woken: WakeList,
     /// The peers whose links the process has used in a way that calls for a write.
     used: WakeList,
+}
+
+impl Lists {
+    /// Returns the waker for the connection of the peer at `index`.
+    fn enter(&mut self, peer: &Peer, index: usize) -> Waker {
+        peer.wake_on_use(self.used.waker(index));
+        self.woken.waker(index)
+    }
 }
 
 /// Which task writes.
@@ -91,6 +103,7 @@ impl Peers {
             lost,
             heard,
             has_news,
+            task: Waker::noop().clone(),
             tasks,
         };
         neighbours.for_each(|neighbour| _ = peers.add(neighbour));
@@ -100,12 +113,31 @@ impl Peers {
     /// Returns the position of the new peer.
     pub(crate) fn add(&mut self, neighbour: Arc<Neighbour>) -> usize {
         let (peer, index) = (Peer::new(neighbour), self.slots.vacancy());
-        let waker = self.lists.as_mut().map_or(Waker::noop().clone(), |lists| {
-            peer.wake_on_use(lists.used.waker(index));
-            lists.woken.waker(index)
-        });
+        let waker = self.lists.as_mut().map(|lists| lists.enter(&peer, index));
         self.slots.add(peer, waker);
         index
+    }
+
+    /// Forgets a run without open families that has ended well, before any tick was set.
+    pub(super) fn renew(&mut self) -> Option<()> {
+        // Only a protocol with races fills the sets, and it has lists.
+        if let Some(lists) = &mut self.lists {
+            (**lists, self.lost, self.heard) = Default::default();
+            self.to_write.clear();
+        }
+        (self.task, self.has_news) = (Waker::noop().clone(), false);
+        for index in 0..self.slots.len() {
+            let slot = self.slots.get(index)?;
+            slot.peer.renew()?;
+            slot.waker = self.lists.as_mut().map(|lists| lists.enter(&slot.peer, index));
+            self.slots.settle(index);
+        }
+        Some(())
+    }
+
+    /// One of those that the run starts with.
+    pub(crate) fn neighbour(&mut self, index: usize) -> Arc<Neighbour> {
+        self.slots.get(index).expect("the first peers stay").peer.neighbour().clone()
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Peer> {
@@ -121,20 +153,24 @@ impl Peers {
     }
 
     /// Gives a peer its connection, unless it or the run has failed meanwhile.
-    pub(crate) fn attach(&mut self, index: usize, connection: Box<dyn Connection>, who: Identity) {
-        if let Some(Slot { peer, waker, .. }) = self.slots.get(index)
-            && !peer.is_closed()
-        {
-            peer.neighbour().identity.get_or_init(|| who);
-            peer.attach(connection);
-            self.lists.iter().for_each(|_| waker.wake_by_ref());
+    pub(crate) fn attach(
+        &mut self,
+        index: usize,
+        connection: Box<dyn Connection>,
+        (who, early): (Identity, Early),
+    ) {
+        let Some(slot) = self.slots.get(index).filter(|slot| !slot.peer.is_closed()) else {
+            return;
+        };
+        slot.waker.iter().for_each(Waker::wake_by_ref);
+        let (peer, mut cx) = slot.open(&self.task);
+        peer.neighbour().identify(who);
+        peer.attach(connection, early);
+        // A hello that nobody waits for goes along with the first message.
+        if early == Early::Neither {
+            without_budget(|| peer.write(&mut cx));
         }
-    }
-
-    /// Lets the process start, and its messages leave, before the hello of a peer that has shown in
-    /// an earlier run what it will say.
-    pub(crate) fn trust(&mut self, index: usize, terms: Terms) {
-        self.change(index, |peer| peer.trust(terms));
+        self.slots.settle(index);
     }
 
     /// There are some once the peer's hello has matched.
@@ -179,30 +215,37 @@ impl Peers {
     }
 
     /// Takes in what has arrived. `task` is woken when there is more.
-    pub(super) fn read(&mut self, task: &Waker) {
-        let first = self.to_write.len();
+    #[inline]
+    pub(crate) fn read(&mut self, task: &Waker) {
+        self.task.clone_from(task);
+        without_budget(|| self.read_due());
+    }
+
+    fn read_due(&mut self) {
         let Some(lists) = &self.lists else {
-            for index in 0..self.slots.len() {
-                self.slots.get(index).into_iter().for_each(|slot| slot.waker.clone_from(task));
-                self.read_one(index);
-            }
-            return;
+            return (0..self.slots.len()).for_each(|index| self.read_one(index));
         };
-        lists.woken.drain(Some(task), |index| self.to_write.push(index));
+        let first = self.to_write.len();
+        lists.woken.drain(Some(&self.task), |index| self.to_write.push(index));
         (first..self.to_write.len()).for_each(|position| self.read_one(self.to_write[position]));
     }
 
+    #[inline]
     fn read_one(&mut self, index: usize) {
-        let Some(Slot { peer, waker, .. }) = self.slots.get(index) else { return };
-        let result = peer.read(&mut self.heard, &mut Context::from_waker(waker));
+        let Some((peer, mut cx)) = self.slots.get(index).map(|it| it.open(&self.task)) else {
+            return;
+        };
+        let result = peer.read(&mut self.heard, &mut cx);
         self.has_news = true;
-        self.symptom = self.symptom.take().or(peer.take_symptom());
+        if let Some(symptom) = peer.take_symptom() {
+            self.symptom.get_or_insert(symptom);
+        }
         if peer.awaits_decision() {
             self.applicants.push_back(index);
         }
         if result.is_err() {
             // The read stopped early, and has to go on until the peer closes.
-            waker.wake_by_ref();
+            cx.waker().wake_by_ref();
         }
         while let Some(lost) = self.heard.losses.pop() {
             self.pass_on_loss(lost);
@@ -214,24 +257,35 @@ impl Peers {
     }
 
     /// Sends what is due.
+    #[inline]
     pub(super) fn write(&mut self, writer: Writer) {
-        let Some(lists) = &self.lists else {
-            for index in 0..self.slots.len() {
-                let Some(Slot { peer, waker, .. }) = self.slots.get(index) else { continue };
-                peer.write(&mut Context::from_waker(waker));
+        without_budget(|| {
+            if self.lists.is_some() { self.write_listed(writer) } else { self.write_all() }
+        });
+    }
+
+    #[inline]
+    fn write_all(&mut self) {
+        for index in 0..self.slots.len() {
+            if let Some((peer, mut cx)) = self.slots.get(index).map(|it| it.open(&self.task)) {
+                peer.write(&mut cx);
                 self.slots.settle(index);
             }
-            return self.to_write.clear();
-        };
+        }
+    }
+
+    fn write_listed(&mut self, writer: Writer) {
+        let Some(lists) = &self.lists else { return };
         lists.used.drain(None, |index| self.to_write.push(index));
         if self.me.protocol.has_races {
             self.drop_rejected();
         }
         self.to_write.sort_unstable();
         self.to_write.dedup();
-        self.to_write.retain(|&mut index| {
-            let Some(Slot { peer, waker, .. }) = self.slots.get(index) else { return false };
-            peer.write(&mut Context::from_waker(waker));
+        self.to_write.retain(|&index| {
+            let Some(slot) = self.slots.get(index) else { return false };
+            let (peer, mut cx) = slot.open(&self.task);
+            peer.write(&mut cx);
             let may_need_credit = peer.may_need_credit();
             if !(self.slots.settle(index) || may_need_credit) {
                 return false;
@@ -258,7 +312,9 @@ impl Peers {
         if let Some(slot) = self.slots.get(index) {
             change(&mut slot.peer);
             self.slots.settle(index);
-            self.to_write.push(index);
+            if self.lists.is_some() {
+                self.to_write.push(index);
+            }
         }
     }
 
@@ -288,9 +344,9 @@ impl Peers {
     pub(super) fn tick(&mut self, now: Instant) -> bool {
         for _ in 0..TICKS_AT_ONCE {
             let Some(index) = self.slots.take_due(now) else { return false };
-            let tick =
-                |Slot { peer, waker, .. }: &mut Slot| peer.tick(&mut Context::from_waker(waker));
-            if let Some(Err(fault)) = self.slots.get(index).map(tick) {
+            if let Some((peer, mut cx)) = self.slots.get(index).map(|it| it.open(&self.task))
+                && let Err(fault) = without_budget(|| peer.tick(&mut cx))
+            {
                 self.handle_fault(index, fault);
             }
             self.change(index, |_| {});
@@ -319,12 +375,26 @@ impl Peers {
     /// Returns the result of the run, and drops the connections. After a success, those of peers
     /// that may fail and have yet to confirm are kept.
     pub(super) fn close(&mut self) -> Result<(), Error> {
-        let fault = mem::take(&mut self.fault);
+        if self.fault.is_none() && self.counts().unclosed == 0 {
+            return Ok(());
+        }
+        let fault = self.fault.take();
         self.change_all(|peer| {
             if fault.is_some() || peer.is_aborting() || !peer.is_connected() {
                 peer.close();
             }
         });
         fault.map_or(Ok(()), |(_, fault)| Err(fault.error))
+    }
+}
+
+/// Runs `work` outside tokio's budget, which the process may have used up. A `Peer` limits how much
+/// it does at a time.
+#[inline]
+fn without_budget<T>(mut work: impl FnMut() -> T) -> T {
+    let cx = &mut Context::from_waker(Waker::noop());
+    match Pin::new(&mut unconstrained(poll_fn(|_| Poll::Ready(work())))).poll(cx) {
+        Poll::Ready(result) => result,
+        Poll::Pending => unreachable!("the future is always ready"),
     }
 }

@@ -4,7 +4,7 @@
 //! the slots after them, and leave nothing behind.
 
 use std::collections::BTreeSet;
-use std::task::Waker;
+use std::task::{Context, Waker};
 
 use smallvec::SmallVec;
 
@@ -29,13 +29,21 @@ pub(super) struct Slots {
 
 pub(super) struct Slot {
     pub(super) peer: Peer,
-    /// The waker of its connection.
-    pub(super) waker: Waker,
+    /// The waker of its connection, unless that is the task's.
+    pub(super) waker: Option<Waker>,
     counted: Counts,
     /// What `counted` and `tick` follow from, while they do.
     settled: Option<Standing>,
     /// The pace for which the next tick was set, and its time.
     tick: Option<(Pace, Instant)>,
+}
+
+impl Slot {
+    /// The peer, and the context in which to use its connection.
+    #[inline]
+    pub(super) fn open<'a>(&'a mut self, task: &'a Waker) -> (&'a mut Peer, Context<'a>) {
+        (&mut self.peer, Context::from_waker(self.waker.as_ref().unwrap_or(task)))
+    }
 }
 
 impl Slots {
@@ -48,7 +56,7 @@ impl Slots {
         self.free.first().copied().unwrap_or(self.all.len())
     }
 
-    pub(super) fn add(&mut self, peer: Peer, waker: Waker) {
+    pub(super) fn add(&mut self, peer: Peer, waker: Option<Waker>) {
         let index = self.free.pop_first().unwrap_or(self.all.len());
         self.all.resize_with(self.all.len().max(index + 1), || None);
         let counted = Counts::default();
@@ -88,8 +96,10 @@ impl Slots {
         // The counts of a member also depend on its messages.
         let is_member = slot.peer.neighbour().name.is_of_open_family();
         slot.settled = (!is_member).then(|| slot.peer.standing());
-        let pace = slot.peer.pace().filter(|_| self.is_timed);
-        if pace != slot.tick.map(|(pace, _)| pace) {
+        if self.is_timed
+            && let pace = slot.peer.pace()
+            && pace != slot.tick.map(|(pace, _)| pace)
+        {
             slot.tick.inspect(|&(_, due)| _ = self.ticks.remove(&(due, index)));
             slot.tick = pace.map(|pace| (pace, Instant::now() + pace.delay()));
             self.ticks.extend(slot.tick.map(|(_, due)| (due, index)));
@@ -97,13 +107,10 @@ impl Slots {
         }
         let (old, new) = (slot.counted, Counts::of(&slot.peer));
         let is_leaving = new.seated > 0 && !slot.peer.is_present();
-        if new == old {
-            return is_leaving;
-        }
         slot.counted = new;
         self.total.replace(old, new);
-        let name = &slot.peer.neighbour().name;
-        if name.is_of_open_family() {
+        if is_member {
+            let name = &slot.peer.neighbour().name;
             self.by_family.resize(self.by_family.len().max(name.position + 1), Counts::default());
             self.by_family[name.position].replace(old, new);
             if new == Counts::default() {
