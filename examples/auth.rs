@@ -62,3 +62,11 @@ async fn only_the_right_password_gets_the_token() {
 fn the_readme_shows_the_real_diagram() {
     assert!(include_str!("../README.md").contains(auth::DIAGRAM), "{}", auth::DIAGRAM);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn delays_change_nothing() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        assert_eq!(log_in(&["a", "open sesame"]).await.unwrap(), "token-7f3a");
+    });
+}

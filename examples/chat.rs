@@ -84,3 +84,16 @@ async fn guests_hear_each_other_come_talk_and_go() {
     first.get_mut().shutdown().await.unwrap();
     assert_eq!(server.await.unwrap().unwrap().room, 5);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn the_room_outlasts_guests_that_are_cut_off() {
+    chorex::simulation::Simulation::new().seeds(200).run(async || {
+        let guests = ["hello\n", "", "one\ntwo\n"];
+        let connect = |typed: &'static str| tokio::io::join(typed.as_bytes(), tokio::io::sink());
+        let said =
+            chat::run(chat::room(), stream::iter(guests).map(connect).map(chat::guest)).await;
+        // At least that each was cut off, and at most also all that they had to say.
+        assert!((3..=12).contains(&said.unwrap().room));
+    });
+}

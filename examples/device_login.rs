@@ -1,8 +1,8 @@
 //! The shape of the OAuth device flow (RFC 8628). A television shows a code, its owner approves
 //! the code on a phone, and meanwhile the television polls the server until the code expires.
 //!
-//! A process cannot wait for whichever peer speaks first. So the server's two endpoints are two
-//! processes, which share the grant as a real server would: through its store.
+//! The server's two endpoints are two processes, which share the grant as a real server would:
+//! through its store.
 
 use std::time::Duration;
 
@@ -111,4 +111,13 @@ async fn polling_ends_with_a_token_a_denial_or_expiry() {
     assert_eq!(log_in(INTERVAL, ms(700), true).await.unwrap(), (Answer::Expired, 12));
     // Told to slow down at 10 ms, it next polls at 70, 130 and 190.
     assert_eq!(log_in(ms(10), ms(180), true).await.unwrap(), (token, 4));
+}
+
+#[test]
+#[cfg(feature = "simulation")]
+fn a_refusal_never_gives_a_token() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        let (answer, _) = log_in(INTERVAL, Duration::from_millis(80), false).await.unwrap();
+        assert!(matches!(answer, Answer::Denied | Answer::Expired), "{answer:?}");
+    });
 }

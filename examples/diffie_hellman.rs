@@ -34,3 +34,12 @@ async fn both_get_the_same_key() {
     let keys = exchange::run(exchange::alice(3), exchange::bob(2)).await.unwrap();
     assert_eq!((keys.alice, keys.bob), (117_649, 117_649));
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn the_keys_may_cross_in_either_order() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        let keys = exchange::run(exchange::alice(3), exchange::bob(2)).await.unwrap();
+        assert_eq!((keys.alice, keys.bob), (117_649, 117_649));
+    });
+}

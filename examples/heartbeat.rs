@@ -67,3 +67,14 @@ async fn a_stall_is_noticed_once() {
     assert_eq!(watch(&[50, 50, 50]).await.unwrap(), [Ended(150)]);
     assert_eq!(watch(&[50, 50, 300, 50]).await.unwrap(), [Missed(180), Back(400), Ended(450)]);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn each_miss_is_noticed_once_however_late_the_beats_are() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        let notices = watch(&[50, 50, 300, 50]).await.unwrap();
+        for (position, notice) in notices[..notices.len() - 1].iter().enumerate() {
+            assert_eq!(matches!(notice, Notice::Missed(_)), position % 2 == 0, "{notices:?}");
+        }
+    });
+}

@@ -81,3 +81,11 @@ async fn each_job_counts_once_while_a_worker_is_left() {
     let error = sum_of_squares(&[1, 2]).await.unwrap_err();
     assert!(error.to_string().ends_with("every worker has failed, with 17 jobs left"), "{error}");
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn that_holds_whenever_workers_fail() {
+    chorex::simulation::Simulation::new().seeds(100).max_failures(2).run(async || {
+        assert_eq!(sum_of_squares(&[100; 3]).await.unwrap(), 2870);
+    });
+}

@@ -64,3 +64,12 @@ async fn the_backup_has_every_write_and_hears_of_no_read() {
     assert_eq!((&out.backup, out.backup["colour"].as_str()), (&out.primary, "blue"));
     assert!(!kv::CHOREOGRAPHY.contains("backup[Get]"), "{}", kv::CHOREOGRAPHY);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn the_copies_agree_however_slow_the_backup_is() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        let out = session().await.unwrap();
+        assert_eq!((&out.backup, out.backup["colour"].as_str()), (&out.primary, "blue"));
+    });
+}

@@ -64,3 +64,13 @@ async fn it_sorts_as_the_standard_library_does() {
         assert_eq!(outputs.unwrap().owner, items);
     }
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn delays_change_nothing() {
+    chorex::simulation::Simulation::new().seeds(50).run(async || {
+        let outputs =
+            sort::run(sort::owner(vec![3, 1, 4, 0, 2]), sort::left(), sort::right()).await;
+        assert_eq!(outputs.unwrap().owner, [0, 1, 2, 3, 4]);
+    });
+}

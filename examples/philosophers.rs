@@ -82,3 +82,11 @@ async fn main() -> Result<(), chorex::Error> {
 async fn everyone_eats_and_no_two_neighbours_at_once() {
     assert_eq!(dine(20).await.unwrap(), [20; SEATS]);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn that_holds_whoever_asks_first() {
+    chorex::simulation::Simulation::new().seeds(50).run(async || {
+        assert_eq!(dine(3).await.unwrap(), [3; SEATS]);
+    });
+}

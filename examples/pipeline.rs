@@ -51,3 +51,11 @@ async fn main() -> Result<(), chorex::Error> {
 async fn replies_come_in_order() {
     assert_eq!(factors().await.unwrap(), [7, 97, 13, 17, 7919, 101]);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn late_replies_come_in_order_too() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        assert_eq!(factors().await.unwrap(), [7, 97, 13, 17, 7919, 101]);
+    });
+}

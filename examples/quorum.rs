@@ -57,3 +57,11 @@ async fn the_majority_sets_the_pace() {
     assert_eq!(time, Some(Duration::from_millis(30)));
     assert_eq!(time_to_majority(&[Some(10), None, None]).await.unwrap(), None);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn one_failure_among_three_leaves_a_majority() {
+    chorex::simulation::Simulation::new().seeds(200).max_failures(1).run(async || {
+        assert!(time_to_majority(&[Some(10); 3]).await.unwrap().is_some());
+    });
+}

@@ -64,3 +64,14 @@ async fn a_late_answer_is_not_taken_for_that_of_the_next_attempt() {
     assert_eq!(ask(&[150, 90]).await.unwrap(), Some((42, 3)));
     assert_eq!(ask(&[500]).await.unwrap(), None);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn an_answer_is_that_of_its_own_attempt_or_there_is_none() {
+    chorex::simulation::Simulation::new().seeds(200).run(async || {
+        let start = Instant::now();
+        if let Some((_, attempt)) = ask(&[]).await.unwrap() {
+            assert!(start.elapsed() >= PATIENCE * (attempt - 1));
+        }
+    });
+}

@@ -60,3 +60,11 @@ async fn every_worker_has_the_sequential_sum() {
         assert!(agrees_with_a_loop(length).await.unwrap(), "length {length}");
     }
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn delays_change_nothing() {
+    chorex::simulation::Simulation::new().seeds(30).run(async || {
+        assert!(agrees_with_a_loop(20).await.unwrap());
+    });
+}

@@ -110,3 +110,12 @@ async fn a_refused_reservation_is_refunded() {
     assert_eq!(out.orders, [Confirmed, Declined(430), Refunded(2), Confirmed]);
     assert_eq!((out.payment, out.stock), (30, 0));
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn delays_change_nothing() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        let out = one_day().await.unwrap();
+        assert_eq!((out.payment, out.stock), (30, 0));
+    });
+}

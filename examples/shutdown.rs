@@ -71,3 +71,12 @@ async fn no_job_is_lost_at_shutdown() {
     let out = run_for(Duration::from_millis(45)).await.unwrap();
     assert_eq!((out.intake, out.store), (5, vec![1, 4, 9, 16, 25]));
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn that_holds_however_late_the_jobs_are() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        let out = run_for(Duration::from_millis(45)).await.unwrap();
+        assert_eq!(out.store, Vec::from_iter((1..=out.intake).map(|job| job * job)));
+    });
+}

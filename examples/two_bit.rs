@@ -52,3 +52,11 @@ async fn the_bits_alternate() {
     assert_eq!(first_bits(5).await.unwrap(), [0, 1, 0, 1, 0]);
     assert_eq!(two_bit::CHOREOGRAPHY.matches("(alice.").count(), 2, "{}", two_bit::CHOREOGRAPHY);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn delays_change_nothing() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        assert_eq!(first_bits(5).await.unwrap(), [0, 1, 0, 1, 0]);
+    });
+}

@@ -30,3 +30,12 @@ async fn the_book_is_bought_only_within_budget() {
     assert_eq!(run(alice("TAPL", 50), bob(30), seller()).await.unwrap().alice, Some("2027-01-15"));
     assert_eq!(run(alice("TAPL", 49), bob(30), seller()).await.unwrap().alice, None);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn delays_change_nothing() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        use two_buyer::{alice, bob, run, seller};
+        assert_eq!(run(alice("TAPL", 49), bob(30), seller()).await.unwrap().alice, None);
+    });
+}

@@ -74,3 +74,13 @@ async fn all_commit_or_none_does() {
     assert_eq!(attempt(HEALTHY, OVERDRAWN).await.unwrap(), (Err(vec![1]), HEALTHY.into()));
     assert_eq!(attempt(ONE_BROKEN, AFFORDABLE).await.unwrap(), (Err(vec![1]), ONE_BROKEN.into()));
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn no_account_commits_unless_the_coordinator_does() {
+    chorex::simulation::Simulation::new().seeds(200).run(async || {
+        let (decision, after) = attempt(HEALTHY, AFFORDABLE).await.unwrap();
+        let expected = if decision.is_ok() { [Some(40), Some(10), Some(100)] } else { HEALTHY };
+        assert!(after.iter().zip(expected).all(|(it, expected)| it.is_none() || *it == expected));
+    });
+}

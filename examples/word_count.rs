@@ -83,3 +83,12 @@ async fn every_file_is_counted_once() {
     let missing = count_words(vec![PathBuf::from("no-such-file")]).await.unwrap_err();
     assert!(missing.to_string().contains("failed: no-such-file: "), "{missing}");
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn that_holds_whoever_is_free_first() {
+    chorex::simulation::Simulation::new().seeds(30).run(async || {
+        let counts = count_words(vec![PathBuf::from("LICENSE-MIT"); 3]).await.unwrap();
+        assert_eq!(counts["merchantability"], 3);
+    });
+}

@@ -27,8 +27,8 @@
 //! ```
 //!
 //! The features `tcp`, `tls` and `nats` let the same processes run on different machines,
-//! `msgpack` adds a self-describing encoding, and `tracing` adds spans and events. None is on by
-//! default.
+//! `msgpack` adds a self-describing encoding, `tracing` adds spans and events, and `simulation` runs
+//! your tests under many orders, delays and failures. None is on by default.
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod support;
@@ -49,6 +49,14 @@ pub mod transport {
     pub use chorex_runtime::transport::{Addresses, Tcp, TcpServer};
     #[cfg(feature = "nats")]
     pub use chorex_runtime::transport::{Nats, NatsServer, async_nats};
+}
+
+/// Seeded simulation and stand-ins, for tests.
+///
+#[doc = include_str!("../docs/testing.md")]
+#[cfg(feature = "simulation")]
+pub mod simulation {
+    pub use chorex_runtime::simulation::{FailedSeed, Members, Messaging, Peer, Simulation};
 }
 
 /// Checks processes for deadlock, and generates the code that runs them.
@@ -103,6 +111,8 @@ mod manual {
         values = "../docs/values.md";
         #[cfg(all(feature = "tcp", feature = "msgpack"))]
         messages = "../docs/messages.md";
+        #[cfg(feature = "simulation")]
+        stand_ins = "../docs/stand-ins.md";
         #[cfg(feature = "tcp")]
         tutorial_machines = "../docs/tutorial-machines.md";
         #[cfg(feature = "tcp")]

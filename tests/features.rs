@@ -8,7 +8,7 @@ use std::{env, io};
 
 fn cargo_test(targets: &str) -> io::Result<bool> {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args("test -p chorex -p chorex-runtime --features tls,tracing".split(' '));
+    cargo.args("test -p chorex -p chorex-runtime --features tls,tracing,simulation".split(' '));
     cargo.args(targets.split(' ')).arg("--").args(env::args_os().skip(1));
     // Build scripts watch these variables, and would run again each time that they change.
     for (name, _) in env::vars_os() {
@@ -22,7 +22,10 @@ fn cargo_test(targets: &str) -> io::Result<bool> {
 
 fn main() -> io::Result<ExitCode> {
     // With these features, the cargo that started this program runs those tests itself.
-    let has_passed = cfg!(all(feature = "tls", feature = "tracing"))
-        || cargo_test("--lib --test runtime --test transports --test many_runs --test tracing")?;
+    let has_passed = cfg!(all(feature = "tls", feature = "tracing", feature = "simulation"))
+        || cargo_test(
+            "--lib --test runtime --test transports --test many_runs --test tracing \
+             --test simulation",
+        )?;
     Ok(ExitCode::from(u8::from(!has_passed)))
 }

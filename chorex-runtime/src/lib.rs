@@ -14,6 +14,8 @@ mod operations;
 mod protocol;
 mod race;
 mod run;
+#[cfg(feature = "simulation")]
+pub mod simulation;
 mod sizes;
 mod table;
 mod trace;
@@ -35,7 +37,6 @@ pub use race::{Eventually, eventually};
 pub mod __private {
     pub use futures_core::Stream;
 
-    pub use crate::__if_wire as if_wire;
     #[cfg(feature = "wire")]
     pub use crate::driver::{Bridge, Connect, HasSizes, Remote, WireCodec, WirePart, WireTicket};
     pub use crate::driver::{
@@ -44,7 +45,7 @@ pub mod __private {
     };
     pub use crate::driver::{Local, Plain, Role, Service, Spawned, each_result, process, run};
     pub use crate::family::{Family, Member, Tour};
-    pub use crate::link::{Entrance, Lane, Receiver, Receivers, Sender, Senders};
+    pub use crate::link::{Describe, Entrance, Lane, Receiver, Receivers, Sender, Senders};
     pub use crate::operations::{
         announce, broadcast, close, ended, gather, is_closed, next, offer, recv, scatter, send,
         stall, try_room,
@@ -54,6 +55,8 @@ pub mod __private {
     };
     pub use crate::race::{Limit, Poller, Racer, Ticks, Timer, race};
     pub use crate::run::{Done, Failure, Outcome, Seat, finish, unexpected};
+    #[cfg(feature = "simulation")]
+    pub use crate::simulation::__private as simulation;
     pub use crate::sizes::{Sizes, members};
     #[cfg(all(feature = "tcp", fuzzing))]
     pub use crate::transport::tcp::fuzz::feed_trunks;
@@ -61,6 +64,9 @@ pub mod __private {
     pub use crate::wire::feed_peers;
     #[cfg(feature = "wire")]
     pub use crate::wire::{Codec, Coded, Message, NoPayload, unknown_variant};
+    pub use crate::{
+        __describe_lane as describe_lane, __if_simulation as if_simulation, __if_wire as if_wire,
+    };
 }
 
 /// Keeps its items only when a transport is compiled in.
@@ -76,5 +82,21 @@ macro_rules! __if_wire {
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __if_wire {
+    ($($items:tt)*) => {};
+}
+
+/// Keeps its items only when simulation is compiled in.
+#[cfg(feature = "simulation")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_simulation {
+    ($($items:tt)*) => { $($items)* };
+}
+
+/// Keeps its items only when simulation is compiled in.
+#[cfg(not(feature = "simulation"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_simulation {
     ($($items:tt)*) => {};
 }

@@ -1,6 +1,40 @@
-//! Spans and events for the `tracing` feature. Without it they compile to nothing.
+//! Spans and events for the `tracing` feature, and for the history of a simulation. Without those
+//! they compile to nothing.
 
 pub(crate) use imp::{Span, communication};
+
+use crate::link::Endpoint;
+
+/// The owner of `endpoint` closes its link.
+pub(crate) fn closing(endpoint: &Endpoint, site: u32) {
+    communication(endpoint, site);
+    #[cfg(feature = "simulation")]
+    endpoint.run.record_close(endpoint.owner, endpoint.peer, site);
+}
+
+/// The owner of `endpoint` learns that the peer has ended.
+#[cfg_attr(not(feature = "simulation"), expect(unused_variables))]
+pub(crate) fn ending(endpoint: &Endpoint, has_failed: bool, site: u32) {
+    communication(endpoint, site);
+    #[cfg(feature = "simulation")]
+    endpoint.run.record_end_seen(endpoint.owner, endpoint.peer, has_failed, site);
+}
+
+/// An arm of a race that is not a communication.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum LocalArm {
+    Timeout,
+    Timer,
+    Event,
+}
+
+/// The race at `site` finds `arm` ready.
+#[inline]
+#[cfg_attr(not(feature = "simulation"), expect(unused_variables))]
+pub(crate) fn winning(arm: LocalArm, site: u32) {
+    #[cfg(feature = "simulation")]
+    crate::simulation::World::record_win(site, arm);
+}
 
 #[cfg(feature = "tracing")]
 mod imp {

@@ -125,7 +125,7 @@ impl Suite {
         let manifest = format!(
             "[package]\nname = {name:?}\nedition = {edition:?}\n[workspace]\n\
              [profile.dev]\ndebug = false\nincremental = false\n\
-             [dependencies]\nchorex = {{ path = {root:?} }}\n\
+             [dependencies]\nchorex = {{ path = {root:?}, features = [\"simulation\"] }}\n\
              tokio = {{ version = \"1\", features = [\"rt\", \"sync\", \"test-util\"] }}\n"
         );
         fs::write(folder.join("Cargo.toml"), manifest).unwrap();

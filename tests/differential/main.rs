@@ -7,6 +7,7 @@ mod choreographies;
 mod cuts;
 mod draws;
 mod harness;
+mod servers;
 mod values;
 
 use harness::Suite;
@@ -39,4 +40,11 @@ fn a_stretch_that_is_cut_out_into_a_part_gives_the_same_values_or_an_error() {
     let prelude = include_str!("preludes/cuts.rs");
     let tally = Suite { name: "cuts", prelude, generate: cuts::case, quick: 12 }.check(&["2024"]);
     assert!(tally.ran >= tally.refused && tally.refused > 0, "{tally:?}");
+}
+
+#[test]
+fn a_server_that_compiles_hangs_under_no_seed_of_a_simulation() {
+    let (prelude, generate) = (include_str!("preludes/servers.rs"), servers::case);
+    let tally = Suite { name: "servers", prelude, generate, quick: 16 }.check(&["2024"]);
+    assert!(tally.ran >= tally.refused, "{tally:?}");
 }

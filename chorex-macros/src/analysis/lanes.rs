@@ -13,7 +13,7 @@ use chorex_core::{Site, check, sequences};
 use super::payloads::{End, Payload, PayloadFinder};
 use crate::lower::program::{Operation, Program};
 use crate::parse::Module;
-use crate::tokens::Errors;
+use crate::tokens::{Errors, text};
 
 #[derive(Default)]
 pub struct Lanes {
@@ -44,9 +44,21 @@ pub struct Room {
 pub struct Variant {
     /// The label and the type, as text.
     pub signature: String,
+    pub label: Option<String>,
     pub payload: Payload,
     /// Set if it is a message of a meeting.
     pub ticket: Option<Ticket>,
+}
+
+impl Variant {
+    /// Its label, or else its type as the sender writes it.
+    pub fn name(&self) -> String {
+        match (&self.label, &self.payload) {
+            (Some(label), _) => label.clone(),
+            (None, Payload::Fixed(ty) | Payload::Generic { sender: ty, .. }) => text::full(ty),
+            (None, Payload::None | Payload::Unknown) => String::new(),
+        }
+    }
 }
 
 /// Which module the players of a part meet for.
@@ -161,8 +173,9 @@ impl Lanes {
                     let ticket = parts
                         .map(|part| if part.is_own { Ticket::Own } else { Ticket::Other })
                         .max();
+                    let label = classes.ends[ends[0]].label.clone();
                     variant_of.extend(ends.into_iter().map(|end| (end, index)));
-                    Variant { signature, payload, ticket }
+                    Variant { signature, label, payload, ticket }
                 });
             Lane {
                 from,

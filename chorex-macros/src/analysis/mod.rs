@@ -9,6 +9,7 @@ mod fingerprint;
 mod lanes;
 mod model;
 mod monitors;
+mod paths;
 mod payloads;
 mod refusals;
 mod report;
@@ -25,12 +26,15 @@ use crate::parse::Module;
 use crate::tokens::Errors;
 pub use lanes::{Lane, Lanes, Room, Ticket, TypedEnd, Variant};
 pub use monitors::{Binding, Case, Monitors};
+pub use paths::{Action, Paths, Whom};
 pub use payloads::Payload;
 
 /// All that generating the module needs to know.
 pub struct Findings {
     pub lanes: Lanes,
     pub monitors: Monitors,
+    /// By definition, if the module has stand-ins.
+    pub paths: Vec<Paths>,
     /// `None` after any error.
     pub accepted: Option<Accepted>,
     /// By this, peers on different machines know that they run the same protocol.
@@ -58,6 +62,9 @@ pub fn analyse(module: &Module, program: &Program, errors: &mut Errors) -> Findi
     let monitors = (accepted.as_ref().filter(|_| errors.is_empty()))
         .map(|accepted| Monitors::new(module, program, accepted, &lanes, errors))
         .unwrap_or_default();
+    let paths = (accepted.as_ref().filter(|_| errors.is_empty()))
+        .map(|accepted| paths::paths(module, program, accepted, &lanes, errors))
+        .unwrap_or_default();
     let accepted = accepted.filter(|_| errors.is_empty());
     let fingerprint = (accepted.as_ref())
         .map_or(0, |accepted| fingerprint::fingerprint(module, program, accepted, &lanes));
@@ -65,7 +72,7 @@ pub fn analyse(module: &Module, program: &Program, errors: &mut Errors) -> Findi
         .map(|case| endless::endless_steps(&case.model))
         .unwrap_or_default();
     let can_end = accepted.as_ref().is_none_or(|accepted| accepted.can_end(&program.template));
-    Findings { lanes, monitors, accepted, fingerprint, endless_steps, can_end }
+    Findings { lanes, monitors, paths, accepted, fingerprint, endless_steps, can_end }
 }
 
 /// Such as "2 members in `worker`", for the families whose size in `sizes` the source does not

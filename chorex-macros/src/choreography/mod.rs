@@ -62,9 +62,9 @@ pub fn project(source: Source, errors: &mut Errors) -> Module {
     if let Err(error) = parts::check_cycles(&parts, &runs) {
         errors.push(error);
         // Without their bodies the modules no longer mention each other, so rustc adds no error.
-        let stand_in = errors.stand_in();
+        let placeholder = errors.placeholder();
         for definition in module.nested.iter_mut().flat_map(|nested| &mut nested.definitions) {
-            *definition.function.block = syn::parse_quote!({ #stand_in });
+            *definition.function.block = syn::parse_quote!({ #placeholder });
         }
     }
     calls::refuse_copied_statics(defs, &copies, errors);
@@ -83,7 +83,7 @@ fn write_bodies(module: &mut Module, resolved: &mut Resolved, main: Main<'_>, er
                     emit::body(resolved, index, &function.sig, &locals[index], errors);
                 if matches!(main, Main::Part(_)) { parts::from_inner_module(body) } else { body }
             }
-            None => errors.stand_in(),
+            None => errors.placeholder(),
         };
         match syn::parse2(quote!({ #body })) {
             Ok(block) => {

@@ -110,8 +110,8 @@ impl Filler<'_> {
             (Payload::Unknown, value) => {
                 let labels = &self.program.communication(site).labels;
                 let sent = value.filter(|_| labels.iter().all(|label| label.needs_value));
-                let stand_in = self.context.stand_in;
-                quote!((#stand_in, #sent).0)
+                let placeholder = self.context.placeholder;
+                quote!((#placeholder, #sent).0)
             }
             (_, None) => self.receive(&endpoint, variant),
             (_, Some(value)) => {

@@ -20,7 +20,7 @@ use crate::tokens::{Extent, names};
 pub struct Context<'a> {
     pub lanes: &'a Lanes,
     pub monitors: &'a Monitors,
-    pub stand_in: &'a TokenStream,
+    pub placeholder: &'a TokenStream,
     /// Whether to warn of code that no run reaches.
     pub warns: bool,
     /// The number of members of each definition, if the source states it.
@@ -123,7 +123,7 @@ impl<'a> Filler<'a> {
                 return *code;
             }
             Hole::Procedure(procedure) => self.procedure(procedure),
-            Hole::OfferTest { .. } | Hole::Refused => self.context.stand_in.clone(),
+            Hole::OfferTest { .. } | Hole::Refused => self.context.placeholder.clone(),
         })
     }
 
@@ -179,9 +179,9 @@ impl VisitMut for Filler<'_> {
             Stmt::Expr(Expr::Verbatim(item), _) if is_item => {
                 *stmt = Stmt::Item(Item::Verbatim(std::mem::take(item)))
             }
-            // A refused `match` or loop may have had no semicolon, so its stand-in must need none.
+            // A refused `match` or loop may have had no semicolon, so its placeholder must need none.
             Stmt::Expr(Expr::Verbatim(code), None)
-                if hole.is_some() && !self.context.stand_in.is_empty() =>
+                if hole.is_some() && !self.context.placeholder.is_empty() =>
             {
                 *code = quote!({ #code });
             }

@@ -4,7 +4,7 @@
 //! through `__chorex`, so it works whatever the user's module shadows.
 //!
 //! - Assumes: a lowered program, and the findings of its analysis.
-//! - Ensures: every hole is filled. After an error, refused code is a stand-in and no run starts.
+//! - Ensures: every hole is filled. After an error, refused code is a placeholder and no run starts.
 //! - Reports: nothing itself. It has rustc warn of code that no run reaches, and of other
 //!   surprises.
 
@@ -26,6 +26,7 @@ mod races;
 mod recursion;
 mod run;
 mod run_with;
+mod stand_ins;
 mod warnings;
 
 use std::collections::BTreeMap;
@@ -48,7 +49,7 @@ pub fn generate(
     errors: &Errors,
 ) -> TokenStream {
     let (lanes, accepted) = (&findings.lanes, findings.accepted.as_ref());
-    let stand_in = errors.stand_in();
+    let placeholder = errors.placeholder();
     let protocol = protocol::protocol(&module, &program, findings);
     let link_types = ports::link_types(&module, &program, findings);
     let part_items = part_items::PartItems::new(&module, lanes).items();
@@ -64,6 +65,8 @@ pub fn generate(
     let numbers = program.sites.iter().scan(0, |count, site| {
         Some(std::mem::replace(count, *count + usize::from(site.is_known_to_runtime())))
     });
+    let numbers = Vec::from_iter(numbers);
+    let stand_ins = stand_ins::stand_ins(chorex, &module, &program, findings, &numbers);
     let handled = program.holes.iter().filter_map(|hole| match hole {
         Hole::Call(call) if call.may_handle_error => Some(call.callee),
         _ => None,
@@ -78,10 +81,10 @@ pub fn generate(
     let context = holes::Context {
         lanes,
         monitors: &findings.monitors,
-        stand_in: &stand_in,
+        placeholder: &placeholder,
         warns: accepted.is_some() && module.notation == Notation::Network,
         sizes: module.definitions.iter().map(Definition::fixed_size).collect(),
-        site_numbers: numbers.collect(),
+        site_numbers: numbers,
         assumptions,
         handled_procedures: handled.collect(),
     };
@@ -125,6 +128,7 @@ pub fn generate(
             #link_types
             #part_items
             #castings
+            #stand_ins
         }
     }
 }

@@ -97,7 +97,7 @@ impl<'a> Filler<'a> {
     ) -> TokenStream {
         let endpoint = self.endpoint(site, member);
         if self.is_untyped(site) {
-            return self.context.stand_in.clone();
+            return self.context.placeholder.clone();
         }
         let (span, at) = (names::near(self.program.site(site).extent.first), &endpoint.arguments);
         let label =

@@ -164,6 +164,12 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
             #number => __chorex::Codec::<#payload>::take(#codec, #number).map(Self::#tag)
         });
     }
+    let payload = names::local("payload");
+    let described = lanes.lanes[lane].variants.iter().enumerate().map(|(index, variant)| {
+        let (tag, name) = (names::variant(index), variant.name());
+        let is_bare = matches!(variant.payload, Payload::None | Payload::Unknown);
+        if is_bare { quote!(#tag #name) } else { quote!(#tag(#payload) #name) }
+    });
     let (allow, codec, variant) = (allow_lints(), names::local("codec"), names::local("variant"));
     quote! {
         #[doc(hidden)]
@@ -172,6 +178,8 @@ fn lane_enum(lanes: &Lanes, lane: usize) -> TokenStream {
 
         #allow
         impl<#(#parameters),*> #ty { #(#unwrappers)* }
+
+        __chorex::describe_lane! { #name [#(#parameters)*] #(#described)* }
 
         __chorex::if_wire! {
             #allow
@@ -215,7 +223,7 @@ pub fn codec_bound(lane: usize, index: usize, variant: &Variant) -> TokenStream 
 
 /// `ty`, with `'static` for any lifetime that it hides, as `Cow<str>` does. A field cannot elide a
 /// lifetime, but the result of a function can, and then has that of the argument.
-fn with_static_lifetimes(ty: &Type) -> TokenStream {
+pub fn with_static_lifetimes(ty: &Type) -> TokenStream {
     let is_plain = |word: &String| {
         !word.starts_with(char::is_uppercase)
             || ["Box", "Option", "String", "Vec"].contains(&word.as_str())

@@ -28,7 +28,7 @@ impl Filler<'_> {
         args.iter_mut().for_each(|arg| self.visit_expr_mut(arg));
         let procedure = &self.program.procedures[callee];
         if procedure.is_refused {
-            return self.context.stand_in.clone();
+            return self.context.placeholder.clone();
         }
         let name = &mut path.path.segments[0];
         let span = names::near(name.ident.span());

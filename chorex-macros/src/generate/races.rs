@@ -193,7 +193,7 @@ impl Filler<'_> {
     /// Polls whether the communication at `site`, which has been filled, can go ahead.
     fn readiness(&self, site: Site) -> TokenStream {
         let poller = names::local("poller");
-        let port = self.ports.get(&site).unwrap_or(self.context.stand_in);
+        let port = self.ports.get(&site).unwrap_or(self.context.placeholder);
         let method = match self.program.communication(site).operation {
             Operation::Send | Operation::Select => quote!(room),
             Operation::Receive | Operation::Offer => match self.expectation(site) {
@@ -244,7 +244,7 @@ impl Filler<'_> {
         member: Option<Box<Expr>>,
         value: Option<Box<Expr>>,
     ) -> TokenStream {
-        let Some(mut value) = value else { return self.context.stand_in.clone() };
+        let Some(mut value) = value else { return self.context.placeholder.clone() };
         let is_name = self.program.communication(site).operation == Operation::Select
             && plain_ident(&value).is_some();
         let mut unsent = names::local("unsent");

@@ -48,7 +48,7 @@ pub fn tail_call(
     let (calls, variant) = (calls_enum(group), call_variant(callee));
     let call = quote_spanned!(span=> #calls::#variant(#args));
     let (next, label, result) =
-        (names::local("next"), names::label("call"), names::local("stand_in"));
+        (names::local("next"), names::label("call"), names::local("placeholder"));
     // Not a bare `break`, or rustc would call what follows a tail call unreachable.
     quote! {
         __chorex::typed(match ::core::option::Option::Some(#call) {
@@ -153,8 +153,8 @@ impl Filler<'_> {
         });
         let (calls, function, call) =
             (calls_enum(group), group_function(group), names::local("call"));
-        let (label, stand_in, result) =
-            (names::label("call"), names::local("stand_in"), result_type(&functions[0].1.sig));
+        let (label, placeholder, result) =
+            (names::label("call"), names::local("placeholder"), result_type(&functions[0].1.sig));
         let ((_, arguments, bounds), opening) = (generics.split_for_impl(), opening());
         let all_bounds = &with_ports.where_clause;
         quote! {
@@ -171,7 +171,7 @@ impl Filler<'_> {
                 -> __chorex::Outcome<#result> #all_bounds
             {
                 #opening
-                let #stand_in = || __chorex::unreached::<#result>(());
+                let #placeholder = || __chorex::unreached::<#result>(());
                 loop {
                     #call = #label: {
                         match #call {

@@ -20,9 +20,9 @@ impl Filler<'_> {
         self.visit_expr_mut(&mut process);
         messages.iter_mut().for_each(|message| self.visit_expr_mut(&mut message.marker));
         ended.iter_mut().for_each(|ended| self.visit_expr_mut(ended));
-        if !self.context.stand_in.is_empty() {
-            let stand_in = self.context.stand_in;
-            return quote!((#stand_in, #process).0);
+        if !self.context.placeholder.is_empty() {
+            let placeholder = self.context.placeholder;
+            return quote!((#placeholder, #process).0);
         }
         let span = names::near(self.program.parts[part].extent.first);
         let [entry, role, result] = ["entry", "role", "result"].map(names::local);

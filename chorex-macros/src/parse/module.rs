@@ -26,6 +26,8 @@ pub struct Module {
     pub name: Ident,
     pub options: Options,
     pub explicit_selections: bool,
+    /// Where the option `stand_ins` is written, if it is.
+    pub stand_ins: Option<Span>,
     pub items: Vec<Item>,
     pub definitions: Vec<Definition>,
     pub constants: Constants,
@@ -82,6 +84,7 @@ impl Module {
             name: source.ident,
             options: Options::default(),
             explicit_selections: false,
+            stand_ins: None,
             items: Vec::new(),
             definitions: Vec::new(),
             constants: Constants::default(),
@@ -133,14 +136,16 @@ impl Module {
                 self.options.max_in_flight = number()?;
             } else if option.path.is_ident("max_states") {
                 self.options.max_states = number()?;
+            } else if option.path.is_ident("stand_ins") {
+                self.stand_ins = option.path.get_ident().map(Ident::span);
             } else if option.path.is_ident("explicit_selections")
                 && self.notation == Notation::Choreography
             {
                 self.explicit_selections = true;
             } else {
                 return Err(option.error(
-                    "unknown option: there are `sync`, `max_in_flight = N`, `max_states = N` and, \
-                     in `choreography!`, `explicit_selections`",
+                    "unknown option: there are `sync`, `max_in_flight = N`, `max_states = N`, \
+                     `stand_ins` and, in `choreography!`, `explicit_selections`",
                 ));
             }
             Ok(())

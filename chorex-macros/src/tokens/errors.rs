@@ -69,7 +69,7 @@ impl Errors {
     /// An expression to put in place of code that was refused. It repeats the first error, which
     /// rustc shows only once, and it keeps rustc from reporting what depends on that code.
     /// It is empty if there is no error.
-    pub fn stand_in(&self) -> TokenStream {
+    pub fn placeholder(&self) -> TokenStream {
         let first = self.0.iter().flatten().next().map(syn::Error::into_compile_error);
         first.map(|first| quote!((#first))).unwrap_or_default()
     }

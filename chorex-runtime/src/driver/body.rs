@@ -11,12 +11,19 @@ use crate::run::panics::{Panic, catch_drop};
 use crate::run::{Done, Failure, Outcome, RunState};
 use crate::trace::Span;
 
+/// Only a simulation decides when a process is polled. `pin_project` allows no `cfg` on a field.
+#[cfg(feature = "simulation")]
+type Turns = Option<std::sync::Arc<crate::simulation::Turns>>;
+#[cfg(not(feature = "simulation"))]
+type Turns = std::marker::PhantomData<()>;
+
 pin_project! {
     #[derive(Debug)]
     pub(super) struct Body<F> {
         #[pin]
         future: Option<F>,
         span: Span,
+        turns: Turns,
     }
 
     impl<F> PinnedDrop for Body<F> {
@@ -29,12 +36,29 @@ pin_project! {
 
 impl<T, F: Future<Output = Outcome<T>>> Body<F> {
     pub(super) fn new(future: F, run: &RunState, process: ProcessId) -> Self {
-        Self { future: Some(future), span: Span::new(run, process) }
+        #[cfg(feature = "simulation")]
+        let turns = run.actor(process).map(crate::simulation::Turns::new);
+        #[cfg(not(feature = "simulation"))]
+        let turns = Turns::default();
+        Self { future: Some(future), span: Span::new(run, process), turns }
     }
 
     /// Polls the process, and drops it as soon as it has returned. After that it stays pending.
     #[inline]
     pub(super) fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<T, Failure>> {
+        #[cfg(feature = "simulation")]
+        if let Some(turns) = self.turns.clone().filter(|_| self.future.is_some()) {
+            let mut this = self;
+            let outcome = std::task::ready!(turns.take(cx, |cx| this.as_mut().poll_future(cx)));
+            // It is still there only if it was killed, which is then the first cause.
+            let _ = this.stop();
+            return Poll::Ready(outcome);
+        }
+        self.poll_future(cx)
+    }
+
+    #[inline]
+    fn poll_future(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<T, Failure>> {
         let this = self.project();
         let mut future = this.future;
         let step = AssertUnwindSafe(|| {

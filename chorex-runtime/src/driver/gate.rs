@@ -74,6 +74,11 @@ pub(super) fn gate<P: Role, A, F>(
             run.announce_member(P::DEFINITION);
             pace.add(&run, P::DEFINITION, seat.process());
             start(seat, future);
+            #[cfg(feature = "simulation")]
+            if run.actor(run.sizes.first_of(P::DEFINITION)).is_some_and(|gate| gate.take_a_break())
+            {
+                return Poll::Pending;
+            }
         }
         run.close_admission(P::DEFINITION);
         Poll::Ready(finish(()))

@@ -16,7 +16,7 @@ use super::gate::gate;
 use super::process::{Process, Role};
 use super::results::{Causes, Results};
 use crate::error::{Error, ErrorKind};
-use crate::link::Lane;
+use crate::link::{Describe, Lane};
 use crate::lock::lock;
 use crate::protocol::ProcessId;
 use crate::run::clock::{Deadline, timeout};
@@ -56,7 +56,7 @@ impl Spawned {
     }
 
     /// Makes the links of a lane.
-    pub fn lane<M>(&mut self, lane: usize) -> Lane<M> {
+    pub fn lane<M: Describe>(&mut self, lane: usize) -> Lane<M> {
         Lane::in_memory(&self.run, lane)
     }
 

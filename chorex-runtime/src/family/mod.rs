@@ -203,7 +203,7 @@ impl<Out, In> Family<Out, In> {
     pub fn close_at(&mut self, slot: usize, site: u32) {
         if self.roll.state(slot as u32) != State::Vacant {
             let receiver = &mut self.receivers[slot];
-            trace::communication(&receiver.endpoint, site);
+            trace::closing(&receiver.endpoint, site);
             self.roll.dismiss(slot as u32);
             receiver.close();
             self.free_if_gone(slot as u32);

@@ -108,3 +108,23 @@ impl<Out, In> Family<Out, In> {
         }
     }
 }
+
+/// For stand-ins, which name members by index.
+#[cfg(feature = "simulation")]
+impl<Out, In> Family<Out, In> {
+    /// Whether the member with this index has yet to join an open family.
+    pub(crate) fn awaits(&mut self, index: usize) -> bool {
+        self.catch_up();
+        self.guests.as_ref().is_some_and(|it| it.expects_more() && it.next_index() <= index)
+    }
+
+    /// The index of a member that has a message waiting.
+    pub(crate) fn find_speaker(&mut self, site: u32) -> Result<usize, Blocked> {
+        loop {
+            match self.find_next()?.ok_or(Blocked::ForEver)? {
+                Ready::Message(slot) => return Ok(self.member_in(slot).index()),
+                Ready::Failure(slot) => _ = self.take_failed(slot, site),
+            }
+        }
+    }
+}

@@ -9,6 +9,8 @@ use crate::protocol::ProcessId;
 use crate::run::clock::Streak;
 use crate::run::panics::{catch_drop, drop_quietly};
 use crate::run::{Failure, Placement, RunState, unexpected};
+#[cfg(feature = "simulation")]
+use crate::simulation::{SimulatedReceiver, SimulatedSender};
 use crate::trace;
 #[cfg(feature = "wire")]
 use crate::wire::{WireReceiver, WireSender};
@@ -63,7 +65,7 @@ impl Endpoint {
     /// Asks `is_ready` whether the ring has room or a message, and works out why if it has not.
     /// `is_ready` must park this end when it returns false.
     #[inline]
-    pub(super) fn attempt(&self, mut is_ready: impl FnMut() -> bool) -> Result<(), Blocked> {
+    pub(crate) fn attempt(&self, mut is_ready: impl FnMut() -> bool) -> Result<(), Blocked> {
         if is_ready() {
             Ok(())
         } else if !self.run.has_ended(self.peer) {
@@ -107,6 +109,8 @@ pub(super) enum Outlet<M> {
     Ring(Producer<M>),
     #[cfg(feature = "wire")]
     Wire(Box<WireSender<M>>),
+    #[cfg(feature = "simulation")]
+    Simulated(Box<SimulatedSender<M>>),
     /// The receiver has closed the ring, has failed or is gone, so messages are dropped.
     Closed(Streak),
     /// The check found that nothing is ever sent this way.
@@ -182,6 +186,8 @@ impl<M> Sender<M> {
             }
             #[cfg(feature = "wire")]
             Outlet::Wire(wire) => wire.try_send(message, endpoint, site, cx)?,
+            #[cfg(feature = "simulation")]
+            Outlet::Simulated(link) => link.try_send(message, endpoint, site, cx)?,
             Outlet::Closed(streak) => {
                 if streak.gives_way(cx) {
                     return Err(Blocked::Yielding);
@@ -217,6 +223,8 @@ pub(super) enum Inlet<M> {
     /// The link was closed. Only the end of the peer is still of interest.
     #[cfg(feature = "wire")]
     ClosedWire(Box<WireReceiver<M>>),
+    #[cfg(feature = "simulation")]
+    Simulated(Box<SimulatedReceiver<M>>),
     /// The peer is a member of an open family that is gone, or that never was.
     Ghost,
     /// The check found that nothing is ever sent this way, or the link was closed.
@@ -250,6 +258,10 @@ impl<M> Receiver<M> {
         endpoint.drop_end(endpoint.owner, || match std::mem::replace(inlet, Inlet::Absent) {
             // The run goes on, and what is sent to the owner must not linger in it.
             Inlet::Ring(ring) if endpoint.run.may_fail(endpoint.owner) => ring.close(drop_quietly),
+            #[cfg(feature = "simulation")]
+            Inlet::Simulated(link) if endpoint.run.may_fail(endpoint.owner) => {
+                link.close(drop_quietly)
+            }
             _ => {}
         });
     }
@@ -301,6 +313,8 @@ impl<M> Receiver<M> {
             }
             #[cfg(feature = "wire")]
             Inlet::Wire(wire) => wire.try_receive(endpoint, site, cx)?,
+            #[cfg(feature = "simulation")]
+            Inlet::Simulated(link) => link.try_receive(site)?,
             _ => return Err(Blocked::ForEver),
         };
         trace::communication(endpoint, site);

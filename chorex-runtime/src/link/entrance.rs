@@ -6,7 +6,8 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use super::ends::{Endpoint, Inlet, Outlet, Receiver, Sender};
+use super::describe::Describe;
+use super::ends::{Endpoint, Receiver, Sender};
 use super::lane::{Lane, Rings};
 use super::readiness::Standing;
 use crate::lock::lock;
@@ -116,7 +117,10 @@ impl<M> Entrance<M> {
     }
 
     /// Makes the links of the member in `seat`, and returns a lane with just its ends.
-    pub fn lane(&self, seat: &Seat) -> Lane<M> {
+    pub fn lane(&self, seat: &Seat) -> Lane<M>
+    where
+        M: Describe,
+    {
         let Doors { spec, run, .. } = &*self.0;
         let (index, peer) = (seat.index(), seat.process());
         let is_to_member = run.protocol.definitions[spec.to].is_open();
@@ -125,8 +129,11 @@ impl<M> Entrance<M> {
         let rings = Rings::for_joining::<M>(run, spec);
         let mut lane = Lane::empty(run, spec).owned_by(peer, index, is_to_member);
         run.sizes.for_each_link_in(spec, |from, to, link| {
-            let (producer, consumer) = rings.make(link);
-            let (outlet, inlet) = (Outlet::Ring(producer), Inlet::Ring(consumer));
+            let ends = match is_to_member {
+                true => [first_host.member(from), peer],
+                false => [peer, first_host.member(to)],
+            };
+            let (outlet, inlet) = rings.make(run, link, ends);
             if is_to_member {
                 lane.add_inlet(index, from, inlet);
                 let sender = Sender { endpoint: endpoint(from), outlet };

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::describe::Describe;
 use super::ends::{Endpoint, Inlet, Outlet, Receiver, Sender};
 use super::entrance::Entrance;
 use super::ports::{Ports, Receivers, Senders};
-use super::ring::{Consumer, Producer, Sharing, exact_ring, ring};
+use super::ring::{Sharing, exact_ring, ring};
 use crate::protocol::{LaneSpec, LinkSpec, ProcessId};
 use crate::run::{Placement, RunState};
 #[cfg(feature = "wire")]
@@ -53,12 +54,26 @@ impl Rings {
         Self::new::<M>(run, spec, 4 * run.processes().len().max(64))
     }
 
+    /// The two ends of `link`, from the first of `ends` to the second.
     #[inline]
-    pub(super) fn make<M>(&self, link: &LinkSpec) -> (Producer<M>, Consumer<M>) {
-        match link.is_pinned {
+    #[cfg_attr(not(feature = "simulation"), expect(unused_variables))]
+    pub(super) fn make<M: Describe>(
+        &self,
+        run: &RunState,
+        link: &LinkSpec,
+        ends: [ProcessId; 2],
+    ) -> (Outlet<M>, Inlet<M>) {
+        #[cfg(feature = "simulation")]
+        if let [Some(from), Some(to)] = ends.map(|end| run.actor(end)) {
+            let (sender, receiver) =
+                crate::simulation::link([from, to], link, self.preferred_capacity);
+            return (Outlet::Simulated(Box::new(sender)), Inlet::Simulated(Box::new(receiver)));
+        }
+        let (producer, consumer) = match link.is_pinned {
             true => exact_ring(link.capacity, self.sharing),
             false => ring(link.capacity.max(self.preferred_capacity), self.sharing),
-        }
+        };
+        (Outlet::Ring(producer), Inlet::Ring(consumer))
     }
 }
 
@@ -172,37 +187,6 @@ impl<M> Lane<M> {
         self.inlets.ends.sort_unstable_by_key(|&(owner, peer, _)| (owner, peer));
     }
 
-    pub(crate) fn in_memory(run: &Arc<RunState>, lane: usize) -> Self {
-        let spec = &run.protocol.lanes[lane];
-        let mut lane = Self::empty(run, spec);
-        if let Some(link) = run.sizes.only_link(spec) {
-            lane.add_ring(&Rings::new::<M>(run, spec, 1), link.from, link.to.start, link);
-        } else {
-            lane.add_rings(spec);
-        }
-        lane
-    }
-
-    #[inline(never)]
-    fn add_rings(&mut self, spec: &'static LaneSpec) {
-        let (run, definitions) = (&self.run, self.run.protocol.definitions);
-        if definitions[spec.from].is_open() || definitions[spec.to].is_open() {
-            self.entrance = Some(Entrance::new(run, spec));
-            return;
-        }
-        let (rings, sizes) =
-            (Rings::new::<M>(run, spec, run.sizes.link_count(spec)), run.sizes.clone());
-        sizes.for_each_link_in(spec, |from, to, link| self.add_ring(&rings, from, to, link));
-        self.sort();
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn add_ring(&mut self, rings: &Rings, from: usize, to: usize, link: &LinkSpec) {
-        let (producer, consumer) = rings.make(link);
-        self.add_outlet(from, to, Outlet::Ring(producer));
-        self.add_inlet(to, from, Inlet::Ring(consumer));
-    }
-
     /// Where the members of an open family get their ends of this lane.
     pub fn entrance(&self) -> Entrance<M> {
         self.entrance_at_host().expect("the lane is to or from an open family")
@@ -269,6 +253,40 @@ impl<M> Lane<M> {
     /// The ends on which `member` receives from a family.
     pub fn receivers(&mut self, member: usize) -> Receivers<M> {
         self.inlets.take_all(&self.run, member, new_receiver)
+    }
+}
+
+impl<M: Describe> Lane<M> {
+    pub(crate) fn in_memory(run: &Arc<RunState>, lane: usize) -> Self {
+        let spec = &run.protocol.lanes[lane];
+        let mut lane = Self::empty(run, spec);
+        if let Some(link) = run.sizes.only_link(spec) {
+            lane.add_ring(&Rings::new::<M>(run, spec, 1), link.from, link.to.start, link);
+        } else {
+            lane.add_rings(spec);
+        }
+        lane
+    }
+
+    #[inline(never)]
+    fn add_rings(&mut self, spec: &'static LaneSpec) {
+        let (run, definitions) = (&self.run, self.run.protocol.definitions);
+        if definitions[spec.from].is_open() || definitions[spec.to].is_open() {
+            self.entrance = Some(Entrance::new(run, spec));
+            return;
+        }
+        let (rings, sizes) =
+            (Rings::new::<M>(run, spec, run.sizes.link_count(spec)), run.sizes.clone());
+        sizes.for_each_link_in(spec, |from, to, link| self.add_ring(&rings, from, to, link));
+        self.sort();
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn add_ring(&mut self, rings: &Rings, from: usize, to: usize, link: &LinkSpec) {
+        let ends = [self.outlets.first_owner.member(from), self.inlets.first_owner.member(to)];
+        let (outlet, inlet) = rings.make(&self.run, link, ends);
+        self.add_outlet(from, to, outlet);
+        self.add_inlet(to, from, inlet);
     }
 }
 

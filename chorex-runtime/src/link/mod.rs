@@ -1,5 +1,6 @@
 //! Links: the typed FIFO queues between processes.
 
+mod describe;
 mod ends;
 mod entrance;
 mod lane;
@@ -7,6 +8,7 @@ mod ports;
 mod readiness;
 mod ring;
 
+pub use describe::Describe;
 pub(crate) use ends::{Blocked, Endpoint};
 pub use ends::{Receiver, Sender};
 pub use entrance::Entrance;

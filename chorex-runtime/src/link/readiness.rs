@@ -31,6 +31,8 @@ impl<M> Sender<M> {
             Outlet::Ring(ring) => self.endpoint.attempt_to_send(ring),
             #[cfg(feature = "wire")]
             Outlet::Wire(wire) => wire.find_room(),
+            #[cfg(feature = "simulation")]
+            Outlet::Simulated(link) => link.find_room(&self.endpoint),
             Outlet::Closed(_) => Ok(()),
             Outlet::Absent => Err(Blocked::ForEver),
         }
@@ -45,6 +47,8 @@ impl<M> Sender<M> {
             }
             #[cfg(feature = "wire")]
             Outlet::Wire(wire) => wire.is_closed(),
+            #[cfg(feature = "simulation")]
+            Outlet::Simulated(link) => link.is_closed(&self.endpoint),
             Outlet::Closed(_) => true,
             Outlet::Absent => false,
         }
@@ -92,6 +96,8 @@ impl<M> Receiver<M> {
             Inlet::Ring(ring) => self.endpoint.attempt(|| ring.has_message_or_park()),
             #[cfg(feature = "wire")]
             Inlet::Wire(wire) => wire.find_message(),
+            #[cfg(feature = "simulation")]
+            Inlet::Simulated(link) => link.find_message(),
             _ => Err(Blocked::ForEver),
         }
     }
@@ -134,6 +140,8 @@ impl<M> Receiver<M> {
             Inlet::Ring(_) | Inlet::Absent => run.ending(peer),
             #[cfg(feature = "wire")]
             Inlet::Wire(wire) | Inlet::ClosedWire(wire) => wire.ending(),
+            #[cfg(feature = "simulation")]
+            Inlet::Simulated(link) => link.ending(),
             Inlet::Ghost if run.cause(peer).is_some() => Some(Ending::Failed),
             Inlet::Ghost => Some(Ending::Returned),
         }
@@ -144,6 +152,8 @@ impl<M> Receiver<M> {
         match &self.inlet {
             #[cfg(feature = "wire")]
             Inlet::Wire(wire) | Inlet::ClosedWire(wire) => wire.failure(),
+            #[cfg(feature = "simulation")]
+            Inlet::Simulated(link) => link.failure(),
             _ => self.endpoint.run.cause(self.endpoint.peer),
         }
     }
@@ -209,6 +219,8 @@ impl<M> Receiver<M> {
     pub(crate) fn watch(&mut self, bell: Bell) {
         match &self.inlet {
             Inlet::Ring(ring) => ring.watch(bell.clone()),
+            #[cfg(feature = "simulation")]
+            Inlet::Simulated(link) => link.watch(bell.clone()),
             #[cfg(feature = "wire")]
             Inlet::Wire(wire) => return wire.watch(std::sync::Arc::new(bell).into()),
             _ => {}
@@ -229,6 +241,8 @@ impl<M> Receiver<M> {
                 wire.close();
                 self.inlet = Inlet::ClosedWire(wire);
             }
+            #[cfg(feature = "simulation")]
+            Inlet::Simulated(link) => link.close(drop),
             closed => self.inlet = closed,
         }
     }

@@ -24,7 +24,7 @@ pub fn try_room<M>(sender: &mut Sender<M>, _site: u32) -> impl Future<Output = b
 
 /// Drops what the peer has sent on this link, and all that it will send.
 pub fn close<M>(receiver: &mut Receiver<M>, site: u32) {
-    trace::communication(&receiver.endpoint, site);
+    trace::closing(&receiver.endpoint, site);
     receiver.close();
 }
 
@@ -46,7 +46,7 @@ pub fn ended<M>(receiver: &mut Receiver<M>, site: u32) -> impl Future<Output = R
             // From now on it is always ready, so a loop round it would never give way.
             Ok(_) if !std::mem::replace(&mut has_given_way, true) => give_way(cx),
             Ok(how) => {
-                trace::communication(&receiver.endpoint, site);
+                trace::ending(&receiver.endpoint, how.is_err(), site);
                 return Poll::Ready(how);
             }
         }

@@ -85,7 +85,10 @@ pub struct Racer {
 impl Default for Racer {
     fn default() -> Self {
         let (streak, timer, waits) = Default::default();
-        Self { random: RandomState::new().hash_one(()) | 1, streak, timer, waits }
+        let random = RandomState::new().hash_one(());
+        #[cfg(feature = "simulation")]
+        let random = crate::simulation::World::seed_for_races().unwrap_or(random);
+        Self { random: random | 1, streak, timer, waits }
     }
 }
 
@@ -137,7 +140,7 @@ impl<T, A: FnMut(usize, &mut Poller<'_, '_>) -> Poll<T>> Future for Racing<'_, A
             return Poll::Pending;
         }
         let mut arm = if *is_biased { 0 } else { racer.random_below(*count) };
-        let mut poller = Poller::new(racer, cx);
+        let mut poller = Poller::new(racer, *site, cx);
         for _ in 0..*count {
             if let Poll::Ready(value) = poll_arm(arm, &mut poller) {
                 return Poll::Ready(value);
@@ -146,7 +149,7 @@ impl<T, A: FnMut(usize, &mut Poller<'_, '_>) -> Poll<T>> Future for Racing<'_, A
             }
             arm = if arm + 1 == *count { 0 } else { arm + 1 };
         }
-        poller.wait(*site);
+        poller.wait();
         Poll::Pending
     }
 }

@@ -14,6 +14,7 @@ use crate::link::{Blocked, Endpoint, Receiver, Sender};
 use crate::protocol::ProcessId;
 use crate::run::clock::give_way;
 use crate::run::{Awaited, PeerList, RunState};
+use crate::trace::{self, LocalArm};
 
 /// The process that races, and the peers that may still make an arm of this round ready.
 #[derive(Debug, Default)]
@@ -27,6 +28,7 @@ pub(super) struct Waits {
 pub struct Poller<'a, 'w> {
     racer: &'a mut Racer,
     cx: &'a mut Context<'w>,
+    site: u32,
     awaited: Awaited,
     /// A peer that will never make its arm ready.
     gone: Option<ProcessId>,
@@ -35,9 +37,9 @@ pub struct Poller<'a, 'w> {
 
 impl<'a, 'w> Poller<'a, 'w> {
     #[inline]
-    pub(super) fn new(racer: &'a mut Racer, cx: &'a mut Context<'w>) -> Self {
+    pub(super) fn new(racer: &'a mut Racer, site: u32, cx: &'a mut Context<'w>) -> Self {
         racer.waits.peers.clear();
-        Self { racer, cx, awaited: Awaited::default(), gone: None, is_out_of_budget: false }
+        Self { racer, cx, site, awaited: Awaited::default(), gone: None, is_out_of_budget: false }
     }
 
     /// Ready when a message is there. It never is if the peer has ended and left none.
@@ -89,7 +91,7 @@ impl<'a, 'w> Poller<'a, 'w> {
     /// Polls a future that is surely ready at last.
     #[inline]
     pub fn timer<F: Timer + ?Sized>(&mut self, timer: Pin<&mut F>) -> Poll<F::Output> {
-        let poll = self.within_budget(|this| timer.poll(this.cx));
+        let poll = self.local(LocalArm::Timer, |this| timer.poll(this.cx));
         self.awaited.timer |= poll.is_pending();
         poll
     }
@@ -99,7 +101,7 @@ impl<'a, 'w> Poller<'a, 'w> {
     pub fn event<F: Future + ?Sized>(&mut self, event: Pin<&mut F>) -> Poll<F::Output> {
         let poll = match &self.racer.waits.owner {
             Some((run, _)) if run.holds_events() => Poll::Pending,
-            _ => self.within_budget(|this| event.poll(this.cx)),
+            _ => self.local(LocalArm::Event, |this| event.poll(this.cx)),
         };
         self.awaited.event |= poll.is_pending();
         poll
@@ -108,16 +110,21 @@ impl<'a, 'w> Poller<'a, 'w> {
     /// Ready when `limit` has passed. A race has at most one such arm.
     #[inline]
     pub fn deadline(&mut self, limit: &mut Limit) -> Poll<Elapsed> {
-        let poll = self.within_budget(|this| this.racer.timer.poll(limit, this.cx));
+        let poll = self.local(LocalArm::Timeout, |this| this.racer.timer.poll(limit, this.cx));
         self.awaited.timer |= poll.is_pending();
         poll
     }
 
-    /// Without budget tokio's futures are never ready, and a link would win out of turn.
+    /// Polls a local arm. Without budget tokio's futures are never ready, and a link would win out
+    /// of turn.
     #[inline]
-    fn within_budget<T>(&mut self, poll: impl FnOnce(&mut Self) -> Poll<T>) -> Poll<T> {
+    fn local<T>(&mut self, arm: LocalArm, poll: impl FnOnce(&mut Self) -> Poll<T>) -> Poll<T> {
         if has_budget_remaining() {
-            return poll(self);
+            let polled = poll(self);
+            if polled.is_ready() {
+                trace::winning(arm, self.site);
+            }
+            return polled;
         }
         self.is_out_of_budget = true;
         give_way(self.cx);
@@ -144,8 +151,9 @@ impl<'a, 'w> Poller<'a, 'w> {
         Poll::Pending
     }
 
-    /// Records that no arm of the race at `site` was ready.
-    pub(super) fn wait(self, site: u32) {
+    /// Records that no arm of the race was ready.
+    pub(super) fn wait(self) {
+        let site = self.site;
         self.racer.streak.end();
         let Waits { owner: Some((run, process)), peers } = &self.racer.waits else { return };
         match (&peers[..], self.gone) {

@@ -56,6 +56,8 @@ impl RunState {
     pub(crate) fn fail_process(&self, process: ProcessId, failure: Failure) {
         let (moment, is_symptom) = (failure.moment(), failure.is_symptom());
         let error = failure.into_error(self.protocol, self.name(process));
+        #[cfg(feature = "simulation")]
+        self.actor(process).filter(|_| !is_symptom).inspect(|actor| actor.record_failure(&error));
         if is_symptom {
             self.report_symptom(process, error);
         } else if self.may_fail(process) {
@@ -68,6 +70,10 @@ impl RunState {
     /// Records a symptom that `process` met. The caller must keep the process from going on.
     #[cold]
     pub(super) fn report_symptom(&self, process: ProcessId, symptom: Error) {
+        #[cfg(feature = "simulation")]
+        if self.stop_if_doomed(process) {
+            return;
+        }
         if !self.protocol.has_sure_failure {
             return self.fail(symptom);
         }

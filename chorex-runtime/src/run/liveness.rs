@@ -132,6 +132,8 @@ impl RunState {
         }
         self.process(process).liveness.has_ended.store(true, Release);
         self.liveness.any_ended.store(true, Release);
+        #[cfg(feature = "simulation")]
+        self.end_actor(process);
         if self.liveness.active.fetch_sub(1, AcqRel) == 1 {
             return self.stop();
         }
@@ -180,7 +182,7 @@ impl RunState {
     #[cold]
     pub(crate) fn wait_for_ever(&self, process: ProcessId, site: u32, peer: ProcessId) {
         if self.may_be_left_waiting(process, site) {
-            return self.end(process);
+            return self.park(process);
         }
         let waiting = self.describe_wait(process, site, peer);
         let predicate = format_args!("left the protocol while {waiting}");
@@ -191,11 +193,20 @@ impl RunState {
     #[cold]
     pub(crate) fn stall(&self, process: ProcessId, site: u32) {
         if self.may_be_left_waiting(process, site) {
-            return self.end(process);
+            return self.park(process);
         }
         let (name, site) = (self.name(process), self.protocol.site(site));
         let predicate = format_args!("got to {site}, which no run that was checked gets past");
         self.report_symptom(process, Error::blame(ErrorKind::Protocol, name, predicate));
+    }
+
+    /// Ends a service that is left waiting.
+    fn park(&self, process: ProcessId) {
+        #[cfg(feature = "simulation")]
+        if self.stop_if_doomed(process) {
+            return;
+        }
+        self.end(process);
     }
 
     /// A service ends well by waiting for input that never comes.

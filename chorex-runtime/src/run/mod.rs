@@ -15,6 +15,7 @@
 //! | `failure` | which error is the result |
 //! | `overdue` | the error for a missed deadline |
 //! | `nesting` | how deep a part lies, and which processes are in parts |
+//! | `simulated` | what a simulation is told, and asked |
 //!
 //! `clock` is a run's only source of time. `outcome` and `panics` turn the end of a process into a
 //! value, and `moment` puts failures in order.
@@ -32,6 +33,8 @@ pub(crate) mod panics;
 mod rest;
 mod scheduler;
 mod seats;
+#[cfg(feature = "simulation")]
+mod simulated;
 mod waits;
 
 use std::sync::Arc;
@@ -70,6 +73,8 @@ pub(crate) struct RunState {
     tracks_waits: bool,
     races: Option<Box<Races>>,
     nesting: Nesting,
+    #[cfg(feature = "simulation")]
+    actors: std::sync::OnceLock<crate::simulation::Actors>,
 }
 
 /// Each job's data about one process. Keeping it together makes a run cost one allocation for it.
@@ -86,6 +91,10 @@ impl RunState {
     /// The state of a run with all its processes in this program.
     #[inline]
     pub(crate) fn new(sizes: Sizes, placement: Placement, due: Option<Due>) -> Arc<Self> {
+        #[cfg(feature = "simulation")]
+        if let Some(world) = crate::simulation::World::current() {
+            return Self::simulated(world, sizes, placement, due);
+        }
         let has_races = sizes.protocol.has_races;
         let races = has_races.then(|| Races::new(&sizes, true, due.is_some()));
         Self::with_races(sizes, placement, due, races)
@@ -138,12 +147,19 @@ impl RunState {
             tracks_waits: due.is_some() || placement == Placement::OneTask || needs_waits,
             races,
             nesting: Nesting::default(),
+            #[cfg(feature = "simulation")]
+            actors: Default::default(),
         })
     }
 
     #[inline]
     fn process(&self, process: ProcessId) -> &ProcessState {
         self.processes.get(process.index()).unwrap_or_else(|| &self.seat_entry(process).state)
+    }
+
+    #[cfg(not(feature = "simulation"))]
+    pub(crate) fn is_simulated(&self) -> bool {
+        false
     }
 
     #[inline]

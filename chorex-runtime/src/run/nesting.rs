@@ -96,7 +96,7 @@ impl RunState {
     }
 
     pub(crate) fn is_watched(&self) -> bool {
-        self.due.is_some() || self.nesting.is_watched.load(Relaxed)
+        self.due.is_some() || self.is_simulated() || self.nesting.is_watched.load(Relaxed)
     }
 
     pub(crate) fn note_absence(&self, process: ProcessId, at: Whereabouts) -> Absence<'_> {

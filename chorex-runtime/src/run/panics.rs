@@ -12,7 +12,7 @@ use super::Moment;
 #[derive(Debug)]
 pub(crate) struct Panic {
     pub(super) began: Moment,
-    pub(super) message: Option<String>,
+    pub(crate) message: Option<String>,
 }
 
 thread_local! {

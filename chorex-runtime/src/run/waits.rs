@@ -157,6 +157,10 @@ impl RunState {
 
     /// Whether `process` is a service that only listens, to its peers and perhaps to events.
     pub(crate) fn is_resting(&self, process: ProcessId) -> bool {
+        #[cfg(feature = "simulation")]
+        if self.actor(process).is_some_and(|actor| actor.expects_something()) {
+            return false;
+        }
         let word = self.process(process).wait.0.load(Relaxed);
         word & RESTLESS == 0 && self.may_be_left_waiting(process, site_in(word))
     }

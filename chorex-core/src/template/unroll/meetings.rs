@@ -84,7 +84,7 @@ impl Unroller<'_> {
         let name = match peers.audience {
             Audience::All | Audience::Scattered => family.name.clone(),
             // Two holders may have different members, so no label of another may equal this.
-            Audience::Held(_) if self.stand_in(peers.definition).is_some() => {
+            Audience::Held(_) if self.representative(peers.definition).is_some() => {
                 format!("{}[held by {}]", family.name, network.name(state.process))
             }
             _ => network.name(*processes.first()?).to_owned(),

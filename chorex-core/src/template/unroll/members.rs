@@ -97,7 +97,7 @@ impl Unroller<'_> {
 
     pub(super) fn dismiss_closed(&mut self, state: State, site: Site, peers: &Peers) -> State {
         let matters = !self.template.holders.is_empty()
-            && self.stand_in(peers.definition).is_none()
+            && self.representative(peers.definition).is_none()
             && self.template.listens_to(self.definition(state), peers.definition);
         match matters.then(|| self.processes(state, site, peers)).flatten() {
             Some(closed) => self.acquainted(state, |known| {
@@ -132,7 +132,7 @@ impl Unroller<'_> {
     /// Whether this `next` is known to give `None`.
     pub(super) fn is_exhausted(&self, state: State, holder: HolderId) -> bool {
         let (known, family) = (self.acquaintance(state), self.template.family_of(holder));
-        match self.stand_in(family) {
+        match self.representative(family) {
             Some(_) => known.exhausted.contains(&holder),
             None => !self.members_of(state, family).iter().any(|member| known.may_yield(member)),
         }
@@ -142,7 +142,7 @@ impl Unroller<'_> {
     pub(super) fn next_arms(&mut self, state: State, arm: NextArm) -> Vec<NodeId> {
         let NextArm { site, holder, some, none } = arm;
         let (family, past) = (self.template.family_of(holder), self.past_race(state));
-        if let Some(from) = self.stand_in(family) {
+        if let Some(from) = self.representative(family) {
             self.may_talk_to(state, site, family);
             let after_none = match none {
                 Some(none) => past.then(none),
@@ -189,7 +189,7 @@ impl Unroller<'_> {
 
     pub(super) fn tour(&mut self, after: State, node: NodeId, holder: HolderId) -> Behaviour {
         let after = self.acquainted(after, |known| known.visited.retain(|of| of.0 != holder));
-        let Some(from) = self.stand_in(self.template.family_of(holder)) else {
+        let Some(from) = self.representative(self.template.family_of(holder)) else {
             return self.jump(after);
         };
         self.model.family_steps.insert(node, FamilyStep::Tour(holder));
@@ -205,7 +205,7 @@ impl Unroller<'_> {
         [body, exit]: [InstructionId; 2],
     ) -> Behaviour {
         let family = self.template.family_of(holder);
-        if let Some(from) = self.stand_in(family) {
+        if let Some(from) = self.representative(family) {
             self.may_talk_to(state, site, family);
             let arms = vec![
                 self.carrier(site, from, FamilyStep::Visit(holder, order), state.then(body)),
@@ -249,7 +249,7 @@ impl Unroller<'_> {
         holder: HolderId,
     ) -> Behaviour {
         let family = self.template.family_of(holder);
-        if let Some(from) = self.stand_in(family) {
+        if let Some(from) = self.representative(family) {
             self.may_talk_to(after, site, family);
             self.model.family_steps.insert(node, FamilyStep::Pick(holder));
             return Behaviour::Peek { from, next: self.node(after) };

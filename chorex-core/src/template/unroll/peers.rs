@@ -28,7 +28,7 @@ impl Unroller<'_> {
 
     /// The process that stands for whichever member of `family` is held, if those are not told
     /// apart.
-    pub(super) fn stand_in(&self, family: usize) -> Option<ProcessId> {
+    pub(super) fn representative(&self, family: usize) -> Option<ProcessId> {
         let is_outlined = self.model.sizes[family].is_none();
         (is_outlined || self.is_anonymous).then(|| ProcessId::new(self.firsts[family]))
     }
@@ -59,17 +59,17 @@ impl Unroller<'_> {
         self.may_talk_to(state, site, peers.definition).then_some(())?;
         let one = match &peers.audience {
             Audience::All | Audience::Scattered if self.is_anonymous => {
-                self.stand_in(peers.definition)?
+                self.representative(peers.definition)?
             }
             Audience::Only | Audience::All | Audience::Scattered => {
                 return Some(others(self.range_of(peers.definition), state.process));
             }
             Audience::Member(index) => self.indexed(state, site, peers.definition, index)?,
             Audience::Held(holder) => {
-                self.stand_in(peers.definition).or_else(|| self.held(state, *holder))?
+                self.representative(peers.definition).or_else(|| self.held(state, *holder))?
             }
         };
-        // A stand-in may be the process itself, so nobody is left out.
+        // A representative may be the process itself, so nobody is left out.
         Some(others(one.index()..one.index() + 1, ProcessId::new(one.index() + 1)))
     }
 
@@ -97,11 +97,11 @@ impl Unroller<'_> {
         None
     }
 
-    /// Records what `node` means, if it is a communication with a stand-in.
+    /// Records what `node` means, if it is a communication with a representative.
     pub(super) fn note_family_step(&mut self, state: State, node: NodeId) {
         let Some((_, peers)) = self.template.get(state.at).peers() else { return };
         let step = match peers.audience {
-            Audience::Held(holder) if self.stand_in(peers.definition).is_some() => {
+            Audience::Held(holder) if self.representative(peers.definition).is_some() => {
                 FamilyStep::With(holder)
             }
             _ if self.model.sizes[peers.definition].is_none() => FamilyStep::WithAll,

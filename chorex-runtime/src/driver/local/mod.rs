@@ -17,7 +17,7 @@ use super::future::Options;
 use super::process::{Process, Role};
 use super::results::{Causes, Results};
 use crate::error::Error;
-use crate::link::Lane;
+use crate::link::{Describe, Lane};
 use crate::protocol::ProcessId;
 use crate::run::clock::{Deadline, Stopwatch, TURN, give_way};
 use crate::run::panics::QuietDrop;
@@ -60,7 +60,7 @@ impl Local {
     }
 
     /// Makes the links of a lane.
-    pub fn lane<M>(&mut self, lane: usize) -> Lane<M> {
+    pub fn lane<M: Describe>(&mut self, lane: usize) -> Lane<M> {
         Lane::in_memory(&self.run, lane)
     }
 
@@ -184,7 +184,8 @@ impl Local {
             }
             polls += 1;
             if polls == next_reading {
-                if stopwatch.elapsed() > TURN {
+                // The system's clock must not decide anything in a simulation.
+                if stopwatch.elapsed() > TURN && !run.is_simulated() {
                     give_way(cx);
                     break;
                 } else if polls >= most_polls {

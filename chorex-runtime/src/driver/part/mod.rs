@@ -29,7 +29,7 @@ pub use self::players::{Player, comes, give_up_on, why_gone};
 pub use self::wire::{WireCodec, WirePart, WireTicket};
 use super::process::{Kind, Process, Role};
 use crate::error::Error;
-use crate::link::{Endpoint, Lane};
+use crate::link::{Describe, Endpoint, Lane};
 use crate::protocol::{ProcessId, Protocol, Replicas};
 use crate::run::{Cast, Failure, Outcome, RunState};
 use crate::sizes::Sizes;
@@ -57,7 +57,7 @@ pub struct PartRun<'a>(&'a Arc<RunState>);
 
 impl PartRun<'_> {
     /// Makes the links of a lane.
-    pub fn lane<M>(&self, lane: usize) -> Lane<M> {
+    pub fn lane<M: Describe>(&self, lane: usize) -> Lane<M> {
         Lane::in_memory(self.0, lane)
     }
 }
@@ -130,6 +130,8 @@ impl<L: Part, P: Role, A, F> Entry<L, P, A, F> {
         let mut way = Way::Unknown;
         if leads && place.member == 0 && !place.is_on_wire() {
             let run = place.outer.run.inside(place.sizes.clone());
+            #[cfg(feature = "simulation")]
+            run.simulate_as_part(&place.outer.run, &place.cast);
             let lanes = Mutex::new(L::in_memory(&PartRun(&run)));
             way = Way::Memory(Arc::new(Stage { run, lanes }));
         }

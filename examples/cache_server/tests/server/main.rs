@@ -22,6 +22,8 @@ macro_rules! on_both_servers {
 mod bad_input;
 mod commands;
 mod harness;
+#[cfg(feature = "simulation")]
+mod simulated;
 mod stopping;
 mod subscribers;
 

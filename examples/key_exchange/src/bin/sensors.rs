@@ -40,3 +40,11 @@ async fn main() -> Result<(), chorex::Error> {
 async fn the_hub_reads_every_report() {
     assert_eq!(collect(&["b", "a", "c"]).await.unwrap(), ["a", "b", "c"]);
 }
+
+#[test]
+#[cfg(feature = "simulation")]
+fn that_holds_whoever_comes_first() {
+    chorex::simulation::Simulation::new().seeds(100).run(async || {
+        assert_eq!(collect(&["b", "a", "c"]).await.unwrap(), ["a", "b", "c"]);
+    });
+}
