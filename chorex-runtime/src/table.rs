@@ -37,14 +37,15 @@ impl<T: Default> Table<T> {
         })
     }
 
+    #[inline]
     fn locate(&self, index: usize) -> (usize, usize) {
         let shifted = index - self.initial.len() + SHORTEST_BLOCK;
         let block = (shifted / SHORTEST_BLOCK).ilog2() as usize;
         (block, shifted - (SHORTEST_BLOCK << block))
     }
 
-    #[inline(never)]
-    fn added(&self, index: usize) -> &T {
+    #[cold]
+    fn allocate(&self, index: usize) -> &T {
         let (block, offset) = self.locate(index);
         let blocks = self.added.get_or_init(|| Box::new([const { OnceLock::new() }; BLOCKS]));
         &blocks[block].get_or_init(|| defaults(SHORTEST_BLOCK << block))[offset]
@@ -56,7 +57,7 @@ impl<T: Default> Index<usize> for Table<T> {
 
     #[inline]
     fn index(&self, index: usize) -> &T {
-        self.initial.get(index).unwrap_or_else(|| self.added(index))
+        self.peek(index).unwrap_or_else(|| self.allocate(index))
     }
 }
 

@@ -45,6 +45,13 @@ impl<Out, In> Arrivals<Out, In> {
         Some(Self::InMemory { outgoing, incoming, host, seen: 0 })
     }
 
+    /// Whether admission to the family with this `definition` is known to be open, with no member
+    /// to take.
+    #[inline]
+    pub(super) fn is_quiet(&self, gate: &Endpoint, definition: usize) -> bool {
+        matches!(self, Self::InMemory { seen, .. } if gate.run.joined(definition) == (*seen, true))
+    }
+
     /// Adds the members that have joined since the last call to `joined`, in order of index.
     /// Returns whether more may join. The peer of `gate` is the family's gate.
     #[inline]

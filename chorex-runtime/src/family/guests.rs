@@ -34,6 +34,8 @@ pub(super) struct Guests<Out, In> {
 
 struct Guest {
     seat: Seat,
+    /// That of the seat, which is quicker to reach here.
+    index: usize,
     /// It has ended with messages left, so no bell will tell when it is gone.
     is_leaving: bool,
 }
@@ -84,7 +86,7 @@ impl<Out, In> Guests<Out, In> {
     /// Whether `member` still has its slot.
     #[inline]
     pub(super) fn has(&self, member: &Member) -> bool {
-        self.guest(member.slot).is_some_and(|guest| guest.seat.index() == member.index)
+        self.guest(member.slot).is_some_and(|guest| guest.index == member.index)
     }
 
     #[inline]
@@ -134,7 +136,7 @@ impl<Out, In> Guests<Out, In> {
         });
         self.next_index = seat.index() + 1;
         self.slot_by_index.insert(seat.index(), slot);
-        self.slots[slot as usize] = Some(Guest { seat, is_leaving: false });
+        self.slots[slot as usize] = Some(Guest { index: seat.index(), seat, is_leaving: false });
         self.doubtful.push(slot);
         slot
     }
@@ -143,10 +145,27 @@ impl<Out, In> Guests<Out, In> {
 impl<Out, In> Family<Out, In> {
     #[inline(never)]
     pub(super) fn catch_up_with_guests(&mut self) {
+        let Some(guests) = &self.guests else { return };
+        let is_quiet = guests.arrivals.is_quiet(&guests.gate, self.definition);
+        if !is_quiet || self.roll.has_news() || !guests.doubtful.is_empty() {
+            self.take_changes(is_quiet);
+        }
+    }
+
+    #[inline(never)]
+    fn take_changes(&mut self, is_quiet: bool) {
         let Some(guests) = &mut self.guests else { return };
-        guests.is_admitting = guests.arrivals.take_joins(&guests.gate, &mut guests.joined);
+        if !is_quiet {
+            guests.is_admitting = guests.arrivals.take_joins(&guests.gate, &mut guests.joined);
+        }
         if self.roll.has_news() {
-            self.roll.read_news(|slot| guests.doubtful.push(slot));
+            // Most bells ring for a message, from a member that is far from gone.
+            let receivers = &self.receivers;
+            self.roll.read_news(|slot| {
+                if guests.guest(slot).is_some() && receivers[slot as usize].ending().is_some() {
+                    guests.doubtful.push(slot);
+                }
+            });
         }
         if !guests.joined.is_empty() {
             self.welcome();

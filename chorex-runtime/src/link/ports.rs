@@ -60,6 +60,7 @@ impl<P: LinkEnd> Ports<P> {
 impl<P> Index<usize> for Ports<P> {
     type Output = P;
 
+    #[inline]
     fn index(&self, member: usize) -> &P {
         self.position(member).map_or(&self.absent, |position| &self.linked[position].1)
     }

@@ -134,7 +134,8 @@ impl<M> Receiver<M> {
     }
 
     /// How the peer has ended, if it has. It may have left messages.
-    fn ending(&self) -> Option<Ending> {
+    #[inline]
+    pub(crate) fn ending(&self) -> Option<Ending> {
         let (run, peer) = (&self.endpoint.run, self.endpoint.peer);
         match &self.inlet {
             Inlet::Ring(_) | Inlet::Absent => run.ending(peer),

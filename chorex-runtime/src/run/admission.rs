@@ -12,15 +12,23 @@ use super::RunState;
 use super::seats::{Seat, Seats};
 use crate::protocol::ProcessId;
 use crate::sizes::Sizes;
-use crate::table::Table;
 
 /// What only a protocol with an open family needs.
 #[derive(Debug)]
 pub(super) struct Joining {
     pub(super) seats: Seats,
     families: Box<[Admission]>,
-    /// By process: how it has answered a gate's [`RunState::call`].
-    answers: Table<AtomicU8>,
+}
+
+/// How a process has answered a gate's [`RunState::call`].
+#[derive(Debug, Default)]
+pub(super) struct Answer(AtomicU8);
+
+impl Answer {
+    #[inline]
+    pub(super) fn is_due(&self) -> bool {
+        self.0.load(Relaxed) == UNANSWERED
+    }
 }
 
 #[derive(Debug)]
@@ -51,9 +59,7 @@ impl Joining {
         let definitions = sizes.protocol.definitions.iter().enumerate();
         let open = definitions.filter(|(_, definition)| definition.is_open());
         let families: Box<_> = open.map(|(index, _)| Admission::new(sizes, index)).collect();
-        (!families.is_empty()).then(|| {
-            Box::new(Self { seats: Seats::default(), families, answers: Table::default() })
-        })
+        (!families.is_empty()).then(|| Box::new(Self { seats: Seats::default(), families }))
     }
 }
 
@@ -151,30 +157,26 @@ impl RunState {
 
     /// Has `process` polled, whatever it waits for. The gates are woken when that poll begins.
     pub(crate) fn call(&self, process: ProcessId) {
-        let Some(joining) = self.joining() else { return };
-        joining.answers[process.index()].store(UNANSWERED, Release);
+        self.process(process).answer.0.store(UNANSWERED, Release);
         fence(SeqCst);
         self.wake(process);
     }
 
-    /// Comes before each poll of `process`, while its last wait is still on record.
-    #[inline(never)]
-    pub(super) fn answer_call(&self, process: ProcessId, joining: &Joining) {
-        let Some(answer) = joining.answers.peek(process.index()) else { return };
-        if answer.load(Relaxed) == UNANSWERED {
-            // A host that waits for one member is in the middle of its work. If each such wait let
-            // in a full batch, each `broadcast` could multiply the members.
-            let is_member =
-                |peer: ProcessId| peer.as_whole_family().is_none() && self.has_seat(peer);
-            let is_busy = self.awaited_peer(process).is_none_or(is_member);
-            answer.store(if is_busy { WAS_BUSY } else { WAS_IDLE }, Release);
-            self.wake_gates(joining);
-        }
+    /// Comes before the poll that a call has asked for, while the last wait is still on record.
+    #[cold]
+    pub(super) fn answer_call(&self, process: ProcessId) {
+        let Some(joining) = self.joining() else { return };
+        // A host that waits for one member is in the middle of its work. If each such wait let in a
+        // full batch, each `broadcast` could multiply the members.
+        let is_member = |peer: ProcessId| peer.as_whole_family().is_none() && self.has_seat(peer);
+        let is_busy = self.awaited_peer(process).is_none_or(is_member);
+        self.process(process).answer.0.store(if is_busy { WAS_BUSY } else { WAS_IDLE }, Release);
+        self.wake_gates(joining);
     }
 
     /// Once `process` has answered its call or has ended: whether it had other work to do.
     pub(crate) fn was_busy(&self, process: ProcessId) -> Option<bool> {
-        match self.joining()?.answers[process.index()].load(Acquire) {
+        match self.process(process).answer.0.load(Acquire) {
             _ if self.has_ended(process) => Some(false),
             UNANSWERED => None,
             answer => Some(answer == WAS_BUSY),

@@ -68,9 +68,10 @@ pub(crate) struct RunState {
     liveness: Liveness,
     failures: Failures,
     due: Option<Due>,
-    /// Whether waits are recorded. A spawned run reads them only for a deadline, for `rest`, or
-    /// for the pace of a gate.
+    /// Whether all waits are recorded. A spawned run reads them only for a deadline or for `rest`.
     tracks_waits: bool,
+    /// A gate sets its pace by the waits of hosts, so those of all without a seat are recorded.
+    has_gate: bool,
     races: Option<Box<Races>>,
     nesting: Nesting,
     #[cfg(feature = "simulation")]
@@ -85,6 +86,7 @@ struct ProcessState {
     schedule: scheduler::Entry,
     wait: waits::Entry,
     liveness: liveness::Entry,
+    answer: admission::Answer,
 }
 
 impl RunState {
@@ -110,7 +112,7 @@ impl RunState {
     /// Forgets a [remote](Self::remote) run without races that has ended.
     #[cfg(feature = "wire")]
     pub(crate) fn renew(&mut self) {
-        for ProcessState { definition: _, member: _, schedule, wait, liveness } in
+        for ProcessState { definition: _, member: _, answer: _, schedule, wait, liveness } in
             &mut self.processes
         {
             (*schedule, *wait, *liveness) = Default::default();
@@ -125,8 +127,7 @@ impl RunState {
         due: Option<Due>,
         races: Option<Box<Races>>,
     ) -> Arc<Self> {
-        let reads_waits = |races: &Races| races.rest.is_some() || races.joining.is_some();
-        let needs_waits = races.as_deref().is_some_and(reads_waits);
+        let needs_waits = races.as_ref().is_some_and(|races| races.rest.is_some());
         let mut processes = Vec::with_capacity(sizes.process_count());
         for definition in 0..sizes.protocol.definitions.len() {
             processes.extend((0..sizes.places(definition)).map(|member| ProcessState {
@@ -145,6 +146,7 @@ impl RunState {
             failures: Failures::default(),
             due,
             tracks_waits: due.is_some() || placement == Placement::OneTask || needs_waits,
+            has_gate: races.as_ref().is_some_and(|races| races.joining.is_some()),
             races,
             nesting: Nesting::default(),
             #[cfg(feature = "simulation")]
@@ -154,7 +156,10 @@ impl RunState {
 
     #[inline]
     fn process(&self, process: ProcessId) -> &ProcessState {
-        self.processes.get(process.index()).unwrap_or_else(|| &self.seat_entry(process).state)
+        self.processes.get(process.index()).unwrap_or_else(|| {
+            std::hint::cold_path();
+            &self.seat_entry(process).state
+        })
     }
 
     #[cfg(not(feature = "simulation"))]
@@ -206,11 +211,12 @@ impl RunState {
     /// A driver calls this before each poll of a process. Returns whether the run goes on.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn resume(&self, process: ProcessId) -> bool {
-        if self.tracks_waits {
-            if let Some(joining) = self.joining() {
-                self.answer_call(process, joining);
+        if self.tracks_waits_of(process) {
+            let state = self.process(process);
+            if state.answer.is_due() {
+                self.answer_call(process);
             }
-            self.clear_waiting(process);
+            state.wait.clear();
             if let Some(due) = self.due {
                 self.fail_if_overdue(due);
             }

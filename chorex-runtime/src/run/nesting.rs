@@ -80,7 +80,7 @@ impl RunState {
         let races = sizes.protocol.has_races.then(|| Races::new(&sizes, true, is_watched));
         let mut part = Self::with_races(sizes, placement, None, races);
         if let Some(part) = Arc::get_mut(&mut part) {
-            part.tracks_waits |= self.tracks_waits;
+            part.tracks_waits |= self.tracks_waits || self.has_gate;
         }
         part.nest_in(self, is_watched);
         part

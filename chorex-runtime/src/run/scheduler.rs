@@ -52,6 +52,8 @@ impl RunState {
     pub(crate) fn register(&self, process: ProcessId, waker: &Waker) {
         if self.has_seat(process) {
             *lock(&self.seat_entry(process).waker) = Some(waker.clone());
+            // A member is called only for its first poll, and `resume` may pass over it.
+            self.answer_call(process);
         } else {
             self.process(process).schedule.waker.get_or_init(|| waker.clone());
         }

@@ -70,12 +70,13 @@ impl Drop for Occupied {
 }
 
 impl RunState {
+    #[inline]
     fn seats(&self) -> &Seats {
         &self.joining().expect("only an open family has seats").seats
     }
 
     /// The entry of a process that has joined.
-    #[cold]
+    #[inline(never)]
     pub(super) fn seat_entry(&self, process: ProcessId) -> &Entry {
         &self.seats().entries[process.index() - self.processes.len()]
     }
@@ -102,7 +103,7 @@ impl RunState {
         entry.state.definition.store(definition as u32, Relaxed);
         // The gate is member 0.
         entry.state.member.store(number as u32 + 1, Relaxed);
-        self.clear_waiting(process);
+        entry.state.wait.clear();
         entry.state.liveness.reset();
         seats.count.fetch_max(number + 1, Release);
         Seat(Arc::new(Occupied { run: self.clone(), process, index }))

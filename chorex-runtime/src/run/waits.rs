@@ -34,6 +34,13 @@ impl Default for Entry {
     }
 }
 
+impl Entry {
+    #[inline]
+    pub(super) fn clear(&self) {
+        self.0.store(NOT_WAITING, Relaxed);
+    }
+}
+
 /// The peers that a race waits for.
 pub(crate) type PeerList = SmallVec<[ProcessId; 16]>;
 
@@ -93,13 +100,19 @@ fn site_in(word: u64) -> u32 {
 
 impl RunState {
     #[inline]
+    pub(super) fn tracks_waits_of(&self, process: ProcessId) -> bool {
+        self.tracks_waits || self.has_gate && !self.has_seat(process)
+    }
+
+    #[inline]
     pub(crate) fn set_waiting(&self, process: ProcessId, site: u32, peer: ProcessId) {
-        if self.tracks_waits {
+        if self.tracks_waits_of(process) {
             self.record_wait(process, word(site, peer));
         }
     }
 
     /// Records that `process` waits in a race for `peers`, of which there is at least one.
+    #[inline]
     pub(crate) fn set_racing(
         &self,
         process: ProcessId,
@@ -107,7 +120,7 @@ impl RunState {
         peers: &[ProcessId],
         awaited: Awaited,
     ) {
-        let ([first, others @ ..], true) = (peers, self.tracks_waits) else { return };
+        let ([first, others @ ..], true) = (peers, self.tracks_waits_of(process)) else { return };
         let mut word = word(site, *first);
         word |= if awaited.is_local() { LOCAL } else { 0 };
         word |= if awaited.room || awaited.timer { RESTLESS } else { 0 };
@@ -128,13 +141,9 @@ impl RunState {
         }
     }
 
+    #[inline]
     fn other_peers(&self, process: ProcessId) -> Option<&Mutex<PeerList>> {
         Some(&self.races.as_ref()?.other_peers.as_ref()?[process.index()])
-    }
-
-    #[inline]
-    pub(super) fn clear_waiting(&self, process: ProcessId) {
-        self.process(process).wait.0.store(NOT_WAITING, Relaxed);
     }
 
     /// Whether `process` is known to wait for a peer.
