@@ -1,6 +1,6 @@
 //! Has `redis-benchmark` load the network and the server by hand in turns, and prints the ratios.
 //!
-//! `cargo bench -p cache-server [-- ROUNDS]` needs Linux, and `redis-benchmark` on the `PATH`.
+//! `cargo bench -p cache-server [-- ROUNDS [THREADS]]` needs Linux and `redis-benchmark`.
 
 use std::error::Error;
 use std::fs;
@@ -18,15 +18,14 @@ const DEFAULT_ROUNDS: usize = 7;
 struct Load {
     connections: u32,
     pipeline: u32,
-    /// Of SET, and as many of GET.
     requests: u32,
 }
 
 const LOADS: [Load; 4] = [
-    Load { connections: 50, pipeline: 1, requests: 20_000 },
-    Load { connections: 1000, pipeline: 1, requests: 20_000 },
-    Load { connections: 50, pipeline: 16, requests: 160_000 },
-    Load { connections: 1000, pipeline: 16, requests: 160_000 },
+    Load { connections: 50, pipeline: 1, requests: 40_000 },
+    Load { connections: 1000, pipeline: 1, requests: 40_000 },
+    Load { connections: 50, pipeline: 16, requests: 320_000 },
+    Load { connections: 1000, pipeline: 16, requests: 320_000 },
 ];
 
 #[derive(Clone, Copy, Default)]
@@ -42,10 +41,12 @@ struct Server {
 }
 
 impl Server {
-    fn start(program: &str, workers: u32) -> Result<Self> {
-        let mut command = Command::new(program);
-        command.arg("0").env("TOKIO_WORKER_THREADS", workers.to_string()).stdout(Stdio::piped());
-        let (mut server, mut line) = (Self { process: command.spawn()?, port: 0 }, String::new());
+    fn start(program: &str, threads: usize) -> Result<Self> {
+        let process = Command::new(program)
+            .args(["0", &threads.to_string()])
+            .stdout(Stdio::piped())
+            .spawn()?;
+        let (mut server, mut line) = (Self { process, port: 0 }, String::new());
         BufReader::new(server.process.stdout.as_mut().ok_or("no pipe")?).read_line(&mut line)?;
         let address =
             line.trim().strip_prefix("listening on ").ok_or("the server did not start")?;
@@ -64,22 +65,20 @@ impl Server {
 
     fn measure(&self, Load { connections, pipeline, requests }: Load) -> Result<Sample> {
         let arguments = format!(
-            "-h 127.0.0.1 -p {} -c {connections} -P {pipeline} -n {requests} -r 10000 -t set,get \
-             --csv",
+            "-h 127.0.0.1 -p {} -c {connections} -P {pipeline} -n {requests} -r 10000 -t set --csv",
             self.port
         );
         let before = self.cpu_nanoseconds()?;
         let output = (Command::new("redis-benchmark").args(arguments.split(' ')).output())
             .map_err(|error| format!("cannot run redis-benchmark, of redis-tools: {error}"))?;
-        let cpu_nanoseconds = (self.cpu_nanoseconds()? - before) / f64::from(2 * requests);
+        let cpu_nanoseconds = (self.cpu_nanoseconds()? - before) / f64::from(requests);
         let table = String::from_utf8(output.stdout)?;
-        let rates = table.lines().filter_map(|row| row.split('"').nth(3)?.parse().ok());
-        let (true, &[set, get]) = (output.status.success(), &rates.collect::<Vec<f64>>()[..])
-        else {
+        let rate = table.lines().find_map(|row| row.split('"').nth(3)?.parse().ok());
+        let Some(requests_per_second) = rate.filter(|_| output.status.success()) else {
             let complaint = String::from_utf8_lossy(&output.stderr);
             return Err(format!("redis-benchmark failed: {complaint}").into());
         };
-        Ok(Sample { requests_per_second: 2.0 / (1.0 / set + 1.0 / get), cpu_nanoseconds })
+        Ok(Sample { requests_per_second, cpu_nanoseconds })
     }
 }
 
@@ -104,28 +103,27 @@ fn cells(rounds: &[[Sample; 2]], figure: fn(Sample) -> f64) -> String {
     format!("{ours:.0} | {theirs:.0} | {ratio:.2} ({low:.2} to {high:.2})")
 }
 
+fn argument(position: usize, default: usize) -> Result<usize> {
+    let mut arguments = std::env::args().filter(|argument| argument != "--bench");
+    let Some(text) = arguments.nth(position) else { return Ok(default) };
+    let number = text.parse().ok().filter(|&number| number > 0);
+    Ok(number.ok_or("the arguments are [ROUNDS [THREADS]], each 1 or more")?)
+}
+
 fn main() -> Result<()> {
-    let count = match std::env::args().skip(1).find(|argument| argument != "--bench") {
-        None => DEFAULT_ROUNDS,
-        Some(text) => text.parse().ok().filter(|&count| count > 0).ok_or("ROUNDS is 1 or more")?,
-    };
-    println!(
-        "| Workers | Connections | Pipeline | Ours, 1,000/s | Theirs | Ratio | Ours, CPU ns | \
-         Theirs | Ratio |\n{}|",
-        "|---".repeat(9)
-    );
-    for workers in [1, 2] {
-        for load in LOADS {
-            let mut rounds = vec![[Sample::default(); 2]; count];
-            for (number, round) in rounds.iter_mut().enumerate() {
-                for side in [number % 2, 1 - number % 2] {
-                    round[side] = Server::start(PROGRAMS[side], workers)?.measure(load)?;
-                }
+    let (count, threads) = (argument(1, DEFAULT_ROUNDS)?, argument(2, 1)?);
+    println!("| Clients | Pipeline | Ours, 1,000/s | Theirs | Ratio | CPU, ns | Theirs | Ratio |");
+    println!("{}|", "|---".repeat(8));
+    for load in LOADS {
+        let mut rounds = vec![[Sample::default(); 2]; count];
+        for (number, round) in rounds.iter_mut().enumerate() {
+            for side in [number % 2, 1 - number % 2] {
+                round[side] = Server::start(PROGRAMS[side], threads)?.measure(load)?;
             }
-            let rate = cells(&rounds, |sample| sample.requests_per_second / 1000.0);
-            let cpu = cells(&rounds, |sample| sample.cpu_nanoseconds);
-            println!("| {workers} | {} | {} | {rate} | {cpu} |", load.connections, load.pipeline);
         }
+        let rate = cells(&rounds, |sample| sample.requests_per_second / 1000.0);
+        let cpu = cells(&rounds, |sample| sample.cpu_nanoseconds);
+        println!("| {} | {} | {rate} | {cpu} |", load.connections, load.pipeline);
     }
     Ok(())
 }

@@ -1,41 +1,58 @@
-//! What makes a program of either server: its argument, its port, and Ctrl-C.
+//! What makes a program of either server: its arguments, its port, and Ctrl-C.
 
 use std::error::Error;
 use std::io;
 use std::net::Ipv4Addr;
+use std::num::NonZeroU8;
 use std::pin::pin;
 use std::process::ExitCode;
+use std::str::FromStr;
 use std::time::Duration;
 
 use futures_util::stream::{self, BoxStream};
 use futures_util::{FutureExt, StreamExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::runtime::Builder;
 use tokio_util::sync::CancellationToken;
 
 use crate::client::Client;
 
 const DEFAULT_PORT: u16 = 6380;
-const USAGE: &str = "the only argument is a port from 0 to 65535, where 0 takes any free one";
+const USAGE: &str = "the arguments are [PORT [THREADS]]: a port from 0 to 65535, where 0 takes any \
+                     free one, and from 1 to 255 threads";
 
 /// The clients that connect until Ctrl-C.
 pub type Clients = BoxStream<'static, Client<TcpStream>>;
 
 /// Listens on loopback, prints the address, and has `serve` look after the clients.
-pub async fn run<E: Error + 'static>(
-    serve: impl AsyncFnOnce(Clients) -> Result<(), E>,
-) -> ExitCode {
-    let result = try_run(serve).await.inspect_err(|error| eprintln!("error: {error}"));
+pub fn run<E: Error + 'static>(serve: impl AsyncFnOnce(Clients) -> Result<(), E>) -> ExitCode {
+    let result = try_run(serve).inspect_err(|error| eprintln!("error: {error}"));
     ExitCode::from(u8::from(result.is_err()))
 }
 
-async fn try_run<E: Error + 'static>(
+fn try_run<E: Error + 'static>(
     serve: impl AsyncFnOnce(Clients) -> Result<(), E>,
 ) -> Result<(), Box<dyn Error>> {
-    let port = match &std::env::args_os().skip(1).collect::<Vec<_>>()[..] {
-        [] => DEFAULT_PORT,
-        [port] => port.to_str().and_then(|port| port.parse().ok()).ok_or(USAGE)?,
-        _ => return Err(USAGE.into()),
+    let (port, threads) = (argument(1, DEFAULT_PORT)?, argument(2, NonZeroU8::MIN)?);
+    if std::env::args_os().len() > 3 {
+        return Err(USAGE.into());
+    }
+    let runtime = match threads.get() {
+        1 => Builder::new_current_thread().enable_all().build()?,
+        count => Builder::new_multi_thread().worker_threads(count.into()).enable_all().build()?,
     };
+    runtime.block_on(serve_until_ctrl_c(port, serve))
+}
+
+fn argument<T: FromStr>(position: usize, default: T) -> Result<T, &'static str> {
+    let Some(text) = std::env::args_os().nth(position) else { return Ok(default) };
+    text.to_str().and_then(|text| text.parse().ok()).ok_or(USAGE)
+}
+
+async fn serve_until_ctrl_c<E: Error + 'static>(
+    port: u16,
+    serve: impl AsyncFnOnce(Clients) -> Result<(), E>,
+) -> Result<(), Box<dyn Error>> {
     let listener =
         listen(port).map_err(|error| format!("cannot listen on port {port}: {error}"))?;
     let stop = CancellationToken::new();

@@ -31,6 +31,7 @@ chorex::network!(
                     () = data.expire() => {}
                     None = connection.next() => return,
                     Some(caller) = connection.next() => tokio::select! {
+                        biased;
                         Some(commands) = caller.offer::<Option<Vec<Command>>>() => {
                             let (replies, messages) = data.execute(caller.index(), commands);
                             for (subscriber, message) in messages {

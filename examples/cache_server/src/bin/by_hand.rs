@@ -1,6 +1,5 @@
 //! The cache on tokio's channels, which the benchmark compares with `cache-server`.
 
-#[tokio::main]
-async fn main() -> std::process::ExitCode {
-    cache_server::program::run(cache_server::by_hand::serve).await
+fn main() -> std::process::ExitCode {
+    cache_server::program::run(cache_server::by_hand::serve)
 }

@@ -1,6 +1,5 @@
-//! The cache, as a chorex network. `cargo run -p cache-server -- [PORT]`
+//! The cache, as a chorex network. `cargo run -p cache-server -- [PORT [THREADS]]`
 
-#[tokio::main]
-async fn main() -> std::process::ExitCode {
-    cache_server::program::run(cache_server::server::serve).await
+fn main() -> std::process::ExitCode {
+    cache_server::program::run(cache_server::server::serve)
 }
