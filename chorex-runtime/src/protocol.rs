@@ -218,6 +218,11 @@ impl Definition {
     }
 }
 
+/// The family and the index in a name such as `worker[2]`. The index is not checked.
+pub(crate) fn split_member(process: &str) -> Option<(&str, &str)> {
+    process.strip_suffix(']')?.split_once('[')
+}
+
 impl Protocol {
     pub(crate) fn site(&self, site: u32) -> &Site {
         &self.sites[site as usize]

@@ -257,6 +257,21 @@ async fn silence_is_noticed_within_a_quarter_after_its_timeout() {
     }
 }
 
+#[tokio::test]
+async fn a_process_that_comes_back_after_it_was_taken_for_silent_is_told_so() {
+    let setup = Setup::new(Medium::Streams, ECHO).await;
+    let (thaw, thawed) = std::sync::mpsc::channel::<()>();
+    let freeze = async move { thawed.recv().unwrap() };
+    let mirror = crate::outages::list::mirror(freeze).limits(PATIENT).run_on(setup.end("mirror"));
+    let frozen = tokio::task::spawn_blocking(|| {
+        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(mirror)
+    });
+    let asker = crate::outages::list::asker(std::iter::empty()).limits(IMPATIENT);
+    assert_blames(asker.run_on(setup.end("asker")).await, ErrorKind::Silent, "mirror");
+    thaw.send(()).unwrap();
+    assert_blames(frozen.await.unwrap(), ErrorKind::Silent, "mirror");
+}
+
 #[tokio::test(start_paused = true)]
 async fn heartbeats_are_a_quarter_of_the_shorter_silence_timeout_apart() {
     let setup = Setup::new(Medium::Streams, POST).await;

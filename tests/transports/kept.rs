@@ -22,6 +22,7 @@ crate::on_media!(
         many_runs_take_one_connection,
         the_first_message_needs_no_round_trip,
         a_stalled_run_holds_up_no_other,
+        a_long_run_that_stalls_while_it_is_alone_holds_up_no_other,
         an_early_call_waits_for_the_next_server,
         an_early_call_can_be_refused_or_given_up,
         an_early_call_still_meets_the_same_protocol,
@@ -31,6 +32,31 @@ crate::on_media!(
         a_run_that_stalls_while_connecting_holds_up_no_other,
         a_server_that_is_never_idle_still_takes_new_callers,
     ]
+);
+
+chorex::network!(
+    mod rally {
+        async fn asker(halfway: oneshot::Sender<()>) -> u32 {
+            let (mut sum, mut halfway) = (0, Some(halfway));
+            for ball in 0..100_u32 {
+                mirror.select(More);
+                mirror.send(ball);
+                sum += mirror.recv::<u32>();
+                halfway.take_if(|_| ball == 50).map(|tell| tell.send(()));
+            }
+            mirror.select(Done);
+            sum
+        }
+
+        async fn mirror() {
+            loop {
+                match asker.offer() {
+                    More => asker.send(asker.recv::<u32>()),
+                    Done => return,
+                }
+            }
+        }
+    }
 );
 
 /// After this, calls are early.
@@ -78,6 +104,23 @@ async fn a_stalled_run_holds_up_no_other(medium: Medium) {
     assert!(!upload.is_finished());
     stalled.await.unwrap();
     assert!(upload.await.unwrap().unwrap() == large);
+}
+
+/// Such a run has been reading the connection in place of the trunk's task.
+async fn a_long_run_that_stalls_while_it_is_alone_holds_up_no_other(medium: Medium) {
+    let setup = Setup::new(medium, ECHO).await;
+    let (asker, mut server) = (setup.end("asker"), setup.end("mirror").serve("mirror").await);
+    let (tell, told) = oneshot::channel();
+    let rally = tokio::spawn(rally::asker(tell).limits(PATIENT).run_on(asker.start_run()));
+    let mut stalled = Box::pin(rally::mirror().limits(PATIENT).run_on(server.accept().await));
+    tokio::select! {
+        biased;
+        halfway = told => halfway.unwrap(),
+        _ = &mut stalled => unreachable!("the run cannot end without being polled again"),
+    }
+    tokio::join!(ask(&asker, 1), mirror_all(server, 1));
+    stalled.await.unwrap();
+    assert_eq!(rally.await.unwrap().unwrap(), (0..100).sum::<u32>());
 }
 
 /// The first server has gone when the call arrives, so what was sent with it has to be sent again.
@@ -212,7 +255,8 @@ async fn a_server_that_is_never_idle_still_takes_new_callers(medium: Medium) {
     }
 }
 
-/// The copy's NATS client goes with its runtime, so nothing tells the caller that its trunk is dead.
+/// The copy's NATS client goes with its runtime, so nothing tells the caller that its trunk is
+/// dead.
 #[cfg(feature = "nats")]
 #[tokio::test]
 async fn an_early_call_that_reached_nobody_goes_to_another_copy() {

@@ -25,6 +25,7 @@ mod parts;
 mod pool_and_server;
 mod proxy;
 mod races;
+mod reuse;
 mod servers;
 mod setup;
 mod sizes;

@@ -125,6 +125,15 @@ impl RunState {
         self.end(process);
     }
 
+    /// The same for the only process in this program, which has nobody here to wake.
+    #[cfg(feature = "wire")]
+    pub(crate) fn end_alone_by_returning(&self, process: ProcessId) {
+        let Entry { has_ended, has_returned, .. } = &self.process(process).liveness;
+        for flag in [has_returned, has_ended, &self.liveness.any_ended] {
+            flag.store(true, Release);
+        }
+    }
+
     /// Records that `process` will never communicate again, and wakes those who may wait for it.
     pub(crate) fn end(&self, process: ProcessId) {
         if self.has_ended(process) {

@@ -11,7 +11,7 @@ use super::waits::Races;
 use super::{Placement, RunState};
 use crate::error::Waiting;
 use crate::lock::lock;
-use crate::protocol::{ProcessId, Protocol, Replicas};
+use crate::protocol::{ProcessId, Protocol, Replicas, split_member};
 use crate::sizes::Sizes;
 
 #[derive(Debug, Default)]
@@ -44,7 +44,7 @@ impl Cast {
         part: &Protocol,
         role: &str,
     ) -> Option<ProcessId> {
-        let member = role.strip_suffix(']').and_then(|role| role.split_once('['));
+        let member = split_member(role);
         let definition = part.position_of(member.map_or(role, |(family, _)| family))?;
         let first = self.0[definition];
         let family = outer.locate(first).0;

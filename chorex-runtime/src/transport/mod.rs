@@ -44,6 +44,7 @@ pub use self::tcp::Tls;
 #[cfg(feature = "tcp")]
 pub use self::tcp::{Addresses, Tcp, TcpServer};
 use crate::identity::Identity;
+use crate::protocol::split_member;
 
 /// Makes the connections between a process and its neighbours.
 ///
@@ -109,11 +110,6 @@ pub type Callers = Pin<Box<dyn Stream<Item = (Box<dyn Connection>, Identity)> + 
 pub trait Connection: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
 
 impl<S: AsyncRead + AsyncWrite + Send + Unpin + 'static> Connection for S {}
-
-/// The family and the index in a name such as `worker[2]`. The index is not checked.
-fn split_member(process: &str) -> Option<(&str, &str)> {
-    process.strip_suffix(']')?.split_once('[')
-}
 
 fn misconfigured(message: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidInput, message.into())

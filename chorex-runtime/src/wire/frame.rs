@@ -86,30 +86,12 @@ fn in_one_piece<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::
     serializer.serialize_bytes(bytes)
 }
 
-// The frames that every run has are written and read by hand, as postcard would, in a third of the
-// time.
+// The frames that every run has are written and read by hand, as postcard would, but sooner.
 const DATA: u8 = 1;
 const FINISH: u8 = 4;
 const FAREWELL: u8 = 5;
 
 impl<'a> Frame<'a> {
-    #[inline]
-    fn append_to(self, bytes: &mut Vec<u8>) {
-        match self {
-            Self::Data(data) => {
-                bytes.push(DATA);
-                append_number(bytes, data.len() as u64);
-                bytes.extend_from_slice(data);
-            }
-            Self::Finish { taken } => {
-                bytes.push(FINISH);
-                append_number(bytes, taken);
-            }
-            Self::Farewell => bytes.push(FAREWELL),
-            _ => append(bytes, &self).expect("frames have only types that postcard knows"),
-        }
-    }
-
     /// The frame that takes exactly these bytes.
     #[inline]
     fn from_bytes(bytes: &'a [u8]) -> Option<Self> {
@@ -170,29 +152,69 @@ pub(super) struct Encoder {
 }
 
 impl Encoder {
+    /// Goes on from an [`opening`](Self::opening).
+    pub(super) const AFTER_HELLO: Self = Self { sequence: 1 };
+
     /// The start of a direction, up to the end of its hello.
     pub(super) fn opening(hello: Hello<'_>) -> Vec<u8> {
-        let mut bytes = Vec::new();
+        let mut bytes = Vec::with_capacity(64);
         Self::default().encode(Frame::Hello(hello), &mut bytes);
         bytes
     }
 
-    /// Goes on from an [`opening`](Self::opening).
-    pub(super) const AFTER_HELLO: Self = Self { sequence: 1 };
-
-    #[inline]
+    #[inline(always)]
     pub(super) fn encode(&mut self, frame: Frame<'_>, bytes: &mut Vec<u8>) {
+        match frame {
+            Frame::Data(data) => self.encode_by_hand(DATA, Some(data.len() as u64), data, bytes),
+            Frame::Finish { taken } => self.encode_by_hand(FINISH, Some(taken), &[], bytes),
+            Frame::Farewell => self.encode_by_hand(FAREWELL, None, &[], bytes),
+            _ => self.encode_any(frame, bytes),
+        }
+    }
+
+    fn encode_by_hand(
+        &mut self,
+        variant: u8,
+        number: Option<u64>,
+        data: &[u8],
+        bytes: &mut Vec<u8>,
+    ) {
+        let start = self.begin(bytes, 0);
+        bytes.push(variant);
+        if let Some(number) = number {
+            append_number(bytes, number);
+        }
+        bytes.extend_from_slice(data);
+        self.finish(bytes, start);
+    }
+
+    #[inline(never)]
+    fn encode_any(&mut self, frame: Frame<'_>, bytes: &mut Vec<u8>) {
+        let padding = match frame {
+            Frame::Hello(hello) if self.sequence == 0 => hello.reads as usize,
+            _ => 0,
+        };
+        let start = self.begin(bytes, padding);
+        append(bytes, &frame).expect("frames have only types that postcard knows");
+        self.finish(bytes, start);
+    }
+
+    /// Adds all that comes ahead of the variant, with the length blank. Returns where that is.
+    #[inline(always)]
+    fn begin(&self, bytes: &mut Vec<u8>, padding: usize) -> usize {
         if self.sequence == 0 {
             bytes.extend_from_slice(MAGIC);
             bytes.extend_from_slice(&VERSION.to_le_bytes());
         }
         let start = bytes.len();
         bytes.extend_from_slice(&[0; HEADER]);
-        if let (0, Frame::Hello(hello)) = (self.sequence, frame) {
-            bytes.extend(std::iter::repeat_n(PADDING, hello.reads as usize));
-        }
+        (0..padding).for_each(|_| bytes.push(PADDING));
         append_number(bytes, self.sequence);
-        frame.append_to(bytes);
+        start
+    }
+
+    #[inline(always)]
+    fn finish(&mut self, bytes: &mut [u8], start: usize) {
         let length = (bytes.len() - start - HEADER) as u32;
         bytes[start..start + HEADER].copy_from_slice(&length.to_le_bytes());
         self.sequence += 1;
@@ -231,10 +253,7 @@ impl Decoder {
             return Err(Malformed::Oversized(length));
         }
         let Some((body, rest)) = rest[HEADER..].split_at_checked(length) else { return Ok(None) };
-        let (found, fields) = match *body {
-            [found @ ..0x80, ref fields @ ..] => (found.into(), fields),
-            _ => postcard::take_from_bytes(body).map_err(|_| Malformed::Garbled)?,
-        };
+        let (found, fields) = take_number(body).ok_or(Malformed::Garbled)?;
         let mut frame = Frame::from_bytes(fields).ok_or(Malformed::Garbled)?;
         if found != self.sequence {
             return Err(Malformed::OutOfSequence { expected: self.sequence, found });
@@ -249,6 +268,19 @@ impl Decoder {
         self.sequence += 1;
         Ok(Some((frame, bytes.len() - rest.len())))
     }
+}
+
+/// The varint at the start of `bytes`, and what follows it.
+#[inline]
+fn take_number(bytes: &[u8]) -> Option<(u64, &[u8])> {
+    let mut number = 0;
+    for (at, &byte) in bytes.iter().take(9).enumerate() {
+        number |= u64::from(byte & 0x7f) << (7 * at);
+        if byte < 0x80 {
+            return Some((number, &bytes[at + 1..]));
+        }
+    }
+    postcard::take_from_bytes(bytes).ok()
 }
 
 /// What follows the magic and the version. Nothing does while they are incomplete.

@@ -102,10 +102,16 @@ impl Framed {
         }))
     }
 
+    #[inline]
+    pub(super) fn has_input(&self) -> bool {
+        self.decoded < self.filled
+    }
+
     pub(super) fn discard_input(&mut self) {
         self.decoded = self.filled;
     }
 
+    #[inline(always)]
     pub(super) fn queue(&mut self, frame: Frame<'_>) {
         self.encoder.encode(frame, &mut self.outgoing);
     }
@@ -124,7 +130,8 @@ impl Framed {
         self.outgoing.len() < FIRST_BUFFER && self.written == 0
     }
 
-    /// Why nothing gets through, if the transport knows. The built-in ones fail an empty write then.
+    /// Why nothing gets through, if the transport knows. The built-in ones fail an empty write
+    /// then.
     pub(super) fn outage(&mut self, cx: &mut Context<'_>) -> Option<Cause> {
         match Pin::new(&mut *self.connection).poll_write(cx, &[]) {
             Poll::Ready(Err(error)) => Cause::of(&error).cloned(),

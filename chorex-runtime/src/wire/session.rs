@@ -18,7 +18,7 @@ use tokio::task::AbortHandle;
 
 use super::neighbour::{Me, Neighbour};
 use super::peer::{LINGER, SHORTEST_PERIOD, heartbeat_period};
-use super::peers::{Counts, Peers, Writer};
+use super::peers::{Peers, Writer};
 use super::young;
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
@@ -109,7 +109,7 @@ impl Session {
 impl Peers {
     /// Sends what is due, in the task of the run.
     #[inline]
-    pub(crate) fn send(&mut self) -> Counts {
+    pub(crate) fn send(&mut self) {
         self.write(Writer::Run);
         if let Some(due) = self.take_earlier_tick()
             && let Some(background) = &self.tasks.background
@@ -117,7 +117,6 @@ impl Peers {
         {
             background.changed.notify_one();
         }
-        self.counts()
     }
 
     /// Returns the result of the run.

@@ -9,6 +9,7 @@ use std::task::{Context, Poll};
 use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
 
+use crate::protocol::LaneSpec;
 use crate::transport::{Callers, Early};
 use crate::wire::{Door, Me, Name, Neighbour, Peers, Rooms};
 
@@ -54,8 +55,11 @@ impl Admission {
         Self { me, families: families.collect(), signal }
     }
 
-    pub(super) fn door(&self, definition: usize) -> Option<&Arc<Door>> {
-        self.families.iter().find(|it| it.definition == definition).map(|it| &it.door)
+    /// That of the open family at one end of `lane`, if the process admits one.
+    #[inline]
+    pub(super) fn door(&self, lane: &LaneSpec) -> Option<&Arc<Door>> {
+        let is_at_end = |family: &&OpenFamily| [lane.from, lane.to].contains(&family.definition);
+        self.families.iter().find(is_at_end).map(|family| &family.door)
     }
 
     pub(super) fn listen(&mut self, family: usize, callers: Callers) {

@@ -66,8 +66,11 @@ impl<'a> Dialer<'a> {
         Self { routes, transport, untried, pending: None, is_done: false, timer: None }
     }
 
+    #[inline]
     pub(super) fn stop(&mut self) {
-        (self.pending, self.is_done, self.timer) = (None, true, None);
+        if !std::mem::replace(&mut self.is_done, true) {
+            (self.untried, self.pending, self.timer) = (0..0, None, None);
+        }
     }
 
     fn next_reached(&mut self, cx: &mut Context<'_>) -> Option<Reached> {
@@ -90,7 +93,7 @@ impl<'a> Dialer<'a> {
         admission: &mut Admission,
         cx: &mut Context<'_>,
     ) -> bool {
-        if !self.is_done {
+        if !self.untried.is_empty() || self.pending.is_some() {
             self.attach_reached(peers, admission, cx);
         }
         peers.read(cx.waker());
@@ -100,6 +103,7 @@ impl<'a> Dialer<'a> {
         !peers.has_failed()
     }
 
+    #[inline(never)]
     fn attach_reached(
         &mut self,
         peers: &mut Peers,
@@ -123,6 +127,7 @@ impl<'a> Dialer<'a> {
     }
 
     /// Stops once nobody is missing, or at the connect timeout.
+    #[inline(never)]
     fn stop_when_due(&mut self, peers: &mut Peers, admission: &Admission, cx: &mut Context<'_>) {
         if peers.counts().greeting > 0 || admission.first_not_listening().is_some() {
             let start = || Deadline::start(Some(peers.me.limits.connect_timeout)).into();
@@ -136,6 +141,7 @@ impl<'a> Dialer<'a> {
         self.stop();
     }
 
+    #[cold]
     fn give_up(&self, peers: &mut Peers, admission: &Admission, limit: Duration) {
         for (at, route) in self.routes.to_peers.iter().enumerate() {
             if let Some(is_connected) = peers.is_late_but_connected(at) {

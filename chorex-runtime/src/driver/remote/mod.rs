@@ -116,9 +116,10 @@ impl<P: Role, A, F> Process<P, A, F> {
         let (mut dialer, mut returned) = (Dialer::new(routes, &transport), None);
         // Each stage ends after a read, so the next begins without one.
         if poll_fn(|cx| remote.poll_start(&mut dialer, cx)).await {
-            let member = remote.take_seat();
-            let ports = connect(remote, member);
-            let mut body = pin!(Body::new(self.start(ports), &remote.run, remote.me));
+            let mut body = pin!({
+                let member = remote.take_seat();
+                Body::new(self.start(connect(remote, member)), &remote.run, remote.me)
+            });
             let mut poll = |cx: &mut Context<'_>| {
                 body.as_mut()
                     .poll(cx)
@@ -171,7 +172,7 @@ impl<M: Message<Buffer>> Bridge<M> for Remote {
         let sender = |peer| WireSender::new(neighbour(peer));
         let receiver = |peer| WireReceiver::new(neighbour(peer));
         let spec = &self.run.protocol.lanes[lane];
-        match self.admission.door(spec.from).or(self.admission.door(spec.to)) {
+        match self.admission.door(spec) {
             Some(door) => Lane::of_guests(&self.run, lane, WireEntrance::new(door.clone())),
             None => Lane::on_wire(&self.run, lane, self.me, sender, receiver),
         }
@@ -237,7 +238,7 @@ impl Remote {
         }
         self.own.turn.begin();
         match poll(cx) {
-            Poll::Ready(Ok(())) => self.run.end_by_returning(self.me),
+            Poll::Ready(Ok(())) => self.run.end_alone_by_returning(self.me),
             Poll::Ready(Err(failure)) => self.run.fail_process(self.me, failure),
             Poll::Pending => self.end_if_all_rest(cx),
         }
@@ -272,6 +273,7 @@ impl Remote {
     }
 
     /// If the process has failed, tells its peers and returns true.
+    #[inline]
     fn pass_on_failure(&self) -> bool {
         let failure = self.run.is_stopped().then(|| self.run.take_failure()).flatten();
         failure.map(|(moment, error)| self.session.peers().fail_at(moment, error)).is_some()
@@ -290,7 +292,8 @@ impl Remote {
     /// Waits for news of the failure behind the symptom. A faulty peer can cause a symptom too, so
     /// the symptom fails the run when time is up, or when nobody is left to bring such news.
     fn poll_symptom(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let is_hopeless = self.session.peers().send().owed == 0 && self.run.has_ended(self.me);
+        self.session.peers().send();
+        let is_hopeless = self.session.peers().counts().owed == 0 && self.run.has_ended(self.me);
         let overdue = self.symptom.take_if(|(_, timer)| {
             is_hopeless || timer.poll(cx).is_ready() || self.deadline.poll(cx).is_ready()
         });
@@ -322,7 +325,8 @@ impl Remote {
         }
         let grace = grace.get_or_insert_default();
         if !peers.has_failed() {
-            let counts = peers.send();
+            peers.send();
+            let counts = peers.counts();
             let is_patient = counts.owed > counts.confirming && grace.lasts(peers, cx);
             if counts.confirming > 0 {
                 let limit = ready!(deadline.poll(cx));

@@ -34,26 +34,34 @@ impl Setup {
         listed: Listed<'_>,
         options: Options,
     ) -> Result<Box<Self>, Error> {
-        let settings = settings.map_or_else(Settings::default, |boxed| *boxed);
-        let Settings { member, limits, upkeep, .. } = settings;
+        let (member, limits, upkeep) =
+            settings.as_ref().map_or_else(Default::default, |it| (it.member, it.limits, it.upkeep));
         let key = Key { protocol, definition, member, limits, upkeep };
-        let mut setup = match settings.is_plain().then(|| spares::take(&key)) {
-            Some(Some(spare)) => spare,
-            _ => Self::new(key, settings, listed)?,
-        };
+        let mut setup =
+            match settings.as_deref().is_none_or(Settings::is_plain).then(|| spares::take(&key)) {
+                Some(Some(spare)) => spare,
+                _ => Self::new(key, settings, listed)?,
+            };
         let runtime = Handle::try_current()
             .map_err(|_| Error::new(ErrorKind::Config, "`run_on` needs a tokio runtime"))?;
         panics::note_beginnings();
         let Remote { session, rest, own, me, neighbours, deadline, .. } = &mut setup.remote;
         session.begin(&runtime);
-        *rest = Rest::new(own, *me, neighbours.iter().copied()).map(Box::new);
+        if protocol.has_races {
+            *rest = Rest::new(own, *me, neighbours.iter().copied()).map(Box::new);
+        }
         *deadline = options.start_deadline();
         Ok(setup)
     }
 
     #[inline(never)]
-    fn new(key: Key, settings: Settings, listed: Listed<'_>) -> Result<Box<Self>, Error> {
+    fn new(
+        key: Key,
+        settings: Option<Box<Settings>>,
+        listed: Listed<'_>,
+    ) -> Result<Box<Self>, Error> {
         let Key { protocol, definition, limits, upkeep, .. } = key;
+        let settings = settings.map_or_else(Settings::default, |boxed| *boxed);
         let sizes = settings.sizes(protocol, listed)?;
         let run = RunState::remote(match protocol.has_ranges() {
             true => Sizes::new(protocol, &sizes)?,

@@ -5,6 +5,7 @@
 //! nothing twice. The two subscriptions outlast a reconnection, and no third party knows them.
 
 use std::collections::VecDeque;
+use std::fmt::Write;
 use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
@@ -45,6 +46,12 @@ impl Mailbox {
         let messages = messages.map_err(|_| own_client_closed())?;
         Ok(Self { address: format!("{inbox}.in").into(), inbox, messages })
     }
+
+    fn subject_for_piece(&self, number: u64) -> Subject {
+        let mut subject = String::with_capacity(self.inbox.len() + 21);
+        let _ = write!(subject, "{}.{number}", self.inbox);
+        subject.into()
+    }
 }
 
 struct Piece {
@@ -65,7 +72,8 @@ pub(super) struct NatsCarrier {
     /// The packets that have not been confirmed, and the count of bytes before them.
     unconfirmed: VecDeque<Piece>,
     confirmed_bytes: u64,
-    /// The number of the next packet to publish, and of the first that has been published only once.
+    /// The number of the next packet to publish, and of the first that has been published only
+    /// once.
     next: u64,
     first_unrepeated: u64,
     /// Goes up when packets are repeated, so that an older answer does not repeat them again.
@@ -191,11 +199,17 @@ impl NatsCarrier {
             && self.client.start_send_unpin(message).is_ok()
     }
 
+    #[inline]
+    fn has_output(&self) -> bool {
+        self.owed.is_some()
+            || self.next < self.window.sent()
+            || self.arrived - self.reported >= WINDOW / 2
+    }
+
     /// Publishes what is due. Returns whether the client could take more.
     fn write(&mut self, cx: &mut Context<'_>, must_confirm: bool) -> bool {
         while let Some(piece) = self.unconfirmed.get((self.next - self.confirmed()) as usize) {
-            let reply =
-                piece.is_traced.then(|| format!("{}.{}", self.mailbox.inbox, self.next).into());
+            let reply = piece.is_traced.then(|| self.mailbox.subject_for_piece(self.next));
             if !self.publish(cx, piece.payload.clone(), reply) {
                 return false;
             }
@@ -232,18 +246,20 @@ impl Carrier for NatsCarrier {
         reader: &Waker,
         bytes: &mut Vec<u8>,
     ) -> Poll<Result<(), Cause>> {
-        if self.owed.is_some() || self.next < self.window.sent() {
+        if self.has_output() {
             self.write(cx, false);
         }
         let message =
             ready!(self.mailbox.messages.poll_next_unpin(&mut Context::from_waker(reader)));
         let result = self.take(&message.ok_or_else(own_client_closed)?, bytes);
-        self.write(cx, false);
+        if self.has_output() {
+            self.write(cx, false);
+        }
         Poll::Ready(result)
     }
 
     fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], cargo: Cargo) -> usize {
-        let (mut rest, mut has_room) = (bytes, self.write(cx, false));
+        let (mut rest, mut has_room) = (bytes, !self.has_output() || self.write(cx, false));
         while has_room && !rest.is_empty() && !self.window.is_full() {
             let room = self.client.max_payload().saturating_sub(MAX_HEADER);
             let data = rest.split_off(..rest.len().min(room.clamp(1, self.window.room())));

@@ -1,8 +1,8 @@
 //! How two neighbours in a run find each other, and how members find the host of their open family.
 //!
 //! One repeats `Call` on a subject that both know until the other answers, which costs that one no
-//! memory. Neither `subscribe` nor `flush` waits for the NATS server, and what is published before a
-//! subscription exists is dropped, so one call would not do.
+//! memory. Neither `subscribe` nor `flush` waits for the NATS server, and what is published before
+//! a subscription exists is dropped, so one call would not do.
 
 use std::io;
 use std::pin::pin;

@@ -8,8 +8,8 @@ const MAGIC: u8 = 0xc7;
 /// The most that the magic and the header of a data packet take.
 pub(super) const MAX_HEADER: usize = 32;
 
-/// The header of a packet. `Data` and `Piece` are followed by their bytes. What follows any other is
-/// optional, and a reader ignores what it does not know.
+/// The header of a packet. `Data` and `Piece` are followed by their bytes. What follows any other
+/// is optional, and a reader ignores what it does not know.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) enum Packet<'a> {
     /// To all servers of a process: asks which of them can take a run.

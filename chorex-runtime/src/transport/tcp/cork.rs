@@ -1,7 +1,7 @@
 //! Lets a write wait in the system, so that it shares a packet with the next.
 //!
-//! Sending a packet is most of the cost of a write. Bytes that wait in the system, unlike those in a
-//! buffer of the program, still leave if the program exits. Only Linux is asked to hold them.
+//! Sending a packet is most of the cost of a write. Bytes that wait in the system, unlike those in
+//! a buffer of the program, still leave if the program exits. Only Linux is asked to hold them.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;

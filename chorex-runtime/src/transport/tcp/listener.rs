@@ -58,8 +58,9 @@ impl Listener {
         lock(&self.socket.0).is_some()
     }
 
-    pub(super) async fn closed(&self) {
-        let _ = self.reception.life.clone().changed().await;
+    pub(super) fn closed(&self) -> impl Future<Output = ()> + use<> {
+        let mut life = self.reception.life.clone();
+        async move { _ = life.changed().await }
     }
 }
 

@@ -23,10 +23,15 @@ mod security;
 mod tls;
 
 use std::convert::Infallible;
+use std::future::poll_fn;
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::Instant;
 use std::{fmt, io};
 
+use futures_util::FutureExt;
+use futures_util::future::{Fuse, FusedFuture};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
 
@@ -114,7 +119,10 @@ impl Tcp {
         let new_runs = self.node.dispatcher.serve(process);
         let new_runs = new_runs.ok_or_else(|| refuse(&"it is being served already"))?;
         match self.node.listen(process, Tenure::WhileHeld).await {
-            Ok(Some(listener)) => Ok(TcpServer { node: self.node.clone(), new_runs, listener }),
+            Ok(Some(listener)) => {
+                let closed: Closed = Box::pin(listener.closed());
+                Ok(TcpServer { node: self.node.clone(), new_runs, listener, closed: closed.fuse() })
+            }
             Ok(None) => Err(refuse(&"it has no address")),
             Err(error) => Err(refuse(&error).with_source(error)),
         }
@@ -255,7 +263,11 @@ pub struct TcpServer {
     node: Arc<Node>,
     new_runs: mpsc::Receiver<NewRun>,
     listener: Arc<Listener>,
+    closed: Fuse<Closed>,
 }
+
+/// Completes when a listener has closed. It is kept, since starting one is slow.
+type Closed = Pin<Box<dyn Future<Output = ()> + Send + Sync>>;
 
 impl TcpServer {
     /// Waits for a run, and returns the transport to run the process on. Dropping that transport
@@ -271,13 +283,14 @@ impl TcpServer {
     /// No run is lost if the future is dropped.
     pub async fn accept(&mut self) -> Result<Tcp, Error> {
         loop {
-            let new = tokio::select! {
-                biased;
-                Some(new) = self.new_runs.recv() => new,
-                () = self.listener.closed() => {
-                    let message = "the server has stopped: its listener's runtime has shut down";
-                    return Err(Error::new(ErrorKind::Disconnected, message));
-                }
+            let new = poll_fn(|cx| match self.new_runs.poll_recv(cx) {
+                Poll::Ready(Some(new)) => Poll::Ready(Some(new)),
+                _ if self.closed.is_terminated() => Poll::Ready(None),
+                _ => self.closed.poll_unpin(cx).map(|()| None),
+            });
+            let Some(new) = new.await else {
+                let message = "the server has stopped: its listener's runtime has shut down";
+                return Err(Error::new(ErrorKind::Disconnected, message));
             };
             let accepted = match new {
                 NewRun::Direct(call) => Ticket::from_call(call).map(|ticket| (ticket, None)),

@@ -8,18 +8,17 @@ use std::task::{Context, Poll, Waker};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::Trunk;
-use super::frame::{Frame, MAX_DATA, Number};
-use super::state::{
-    Circuits, EARLY_WINDOW, End, KEPT_BYTES, Pace, Slot, Stage, State, Urgency, WINDOW,
-};
+use super::frame::{self, Frame, MAX_DATA, Number};
+use super::slots::{Slot, Stage};
+use super::state::{EARLY_WINDOW, End, KEPT_BYTES, Pace, State, Urgency, WINDOW};
 use crate::error::ErrorKind;
 use crate::identity::Identity;
 use crate::run::clock::Instant;
 use crate::transport::Cause;
 use crate::transport::answer::Answer;
 
-/// The circuits share about this much room in the trunk's queue. One that has used its share waits until
-/// that has left, so they take turns, and a long message delays the others but little.
+/// The circuits share about this much room in the trunk's queue. One that has used its share waits
+/// until that has left, so they take turns, and a long message delays the others but little.
 const QUEUE_ROOM: usize = 256 * 1024;
 pub(super) const LEAST_SHARE: usize = 4096;
 /// A lone circuit reads the carrier itself after this many frames. For fewer, taking that over and
@@ -29,6 +28,8 @@ const LONG_RUN: u8 = 8;
 pub(crate) struct Circuit {
     trunk: Arc<Trunk>,
     number: Number,
+    /// That of its slot.
+    place: usize,
 }
 
 /// Why a call gets no further answer.
@@ -40,6 +41,7 @@ pub(crate) enum Unanswered {
     Lost(Cause),
 }
 
+#[inline]
 fn wait(waker: &mut Option<Waker>, cx: &Context<'_>) {
     match waker {
         Some(waker) => waker.clone_from(cx.waker()),
@@ -48,8 +50,8 @@ fn wait(waker: &mut Option<Waker>, cx: &Context<'_>) {
 }
 
 impl Circuit {
-    pub(super) fn new(trunk: Arc<Trunk>, number: Number) -> Self {
-        Self { trunk, number }
+    pub(super) fn new(trunk: Arc<Trunk>, (number, place): (Number, usize)) -> Self {
+        Self { trunk, number, place }
     }
 
     #[cfg(feature = "tcp")]
@@ -65,21 +67,17 @@ impl Circuit {
         self.trunk.identity.clone()
     }
 
-    #[inline]
-    fn slot<'a>(&self, circuits: &'a mut Circuits) -> &'a mut Slot {
-        circuits.get_mut(&self.number).expect("a slot lasts as long as its circuit")
-    }
-
-    /// Notes that a direct call has not gone into a server's backlog, so its holder gives all answers.
+    /// Notes that a direct call has not gone into a server's backlog, so its holder gives all
+    /// answers.
     #[cfg(feature = "tcp")]
     pub(in crate::transport) fn hold(&self) {
-        self.slot(&mut self.trunk.state().circuits).stage = Stage::Held;
+        self.trunk.state().circuits[self.place].stage = Stage::Held;
     }
 
     /// Takes the call out of a server's backlog. Returns whether its caller still waits.
     pub(in crate::transport) fn reserve(&self) -> bool {
         let state = &mut *self.trunk.state();
-        let slot = self.slot(&mut state.circuits);
+        let slot = &mut state.circuits[self.place];
         slot.stage = Stage::Reserved;
         !slot.is_hung_up && state.end.is_none()
     }
@@ -87,7 +85,7 @@ impl Circuit {
     /// Returns whether the caller still waited for an answer.
     pub(in crate::transport) fn answer(&self, answer: Answer, urgency: Urgency) -> bool {
         let state = &mut *self.trunk.state();
-        let slot = self.slot(&mut state.circuits);
+        let slot = &mut state.circuits[self.place];
         if slot.is_hung_up || state.end.is_some() {
             // The caller may have taken its messages to another copy.
             slot.hang_up();
@@ -97,7 +95,7 @@ impl Circuit {
             slot.their_credit += WINDOW - EARLY_WINDOW;
             state.queued.pop_front_if(|(_, first)| *first == self.number);
         }
-        state.say(self.number, &Frame::Answer(answer), urgency);
+        state.say(self.number, &Frame::Answer(&frame::encode_answer(&answer)), urgency);
         true
     }
 
@@ -107,7 +105,7 @@ impl Circuit {
         cx: &Context<'_>,
     ) -> Poll<Result<Answer, Unanswered>> {
         let state = &mut *self.trunk.state();
-        let slot = self.slot(&mut state.circuits);
+        let slot = &mut state.circuits[self.place];
         Poll::Ready(match (slot.answer.take(), &state.end) {
             (Some(answer), _) => Ok(answer),
             (None, Some(End::Lost(cause))) if !slot.is_hung_up => {
@@ -124,7 +122,7 @@ impl Circuit {
     /// Why nothing gets through. Before its hello, a run has no other way to tell.
     pub(in crate::transport) fn outage(&self) -> Option<Cause> {
         let state = &mut *self.trunk.state();
-        let is_stalled = state.is_stalled() && self.slot(&mut state.circuits).heard == 0;
+        let is_stalled = state.is_stalled() && state.circuits[self.place].heard == 0;
         let text = || "its call has had no answer".to_owned();
         let stall =
             || is_stalled.then(|| Cause { kind: ErrorKind::Silent, is_own: false, text: text() });
@@ -133,33 +131,22 @@ impl Circuit {
 
     /// Reads the carrier in the task of the run, which saves a hand-over for each message. The
     /// trunk's task takes over again at its next tick, in case the run is no longer being polled.
+    #[inline]
     fn read_carrier(&self, state: &mut State, cx: &Context<'_>) {
-        // The run is awake, and what it reads must not wake it again.
-        let reader = self.slot(&mut state.circuits).reader.take();
         state.is_lent = true;
-        let is_routine = match state.poll_carrier(cx.waker()) {
-            Poll::Pending => return self.slot(&mut state.circuits).reader = reader,
-            Poll::Ready(is_up) => {
-                is_up.and_then(|is_up| Ok(state.receive(&self.trunk, None)? && is_up))
-            }
-        };
-        let slot = self.slot(&mut state.circuits);
-        slot.reader = reader;
-        match is_routine {
+        let Poll::Ready(is_up) = state.poll_carrier(cx.waker()) else { return };
+        match is_up.and_then(|is_up| Ok(state.receive(&self.trunk, None)? && is_up)) {
             Ok(true) if !state.is_send_due && state.end.is_none() => {
-                if slot.incoming.is_empty() {
+                if state.circuits[self.place].incoming.is_empty() {
                     cx.waker().wake_by_ref();
                 }
+                return;
             }
-            Ok(_) => {
-                slot.heard = 1;
-                state.recall_carrier();
-            }
-            Err(cause) => {
-                state.finish(End::Lost(cause));
-                state.recall_carrier();
-            }
+            // The task has something to do.
+            Ok(_) => state.circuits[self.place].heard = 1,
+            Err(cause) => state.finish(End::Lost(cause)),
         }
+        state.recall_carrier();
     }
 }
 
@@ -176,7 +163,7 @@ impl AsyncRead for Circuit {
     ) -> Poll<io::Result<()>> {
         let state = &mut *self.trunk.state();
         let is_alone = state.circuits.len() == 1;
-        let mut slot = self.slot(&mut state.circuits);
+        let slot = &state.circuits[self.place];
         if is_alone
             && slot.heard >= LONG_RUN
             && slot.incoming.is_empty()
@@ -184,8 +171,8 @@ impl AsyncRead for Circuit {
             && state.end.is_none()
         {
             self.read_carrier(state, cx);
-            slot = self.slot(&mut state.circuits);
         }
+        let slot = &mut state.circuits[self.place];
         if slot.incoming.is_empty() {
             return match &state.end {
                 _ if slot.has_ended || slot.is_hung_up => Poll::Ready(Ok(())),
@@ -224,7 +211,7 @@ impl AsyncWrite for Circuit {
         }
         let state = &mut *self.trunk.state();
         let share = (QUEUE_ROOM >> state.circuits.len().ilog2()).max(LEAST_SHARE);
-        let slot = self.slot(&mut state.circuits);
+        let slot = &mut state.circuits[self.place];
         if slot.is_shut_down || is_broken(slot, &state.end, state.carrier.is_some()) {
             return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
         } else if slot.written_to <= state.taken {
@@ -242,7 +229,7 @@ impl AsyncWrite for Circuit {
         }
         (slot.own_credit, slot.unsent) = (slot.own_credit - count, slot.unsent + count);
         state.queue(self.number, &Frame::Data(&data[..count]));
-        self.slot(&mut state.circuits).written_to = state.total_queued();
+        state.circuits[self.place].written_to = state.total_queued();
         state.start_ticking();
         Poll::Ready(Ok(count))
     }
@@ -255,7 +242,7 @@ impl AsyncWrite for Circuit {
     /// Waits until the data has left the program, since that may exit next.
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let state: &mut State = &mut self.trunk.state();
-        let slot = self.slot(&mut state.circuits);
+        let slot = &mut state.circuits[self.place];
         let written_to = slot.written_to;
         if is_broken(slot, &state.end, state.carrier.is_some()) {
             return Poll::Ready(Ok(()));
@@ -269,7 +256,7 @@ impl AsyncWrite for Circuit {
         if state.is_orphan || written_to <= state.taken && state.flushed(written_to) >= written_to {
             return Poll::Ready(Ok(()));
         }
-        wait(&mut self.slot(&mut state.circuits).writer, cx);
+        wait(&mut state.circuits[self.place].writer, cx);
         state.flushing.add(written_to, self.number);
         Poll::Pending
     }
@@ -278,13 +265,13 @@ impl AsyncWrite for Circuit {
 impl Drop for Circuit {
     fn drop(&mut self) {
         let state = &mut *self.trunk.state();
-        let Some(slot) = state.circuits.remove(&self.number) else { return };
-        let is_over = slot.is_hung_up || slot.is_shut_down && slot.has_ended && !state.is_orphan;
-        state.keep_buffer(slot.incoming);
+        let Slot { is_hung_up, is_shut_down, has_ended, .. } = state.circuits[self.place];
+        let is_over = is_hung_up || is_shut_down && has_ended && !state.is_orphan;
+        state.circuits.remove(self.number);
         state.recall_carrier();
         if !is_over && !matches!(state.end, Some(End::Orderly)) {
             // After an orderly end of its run, the far end waits for nothing.
-            let is_awaited = !slot.is_shut_down || state.is_orphan;
+            let is_awaited = !is_shut_down || state.is_orphan;
             let urgency = if is_awaited { Urgency::Soon } else { Urgency::Later };
             state.say(self.number, &Frame::HangUp, urgency);
         }

@@ -107,6 +107,7 @@ impl<T: Clone> EarlyCall<T> {
     }
 
     /// Does a write of some kind, once there is a connection that is up to date.
+    #[inline]
     fn poll_output<R>(
         &mut self,
         cx: &mut Context<'_>,

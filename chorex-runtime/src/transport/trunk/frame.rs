@@ -11,10 +11,11 @@ pub(super) const MAX_DATA: usize = 64 * 1024;
 /// Circuits are numbered in the order of their calls, from 1.
 pub(super) type Number = u32;
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Frame<'a> {
     Open(Opening<'a>),
-    Answer(Answer),
+    /// From [`encode_answer`].
+    Answer(&'a [u8]),
     Data(&'a [u8]),
     /// The sender has room for this many more bytes.
     Credit(u32),
@@ -81,11 +82,7 @@ impl Frame<'_> {
         bytes.extend_from_slice(&header);
         match self {
             Self::Open(opening) => opening.encode(bytes),
-            Self::Answer(Answer::Accepted) => return,
-            Self::Answer(answer) => {
-                crate::wire::append(bytes, answer).expect("postcard knows the types of an answer");
-            }
-            Self::Data(data) => bytes.extend_from_slice(data),
+            Self::Answer(body) | Self::Data(body) => bytes.extend_from_slice(body),
             Self::Credit(count) => bytes.extend_from_slice(&count.to_le_bytes()),
             Self::End | Self::HangUp | Self::Retire | Self::Goodbye => return,
         }
@@ -97,6 +94,22 @@ impl Frame<'_> {
 /// How the far end broke the rules of a trunk.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct Breach(pub(super) &'static str);
+
+const GARBLED: Breach = Breach("a frame is garbled");
+
+/// Nearly every call is accepted, and that takes no bytes.
+#[inline]
+pub(super) fn encode_answer(answer: &Answer) -> Vec<u8> {
+    match answer {
+        Answer::Accepted => Vec::new(),
+        _ => postcard::to_stdvec(answer).expect("postcard knows the types of an answer"),
+    }
+}
+
+#[inline]
+pub(super) fn decode_answer(body: &[u8]) -> Result<Answer, Breach> {
+    if body.is_empty() { Ok(Answer::Accepted) } else { postcard::from_bytes(body).or(Err(GARBLED)) }
+}
 
 /// Takes the first frame off `bytes` once it is all there, with its circuit.
 #[inline(always)]
@@ -111,11 +124,9 @@ pub(super) fn take<'a>(bytes: &mut &'a [u8]) -> Result<Option<(Number, Frame<'a>
     }
     let Some((body, rest)) = rest.split_at_checked(length) else { return Ok(None) };
     *bytes = rest;
-    const GARBLED: Breach = Breach("a frame is garbled");
     let frame = match kind {
         0 => Frame::Open(Opening::decode(body).ok_or(GARBLED)?),
-        1 if body.is_empty() => Frame::Answer(Answer::Accepted),
-        1 => Frame::Answer(postcard::from_bytes(body).map_err(|_| GARBLED)?),
+        1 => Frame::Answer(body),
         2 => Frame::Data(body),
         3 => Frame::Credit(u32::from_le_bytes(*body.first_chunk().ok_or(GARBLED)?)),
         4 => Frame::End,
@@ -137,11 +148,16 @@ mod tests {
     fn frames_have_their_documented_bytes() {
         let manner = Manner { may_start: true, is_early: true, ..Manner::default() };
         let opening = Opening { run: "r", starter: Some("s"), manner };
+        let [accepted, busy] = [Answer::Accepted, Answer::NotYet(Delay::Busy)].map(|answer| {
+            let body = encode_answer(&answer);
+            assert_eq!(decode_answer(&body), Ok(answer));
+            body
+        });
         let cases: [(Frame<'_>, u8, &[u8]); 10] = [
             (Frame::Open(opening), 0, b"\x0a\x01\0r\x01\0s"),
             (Frame::Open(Opening { starter: None, ..opening }), 0, b"\x0a\x01\0r\0\0"),
-            (Frame::Answer(Answer::Accepted), 1, b""),
-            (Frame::Answer(Answer::NotYet(Delay::Busy)), 1, b"\x03\x01"),
+            (Frame::Answer(&accepted), 1, b""),
+            (Frame::Answer(&busy), 1, b"\x03\x01"),
             (Frame::Data(b"xy"), 2, b"xy"),
             (Frame::Credit(9), 3, b"\x09\0\0\0"),
             (Frame::End, 4, b""),

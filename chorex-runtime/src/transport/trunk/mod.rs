@@ -8,7 +8,7 @@
 //! |---|---|
 //! | `frame` | what the two ends say |
 //! | `state` | the circuits of one end, and the bytes that wait for the carrier |
-//! | `queues` | the containers for those |
+//! | `slots`, `queues` | the containers for those |
 //! | `receive` | what each frame that comes means |
 //! | `task` | the task that reads, keeps time, and closes an idle trunk |
 //! | `circuit` | one run's end |
@@ -21,6 +21,7 @@ mod frame;
 mod pool;
 mod queues;
 mod receive;
+mod slots;
 mod state;
 mod task;
 
@@ -126,8 +127,8 @@ pub(crate) struct Manner {
 }
 
 impl Manner {
-    /// Whether the call has to leave a place where its run is not accepted soon. An early caller has
-    /// to be sure that nobody acts on its messages while it waits.
+    /// Whether the call has to leave a place where its run is not accepted soon. An early caller
+    /// has to be sure that nobody acts on its messages while it waits.
     pub(super) fn must_not_wait(self) -> bool {
         self.has_others || self.is_early
     }
@@ -184,7 +185,8 @@ impl Trunk {
     }
 
     /// Makes a call whose process starts without waiting for the hello of the far end. That has to
-    /// have shown before that it runs the same protocol, and not to have said since that it is busy.
+    /// have shown before that it runs the same protocol, and not to have said since that it is
+    /// busy.
     pub(super) async fn call_early(
         self: &Arc<Self>,
         route: &Route,
@@ -199,10 +201,10 @@ impl Trunk {
                 } else if is_fresh || now <= state.ticked_at + FRESH {
                     let is_brisk = matches!(state.pace, Pace::PausedAt(at) if now < at + BRISK);
                     state.pace = if is_brisk { Pace::Brisk } else { Pace::Slow };
-                    let (number, terms) = (state.open(opening), state.terms);
+                    let (opened, terms) = (state.open(opening), state.terms);
                     drop(state);
                     route.note_outcome(self.identity.clone(), Early::Process(terms));
-                    return Some(Circuit::new(self.clone(), number));
+                    return Some(Circuit::new(self.clone(), opened));
                 }
             }
             // The runtime may have been idle. An early call to a dead peer could not be repeated.

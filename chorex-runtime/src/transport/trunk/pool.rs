@@ -6,13 +6,14 @@ use std::time::Duration;
 use tokio::runtime::{Handle, Id};
 
 use super::Trunk;
-use super::state::NumberMap;
+use super::slots::NumberMap;
 use crate::lock::lock;
 use crate::transport::Route;
 use crate::transport::rendezvous::within;
 
 /// How long other runs wait for the one that is making their trunk. That run may not be polled for
-/// a long time, and a listener of the first release answers only when it is ready for that very run.
+/// a long time, and a listener of the first release answers only when it is ready for that very
+/// run.
 const TURN_TIMEOUT: Duration = Duration::from_millis(300);
 
 /// The trunks on which a transport calls. `T` tells the copies of a peer apart, and `N` is what the

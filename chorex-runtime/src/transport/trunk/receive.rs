@@ -6,7 +6,8 @@ use std::task::{Context, Poll, Waker, ready};
 
 use super::circuit::{Circuit, LEAST_SHARE};
 use super::frame::{self, Breach, Frame, Number, Opening};
-use super::state::{EARLY_WINDOW, End, Stage, State, WINDOW, wake};
+use super::slots::{Stage, wake};
+use super::state::{EARLY_WINDOW, End, State, WINDOW};
 use super::{Incoming, Trunk};
 use crate::error::ErrorKind;
 use crate::run::clock::Instant;
@@ -27,8 +28,8 @@ impl From<Breach> for Cause {
 }
 
 impl State {
-    /// Reads from the carrier once. Yields whether it has no outage. `reader` is woken when there is
-    /// more to read.
+    /// Reads from the carrier once. Yields whether it has no outage. `reader` is woken when there
+    /// is more to read.
     #[inline]
     pub(super) fn poll_carrier(&mut self, reader: &Waker) -> Poll<Result<bool, Cause>> {
         let Some(carrier) = &mut self.carrier else { return Poll::Pending };
@@ -77,6 +78,7 @@ impl State {
         Ok(is_through)
     }
 
+    #[inline(never)]
     fn receive_call(
         &mut self,
         (trunk, circuit): (&Arc<Trunk>, Number),
@@ -93,17 +95,16 @@ impl State {
         } else if self.last.checked_add(1) != Some(circuit) {
             return Err(Breach("a call is out of order"));
         }
+        let mut stage = Stage::Held;
         if manner.is_direct {
-            self.add_circuit(Stage::Queued { must_leave: manner.must_not_wait() });
+            stage = Stage::Queued { must_leave: manner.must_not_wait() };
             self.queued.push_back((now, circuit));
-        } else {
-            self.add_circuit(Stage::Held);
         }
         let share = |name: &str| match *trunk.caller == *name {
             true => trunk.caller.clone(),
             false => name.into(),
         };
-        let circuit = Circuit::new(trunk.clone(), circuit);
+        let circuit = Circuit::new(trunk.clone(), (circuit, self.add_circuit(stage)));
         calls.push(Incoming { circuit, run: run.to_owned(), starter: starter.map(share), manner });
         Ok(())
     }
@@ -113,8 +114,11 @@ impl State {
         match frame {
             Frame::Retire if !self.is_callee => {
                 self.is_retired = true;
-                let later = self.circuits.iter_mut().filter(|&(&number, _)| number > circuit);
-                later.for_each(|(_, slot)| slot.hang_up());
+                self.circuits.change_all(|number, slot| {
+                    if number > circuit {
+                        slot.hang_up();
+                    }
+                });
                 return Ok(());
             }
             Frame::Goodbye => {
@@ -125,12 +129,13 @@ impl State {
             _ => {}
         }
         // This end may have hung up while the frame was on its way.
-        let Some(slot) = self.circuits.get_mut(&circuit).filter(|slot| !slot.is_hung_up) else {
+        let Some(slot) = self.circuits.find(circuit).filter(|slot| !slot.is_hung_up) else {
             return Ok(());
         };
         match (frame, slot.stage) {
             (Frame::HangUp, _) => slot.hang_up(),
-            (Frame::Answer(answer), Stage::Calling(_)) => {
+            (Frame::Answer(body), Stage::Calling(_)) => {
+                let answer = frame::decode_answer(body)?;
                 self.is_busy = matches!(answer, Answer::NotYet(Delay::Busy));
                 if matches!(answer, Answer::Accepted) {
                     slot.stage = Stage::Open;
@@ -144,7 +149,10 @@ impl State {
                 slot.their_credit -= data.len();
                 slot.heard = slot.heard.saturating_add(1);
                 slot.incoming.back().extend_from_slice(data);
-                wake(&mut slot.reader);
+                // If the carrier is lent, it is this circuit that is reading.
+                if !self.is_lent {
+                    wake(&mut slot.reader);
+                }
             }
             (Frame::Credit(bytes), _) if bytes as usize <= WINDOW - slot.own_credit => {
                 slot.own_credit += bytes as usize;

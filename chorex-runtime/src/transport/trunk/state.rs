@@ -1,17 +1,16 @@
 //! The circuits of one end of a trunk, and the bytes that wait for its carrier.
 
-use std::collections::{HashMap, VecDeque};
-use std::hash::{BuildHasherDefault, Hasher};
+use std::collections::VecDeque;
 use std::task::{Context, Waker};
 use std::time::Duration;
 
 use super::frame::{Frame, Number, Opening};
 use super::queues::{ByteQueue, Waiters};
+use super::slots::{Slot, Slots, Stage, wake};
 use super::{Cargo, Carrier, TICK};
 use crate::protocol::Protocol;
 use crate::run::clock::Instant;
 use crate::transport::Cause;
-use crate::transport::answer::Answer;
 use crate::wire::Terms;
 
 /// How many bytes of a circuit may be unread. A run that is not being polled holds up no other.
@@ -25,49 +24,17 @@ const STALLED: u32 = (1000 / TICK.as_millis()) as u32;
 const LIFETIME: Duration = Duration::from_secs(60);
 /// A buffer that has grown beyond this is freed once the trunk is quiet.
 pub(super) const KEPT_BYTES: usize = 16 * 1024;
-/// How many buffers of circuits are kept for the next, and how large they may be.
-const SPARE_BUFFERS: usize = 64;
-const SPARE_BYTES: usize = 1024;
-
-pub(super) type Circuits = NumberMap<Number, Slot>;
-pub(super) type NumberMap<K, V> = HashMap<K, V, BuildHasherDefault<NumberHasher>>;
-
-/// Circuits are numbered in order, so a caller cannot choose numbers that collide.
-#[derive(Default)]
-pub(super) struct NumberHasher(u64);
-
-impl Hasher for NumberHasher {
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
-    }
-
-    #[inline]
-    fn write_u32(&mut self, number: u32) {
-        self.write_u64(number.into());
-    }
-
-    #[inline]
-    fn write_u64(&mut self, number: u64) {
-        self.0 = (self.0 ^ number).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    }
-
-    #[inline]
-    fn finish(&self) -> u64 {
-        self.0
-    }
-}
 
 pub(super) struct State {
     /// Until the trunk has closed.
     pub(super) carrier: Option<Box<dyn Carrier>>,
     pub(super) is_callee: bool,
-    pub(super) circuits: Circuits,
+    pub(super) circuits: Slots,
     /// The number of the last call.
     pub(super) last: Number,
     /// The start of a frame that has not all arrived.
     pub(super) incoming: ByteQueue,
     outgoing: ByteQueue,
-    spare_buffers: Vec<ByteQueue>,
     /// How many bytes the carrier has taken in all, and where the last call ends among them.
     pub(super) taken: u64,
     called_to: u64,
@@ -123,68 +90,15 @@ pub(crate) enum Urgency {
     Later,
 }
 
-/// What one end knows of a circuit.
-pub(super) struct Slot {
-    pub(super) stage: Stage,
-    /// The last answer to the call, until the caller has seen it.
-    pub(super) answer: Option<Answer>,
-    pub(super) incoming: ByteQueue,
-    /// How many more bytes each end may send.
-    pub(super) own_credit: usize,
-    pub(super) their_credit: usize,
-    /// Where its last data ends among all bytes of the trunk, and how much of it may still wait.
-    pub(super) written_to: u64,
-    pub(super) unsent: usize,
-    pub(super) is_shut_down: bool,
-    /// How many frames of data have come, up to 255.
-    pub(super) heard: u8,
-    pub(super) has_ended: bool,
-    pub(super) is_hung_up: bool,
-    pub(super) reader: Option<Waker>,
-    pub(super) writer: Option<Waker>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Stage {
-    /// At the caller, with where the call starts among all bytes of the trunk.
-    Calling(u64),
-    /// Its holder gives all answers.
-    Held,
-    /// It is in a server's backlog, and the trunk tells the caller if it stays there. An early call
-    /// then has to leave, so that its caller knows that nobody has acted on its messages.
-    Queued {
-        must_leave: bool,
-    },
-    /// The server has accepted its run, which has not started.
-    Reserved,
-    Open,
-}
-
-impl Slot {
-    pub(super) fn wake(&mut self) {
-        wake(&mut self.reader);
-        wake(&mut self.writer);
-    }
-
-    pub(super) fn hang_up(&mut self) {
-        if self.stage != Stage::Open {
-            self.incoming = ByteQueue::default();
-        }
-        self.is_hung_up = true;
-        self.wake();
-    }
-}
-
 impl State {
     pub(super) fn new(carrier: Box<dyn Carrier>, is_callee: bool) -> Self {
         Self {
             carrier: Some(carrier),
             is_callee,
-            circuits: Circuits::default(),
+            circuits: Slots::default(),
             last: 0,
             incoming: ByteQueue::default(),
             outgoing: ByteQueue::default(),
-            spare_buffers: Vec::new(),
             taken: 0,
             called_to: 0,
             writing: Waiters::default(),
@@ -224,50 +138,27 @@ impl State {
         self.protocols.iter().any(|&known| std::ptr::eq(known, protocol))
     }
 
-    /// Adds the circuit with the next number.
+    /// Adds the circuit with the next number, and returns the place of its slot.
     #[inline]
-    pub(super) fn add_circuit(&mut self, stage: Stage) -> Number {
-        let (own_credit, their_credit) =
-            if self.is_callee { (WINDOW, EARLY_WINDOW) } else { (EARLY_WINDOW, WINDOW) };
-        let slot = Slot {
-            stage,
-            answer: None,
-            incoming: self.spare_buffers.pop().unwrap_or_default(),
-            own_credit,
-            their_credit,
-            written_to: 0,
-            unsent: 0,
-            is_shut_down: false,
-            heard: 0,
-            has_ended: false,
-            is_hung_up: false,
-            reader: None,
-            writer: None,
-        };
+    pub(super) fn add_circuit(&mut self, stage: Stage) -> usize {
         self.last += 1;
-        self.circuits.insert(self.last, slot);
-        self.last
+        let place = self.circuits.add(self.last);
+        let slot = &mut self.circuits[place];
+        slot.stage = stage;
+        (slot.own_credit, slot.their_credit) =
+            if self.is_callee { (WINDOW, EARLY_WINDOW) } else { (EARLY_WINDOW, WINDOW) };
+        place
     }
 
-    /// Takes the buffer of a circuit that has closed.
-    pub(super) fn keep_buffer(&mut self, buffer: ByteQueue) {
-        if buffer.is_empty()
-            && buffer.capacity() <= SPARE_BYTES
-            && self.spare_buffers.len() < SPARE_BUFFERS
-        {
-            self.spare_buffers.push(buffer);
-        }
-    }
-
-    /// Makes a call, and returns the number of its circuit.
-    pub(super) fn open(&mut self, opening: Opening<'_>) -> Number {
+    /// Makes a call, and returns the number of its circuit and the place of its slot.
+    pub(super) fn open(&mut self, opening: Opening<'_>) -> (Number, usize) {
         self.recall_carrier();
-        let circuit = self.add_circuit(Stage::Calling(self.total_queued()));
-        self.queue(circuit, &Frame::Open(opening));
+        let place = self.add_circuit(Stage::Calling(self.total_queued()));
+        self.queue(self.last, &Frame::Open(opening));
         self.called_to = self.total_queued();
         // The hello of an early call follows at once.
         self.send(if opening.manner.is_early { Urgency::Later } else { Urgency::Soon });
-        circuit
+        (self.last, place)
     }
 
     /// Has the task read again, if a circuit has been doing that.
@@ -298,18 +189,19 @@ impl State {
 
     /// Gives up a call that has not been accepted, so that the caller may turn to another copy.
     pub(super) fn withdraw(&mut self, circuit: Number) {
-        self.circuits.get_mut(&circuit).into_iter().for_each(Slot::hang_up);
+        self.circuits.find(circuit).into_iter().for_each(Slot::hang_up);
         self.say(circuit, &Frame::HangUp, Urgency::Soon);
     }
 
     /// Nothing more will arrive. What has can still be read.
     pub(super) fn finish(&mut self, end: End) {
         self.end.get_or_insert(end);
-        self.circuits.values_mut().for_each(Slot::wake);
+        self.circuits.change_all(|_, slot| slot.wake());
     }
 
+    #[inline]
     pub(super) fn close_if_orphan(&mut self) {
-        if self.is_orphan && self.circuits.values().all(|slot| slot.stage != Stage::Open) {
+        if self.is_orphan && self.circuits.iter().all(|slot| slot.stage != Stage::Open) {
             self.say(0, &Frame::Goodbye, Urgency::Soon);
             self.carrier = None;
         }
@@ -404,24 +296,16 @@ impl State {
     pub(super) fn shrink(&mut self) {
         self.incoming.shrink_to(KEPT_BYTES);
         self.outgoing.shrink_to(KEPT_BYTES);
-        self.spare_buffers = Vec::new();
         self.writing.shrink();
         self.flushing.shrink();
         self.queued.shrink_to_fit();
-        self.circuits.shrink_to(2 * self.circuits.len());
+        self.circuits.shrink();
     }
 }
 
 #[inline]
-pub(super) fn wake(waker: &mut Option<Waker>) {
-    if let Some(waker) = waker.take() {
-        waker.wake();
-    }
-}
-
-#[inline]
-fn wake_writers(waiting: &mut Waiters, done: u64, circuits: &mut Circuits) {
+fn wake_writers(waiting: &mut Waiters, done: u64, circuits: &mut Slots) {
     while let Some(circuit) = waiting.pop_up_to(done) {
-        circuits.get_mut(&circuit).into_iter().for_each(|slot| wake(&mut slot.writer));
+        circuits.find(circuit).into_iter().for_each(|slot| wake(&mut slot.writer));
     }
 }

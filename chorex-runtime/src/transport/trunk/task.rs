@@ -8,8 +8,9 @@ use std::time::Duration;
 use tokio::task::coop::unconstrained;
 use tokio::time::{Sleep, sleep};
 
-use super::frame::{Frame, Number};
-use super::state::{End, Stage, State, Urgency};
+use super::frame::{self, Frame, Number};
+use super::slots::Stage;
+use super::state::{End, State, Urgency};
 use super::{Incoming, OnCall, TICK, Trunk};
 use crate::error::ErrorKind;
 use crate::run::clock::Instant;
@@ -30,6 +31,11 @@ const ROUNDS: usize = 16;
 pub(super) struct Task {
     trunk: Arc<Trunk>,
     on_call: Option<OnCall>,
+    duties: Duties,
+}
+
+/// What the task does under the lock of the trunk.
+struct Duties {
     calls: Vec<Incoming>,
     timer: Pin<Box<Sleep>>,
     alarm: Alarm,
@@ -53,9 +59,7 @@ enum Alarm {
 
 impl Task {
     pub(super) fn new(trunk: Arc<Trunk>, on_call: Option<OnCall>) -> Self {
-        Self {
-            trunk,
-            on_call,
+        let duties = Duties {
             calls: Vec::new(),
             timer: Box::pin(sleep(TICK)),
             alarm: Alarm::Tick,
@@ -63,21 +67,25 @@ impl Task {
             idle: None,
             left_at: None,
             has_waited: false,
-        }
+        };
+        Self { trunk, on_call, duties }
     }
+}
 
+impl Duties {
     /// Returns whether the trunk has closed.
-    fn work(&mut self, state: &mut State, cx: &mut Context<'_>) -> bool {
+    fn work(&mut self, trunk: &Arc<Trunk>, state: &mut State, cx: &mut Context<'_>) -> bool {
         state.task.clone_from(cx.waker());
         state.is_lent = false;
         // A circuit that was reading may have found the end.
-        let has_ended = |state: &State, task: &Self| state.end.is_some() && task.left_at.is_none();
-        if has_ended(state, self) {
+        let has_left = self.left_at.is_some();
+        let has_ended = |state: &State| state.end.is_some() && !has_left;
+        if has_ended(state) {
             return true;
-        } else if let Err(cause) = self.read(state, cx) {
+        } else if let Err(cause) = self.read(trunk, state, cx) {
             state.finish(End::Lost(cause));
             return true;
-        } else if has_ended(state, self) {
+        } else if has_ended(state) {
             return true;
         } else if state.is_retired && state.circuits.is_empty() {
             self.leave(state);
@@ -96,14 +104,19 @@ impl Task {
         self.is_of_no_use(state)
     }
 
-    fn read(&mut self, state: &mut State, cx: &mut Context<'_>) -> Result<(), Cause> {
+    fn read(
+        &mut self,
+        trunk: &Arc<Trunk>,
+        state: &mut State,
+        cx: &mut Context<'_>,
+    ) -> Result<(), Cause> {
         // A circuit that was reading leaves calls to the task.
         if !state.incoming.is_empty() {
-            state.receive(&self.trunk, Some(&mut self.calls))?;
+            state.receive(trunk, Some(&mut self.calls))?;
         }
         for _ in 0..ROUNDS {
             let Poll::Ready(is_up) = state.poll_carrier(cx.waker())? else { return Ok(()) };
-            state.receive(&self.trunk, Some(&mut self.calls))?;
+            state.receive(trunk, Some(&mut self.calls))?;
             if !is_up || state.end.is_some() {
                 break;
             }
@@ -129,7 +142,7 @@ impl Task {
         // If no call has reached the far end, each can go to another copy.
         let is_unused = |from: u64| {
             let is_lost = |stage| matches!(stage, Stage::Calling(start) if start >= from);
-            !state.is_callee && state.circuits.values().all(|slot| is_lost(slot.stage))
+            !state.is_callee && state.circuits.iter().all(|slot| is_lost(slot.stage))
         };
         let has_calls = !state.circuits.is_empty();
         let is_unused = carrier.undelivered_from().is_some_and(|from| has_calls && is_unused(from));
@@ -192,13 +205,13 @@ fn tell_of_delays(state: &mut State, now: Instant) {
     while let Some((_, circuit)) =
         state.queued.pop_front_if(|(since, _)| now >= *since + DELAY_NOTICE)
     {
-        let slot = state.circuits.get(&circuit).filter(|slot| !slot.is_hung_up);
+        let slot = state.circuits.find(circuit).filter(|slot| !slot.is_hung_up);
         let (delay, must_leave) = match slot.map(|slot| slot.stage) {
             Some(Stage::Queued { must_leave }) => (Delay::Busy, must_leave),
             Some(Stage::Reserved) => (Delay::Taken, false),
             _ => continue,
         };
-        state.queue(circuit, &Frame::Answer(Answer::NotYet(delay)));
+        state.queue(circuit, &Frame::Answer(&frame::encode_answer(&Answer::NotYet(delay))));
         if must_leave {
             state.withdraw(circuit);
         }
@@ -209,18 +222,17 @@ impl Future for Task {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let this = self.get_mut();
-        let trunk = this.trunk.clone();
+        let Self { trunk, on_call, duties } = self.get_mut();
         let mut state = trunk.state();
-        let has_closed = this.work(&mut state, cx);
+        let has_closed = duties.work(trunk, &mut state, cx);
         let carrier = state.carrier.take_if(|_| has_closed);
         drop(state);
         // The far end may wait to hear that its goodbye has arrived.
         if let Some(mut carrier) = carrier {
             carrier.tick(cx);
         }
-        if let Some(on_call) = &this.on_call {
-            this.calls.drain(..).for_each(on_call);
+        if let Some(on_call) = on_call {
+            duties.calls.drain(..).for_each(&**on_call);
         }
         if has_closed { Poll::Ready(()) } else { Poll::Pending }
     }

@@ -1,7 +1,7 @@
 //! The receiving end of a link's queue, which also holds how the peer has ended.
 
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::task::Waker;
 
@@ -22,6 +22,9 @@ pub(crate) struct Inbox {
     is_take_awaited: AtomicBool,
     /// Unset while no credit can be due. It is used under the lock of the session.
     may_owe_credit: AtomicBool,
+    /// Unset while there is no whole message and no ending, which a receiver then sees without the
+    /// lock. It is changed only under the lock.
+    may_have_news: AtomicBool,
 }
 
 #[derive(Debug)]
@@ -119,9 +122,23 @@ impl Inbox {
             on_use: Waker::noop().clone(),
             on_arrival: Waker::noop().clone(),
         };
-        let (taken_messages, taken_bytes, is_take_awaited, may_owe_credit) = Default::default();
+        let (taken_messages, taken_bytes, is_take_awaited, may_owe_credit, may_have_news) =
+            Default::default();
         let arrivals = Mutex::new(arrivals);
-        Self { arrivals, taken_messages, taken_bytes, is_take_awaited, may_owe_credit }
+        Self {
+            arrivals,
+            taken_messages,
+            taken_bytes,
+            is_take_awaited,
+            may_owe_credit,
+            may_have_news,
+        }
+    }
+
+    #[inline]
+    fn announce(&self, arrivals: &Arrivals) {
+        self.may_have_news.store(true, Release);
+        arrivals.on_arrival.wake_by_ref();
     }
 
     /// Adds the next bytes of the link. A message is checked by its header, before it is stored.
@@ -134,18 +151,18 @@ impl Inbox {
         let result = arrivals.add(chunk);
         self.may_owe_credit.store(arrivals.account.is_half_full(), Relaxed);
         if was_empty && arrivals.whole > 0 {
-            arrivals.on_arrival.wake_by_ref();
+            self.announce(arrivals);
         }
         result
     }
 
     /// Notes that nothing more will arrive. Returns whether the last message was whole.
     pub(crate) fn finish(&self, ending: Ending) -> bool {
-        let mut arrivals = lock(&self.arrivals);
+        let arrivals = &mut *lock(&self.arrivals);
         let is_whole = arrivals.whole == arrivals.bytes.len();
         if is_whole {
             arrivals.ending.get_or_insert(ending);
-            arrivals.on_arrival.wake_by_ref();
+            self.announce(arrivals);
         }
         is_whole
     }
@@ -159,7 +176,7 @@ impl Inbox {
         arrivals.next_header = arrivals.whole;
         arrivals.failure.get_or_insert(cause);
         arrivals.ending = Some(Ending::Failed);
-        arrivals.on_arrival.wake_by_ref();
+        self.announce(arrivals);
     }
 
     /// Fails the peer for a message that the process cannot use, and drops all after it.
@@ -168,7 +185,7 @@ impl Inbox {
         arrivals.discard();
         (arrivals.failure, arrivals.is_rejection_untold) = (Some(cause), true);
         arrivals.ending = Some(Ending::Failed);
-        arrivals.on_arrival.wake_by_ref();
+        self.announce(arrivals);
     }
 
     /// The cause, once, after the process has rejected a message.
@@ -228,15 +245,23 @@ impl Inbox {
     }
 
     /// Replaces a batch that was read to its end with all whole messages that have arrived.
+    #[inline]
     pub(crate) fn refill(&self, batch: &mut Buffer) -> Refill {
         empty(&mut batch.bytes);
         (batch.position, batch.end) = (0, 0);
+        if self.may_have_news.load(Acquire) { self.hand_over(batch) } else { Refill::NoneYet }
+    }
+
+    fn hand_over(&self, batch: &mut Buffer) -> Refill {
         let Arrivals { bytes, whole, next_header, ending, .. } = &mut *lock(&self.arrivals);
+        self.may_have_news.store(ending.is_some(), Relaxed);
         if *whole == 0 {
             return if ending.is_some() { Refill::NoneEver } else { Refill::NoneYet };
         }
-        batch.bytes.extend_from_slice(&bytes[*whole..]);
-        bytes.truncate(*whole);
+        if *whole < bytes.len() {
+            batch.bytes.extend_from_slice(&bytes[*whole..]);
+            bytes.truncate(*whole);
+        }
         std::mem::swap(bytes, &mut batch.bytes);
         *next_header -= std::mem::take(whole);
         Refill::Messages

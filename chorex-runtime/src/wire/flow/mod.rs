@@ -80,6 +80,7 @@ impl Account {
     }
 }
 
+#[inline]
 fn empty(bytes: &mut Vec<u8>) {
     bytes.clear();
     if bytes.capacity() > KEPT_BYTES {

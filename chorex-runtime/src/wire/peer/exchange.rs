@@ -11,19 +11,18 @@ use crate::wire::neighbour::Neighbour;
 
 impl State {
     /// Acts on a frame, and returns the reply if it needs one.
-    #[inline]
     pub(super) fn handle(
         &mut self,
         frame: Frame<'_>,
         heard: &mut Heard,
     ) -> Result<Option<Frame<'static>>, Fault> {
-        let neighbour @ Neighbour { me, outbox, inbox, .. } = &*self.neighbour;
+        let neighbour @ Neighbour { me, outbox, .. } = &*self.neighbour;
         match (self.phase, frame) {
             (Phase::Greeting(awaited), _) => self.greet(awaited, frame)?,
             (_, Frame::Hello(_) | Frame::Sizes(_) | Frame::Welcome { .. }) => {
                 return Err(neighbour.violation("its hello was out of place"));
             }
-            (_, Frame::Data(chunk)) => inbox.arrive(chunk).map_err(|b| neighbour.breach(b))?,
+            (_, Frame::Data(chunk)) => self.accept_data(chunk)?,
             (_, Frame::Credit(taken)) if lock(outbox).credit(taken) => {}
             (_, Frame::Credit(_)) => return Err(neighbour.violation("it gave impossible credit")),
             (_, Frame::Heartbeat) => {}
@@ -53,6 +52,11 @@ impl State {
             }
         }
         Ok(None)
+    }
+
+    #[inline]
+    pub(super) fn accept_data(&self, chunk: &[u8]) -> Result<(), Fault> {
+        self.neighbour.inbox.arrive(chunk).map_err(|breach| self.neighbour.breach(breach))
     }
 
     fn accept_report(&mut self, report: Report<&[u8]>, heard: &mut Heard) -> Result<(), Fault> {

@@ -128,7 +128,24 @@ impl State {
     }
 
     fn renew(&mut self) {
-        *self = Self::new(self.neighbour.clone());
+        let Self {
+            neighbour,
+            phase,
+            terms,
+            trusted,
+            farewell,
+            ending,
+            quiet,
+            can_write,
+            symptom,
+            untold,
+            own_report,
+        } = self;
+        (*phase, *farewell, *can_write) = (Phase::Greeting(Awaited::Hello), Haste::Flush, true);
+        (*terms, *trusted, *ending, *quiet, *symptom) = Default::default();
+        if neighbour.me.protocol.has_races {
+            (*untold, *own_report) = Default::default();
+        }
     }
 }
 
@@ -228,6 +245,12 @@ impl Peer {
         lock(&self.state.neighbour.outbox).on_send = waker;
     }
 
+    /// Whether it has a symptom, or awaits a decision.
+    #[inline]
+    pub(super) fn has_news_for_all(&self) -> bool {
+        self.state.symptom.is_some() || self.awaits_decision()
+    }
+
     pub(super) fn take_symptom(&mut self) -> Option<Error> {
         self.state.symptom.take()
     }
@@ -260,13 +283,16 @@ impl Peer {
             if state.phase == Phase::Greeting(Awaited::Hello) {
                 state.recognise(framed, &self.openings)?;
             }
-            while !matches!(state.phase, Phase::Closing | Phase::Aborting) {
+            while framed.has_input() && !matches!(state.phase, Phase::Closing | Phase::Aborting) {
                 match framed.next_frame().map_err(|why| state.neighbour.malformed(why))? {
                     None => break,
                     Some(Frame::Abort { kind, culprit, message }) => {
                         let fault = Fault::reported(kind, culprit, message, &state.neighbour);
                         self.close();
                         return Err(fault);
+                    }
+                    Some(Frame::Data(chunk)) if !matches!(state.phase, Phase::Greeting(_)) => {
+                        state.accept_data(chunk)?;
                     }
                     Some(frame) => {
                         if let Some(reply) = state.handle(frame, heard)? {

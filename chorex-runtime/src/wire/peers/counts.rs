@@ -24,13 +24,20 @@ pub(crate) struct Counts {
 
 impl Counts {
     /// What one peer adds.
-    #[inline]
     pub(super) fn of(peer: &Peer) -> Self {
+        let neighbour = peer.neighbour();
+        let is_member = neighbour.name.is_of_open_family() && !peer.is_caller();
+        let is_seated = is_member && (peer.is_present() || !neighbour.inbox.is_drained());
+        Self { seated: is_seated.into(), ..Self::without_seat(peer) }
+    }
+
+    /// Inlined, it works out only the counts that its caller reads.
+    #[inline(always)]
+    pub(super) fn without_seat(peer: &Peer) -> Self {
         let (neighbour, is_caller) = (peer.neighbour(), peer.is_caller());
         let (is_greeting, is_unclosed) = (peer.is_greeting() && !is_caller, !peer.is_closed());
         let is_owed = is_unclosed && !is_caller && !peer.is_aborting();
         let is_needed = !neighbour.may_fail() || neighbour.me.name.is_of_open_family();
-        let is_member = neighbour.name.is_of_open_family() && !is_caller;
         Self {
             greeting: is_greeting.into(),
             awaited: (is_greeting && is_needed && !peer.is_early()).into(),
@@ -39,12 +46,12 @@ impl Counts {
             confirming: (is_owed && !neighbour.may_fail()).into(),
             unclosed: is_unclosed.into(),
             callers: (is_caller && is_unclosed).into(),
-            seated: (is_member && (peer.is_present() || !neighbour.inbox.is_drained())).into(),
+            seated: 0,
         }
     }
 
     /// Follows a change in what one peer adds.
-    #[inline]
+    #[inline(always)]
     pub(super) fn replace(&mut self, mut old: Self, mut new: Self) {
         let (counts, old, new) = (self.each(), old.each(), new.each());
         for at in 0..counts.len() {
@@ -52,7 +59,7 @@ impl Counts {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn each(&mut self) -> [&mut u32; 8] {
         let Self { greeting, awaited, working, owed, confirming, unclosed, callers, seated } = self;
         [greeting, awaited, working, owed, confirming, unclosed, callers, seated]

@@ -17,7 +17,7 @@ use std::task::{Context, Poll, Waker};
 
 use tokio::task::coop::unconstrained;
 
-pub(crate) use self::counts::Counts;
+use self::counts::Counts;
 use self::slots::Slots;
 use super::fault::Fault;
 use super::frame::Place;
@@ -106,6 +106,7 @@ impl Peers {
             task: Waker::noop().clone(),
             tasks,
         };
+        peers.slots.is_followed = peers.lists.is_some();
         neighbours.for_each(|neighbour| _ = peers.add(neighbour));
         peers
     }
@@ -144,8 +145,9 @@ impl Peers {
         self.slots.iter()
     }
 
+    #[inline(always)]
     pub(crate) fn counts(&self) -> Counts {
-        self.slots.total
+        self.slots.total()
     }
 
     pub(crate) fn counts_of_family(&self, definition: usize) -> Counts {
@@ -221,25 +223,43 @@ impl Peers {
         without_budget(|| self.read_due());
     }
 
+    #[inline]
     fn read_due(&mut self) {
-        let Some(lists) = &self.lists else {
-            return (0..self.slots.len()).for_each(|index| self.read_one(index));
-        };
-        let first = self.to_write.len();
-        lists.woken.drain(Some(&self.task), |index| self.to_write.push(index));
-        (first..self.to_write.len()).for_each(|position| self.read_one(self.to_write[position]));
+        if self.lists.is_some() {
+            return self.read_listed();
+        }
+        for index in 0..self.slots.len() {
+            self.read_one(index);
+        }
     }
 
-    #[inline]
+    #[inline(never)]
+    fn read_listed(&mut self) {
+        let (Some(lists), first) = (&self.lists, self.to_write.len()) else { return };
+        lists.woken.drain(Some(&self.task), |index| self.to_write.push(index));
+        for position in first..self.to_write.len() {
+            self.read_one(self.to_write[position]);
+        }
+    }
+
+    #[inline(always)]
     fn read_one(&mut self, index: usize) {
-        let Some((peer, mut cx)) = self.slots.get(index).map(|it| it.open(&self.task)) else {
-            return;
-        };
+        let Some(slot) = self.slots.get(index) else { return };
+        let (peer, mut cx) = slot.open(&self.task);
         let result = peer.read(&mut self.heard, &mut cx);
         self.has_news = true;
-        if let Some(symptom) = peer.take_symptom() {
-            self.symptom.get_or_insert(symptom);
+        if result.is_err() || peer.has_news_for_all() || !self.heard.losses.is_empty() {
+            self.follow_up(index, result);
         }
+        self.slots.settle(index);
+    }
+
+    /// Acts on what a read has found that concerns more than its own connection.
+    #[inline(never)]
+    fn follow_up(&mut self, index: usize, result: Result<(), Fault>) {
+        let Some(slot) = self.slots.get(index) else { return };
+        let (peer, cx) = slot.open(&self.task);
+        self.symptom = self.symptom.take().or(peer.take_symptom());
         if peer.awaits_decision() {
             self.applicants.push_back(index);
         }
@@ -253,7 +273,6 @@ impl Peers {
         if let Err(fault) = result {
             self.handle_fault(index, fault);
         }
-        self.slots.settle(index);
     }
 
     /// Sends what is due.
@@ -274,6 +293,7 @@ impl Peers {
         }
     }
 
+    #[inline(never)]
     fn write_listed(&mut self, writer: Writer) {
         let Some(lists) = &self.lists else { return };
         lists.used.drain(None, |index| self.to_write.push(index));
@@ -356,7 +376,8 @@ impl Peers {
 
     /// Tells the peers that the process has ended.
     pub(crate) fn finish(&mut self, ending: Ending) {
-        let refusal = (self.counts().callers > 0).then(|| self.refusal("has ended"));
+        let has_callers = self.lists.is_some() && self.counts().callers > 0;
+        let refusal = has_callers.then(|| self.refusal("has ended"));
         self.change_all(|peer| match refusal.as_ref().filter(|_| peer.is_caller()) {
             Some(refusal) => peer.abort(refusal),
             None => peer.finish(ending),

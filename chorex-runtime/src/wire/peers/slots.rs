@@ -22,7 +22,9 @@ pub(super) struct Slots {
     pub(super) is_timed: bool,
     /// Whether a tick was set that comes before all others.
     pub(super) has_earlier_tick: bool,
-    pub(super) total: Counts,
+    /// Whether changes are followed. For a few peers without ticks, it is quicker to count afresh.
+    pub(super) is_followed: bool,
+    total: Counts,
     /// By definition, as far as the last open family with a caller.
     by_family: Vec<Counts>,
 }
@@ -74,6 +76,18 @@ impl Slots {
         self.all.iter().flatten().map(|slot| &slot.peer)
     }
 
+    #[inline(always)]
+    pub(super) fn total(&self) -> Counts {
+        if self.is_followed {
+            return self.total;
+        }
+        let mut total = Counts::default();
+        for slot in self.all.iter().flatten() {
+            total.replace(Counts::default(), Counts::without_seat(&slot.peer));
+        }
+        total
+    }
+
     pub(super) fn of_family(&self, definition: usize) -> Counts {
         self.by_family.get(definition).copied().unwrap_or_default()
     }
@@ -83,11 +97,11 @@ impl Slots {
     #[inline]
     pub(super) fn settle(&mut self, index: usize) -> bool {
         let has_changed = |slot: &mut Slot| slot.settled != Some(slot.peer.standing());
-        self.get(index).is_some_and(has_changed) && self.follow_change(index)
+        self.is_followed && self.get(index).is_some_and(has_changed) && self.follow_change(index)
     }
 
     pub(super) fn start_timing(&mut self) {
-        self.is_timed = true;
+        (self.is_timed, self.is_followed) = (true, true);
         (0..self.len()).for_each(|index| _ = self.follow_change(index));
     }
 
