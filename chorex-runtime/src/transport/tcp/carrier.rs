@@ -210,7 +210,7 @@ impl TcpCarrier {
         );
         let count = space.filled().len();
         if count == 0 {
-            let reason = Break::new(result.err().or(socket.write_error.take()));
+            let reason = Break::new(result.err(), socket.write_error.take());
             let recovery = self.recovery.start(&reason, self.received);
             self.line = Line::Down(reason, recovery);
             return Poll::Ready(Ok(()));

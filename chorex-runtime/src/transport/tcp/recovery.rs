@@ -38,9 +38,12 @@ const FIRST_ATTEMPT: Duration = Duration::from_millis(500);
 pub(super) struct Break(Option<io::Error>);
 
 impl Break {
-    pub(super) fn new(error: Option<io::Error>) -> Self {
+    /// The system tells only the first read or write of a reset. To the other it looks like a
+    /// close.
+    pub(super) fn new(of_read: Option<io::Error>, of_write: Option<io::Error>) -> Self {
         use io::ErrorKind::{BrokenPipe, UnexpectedEof};
-        Self(error.filter(|error| !matches!(error.kind(), BrokenPipe | UnexpectedEof)))
+        let mut errors = of_read.into_iter().chain(of_write);
+        Self(errors.find(|error| !matches!(error.kind(), BrokenPipe | UnexpectedEof)))
     }
 }
 
@@ -255,4 +258,16 @@ pub(super) async fn connect(target: SocketAddr) -> io::Result<TcpStream> {
     }
     stream.set_nodelay(true)?;
     Ok(stream)
+}
+
+#[test]
+fn a_reset_that_a_write_has_seen_is_no_close_whatever_the_read_then_says() {
+    use io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
+
+    // TLS makes an error of the end of a stream.
+    for of_read in [None, Some(UnexpectedEof)] {
+        let reason =
+            |of_write: io::ErrorKind| Break::new(of_read.map(Into::into), Some(of_write.into()));
+        assert!(reason(ConnectionReset).0.is_some() && reason(BrokenPipe).0.is_none());
+    }
 }
