@@ -27,7 +27,7 @@ mod tunnel;
 mod young;
 
 pub(crate) use codec::Buffer;
-#[cfg(any(feature = "tcp", feature = "nats"))]
+#[cfg(feature = "nats")]
 pub(crate) use codec::append;
 pub use codec::{Codec, Coded, Message, NoPayload, unknown_variant};
 pub(crate) use door::{Door, WireEntrance};
