@@ -117,7 +117,7 @@ impl Actor {
     }
 
     /// The process that plays this role, or else this process.
-    pub(super) fn outermost<'a>(self: &'a Arc<Self>) -> &'a Arc<Self> {
+    pub(super) fn outermost(self: &Arc<Self>) -> &Arc<Self> {
         self.player.as_ref().unwrap_or(self)
     }
 

@@ -86,6 +86,9 @@ impl Story {
 
 impl fmt::Display for Story {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.text.is_empty() {
+            return writeln!(f, "No process had done anything.");
+        }
         write!(f, "{}\n```mermaid\n{}```\n", self.text, self.diagram)
     }
 }
