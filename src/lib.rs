@@ -123,3 +123,23 @@ mod manual {
         pools_and_servers = "../docs/pools-and-servers.md";
     }
 }
+
+/// A script cannot send what the real process never does.
+///
+/// ```compile_fail,E0277
+/// use chorex::simulation::Messaging;
+///
+/// chorex::network!(
+///     #[chorex(stand_ins)]
+///     mod pair {
+///         async fn p() { q.send(1_u8) }
+///         async fn q() { p.recv::<u8>(); }
+///     }
+/// );
+///
+/// fn main() {
+///     let _ = pair::stand_in::p(async |peers| peers.q.send("one").await);
+/// }
+/// ```
+#[cfg(all(doctest, feature = "simulation"))]
+mod mistyped_script {}

@@ -27,6 +27,8 @@ pub struct Protocol {
     pub parts: &'static [PartSpec],
     /// Whether a run can still end, whatever has happened in it.
     pub can_end: bool,
+    /// Whether scripts can take the place of its processes.
+    pub has_stand_ins: bool,
 }
 
 /// A place where a process plays a role of another module, or of its own.

@@ -1,9 +1,19 @@
 //! Spans and events for the `tracing` feature, and for the history of a simulation. Without those
 //! they compile to nothing.
 
-pub(crate) use imp::{Span, communication};
+pub(crate) use imp::Span;
 
 use crate::link::Endpoint;
+
+/// The owner of `endpoint` completes the communication at `site`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn communication(endpoint: &Endpoint, site: u32) {
+    imp::communication(endpoint, site);
+    #[cfg(feature = "simulation")]
+    if let Some(ledger) = &endpoint.run.ledger {
+        ledger.add(endpoint, site);
+    }
+}
 
 /// The owner of `endpoint` closes its link.
 pub(crate) fn closing(endpoint: &Endpoint, site: u32) {
@@ -60,7 +70,7 @@ mod imp {
     }
 
     #[inline]
-    pub(crate) fn communication(endpoint: &Endpoint, site: u32) {
+    pub(super) fn communication(endpoint: &Endpoint, site: u32) {
         if tracing::level_filters::LevelFilter::current() >= tracing::Level::DEBUG {
             record(endpoint, site);
         }
@@ -101,5 +111,5 @@ mod imp {
     }
 
     #[inline]
-    pub(crate) fn communication(_: &Endpoint, _: u32) {}
+    pub(super) fn communication(_: &Endpoint, _: u32) {}
 }

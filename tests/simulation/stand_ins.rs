@@ -243,3 +243,81 @@ async fn a_service_may_be_left_waiting_but_must_get_no_more_than_its_script_take
         assert!(complaint(run(2).await).ends_with("got 1 from `app` after its script was over"));
     }
 }
+
+#[derive(Clone)]
+pub struct Job(u32);
+
+chorex::network!(
+    #[chorex(stand_ins)]
+    mod crew {
+        async fn boss() -> u32 {
+            worker.select::<Job>(Job(1));
+            let mut total = 0;
+            while let Some(member) = worker.next() {
+                total += member.recv::<u32>();
+            }
+            total
+        }
+
+        #[replicas(1..)]
+        async fn worker() {
+            let Job(number) = boss.offer::<Job>();
+            boss.send(number);
+        }
+    }
+);
+
+#[tokio::test]
+async fn a_family_can_have_different_scripts_and_real_members() {
+    let double = crew::stand_in::worker(async |peers| {
+        peers.boss.send(2 * peers.boss.offer::<Job>().await.0).await;
+    });
+    let constant = crew::stand_in::worker(async |peers| {
+        peers.boss.offer::<Job>().await;
+        peers.boss.send(40).await;
+    });
+    let workers = [double.boxed(), constant.boxed(), crew::worker().boxed()];
+    assert_eq!(crew::run(crew::boss(), workers).await.unwrap().boss, 43);
+}
+
+#[tokio::test]
+async fn a_message_that_nobody_reads_fails_the_run() {
+    for is_local in [false, true] {
+        let deaf = crew::stand_in::boss(async |peers| peers.worker.get(0).select(Job(1)).await);
+        assert_eq!(
+            complaint(run_either!(is_local, crew(deaf, [crew::worker()]))),
+            "the stand-in for `boss` leaves the protocol: a message from `worker[0]` to `boss` is \
+             never read"
+        );
+    }
+}
+
+chorex::network!(
+    #[chorex(stand_ins)]
+    mod floods {
+        async fn closer() {
+            talker.close();
+            talker.send(());
+            talker.send(());
+        }
+
+        async fn talker() {
+            for _ in 0..200 {
+                closer.send(());
+            }
+            closer.recv::<()>();
+            closer.recv::<()>();
+        }
+    }
+);
+
+#[test]
+fn links_are_closed_where_the_real_process_closes_them() {
+    Simulation::new().seeds(10).run(async || {
+        let closer = floods::stand_in::closer(async |peers| {
+            peers.talker.send(()).await;
+            peers.talker.send(()).await;
+        });
+        floods::run(closer, floods::talker()).await.unwrap();
+    });
+}

@@ -19,7 +19,7 @@ pub type Paths = Vec<Vec<Sequences<Action>>>;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Action {
     Silent,
-    Close(Site),
+    Close { site: Site, whom: Whom },
     Bind(usize),
     Step { site: Site, whom: Whom, variant: usize },
 }
@@ -79,7 +79,6 @@ fn action(
         | (Behaviour::Ended { .. } | Behaviour::EndedAs { .. } | Behaviour::Peek { .. }, _) => {
             return Some(Action::Silent);
         }
-        (Behaviour::Close { .. }, _) => return Some(Action::Close(site)),
         _ => {}
     }
     let whom = match program.communication(site).peers.audience {
@@ -88,6 +87,9 @@ fn action(
         Audience::Held(holder) => Whom::Held(holder.index()),
         Audience::All | Audience::Scattered => Whom::Each,
     };
+    if let Behaviour::Close { .. } = node.behaviour {
+        return Some(Action::Close { site, whom });
+    }
     let end = lanes.end(site, model.written_label(label)).filter(|end| end.is_used)?;
     Some(Action::Step { site, whom, variant: end.variant? })
 }

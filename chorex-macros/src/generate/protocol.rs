@@ -13,7 +13,7 @@ use crate::tokens::name_of;
 
 pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> TokenStream {
     let Findings { lanes, accepted, fingerprint, can_end, .. } = findings;
-    let name = name_of(&module.name);
+    let (name, has_stand_ins) = (name_of(&module.name), module.stand_ins.is_some());
     let models = || accepted.iter().flat_map(|found| &found.cases).map(|case| &case.model);
     let has_races = !program.template.holders.is_empty()
         || module.definitions.iter().any(|of| of.replicas == Some(Replicas::Open))
@@ -45,6 +45,7 @@ pub fn protocol(module: &Module, program: &Program, findings: &Findings) -> Toke
             sites: &[#(#sites),*],
             parts: &[#(#parts),*],
             can_end: #can_end,
+            has_stand_ins: #has_stand_ins,
         };
     }
 }

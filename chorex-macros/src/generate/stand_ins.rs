@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use chorex_core::sequences::Sequences;
 use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use quote::{format_ident, quote};
+use syn::Type;
 
 use super::ports::{allow_lints, parameter, with_static_lifetimes};
 use crate::analysis::{Action, Findings, Lanes, Payload, Variant, Whom};
@@ -67,6 +68,11 @@ fn bare(variant: &Variant) -> Option<Ident> {
     label(variant).filter(|_| matches!(variant.payload, Payload::None))
 }
 
+/// Whether `label` is the name of `ty` itself, as in `select(Job(1))`.
+fn is_struct(ty: &Type, label: &Ident) -> bool {
+    matches!(ty, Type::Path(ty) if ty.path.segments.last().is_some_and(|last| last.ident == *label))
+}
+
 /// What ties the values and the labels of a script to the variants of a lane.
 fn lane_impls(lanes: &Lanes, lane: usize) -> TokenStream {
     let (ty, parameters) = (lanes.lane_type(lane), lanes.parameters(lane));
@@ -97,6 +103,11 @@ fn lane_impls(lanes: &Lanes, lane: usize) -> TokenStream {
                 let payload = quote!(stand_in::#label);
                 let unwrap = quote!(Self::#tag => ::core::result::Result::Ok(#payload),);
                 impls.push(carries(quote!(Label), payload, index, quote!(Self::#tag), unwrap));
+                continue;
+            }
+            (Payload::Fixed(ty), Some(label)) if is_struct(ty, &label) => {
+                let (payload, wrap) = (with_static_lifetimes(ty), quote!(Self::#tag(#value)));
+                impls.push(carries(quote!(Label), payload, index, wrap, unwrap));
                 continue;
             }
             (Payload::Fixed(ty), Some(label)) => {
@@ -284,33 +295,27 @@ impl Writer<'_> {
     }
 
     fn action(&self, action: Action) -> TokenStream {
-        let at = |site: chorex_core::Site| {
-            (self.program.communication(site), self.numbers[site.index()] as u32)
+        let (site, whom, variant) = match action {
+            Action::Silent => return quote!(Silent),
+            Action::Bind(holder) => return quote!(Bind(#holder)),
+            Action::Close { site, whom } => (site, whom, None),
+            Action::Step { site, whom, variant } => (site, whom, Some(variant)),
         };
-        match action {
-            Action::Silent => quote!(Silent),
-            Action::Bind(holder) => quote!(Bind(#holder)),
-            Action::Close(site) => {
-                let (peer, site) = (at(site).0.peers.definition, at(site).1);
-                quote!(Close(#peer, #site))
-            }
-            Action::Step { site, whom, variant } => {
-                let (communication, site) = at(site);
-                let (peer, is_outgoing) =
-                    (communication.peers.definition, communication.operation.is_outgoing());
-                let whom = match whom {
-                    Whom::Member(member) => quote!(Member(#member)),
-                    Whom::Held(holder) => quote!(Held(#holder)),
-                    Whom::Each => quote!(Each),
-                };
-                quote!(Step(__simulation::Step {
-                    site: #site,
-                    is_outgoing: #is_outgoing,
-                    peer: #peer,
-                    whom: __simulation::Whom::#whom,
-                    variant: #variant,
-                }))
-            }
+        let whom = match whom {
+            Whom::Member(member) => quote!(Member(#member)),
+            Whom::Held(holder) => quote!(Held(#holder)),
+            Whom::Each => quote!(Each),
+        };
+        let (communication, site) =
+            (self.program.communication(site), self.numbers[site.index()] as u32);
+        let (peer, is_outgoing) =
+            (communication.peers.definition, communication.operation.is_outgoing());
+        let fields = quote!(site: #site, peer: #peer, whom: __simulation::Whom::#whom);
+        match variant {
+            None => quote!(Close(__simulation::Closing { #fields })),
+            Some(variant) => quote! {
+                Step(__simulation::Step { #fields, is_outgoing: #is_outgoing, variant: #variant })
+            },
         }
     }
 }

@@ -34,6 +34,28 @@ impl<P, A, F> Process<P, A, F> {
     }
 }
 
+#[cfg(feature = "simulation")]
+type BoxedBody<'a, T> = std::pin::Pin<Box<dyn Future<Output = T> + Send + 'a>>;
+#[cfg(feature = "simulation")]
+type BoxedCall<'a, P, T> = Box<dyn FnOnce(P) -> BoxedBody<'a, T> + Send + 'a>;
+
+#[cfg(feature = "simulation")]
+impl<'a, P: 'a, A: Send + 'a, F: Future + Send + 'a> Process<P, A, F> {
+    /// The same process, with a type that hides its body. The members of a family must have one
+    /// type, so this lets real ones and stand-ins with different scripts be in the same family.
+    pub fn boxed(self) -> Process<P, BoxedCall<'a, P, F::Output>, BoxedBody<'a, F::Output>> {
+        let Self { mut arguments, call, .. } = self;
+        let start = move |ports| -> BoxedBody<'a, F::Output> {
+            Box::pin(call(arguments.0.take().expect("a process starts once"), ports))
+        };
+        Process {
+            #[cfg(feature = "wire")]
+            settings: self.settings,
+            ..process(Box::new(start) as BoxedCall<'a, P, F::Output>)
+        }
+    }
+}
+
 impl<P: Role, A, F> fmt::Debug for Process<P, A, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}::{}(..)", P::PROTOCOL.name, P::PROTOCOL.definitions[P::DEFINITION].name)

@@ -212,6 +212,10 @@ impl<Out, In> Family<Out, In> {
 
     /// Closes the link from every member, and from those that join later.
     pub fn close_all(&mut self, site: u32) {
+        #[cfg(feature = "simulation")]
+        if let Some(ledger) = &self.endpoint.run.ledger {
+            ledger.add_closed_family(&self.endpoint, self.definition);
+        }
         if let Some(guests) = &mut self.guests {
             guests.close();
         }

@@ -112,9 +112,10 @@ impl RunState {
     /// The result of a run that has stopped and whose processes were dropped.
     pub(crate) fn take_result(&self) -> Result<(), Error> {
         let mut reported = lock(&self.failures.0);
-        match reported.earliest.take() {
-            Some((_, error)) => Err(error),
-            None => reported.first_symptom.take().map_or(Ok(()), Err),
-        }
+        let error = reported.earliest.take().map(|(_, error)| error);
+        let error = error.or_else(|| reported.first_symptom.take());
+        #[cfg(feature = "simulation")]
+        let error = error.or_else(|| self.ledger.as_ref()?.settle(self.protocol).err());
+        error.map_or(Ok(()), Err)
     }
 }

@@ -142,7 +142,7 @@ impl RunState {
         self.process(process).liveness.has_ended.store(true, Release);
         self.liveness.any_ended.store(true, Release);
         #[cfg(feature = "simulation")]
-        self.end_actor(process);
+        self.record_end(process);
         if self.liveness.active.fetch_sub(1, AcqRel) == 1 {
             return self.stop();
         }

@@ -76,6 +76,8 @@ pub(crate) struct RunState {
     nesting: Nesting,
     #[cfg(feature = "simulation")]
     actors: std::sync::OnceLock<crate::simulation::Actors>,
+    #[cfg(feature = "simulation")]
+    pub(crate) ledger: Option<Box<crate::simulation::Ledger>>,
 }
 
 /// Each job's data about one process. Keeping it together makes a run cost one allocation for it.
@@ -137,6 +139,8 @@ impl RunState {
             }));
         }
         Arc::new(Self {
+            #[cfg(feature = "simulation")]
+            ledger: sizes.protocol.has_stand_ins.then(Box::default),
             protocol: sizes.protocol,
             sizes,
             placement,

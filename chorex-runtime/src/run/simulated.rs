@@ -44,7 +44,10 @@ impl RunState {
     }
 
     /// Follows the end of `process`.
-    pub(super) fn end_actor(&self, process: ProcessId) {
+    pub(super) fn record_end(&self, process: ProcessId) {
+        if let Some(ledger) = self.ledger.as_ref().filter(|_| self.has_failed(process)) {
+            ledger.add_failure(self, process);
+        }
         if let Some((actor, ending)) = self.actor(process).zip(self.ending(process)) {
             actor.end(ending, self.cause(process));
         }

@@ -35,6 +35,7 @@ pub(crate) use self::actor::{Actor, Actors};
 pub(crate) use self::link::{SimulatedReceiver, SimulatedSender, link};
 pub use self::report::FailedSeed;
 pub use self::runner::Simulation;
+pub(crate) use self::stand_in::Ledger;
 pub use self::stand_in::{Members, Messaging, Peer};
 pub(crate) use self::turns::Turns;
 pub(crate) use self::world::World;
@@ -44,7 +45,7 @@ pub(crate) use self::world::World;
 pub mod __private {
     pub use super::show::{HasDebug, HasNoDebug, Shown};
     pub use super::stand_in::{
-        Action, Carries, Ends, Label, Links, NoMessage, Paths, Peers, Script, Step, Value,
+        Action, Carries, Closing, Ends, Label, Links, NoMessage, Paths, Peers, Script, Step, Value,
         Variants, Waypoint, Which, Whom, play,
     };
     pub use super::{Members, Peer};

@@ -35,6 +35,7 @@ static PROTOCOL: Protocol = Protocol {
     sites: &[],
     parts: &[crate::protocol::PartSpec { protocol: &PROTOCOL, sites: 0..0 }],
     can_end: true,
+    has_stand_ins: false,
 };
 
 /// The definition and the member of the process that reads, and then of its peer.

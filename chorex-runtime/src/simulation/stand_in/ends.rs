@@ -7,6 +7,7 @@ use super::messages::Variants;
 use crate::family::Family;
 use crate::link::{Blocked, Endpoint, Receiver, Receivers, Sender, Senders};
 use crate::lock::lock;
+use crate::operations::close;
 
 /// The ports of the real process for one definition. A direction that it never uses has none.
 pub enum Ends<Out, In> {
@@ -64,8 +65,8 @@ pub trait Links {
     /// Takes a message from `member`, or from anyone, and gives its sender and its text.
     fn take_any(&self, member: Option<usize>, site: u32) -> Result<(Endpoint, String), Missing>;
 
-    /// Closes the link from every member.
-    fn close(&self, site: u32);
+    /// Closes the link from `member`, or from every one.
+    fn close(&self, member: Option<usize>, site: u32);
 }
 
 /// Why there is no message, and who would have to send one.
@@ -112,12 +113,19 @@ impl<Out: Variants, In: Variants> Links for Mutex<Ends<Out, In>> {
         take(ends.receiver(member).expect("the real process receives on this link"), site)
     }
 
-    fn close(&self, site: u32) {
-        match &mut *lock(self) {
-            Ends::One(_, receiver) => receiver.iter_mut().for_each(Receiver::close),
-            Ends::Numbered(_, Some(all)) => all.others().for_each(|member| all[member].close()),
-            Ends::Numbered(_, None) => {}
-            Ends::Bound(family) => family.close_all(site),
+    fn close(&self, member: Option<usize>, site: u32) {
+        match (&mut *lock(self), member) {
+            (Ends::Bound(family), None) => family.close_all(site),
+            (Ends::Bound(family), Some(member)) => {
+                let member = family.get(member);
+                family.close(&member, site);
+            }
+            (Ends::Numbered(_, Some(all)), None) => {
+                all.others().for_each(|it| close(&mut all[it], site))
+            }
+            (ends, member) => {
+                ends.receiver(member.unwrap_or(0)).into_iter().for_each(|it| close(it, site))
+            }
         }
     }
 }

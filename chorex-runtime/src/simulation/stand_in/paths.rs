@@ -1,6 +1,6 @@
 //! The orders in which a process can communicate, and how far along them a script has got.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 /// By combination of sizes and then by member, an automaton that starts at its first waypoint.
 #[derive(Debug)]
@@ -20,12 +20,23 @@ pub struct Waypoint {
 pub enum Action {
     /// It looks at a link, or waits for an end.
     Silent,
-    /// It closes a link from the definition with this index, at this site.
-    Close(usize, u32),
+    /// It closes links.
+    Close(Closing),
     /// The holder with this number binds a member.
     Bind(usize),
     /// It sends or receives.
     Step(Step),
+}
+
+/// A `close` of the real process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Closing {
+    /// The definition whose links it closes.
+    pub peer: usize,
+    /// Which of its members.
+    pub whom: Whom,
+    /// Where it is in the source.
+    pub site: u32,
 }
 
 /// One message of the real process.
@@ -43,7 +54,7 @@ pub struct Step {
     pub variant: usize,
 }
 
-/// The members of a definition that a [`Step`] is with.
+/// The members of a definition that an action is with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Whom {
     /// This one, or 0 for a single process.
@@ -67,11 +78,45 @@ pub(super) struct Position {
     sweep: Option<(Step, usize)>,
 }
 
+/// The links that the real process has closed on its ways to a position.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Closed {
+    pub(super) on_every_way: Closings,
+    pub(super) on_some_way: Closings,
+}
+
+/// By definition and member, or `None` for all, a site that closes the link.
+pub(super) type Closings = BTreeMap<(usize, Option<usize>), u32>;
+
+impl Closed {
+    fn add(&mut self, Closing { peer, whom, site }: Closing, at: &Position) {
+        let member = match whom {
+            Whom::Member(member) => Some(member),
+            Whom::Held(holder) => at.held.get(&holder).copied(),
+            Whom::Each => None,
+        };
+        self.on_some_way.insert((peer, member), site);
+        // A member that is held and has had no message could be any.
+        if member.is_some() || whom == Whom::Each {
+            self.on_every_way.insert((peer, member), site);
+        }
+    }
+
+    pub(super) fn merged(mut self, other: &Self) -> Self {
+        self.on_every_way.retain(|link, _| other.on_every_way.contains_key(link));
+        other.on_some_way.iter().for_each(|(&link, &site)| {
+            self.on_some_way.entry(link).or_insert(site);
+        });
+        self
+    }
+}
+
 /// A step that can come next.
 pub(super) struct Choice {
     pub(super) step: Step,
     /// The member that it must be with, if that is settled.
     pub(super) member: Option<usize>,
+    pub(super) closed: Closed,
     /// Where it leads, but for what its member changes.
     after: Position,
 }
@@ -80,7 +125,7 @@ pub(super) struct Choice {
 pub(super) struct Progress {
     waypoints: &'static [Waypoint],
     audiences: Audiences,
-    positions: BTreeSet<Position>,
+    positions: BTreeMap<Position, Closed>,
 }
 
 impl Choice {
@@ -93,8 +138,8 @@ impl Choice {
 
 impl Progress {
     pub(super) fn new(waypoints: &'static [Waypoint], audiences: Audiences) -> Self {
-        let mut progress = Self { waypoints, audiences, positions: BTreeSet::new() };
-        progress.move_to(vec![Position::default()]);
+        let mut progress = Self { waypoints, audiences, positions: BTreeMap::new() };
+        progress.move_to(vec![Default::default()]);
         progress
     }
 
@@ -109,44 +154,50 @@ impl Progress {
     }
 
     /// Moves to `pending`, and to wherever those lead with no message.
-    fn move_to(&mut self, mut pending: Vec<Position>) {
+    fn move_to(&mut self, mut pending: Vec<(Position, Closed)>) {
         self.positions.clear();
-        while let Some(position) = pending.pop() {
-            if !self.positions.insert(position.clone()) {
+        while let Some((position, closed)) = pending.pop() {
+            let known = self.positions.get(&position);
+            let closed = known.cloned().map_or(closed.clone(), |known| known.merged(&closed));
+            if known == Some(&closed) {
                 continue;
-            } else if let Some((step, last)) = position.sweep {
+            }
+            self.positions.insert(position.clone(), closed.clone());
+            if let Some((step, last)) = position.sweep {
                 let after = Position { sweep: None, ..position };
-                pending.extend(self.may_be_over(step, Some(last)).then_some(after));
+                pending.extend(self.may_be_over(step, Some(last)).then_some((after, closed)));
                 continue;
             }
             for &(action, waypoint) in self.waypoints[position.waypoint].actions {
-                let mut after = Position { waypoint, ..position.clone() };
+                let (mut after, mut closed) =
+                    (Position { waypoint, ..position.clone() }, closed.clone());
                 match action {
-                    Action::Silent | Action::Close(..) => {}
+                    Action::Silent => {}
+                    Action::Close(closing) => closed.add(closing, &position),
                     Action::Bind(holder) => _ = after.held.remove(&holder),
                     Action::Step(step)
                         if step.whom == Whom::Each && self.may_be_over(step, None) => {}
                     Action::Step(_) => continue,
                 }
-                pending.push(after);
+                pending.push((after, closed));
             }
         }
     }
 
     pub(super) fn choices(&self) -> Vec<Choice> {
         let mut choices = Vec::new();
-        let mut add = |step: Step, after: Position| {
-            let member = match step.whom {
-                Whom::Member(member) => Some(member),
-                Whom::Held(holder) => after.held.get(&holder).copied(),
-                Whom::Each => match self.next_member(step, after.sweep.map(|(_, last)| last)) {
-                    Some(None) => return,
-                    next => next.flatten(),
-                },
+        for (position, closed) in &self.positions {
+            let mut add = |step: Step, after: Position| {
+                let member = match step.whom {
+                    Whom::Member(member) => Some(member),
+                    Whom::Held(holder) => after.held.get(&holder).copied(),
+                    Whom::Each => match self.next_member(step, after.sweep.map(|(_, last)| last)) {
+                        Some(None) => return,
+                        next => next.flatten(),
+                    },
+                };
+                choices.push(Choice { step, member, closed: closed.clone(), after });
             };
-            choices.push(Choice { step, member, after });
-        };
-        for position in &self.positions {
             if let Some((step, _)) = position.sweep {
                 add(step, position.clone());
                 continue;
@@ -162,29 +213,22 @@ impl Progress {
 
     /// Moves on by a message with `member`, which is one of `chosen`.
     pub(super) fn advance(&mut self, chosen: Vec<Choice>, member: usize) {
-        let positions = chosen.into_iter().map(|Choice { step, mut after, .. }| {
+        let positions = chosen.into_iter().map(|Choice { step, mut after, closed, .. }| {
             match step.whom {
                 Whom::Member(_) => {}
                 Whom::Held(holder) => _ = after.held.insert(holder, member),
                 Whom::Each => after.sweep = Some((step, member)),
             }
-            after
+            (after, closed)
         });
         self.move_to(positions.collect());
     }
 
-    pub(super) fn may_finish(&self) -> bool {
-        let mut whole = self.positions.iter().filter(|position| position.sweep.is_none());
-        whole.any(|position| self.waypoints[position.waypoint].may_finish)
-    }
-
-    /// Each definition from which the real process ever closes a link, with a site where it does.
-    pub(super) fn closings(&self) -> BTreeMap<usize, u32> {
-        let actions = self.waypoints.iter().flat_map(|waypoint| waypoint.actions);
-        let closings = actions.filter_map(|(action, _)| match *action {
-            Action::Close(peer, site) => Some((peer, site)),
-            _ => None,
+    /// If the real process can finish here, what it has closed by then.
+    pub(super) fn finish(&self) -> Option<Closed> {
+        let ends = self.positions.iter().filter(|(position, _)| {
+            position.sweep.is_none() && self.waypoints[position.waypoint].may_finish
         });
-        closings.collect()
+        ends.map(|(_, closed)| closed.clone()).reduce(|all, closed| all.merged(&closed))
     }
 }

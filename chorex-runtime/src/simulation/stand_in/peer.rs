@@ -11,8 +11,9 @@ use super::ends::{Ends, Links};
 use super::messages::{Carries, Label, Value, Variants};
 use super::script::{Attempt, Script};
 use crate::error::ErrorKind;
-use crate::link::Blocked;
+use crate::link::{Blocked, Endpoint};
 use crate::lock::lock;
+use crate::run::Awaited;
 
 /// A peer of a stand-in. Its methods are those of [`Messaging`].
 pub struct Peer<Out, In> {
@@ -147,8 +148,16 @@ impl<Out: Variants, In: Variants> Peer<Out, In> {
             match receiver.try_receive(site, cx) {
                 Ok(message) => return Poll::Ready(Some(message)),
                 Err(Blocked::ForEver) => return Poll::Ready(None),
-                // A service that rested here would end with the rest of its script not played.
-                Err(_) if self.script.could_rest() => {}
+                // As if it had a timer: a service that rested here would not finish its script.
+                Err(Blocked::ForNow) => {
+                    let Endpoint { run, owner, peer } = &receiver.endpoint;
+                    run.set_racing(
+                        *owner,
+                        site,
+                        &[*peer],
+                        Awaited { timer: true, ..Awaited::default() },
+                    );
+                }
                 Err(blocked) => receiver.endpoint.wait(site, blocked),
             }
             Poll::Pending

@@ -1,6 +1,6 @@
 //! Runs a script, and fails the run where it does what the real process never would.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{Display, Write};
 use std::future::{pending, poll_fn};
 use std::panic::{AssertUnwindSafe, Location, catch_unwind};
@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex};
 use std::task::Poll;
 
 use super::ends::{Links, Missing};
-use super::paths::{Choice, Paths, Progress, Step};
+use super::paths::{Choice, Closings, Paths, Progress, Step};
 use crate::error::{Error, ErrorKind};
 use crate::link::{Blocked, Endpoint};
 use crate::lock::lock;
@@ -40,6 +40,8 @@ struct Shared {
     /// The place where the script left the protocol, and what it did there.
     misstep: Mutex<Option<(&'static Location<'static>, String)>>,
     wants_to_fail: AtomicBool,
+    /// The links that the real process has closed by now, and whether [`play`] has done so too.
+    closings: Mutex<BTreeMap<(usize, Option<usize>), (u32, bool)>>,
 }
 
 /// A message of a script, before its variant is known.
@@ -59,10 +61,12 @@ impl Script {
             let is_other = |&member: &usize| run.sizes.first_of(index).member(member) != owner;
             (!definition.is_open()).then(|| (0..run.sizes.of(index)).filter(is_other).collect())
         });
+        run.ledger.iter().for_each(|ledger| ledger.add_stand_in(&run, owner));
         let member = if run.definition(owner).is_uniform { 0 } else { run.index(owner) };
         let progress = Progress::new(paths.0[run.sizes.case()][member], audiences.collect());
-        let (progress, (misstep, wants_to_fail)) = (Mutex::new(progress), Default::default());
-        Self(Arc::new(Shared { run, owner, progress, misstep, wants_to_fail }))
+        let (progress, (misstep, wants_to_fail, closings)) =
+            (Mutex::new(progress), Default::default());
+        Self(Arc::new(Shared { run, owner, progress, misstep, wants_to_fail, closings }))
     }
 
     /// Fails the process as an error of its own would.
@@ -77,10 +81,6 @@ impl Script {
 
     pub(super) fn is_own(&self, process: ProcessId) -> bool {
         self.0.owner == process
-    }
-
-    pub(super) fn could_rest(&self) -> bool {
-        self.run().has_races() && self.run().definition(self.0.owner).service
     }
 
     pub(super) fn peer_name(&self, peer: usize, member: Option<usize>) -> String {
@@ -99,16 +99,31 @@ impl Script {
 
     /// A site at which the real process can now send or receive as `attempt` does.
     pub(super) fn site_for(&self, attempt: Attempt) -> Option<u32> {
-        self.choices_for(attempt).first().map(|choice| choice.step.site)
+        self.head_for(&self.choices_for(attempt))
     }
 
     /// Moves on by a message, and gives its site. `None` if the real process has no such step now.
     pub(super) fn advance(&self, attempt: Attempt, variant: usize) -> Option<u32> {
         let mut chosen = self.choices_for(attempt);
         chosen.retain(|choice| choice.step.variant == variant);
-        let site = chosen.first()?.step.site;
+        let site = self.head_for(&chosen)?;
         lock(&self.0.progress).advance(chosen, attempt.member);
         Some(site)
+    }
+
+    /// Notes what the real process closes before any of `choices`, and gives the site of one.
+    fn head_for(&self, choices: &[Choice]) -> Option<u32> {
+        let (first, others) = choices.split_first()?;
+        let closed = others.iter().fold(first.closed.clone(), |all, it| all.merged(&it.closed));
+        self.note_closings(closed.on_every_way);
+        Some(first.step.site)
+    }
+
+    fn note_closings(&self, closings: Closings) {
+        let mut known = lock(&self.0.closings);
+        closings
+            .into_iter()
+            .for_each(|(link, site)| _ = known.entry(link).or_insert((site, false)));
     }
 
     /// Stops the script, which leaves the protocol by `deed`. [`play`] then fails the run.
@@ -136,7 +151,9 @@ pub async fn play<P: Peers, F: Future>(
         if shared.run().is_stopped() {
             return Poll::Pending;
         }
-        match catch_unwind(AssertUnwindSafe(|| body.as_mut().poll(cx))) {
+        let polled = catch_unwind(AssertUnwindSafe(|| body.as_mut().poll(cx)));
+        close_links(&peers);
+        match polled {
             Ok(Poll::Pending) if shared.0.wants_to_fail.load(Relaxed) => {
                 return Poll::Ready(Err(Failure::from("the script of its stand-in said so")));
             }
@@ -152,25 +169,35 @@ pub async fn play<P: Peers, F: Future>(
         Poll::Pending
     });
     let output = outcome.await?;
-    poll_fn(|_| poll_end(&peers)).await;
+    let end = poll_fn(|_| {
+        let polled = poll_end(&peers);
+        close_links(&peers);
+        polled
+    });
+    end.await;
     finish(output)
+}
+
+/// Closes what the real process has closed by now. Its peers may count on that to get on.
+fn close_links(peers: &impl Peers) {
+    let mut closings = lock(&peers.script().0.closings);
+    for (&(peer, member), (site, is_done)) in closings.iter_mut().filter(|it| !it.1.1) {
+        *is_done = true;
+        peers.links(peer).inspect(|links| links.close(member, *site));
+    }
 }
 
 /// Ready if the real process may finish here. A service may be left waiting instead.
 fn poll_end(peers: &impl Peers) -> Poll<()> {
     let script = peers.script();
     let (Shared { run, owner, .. }, progress) = (&*script.0, lock(&script.0.progress));
-    let (may_finish, mut inputs) = (progress.may_finish(), progress.choices());
-    let closings = progress.closings();
+    let (finish, mut inputs) = (progress.finish(), progress.choices());
     drop(progress);
     inputs.retain(|it| !it.step.is_outgoing && run.protocol.part_met_at(it.step.site).is_none());
-    if may_finish {
-        // The real process may have closed them on this path, and its peers would count on that.
-        for (peer, site) in closings {
-            peers.links(peer).inspect(|links| links.close(site));
-        }
+    if let Some(closed) = finish {
+        script.note_closings(closed.on_some_way);
         return Poll::Ready(());
-    } else if inputs.is_empty() || !run.definition(*owner).service {
+    } else if !run.definition(*owner).service || script.head_for(&inputs).is_none() {
         leave_protocol(peers, "", "its script is over");
         return Poll::Pending;
     }
@@ -213,10 +240,9 @@ fn leave_protocol(peers: &impl Peers, place: &str, deed: &str) {
         }
     }));
     let mut predicate = format!("leaves the protocol{place}: {deed}, where the real process can");
-    predicate += if choices.is_empty() && !progress.may_finish() { " do nothing" } else { " only" };
-    for choice in
-        choices.iter().map(String::as_str).chain(progress.may_finish().then_some("finish"))
-    {
+    let finish = progress.finish().map(|_| "finish");
+    predicate += if choices.is_empty() && finish.is_none() { " only fail" } else { " only" };
+    for choice in choices.iter().map(String::as_str).chain(finish) {
         let _ = write!(predicate, "\n  {choice}");
     }
     script.abort(ErrorKind::Protocol, predicate);
