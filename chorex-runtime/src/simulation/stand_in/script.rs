@@ -1,6 +1,6 @@
 //! Runs a script, and fails the run where it does what the real process never would.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::fmt::{Display, Write};
 use std::future::{pending, poll_fn};
 use std::panic::{AssertUnwindSafe, Location, catch_unwind};
@@ -40,8 +40,10 @@ struct Shared {
     /// The place where the script left the protocol, and what it did there.
     misstep: Mutex<Option<(&'static Location<'static>, String)>>,
     wants_to_fail: AtomicBool,
-    /// The links that the real process has closed by now, and whether [`play`] has done so too.
-    closings: Mutex<BTreeMap<(usize, Option<usize>), (u32, bool)>>,
+    /// The links that the real process has closed by now.
+    closings: Mutex<Closings>,
+    /// Those of them that [`play`] has closed too.
+    closed: Mutex<Closings>,
 }
 
 /// A message of a script, before its variant is known.
@@ -64,9 +66,9 @@ impl Script {
         run.ledger.iter().for_each(|ledger| ledger.add_stand_in(&run, owner));
         let member = if run.definition(owner).is_uniform { 0 } else { run.index(owner) };
         let progress = Progress::new(paths.0[run.sizes.case()][member], audiences.collect());
-        let (progress, (misstep, wants_to_fail, closings)) =
+        let (progress, (misstep, wants_to_fail, closings, closed)) =
             (Mutex::new(progress), Default::default());
-        Self(Arc::new(Shared { run, owner, progress, misstep, wants_to_fail, closings }))
+        Self(Arc::new(Shared { run, owner, progress, misstep, wants_to_fail, closings, closed }))
     }
 
     /// Fails the process as an error of its own would.
@@ -115,15 +117,8 @@ impl Script {
     fn head_for(&self, choices: &[Choice]) -> Option<u32> {
         let (first, others) = choices.split_first()?;
         let closed = others.iter().fold(first.closed.clone(), |all, it| all.merged(&it.closed));
-        self.note_closings(closed.on_every_way);
+        lock(&self.0.closings).extend(closed.on_every_way);
         Some(first.step.site)
-    }
-
-    fn note_closings(&self, closings: Closings) {
-        let mut known = lock(&self.0.closings);
-        closings
-            .into_iter()
-            .for_each(|(link, site)| _ = known.entry(link).or_insert((site, false)));
     }
 
     /// Stops the script, which leaves the protocol by `deed`. [`play`] then fails the run.
@@ -180,10 +175,12 @@ pub async fn play<P: Peers, F: Future>(
 
 /// Closes what the real process has closed by now. Its peers may count on that to get on.
 fn close_links(peers: &impl Peers) {
-    let mut closings = lock(&peers.script().0.closings);
-    for (&(peer, member), (site, is_done)) in closings.iter_mut().filter(|it| !it.1.1) {
-        *is_done = true;
-        peers.links(peer).inspect(|links| links.close(member, *site));
+    let Shared { closings, closed, .. } = &*peers.script().0;
+    let closings = std::mem::take(&mut *lock(closings));
+    for ((peer, member), site) in closings {
+        if lock(closed).insert((peer, member), site).is_none() {
+            peers.links(peer).inspect(|links| links.close(member, site));
+        }
     }
 }
 
@@ -195,7 +192,7 @@ fn poll_end(peers: &impl Peers) -> Poll<()> {
     drop(progress);
     inputs.retain(|it| !it.step.is_outgoing && run.protocol.part_met_at(it.step.site).is_none());
     if let Some(closed) = finish {
-        script.note_closings(closed.on_some_way);
+        lock(&script.0.closings).extend(closed.on_some_way);
         return Poll::Ready(());
     } else if !run.definition(*owner).service || script.head_for(&inputs).is_none() {
         leave_protocol(peers, "", "its script is over");
