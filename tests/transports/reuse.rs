@@ -2,11 +2,14 @@
 //!
 //! On the paused clock, runs are short enough for that however slow the machine is.
 
+use std::pin::Pin;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
-use chorex::transport::Limits;
+use chorex::transport::{Limits, Streams};
 use chorex::{Error, ErrorKind};
-use tokio::time::sleep;
+use tokio::io::{AsyncRead, ReadBuf};
+use tokio::time::{Instant, sleep};
 
 use crate::deploys::ask;
 use crate::networks::*;
@@ -99,4 +102,48 @@ fn the_last_of_a_row_of_runs_is_confirmed_although_its_runtime_is_no_longer_driv
         }
     });
     far.block_on(unless_hung(served)).unwrap().into_iter().for_each(Result::unwrap);
+}
+
+/// A run of a millisecond, so that the paused clock moves only while a run is under way.
+async fn run_briefly() {
+    let setup = Setup::new(Medium::Streams, ECHO).await;
+    let asker = list::asker(std::iter::empty()).run_on(setup.end("asker"));
+    let mirror = list::mirror(sleep(Duration::from_millis(1))).run_on(setup.end("mirror"));
+    tokio::try_join!(asker, mirror).unwrap();
+}
+
+#[test]
+fn a_thread_that_goes_from_one_runtime_to_another_leaves_few_tasks_on_each() {
+    let runtimes = [(); 2].map(|()| paused_runtime());
+    for runtime in runtimes.iter().cycle().take(200) {
+        runtime.block_on(run_briefly());
+        assert!(runtime.metrics().num_alive_tasks() < 10);
+    }
+}
+
+/// Panics when it is read after this time.
+struct Brittle(Instant);
+
+impl AsyncRead for Brittle {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        _: &mut ReadBuf<'_>,
+    ) -> Poll<std::io::Result<()>> {
+        assert!(Instant::now() <= self.0, "a mistake in a user's connection");
+        Poll::Pending
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_connection_that_panics_costs_no_other_run_its_timers() {
+    let brittle = tokio::io::join(Brittle(Instant::now()), tokio::io::sink());
+    tokio::spawn(echo::mirror().run_on(Streams::new().with("asker", brittle)));
+    for _ in 0..20 {
+        run_briefly().await;
+    }
+    let (near, _unanswered) = tokio::io::duplex(4096);
+    let asker = list::asker(std::iter::empty()).run_on(Streams::new().with("mirror", near));
+    let outcome = tokio::time::timeout(Duration::from_secs(3600), asker).await;
+    assert_blames(outcome.expect("the connect timeout passes"), ErrorKind::Unreachable, "mirror");
 }

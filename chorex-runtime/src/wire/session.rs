@@ -26,7 +26,7 @@ use crate::run::clock::{Instant, timeout, timeout_at};
 
 pub(crate) struct Session(Arc<Shared>);
 
-pub(super) struct Shared(Mutex<Peers>);
+struct Shared(Mutex<Peers>);
 
 /// Who looks after the peers.
 #[derive(Default)]
@@ -34,8 +34,8 @@ pub(super) struct Tasks {
     stage: Stage,
     /// How many runs the session has had.
     runs: u64,
-    /// The runtime on which `young` has its eye on the session.
-    watched_on: Option<Id>,
+    /// The runtime on which `young` watches the session, and the run with which that began.
+    watch: Option<(Id, u64)>,
     background: Option<Background>,
 }
 
@@ -76,11 +76,12 @@ impl Session {
     /// Starts a run.
     pub(crate) fn begin(&self, runtime: &Handle) {
         let mut peers = self.peers();
-        let Tasks { stage, runs, watched_on, .. } = &mut peers.tasks;
+        let Tasks { stage, runs, watch, .. } = &mut peers.tasks;
         (*stage, *runs) = (Stage::Running, *runs + 1);
-        if watched_on.replace(runtime.id()) != Some(runtime.id()) {
+        if watch.is_none_or(|(watched_on, _)| watched_on != runtime.id()) {
+            let since = watch.insert((runtime.id(), *runs)).1;
             drop(peers);
-            young::watch(&self.0, runtime);
+            young::watch(Watched { session: self.0.clone(), since, seen: None }, runtime);
         }
     }
 
@@ -146,30 +147,44 @@ impl Drop for Session {
     }
 }
 
-impl Shared {
-    /// Starts the background task if the run is the one that was `seen` last time. Returns whether
-    /// to look again.
-    pub(super) fn look_at(self: &Arc<Self>, runtime: Id, seen: &mut Option<u64>) -> bool {
-        let mut peers = lock(&self.0);
-        let Tasks { stage, runs, watched_on, background } = &mut peers.tasks;
-        if *watched_on != Some(runtime) {
+/// A session on the list of `young`.
+pub(super) struct Watched {
+    session: Arc<Shared>,
+    /// The run with which it came onto this list. It may have moved on to another list since.
+    since: u64,
+    /// The run that it had at the last look.
+    seen: Option<u64>,
+}
+
+impl Watched {
+    /// Starts the background task if the run is the one that was seen last time. Returns whether
+    /// to look again. It polls no connection, since a panic there would end the watch for all.
+    pub(super) fn look(&mut self) -> bool {
+        let mut peers = lock(&self.session.0);
+        let Tasks { stage, runs, watch, background } = &mut peers.tasks;
+        if watch.is_none_or(|(_, since)| since != self.since) {
             return false;
-        } else if *stage != Stage::Idle && seen.replace(*runs) != Some(*runs) {
+        } else if *stage != Stage::Idle && self.seen.replace(*runs) != Some(*runs) {
             return true;
         }
-        *watched_on = None;
+        *watch = None;
         if *stage != Stage::Idle {
             let changed = Arc::new(Notify::new());
-            let task = tokio::spawn(send_heartbeats(self.clone(), changed.clone())).abort_handle();
-            *background = Some(Background { task, changed, planned_tick: None });
+            let task = tokio::spawn(send_heartbeats(self.session.clone(), changed.clone()));
+            *background =
+                Some(Background { task: task.abort_handle(), changed, planned_tick: None });
             peers.start_timing();
-            drop(peers);
-            // This sends a hello that was held back, and wakes the run to set its timer.
-            self.tick(Instant::now());
         }
         false
     }
 
+    /// Whether nobody else has the session, and it has nothing to deliver.
+    pub(super) fn is_finished(&self) -> bool {
+        Arc::strong_count(&self.session) == 1 && lock(&self.session.0).tasks.stage == Stage::Idle
+    }
+}
+
+impl Shared {
     /// Gives the peers some time to take the last frames and close their connections.
     async fn linger(&self, limit: Duration) {
         let closed = poll_fn(|cx| {
@@ -210,6 +225,8 @@ impl Shared {
 }
 
 async fn send_heartbeats(shared: Arc<Shared>, changed: Arc<Notify>) {
+    // This sends a hello that was held back, and wakes the run to set its timer.
+    shared.tick(Instant::now());
     while let Some(due) = shared.plan_tick() {
         let _ = timeout_at(due, changed.notified()).await;
         let now = Instant::now();

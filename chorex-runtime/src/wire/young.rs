@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use tokio::runtime::{Handle, Id};
 
-use super::session::Shared;
+use super::session::Watched;
 use crate::lock::lock;
 use crate::run::clock::sleep;
 
@@ -23,30 +23,35 @@ thread_local! {
 }
 
 /// The sessions that the task has yet to see, until it ends.
-type Newcomers = Mutex<Option<Vec<Arc<Shared>>>>;
+type Newcomers = Mutex<Option<Vec<Watched>>>;
 
-pub(super) fn watch(session: &Arc<Shared>, runtime: &Handle) {
+pub(super) fn watch(session: Watched, runtime: &Handle) {
     let watcher = WATCHER
         .with_borrow(|watcher| watcher.as_ref().filter(|(id, _)| *id == runtime.id())?.1.upgrade());
     if let Some(newcomers) = &watcher
         && let Some(newcomers) = &mut *lock(newcomers)
     {
-        return newcomers.push(session.clone());
+        if newcomers.len() == newcomers.capacity() {
+            // The task gets no turn while runs fail at once, each in a `block_on` of its own.
+            newcomers.retain(|listed| !listed.is_finished());
+            newcomers.reserve(newcomers.len());
+        }
+        return newcomers.push(session);
     }
     // Made here, so that it is the run that panics if its runtime has no timers.
     let timer = sleep(PERIOD);
-    let newcomers = Arc::new(Mutex::new(Some(vec![session.clone()])));
+    let newcomers = Arc::new(Mutex::new(Some(vec![session])));
     WATCHER.set(Some((runtime.id(), Arc::downgrade(&newcomers))));
-    runtime.spawn(keep_watch(newcomers, runtime.id(), timer));
+    runtime.spawn(keep_watch(newcomers, timer));
 }
 
-async fn keep_watch(newcomers: Arc<Newcomers>, runtime: Id, first_timer: impl Future) {
+async fn keep_watch(newcomers: Arc<Newcomers>, first_timer: impl Future) {
     let mut sessions = Vec::new();
     first_timer.await;
     loop {
         let new = lock(&newcomers).replace(Vec::new());
-        sessions.extend(new.into_iter().flatten().map(|session| (session, None)));
-        sessions.retain_mut(|(session, seen)| session.look_at(runtime, seen));
+        sessions.extend(new.into_iter().flatten());
+        sessions.retain_mut(Watched::look);
         if sessions.is_empty() && lock(&newcomers).take_if(|new| new.is_empty()).is_some() {
             return;
         }

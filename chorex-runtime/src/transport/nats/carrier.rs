@@ -21,7 +21,7 @@ use super::trouble::{Baseline, is_bounce, own_client_closed};
 use super::window::{ClientId, WINDOW, Window};
 use crate::error::ErrorKind;
 use crate::transport::Cause;
-use crate::transport::trunk::{Cargo, Carrier};
+use crate::transport::trunk::Carrier;
 
 /// After this long without a confirmation the sender asks, and then asks again.
 const CHECK_PERIOD: Duration = Duration::from_millis(120);
@@ -258,14 +258,14 @@ impl Carrier for NatsCarrier {
         Poll::Ready(result)
     }
 
-    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], cargo: Cargo) -> usize {
+    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], has_call: bool) -> usize {
         let (mut rest, mut has_room) = (bytes, !self.has_output() || self.write(cx, false));
         while has_room && !rest.is_empty() && !self.window.is_full() {
             let room = self.client.max_payload().saturating_sub(MAX_HEADER);
             let data = rest.split_off(..rest.len().min(room.clamp(1, self.window.room())));
             let data = data.expect("the range is within the slice");
             let packet = Packet::Piece { number: self.window.sent(), arrived: self.arrived };
-            let is_traced = std::mem::take(&mut self.is_trace_due) || cargo.has_call;
+            let is_traced = std::mem::take(&mut self.is_trace_due) || has_call;
             self.unconfirmed.push_back(Piece {
                 payload: packet.encode(data),
                 length: data.len(),

@@ -10,11 +10,10 @@ use std::task::{Context, Poll, Waker, ready};
 use futures_util::future::BoxFuture;
 use tokio::io::ReadBuf;
 
-use super::cork::Cork;
 use super::recovery::{Break, Recovery, Restored};
 use crate::error::ErrorKind;
 use crate::transport::answer::Answer;
-use crate::transport::trunk::{ByteQueue, Cargo, Carrier};
+use crate::transport::trunk::{ByteQueue, Carrier};
 use crate::transport::{Cause, Connection};
 
 /// A segment starts with its length as a `u32le`, and the count of bytes received as a `u64le`.
@@ -57,8 +56,6 @@ struct Socket {
     flushed: u64,
     /// The count that the last segment gave.
     reported: u64,
-    /// Whether the last segment waits in the system for another.
-    is_corked: bool,
     /// It is reported when reading ends, since there may still be something to read.
     write_error: Option<io::Error>,
 }
@@ -75,7 +72,6 @@ impl Socket {
             packed: sent,
             flushed: sent,
             reported: received,
-            is_corked: false,
             write_error: None,
         })
     }
@@ -145,7 +141,6 @@ impl TcpCarrier {
         let Line::Up(socket) = &self.line else { return false };
         socket.packed < self.sent()
             || !socket.output.is_empty()
-            || socket.is_corked
             || self.received - socket.reported >= CONFIRM_AFTER
     }
 
@@ -164,13 +159,12 @@ impl TcpCarrier {
             let length = (self.unconfirmed.len() - start).min(MAX_SEGMENT);
             let unreported = self.received - socket.reported;
             let is_report_due = unreported >= if must_confirm { 1 } else { CONFIRM_AFTER };
-            if length == 0 && !is_report_due && !socket.is_corked {
+            if length == 0 && !is_report_due {
                 return true;
             }
             socket.output.extend_from_slice(&(length as u32).to_le_bytes());
             socket.output.extend_from_slice(&self.received.to_le_bytes());
             socket.output.extend_from_slice(&self.unconfirmed.front()[start..start + length]);
-            socket.is_corked = false;
             (socket.packed, socket.reported) = (socket.packed + length as u64, self.received);
         }
         false
@@ -260,25 +254,13 @@ impl Carrier for TcpCarrier {
         result
     }
 
-    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], cargo: Cargo) -> usize {
-        let Line::Up(socket) = &mut self.line else { return 0 };
-        if !bytes.is_empty() && self.unconfirmed.len() < MAX_UNCONFIRMED {
-            // The next segment takes along one that waits in the system.
-            socket.is_corked = false;
-        }
+    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], _has_call: bool) -> usize {
+        let Line::Up(_) = self.line else { return 0 };
         let (mut taken, mut has_room) = (0, !self.has_output() || self.write(cx, false));
-        let is_corked = cargo.expects_more && Cork::WORKS;
-        self.recovery.cork().set(is_corked);
         while has_room && taken < bytes.len() && self.unconfirmed.len() < MAX_UNCONFIRMED {
             let count = (bytes.len() - taken).min(MAX_SEGMENT);
             self.unconfirmed.back().extend_from_slice(&bytes[taken..taken + count]);
             (taken, has_room) = (taken + count, self.write(cx, false));
-        }
-        if let (true, Line::Up(socket)) = (is_corked, &mut self.line) {
-            self.recovery.cork().set(false);
-            // If nothing has followed by the task's next turn, that writes an empty segment.
-            socket.is_corked = true;
-            cx.waker().wake_by_ref();
         }
         taken
     }

@@ -35,8 +35,8 @@ fn feed(bytes: &[u8], is_callee: bool) -> Arc<AtomicUsize> {
     let (security, who, count) =
         (Security::Plain, Identity::default(), Arc::<AtomicUsize>::default());
     let keys = security.keys_in_use();
-    let (me, peer, addresses, cork) = Default::default();
-    let contact = Contact { security, secret: Secret([0; 2]), me, peer, addresses, cork };
+    let (me, peer, addresses) = Default::default();
+    let contact = Contact { security, secret: Secret([0; 2]), me, peer, addresses };
     // This side never calls when the bytes run out.
     let recovery = Recovery::new((contact, Side::Callee), (&who, keys), &Arc::default());
     let connection = tokio::io::join(Cursor::new(bytes.to_vec()), tokio::io::sink());

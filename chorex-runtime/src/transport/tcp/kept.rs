@@ -10,7 +10,6 @@ use tokio::time::Instant;
 
 use super::call::{self, Call, Search, Secret};
 use super::carrier::TcpCarrier;
-use super::cork::Cork;
 use super::line::Line;
 use super::recovery::{self, Contact, Recovery, Side};
 use super::{Tcp, node::Node};
@@ -71,8 +70,8 @@ impl Node {
             return first_answer(circuit).await;
         }
 
-        let (keys, cork) = (self.security.keys_in_use(), Cork::default());
-        let stream = cork.fit(recovery::connect(target).await?);
+        let keys = self.security.keys_in_use();
+        let stream = recovery::connect(target).await?;
         on_connect();
         let (mut connection, identity) = self.security.connect(stream, route.peer()).await?;
         let secret = Secret([nonce(), nonce()]);
@@ -85,7 +84,7 @@ impl Node {
 
         let (security, addresses) = (self.security.clone(), vec![target.to_string()]);
         let (me, peer) = (call.from.clone(), call.to.clone());
-        let contact = (Contact { security, secret, me, peer, addresses, cork }, Side::Caller);
+        let contact = (Contact { security, secret, me, peer, addresses }, Side::Caller);
         let recovery = Recovery::new(contact, (&identity, keys), &self.registry);
         let carrier = TcpCarrier::new(connection, recovery.expect("a secret is 128 random bits"));
         let trunk = place.keep(Trunk::start(carrier, (&call.from, identity), None));

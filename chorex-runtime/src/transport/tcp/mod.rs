@@ -1,13 +1,11 @@
 //! Direct TCP connections between processes.
 //!
 //! A caller goes through `dial` and `kept`, and reaches a run through `listener`, `reception` and
-//! `dispatcher`. `call` and `line` are what the two say. `carrier` and `recovery` keep a trunk up,
-//! and `cork` saves it some packets.
+//! `dispatcher`. `call` and `line` are what the two say. `carrier` and `recovery` keep a trunk up.
 
 mod addresses;
 mod call;
 mod carrier;
-mod cork;
 mod dial;
 mod dispatcher;
 #[cfg(any(test, fuzzing))]

@@ -13,7 +13,6 @@ use tokio::time::{sleep, timeout};
 use super::Addresses;
 use super::call::{self, Call, Request, Return, Search, Secret};
 use super::carrier::TcpCarrier;
-use super::cork::Cork;
 use super::dispatcher::{Dispatcher, Newcomer, Rejection, Taker, WaitingCall};
 use super::line::Line;
 use super::listener::MAX_CALLERS;
@@ -121,7 +120,7 @@ impl Reception {
     ) -> Option<()> {
         let addresses = self.addresses.get(&from).ok().flatten().unwrap_or_default().to_vec();
         let (security, me, peer) = (self.security.clone(), to.clone(), from.clone());
-        let contact = Contact { security, secret, me, peer, addresses, cork: Cork::default() };
+        let contact = Contact { security, secret, me, peer, addresses };
         let recovery = Recovery::new((contact, Side::Callee), (&who, keys), &self.registry)?;
         call::write(&mut *connection, &Answer::Kept).await.ok()?;
         let reception = self.clone();

@@ -20,7 +20,6 @@ use tokio::task::coop::unconstrained;
 use tokio::time::Instant;
 
 use super::call::{self, Return, Secret};
-use super::cork::Cork;
 use super::security::{KeysInUse, Security, explain};
 use crate::identity::Identity;
 use crate::lock::lock;
@@ -99,7 +98,6 @@ pub(super) struct Contact {
     pub(super) peer: String,
     /// At the caller, the one that it called. At the other end, all that the caller has.
     pub(super) addresses: Vec<String>,
-    pub(super) cork: Cork,
 }
 
 pub(super) struct Recovery {
@@ -127,10 +125,6 @@ impl Recovery {
         all.insert(key, Entry { certificate_name, returns: sender });
         let (contact, registry) = (contact.into(), registry.clone());
         Some(Self { contact, side, keys, registry, returns, is_watching: false })
-    }
-
-    pub(super) fn cork(&self) -> &Cork {
-        &self.contact.cork
     }
 
     pub(super) fn has_old_keys(&self) -> bool {
@@ -232,7 +226,7 @@ impl Contact {
     ) -> Result<(Answer, Box<dyn Connection>), Miss> {
         let target = target.ok_or(Miss::Unsure)?;
         let exchange = async {
-            let stream = self.cork.fit(connect(target).await?);
+            let stream = connect(target).await?;
             let (mut connection, _) = self.security.connect(stream, &self.peer).await?;
             let request = Return { secret: self.secret, from: self.me.clone(), received };
             call::write_return(&mut *connection, &request).await?;

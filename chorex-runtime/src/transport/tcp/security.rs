@@ -5,7 +5,6 @@ use std::net::SocketAddr;
 
 use tokio::net::TcpStream;
 
-use super::cork::CorkedStream;
 use crate::identity::Identity;
 use crate::transport::Connection;
 
@@ -67,10 +66,10 @@ impl Security {
 
     pub(super) async fn connect(
         &self,
-        stream: CorkedStream,
+        stream: TcpStream,
         peer: &str,
     ) -> io::Result<(Box<dyn Connection>, Identity)> {
-        let identity = Identity::default().with_address(stream.stream.peer_addr()?);
+        let identity = Identity::default().with_address(stream.peer_addr()?);
         match self {
             Self::Plain => Ok((Box::new(stream), identity)),
             #[cfg(feature = "tls")]

@@ -13,7 +13,6 @@ use tokio_rustls::rustls::server::{ParsedCertificate, WebPkiClientVerifier};
 use tokio_rustls::rustls::{self, AlertDescription, ClientConfig, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
-use super::cork::CorkedStream;
 use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
 use crate::transport::{Connection, misconfigured, split_member};
@@ -125,7 +124,7 @@ impl Tls {
 
     pub(super) async fn connect(
         &self,
-        stream: CorkedStream,
+        stream: TcpStream,
         peer: &str,
     ) -> io::Result<(Box<dyn Connection>, DnsName<'static>)> {
         let name = dns_name(peer)?;

@@ -10,10 +10,9 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use super::Trunk;
 use super::frame::{self, Frame, MAX_DATA, Number};
 use super::slots::{Slot, Stage};
-use super::state::{EARLY_WINDOW, End, KEPT_BYTES, Pace, State, Urgency, WINDOW};
+use super::state::{EARLY_WINDOW, End, KEPT_BYTES, State, Urgency, WINDOW};
 use crate::error::ErrorKind;
 use crate::identity::Identity;
-use crate::run::clock::Instant;
 use crate::transport::Cause;
 use crate::transport::answer::Answer;
 
@@ -251,7 +250,7 @@ impl AsyncWrite for Circuit {
             state.say(self.number, &Frame::End, Urgency::Later);
         }
         if written_to > state.taken {
-            state.send_last();
+            state.send_soon();
         }
         if state.is_orphan || written_to <= state.taken && state.flushed(written_to) >= written_to {
             return Poll::Ready(Ok(()));
@@ -276,9 +275,6 @@ impl Drop for Circuit {
             state.say(self.number, &Frame::HangUp, urgency);
         }
         if state.circuits.is_empty() {
-            if !state.is_callee {
-                state.pace = Pace::PausedAt(Instant::now());
-            }
             state.start_ticking();
             if state.is_retired {
                 state.task.wake_by_ref();

@@ -37,8 +37,8 @@ pub(crate) use self::pool::Place;
 pub(crate) use self::pool::{Accepted, Pool};
 #[cfg(feature = "tcp")]
 pub(super) use self::queues::ByteQueue;
+use self::state::State;
 pub(crate) use self::state::Urgency;
-use self::state::{Pace, State};
 use super::{Cause, Early, Route};
 use crate::identity::Identity;
 use crate::lock::lock;
@@ -50,18 +50,6 @@ use crate::wire::Terms;
 pub(super) const TICK: Duration = Duration::from_millis(20);
 /// After this long without a sign of life, what the system knows of the connection may be news.
 const FRESH: Duration = Duration::from_millis(100);
-/// A run that begins within this time of the last is taken to be one of a row.
-const BRISK: Duration = Duration::from_micros(200);
-
-/// What a carrier is told of the bytes that it is given.
-#[derive(Clone, Copy)]
-#[cfg_attr(not(all(feature = "tcp", feature = "nats")), expect(dead_code))]
-pub(crate) struct Cargo {
-    /// Whether there is a call among them, which can go elsewhere if it reaches nobody.
-    pub(super) has_call: bool,
-    /// Whether more are likely to follow before the trunk's task has its next turn.
-    pub(super) expects_more: bool,
-}
 
 /// An ordered stream of bytes to one other program, which survives outages.
 ///
@@ -77,7 +65,8 @@ pub(crate) trait Carrier: Send {
     ) -> Poll<Result<(), Cause>>;
 
     /// Returns how many of `bytes` it has taken. If not all, the task is woken when it takes more.
-    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], cargo: Cargo) -> usize;
+    /// `has_call` says that there is a call among them, which can go elsewhere if it reaches nobody.
+    fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], has_call: bool) -> usize;
 
     /// How many bytes have left this program. Under `wanted`, the task is woken when more have.
     fn flushed(&mut self, cx: &mut Context<'_>, wanted: u64) -> u64;
@@ -199,8 +188,6 @@ impl Trunk {
                 if !state.knows(route.protocol()) || state.is_busy || !state.is_fit() {
                     return None;
                 } else if is_fresh || now <= state.ticked_at + FRESH {
-                    let is_brisk = matches!(state.pace, Pace::PausedAt(at) if now < at + BRISK);
-                    state.pace = if is_brisk { Pace::Brisk } else { Pace::Slow };
                     let (opened, terms) = (state.open(opening), state.terms);
                     drop(state);
                     route.note_outcome(self.identity.clone(), Early::Process(terms));

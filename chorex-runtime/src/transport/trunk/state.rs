@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::frame::{Frame, Number, Opening};
 use super::queues::{ByteQueue, Waiters};
 use super::slots::{Slot, Slots, Stage, wake};
-use super::{Cargo, Carrier, TICK};
+use super::{Carrier, TICK};
 use crate::protocol::Protocol;
 use crate::run::clock::Instant;
 use crate::transport::Cause;
@@ -51,7 +51,6 @@ pub(super) struct State {
     pub(super) task: Waker,
     /// Whether the carrier wakes the only circuit when something arrives, and not the task.
     pub(super) is_lent: bool,
-    pub(super) pace: Pace,
     pub(super) is_send_due: bool,
     pub(super) is_ticking: bool,
     started_at: Instant,
@@ -64,16 +63,6 @@ pub(super) struct State {
     pub(super) is_orphan: bool,
     /// Set once nothing more will arrive.
     pub(super) end: Option<End>,
-}
-
-/// How closely the runs of a lone caller follow each other.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Pace {
-    Slow,
-    /// The last run has ended at this time.
-    PausedAt(Instant),
-    /// The current run began as soon as the last had ended, so the next is likely to.
-    Brisk,
 }
 
 #[derive(Clone, Debug)]
@@ -108,7 +97,6 @@ impl State {
             terms: Terms::default(),
             task: Waker::noop().clone(),
             is_lent: false,
-            pace: Pace::Slow,
             is_send_due: false,
             is_ticking: true,
             started_at: Instant::now(),
@@ -246,24 +234,12 @@ impl State {
         }
     }
 
-    /// Sends the last frames of a run. If another is about to start, they can share its packet.
-    pub(super) fn send_last(&mut self) {
-        if self.is_callee || self.circuits.len() > 1 || self.end.is_some() {
-            return self.send_soon();
-        }
-        self.hand_over(self.pace == Pace::Brisk);
-    }
-
     pub(super) fn send_now(&mut self) {
-        self.hand_over(false);
-    }
-
-    fn hand_over(&mut self, expects_more: bool) {
         let Some(carrier) = &mut self.carrier else { return };
         if !self.outgoing.is_empty() {
-            let cargo = Cargo { has_call: self.called_to > self.taken, expects_more };
+            let has_call = self.called_to > self.taken;
             let count =
-                carrier.send(&mut Context::from_waker(&self.task), self.outgoing.front(), cargo);
+                carrier.send(&mut Context::from_waker(&self.task), self.outgoing.front(), has_call);
             self.outgoing.advance(count);
             self.taken += count as u64;
             self.start_ticking();
