@@ -27,8 +27,8 @@
 //! ```
 //!
 //! The features `tcp`, `tls` and `nats` let the same processes run on different machines,
-//! `msgpack` adds a self-describing encoding, `tracing` adds spans and events, and `simulation` runs
-//! your tests under many orders, delays and failures. None is on by default.
+//! `msgpack` adds a self-describing encoding, `tracing` adds spans and events, and `simulation`
+//! runs your tests under many orders, delays and failures. None is on by default.
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod support;

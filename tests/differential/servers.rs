@@ -121,7 +121,8 @@ impl Voice<'_> {
                 let [yes, no] = [0, 1].map(|branch| self.says(&branches[branch], draws));
                 match own(from) {
                     true => format!(
-                        "if coin() {{ {peer}.select(Yes); {yes} }} else {{ {peer}.select(No); {no} }}"
+                        "if coin() {{ {peer}.select(Yes); {yes} }} \
+                         else {{ {peer}.select(No); {no} }}"
                     ),
                     false => self.race(&format!(
                         "Yes = {peer}.offer() => {{ {yes} }} No = {peer}.offer() => {{ {no} }}"

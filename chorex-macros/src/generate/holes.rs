@@ -179,7 +179,7 @@ impl VisitMut for Filler<'_> {
             Stmt::Expr(Expr::Verbatim(item), _) if is_item => {
                 *stmt = Stmt::Item(Item::Verbatim(std::mem::take(item)))
             }
-            // A refused `match` or loop may have had no semicolon, so its placeholder must need none.
+            // A refused `match` or loop may have had no semicolon, so its placeholder needs none.
             Stmt::Expr(Expr::Verbatim(code), None)
                 if hole.is_some() && !self.context.placeholder.is_empty() =>
             {

@@ -4,7 +4,8 @@
 //! through `__chorex`, so it works whatever the user's module shadows.
 //!
 //! - Assumes: a lowered program, and the findings of its analysis.
-//! - Ensures: every hole is filled. After an error, refused code is a placeholder and no run starts.
+//! - Ensures: every hole is filled. After an error, refused code is a placeholder, and no run
+//!   starts.
 //! - Reports: nothing itself. It has rustc warn of code that no run reaches, and of other
 //!   surprises.
 

@@ -1,7 +1,7 @@
 //! When and how a process that may fail does so.
 //!
-//! It is killed, or it loses its link with one neighbour. After such a loss it is *doomed*, as it is
-//! across machines: it may still talk to the others for a while, and then surely stops.
+//! It is killed, or it loses its link with one neighbour. After such a loss it is *doomed*, as it
+//! is across machines: it may still talk to the others for a while, and then surely stops.
 
 use std::sync::Arc;
 

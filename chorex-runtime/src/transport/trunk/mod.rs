@@ -65,7 +65,7 @@ pub(crate) trait Carrier: Send {
     ) -> Poll<Result<(), Cause>>;
 
     /// Returns how many of `bytes` it has taken. If not all, the task is woken when it takes more.
-    /// `has_call` says that there is a call among them, which can go elsewhere if it reaches nobody.
+    /// `has_call` says that a call is among them, which can go elsewhere if it reaches nobody.
     fn send(&mut self, cx: &mut Context<'_>, bytes: &[u8], has_call: bool) -> usize;
 
     /// How many bytes have left this program. Under `wanted`, the task is woken when more have.
