@@ -6,10 +6,12 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 use tokio::net::tcp::{ReadHalf, WriteHalf};
-use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::{AbortHandle, JoinSet};
+
+use crate::setup::listener;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Way {
@@ -45,7 +47,7 @@ pub struct Proxy {
 
 impl Proxy {
     pub async fn start(target: SocketAddr) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let listener = listener().await;
         let rules = watch::Sender::new(Rules { target, cut: None, is_down: false, held: None });
         let (address, connections) =
             (listener.local_addr().unwrap(), Arc::<AtomicUsize>::default());

@@ -2,6 +2,9 @@
 
 use std::collections::HashMap;
 use std::io;
+use std::net::Ipv4Addr;
+use std::sync::atomic::AtomicU16;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -72,11 +75,21 @@ pub enum Server {
     Nats(Box<NatsServer>),
 }
 
+/// A socket on a free port. On Linux it also has a loopback address of its own, so that no other
+/// test can take its place once it has closed, nor get the calls that were meant for it.
+pub async fn listener() -> TcpListener {
+    static COUNT: AtomicU16 = AtomicU16::new(1);
+    let [high, low] = COUNT.fetch_add(1, Relaxed).to_be_bytes();
+    let own = Ipv4Addr::new(127, 1 + (std::process::id() % 250) as u8, high, low);
+    let address = if cfg!(target_os = "linux") { own } else { Ipv4Addr::LOCALHOST };
+    TcpListener::bind((address, 0)).await.unwrap()
+}
+
 /// A socket for each process, and the table of them.
 pub async fn listeners(processes: &[&str]) -> (Vec<TcpListener>, Addresses) {
     let (mut listeners, mut addresses) = (Vec::new(), Addresses::new());
     for &process in processes {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let listener = listener().await;
         addresses = addresses.with(process, listener.local_addr().unwrap());
         listeners.push(listener);
     }
@@ -150,7 +163,7 @@ impl Setup {
             let asker = connect(proxy.address.to_string()).await;
             return (asker, connect(broker.address.clone()).await, proxy);
         }
-        let socket = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let socket = listener().await;
         let proxy = Proxy::start(socket.local_addr().unwrap()).await;
         let tcp = Tcp::new(Addresses::new().with("mirror", proxy.address));
         let ends = [tcp.clone(), tcp.with_listener(socket)];

@@ -6,18 +6,18 @@ use chorex::ErrorKind;
 use chorex::transport::{Addresses, Limits, Tcp};
 use futures_util::future::join_all;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpStream;
 
 use crate::deploys::mirror_all;
 use crate::networks::*;
 use crate::setup::{End, Server, assert_blames, assert_says, listeners, unless_hung};
 use crate::tcp_only::mirror_and_asker;
 
-/// No other test uses this loopback address, so the port stays free in between.
+/// Only on Linux is the port sure to stay free in between.
 #[cfg(target_os = "linux")]
 #[tokio::test]
 async fn a_dropped_server_frees_its_port_and_finishes_its_runs() {
-    let socket = TcpListener::bind("127.0.0.10:0").await.unwrap();
+    let socket = crate::setup::listener().await;
     let addresses = Addresses::new().with("mirror", socket.local_addr().unwrap());
     let tcp = || Tcp::new(addresses.clone());
     let old = tcp().with_listener(socket);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use chorex::ErrorKind;
 use chorex::transport::{Addresses, Limits, Tcp};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpStream;
 
 use crate::networks::*;
 use crate::setup::{assert_blames, assert_says, listeners, unless_hung};
@@ -53,11 +53,11 @@ async fn either_end_may_be_the_only_one_with_an_address() {
     }
 }
 
-/// No other test uses this loopback address, so the port stays free in between.
+/// Only on Linux is the port sure to stay free in between.
 #[cfg(target_os = "linux")]
 #[tokio::test]
 async fn a_process_binds_its_own_address_and_frees_it() {
-    let address = TcpListener::bind("127.0.0.9:0").await.unwrap().local_addr().unwrap();
+    let address = crate::setup::listener().await.local_addr().unwrap();
     let tcp = || Tcp::new(format!("[addresses]\nmirror = '{address}'").parse().unwrap());
     for _ in 0..5 {
         let asker = echo::asker("hi".to_owned()).run_on(tcp());
@@ -73,7 +73,7 @@ async fn mistakes_in_the_set_up_are_reported_at_once() {
     for (tcp, text) in [
         (Tcp::new(Addresses::new()), "neither of the two has an address"),
         (Tcp::new(Addresses::new().with("asker", "localhost")), "is not `host:port`"),
-        (Tcp::new(in_use.clone()), "cannot listen on 127.0.0.1:"),
+        (Tcp::new(in_use.clone()), "cannot listen on 127."),
         (Tcp::new(in_use).join_run(&"x".repeat(129)), "the limit is 128"),
     ] {
         assert_says(
