@@ -15,6 +15,7 @@ use tokio::sync::{Barrier, oneshot};
 use crate::broker::Broker;
 use crate::deploys::mirror_all;
 use crate::networks::*;
+use crate::pool_and_server::tally;
 use crate::proxy::{Proxy, Way};
 use crate::setup::{End, Medium, Setup, assert_blames, assert_says, unless_hung};
 
@@ -196,4 +197,40 @@ async fn little_is_sent_to_a_client_that_has_stalled() {
     let sinks = join_all((0..RUNS).map(sink));
     let (senders, sinks, ()) = unless_hung(async { tokio::join!(senders, sinks, stall) }).await;
     assert!(senders.into_iter().chain(sinks).all(|result| result.is_ok()));
+}
+
+/// The host is a bare subscription, which is too slow to do more than answer calls, or even that.
+/// The bounds grow with the time taken, so they hold on any machine.
+#[tokio::test]
+async fn a_burst_of_members_sends_a_slow_host_few_calls_and_one_request_for_a_trunk() {
+    const MEMBERS: u128 = 50;
+    const CALL: u8 = 3;
+    const KEEP: u8 = 9;
+    let broker = Broker::start(&[]).unwrap();
+    for answers in [false, true] {
+        let client = async_nats::connect(&broker.address).await.unwrap();
+        let (prefix, start) = (format!("test{answers}"), std::time::Instant::now());
+        let mut heard = client.subscribe(format!("{prefix}.>")).await.unwrap();
+        let (nats, mut members) = (Nats::new(client.clone(), &prefix), tokio::task::JoinSet::new());
+        for _ in 0..MEMBERS {
+            members
+                .spawn(tally::client(1, pending()).limits(PATIENT).run_on(End::Nats(nats.clone())));
+        }
+        let (mut calls, mut keeps) = (0, 0);
+        while calls < MEMBERS || answers && keeps == 0 || start.elapsed().as_millis() < 900 {
+            assert!(start.elapsed().as_secs() < 240, "the test hung");
+            let next = tokio::time::timeout(Duration::from_millis(50), heard.next()).await;
+            let Ok(Some(message)) = next else { continue };
+            calls += u128::from(message.payload.get(1) == Some(&CALL));
+            keeps += u128::from(message.payload.get(1) == Some(&KEEP));
+            if answers && message.payload.get(1) == Some(&CALL) {
+                let (caller, host) = (message.reply.unwrap(), format!("{prefix}.host"));
+                let answer = [&b"\xc7\x04"[..], &[0; 16]].concat();
+                client.publish_with_reply(caller, host, answer.into()).await.unwrap();
+            }
+        }
+        let time = start.elapsed().as_millis();
+        assert!(calls <= MEMBERS * (1 + time / 250), "{calls} calls in {time} ms");
+        assert!(keeps <= 1 + time / 2000, "{keeps} requests in {time} ms");
+    }
 }

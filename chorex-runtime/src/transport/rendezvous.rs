@@ -35,6 +35,7 @@ impl Backoff {
 
 /// A timeout that takes longer when the runtime is busy. A burst of TLS handshakes would otherwise
 /// time each other out, and be tried again for ever.
+#[cfg(feature = "tcp")]
 pub(super) async fn within<T>(time: Duration, work: impl Future<Output = T>) -> Option<T> {
     const STEPS: u32 = 12;
     let steps = async {

@@ -122,7 +122,7 @@ impl Node {
     }
 
     /// Makes a trunk to whichever copy answers an invitation.
-    async fn search(&self, route: &Route) -> io::Result<()> {
+    async fn search(self: &Arc<Self>, route: &Route) -> io::Result<()> {
         let (address, mut inbox) = self.open_inbox().await?;
         self.post(subject::serving(&self.prefix, route.peer()), Packet::Invite, &address).await?;
         if let Some(offer) = inbox.next().await {
@@ -132,13 +132,17 @@ impl Node {
     }
 
     /// The trunk to the copy that `offer` is from.
-    async fn take_offer(&self, route: &Route, offer: &Message) -> io::Result<Option<Arc<Trunk>>> {
+    async fn take_offer(
+        self: &Arc<Self>,
+        route: &Route,
+        offer: &Message,
+    ) -> io::Result<Option<Arc<Trunk>>> {
         let (Some((Packet::Offer, rest)), Some(copy)) = (packet::decode(offer), &offer.reply)
         else {
             return Ok(None);
         };
         let Some(id) = rest.first_chunk() else { return Ok(None) };
         let place = self.copies.place(route, u64::from_le_bytes(*id));
-        Ok(self.trunk(route, &place, copy).await?.inspect(|trunk| trunk.note_free()))
+        Ok(self.trunk(route, place, copy).await?.inspect(|trunk| trunk.note_free()))
     }
 }

@@ -91,38 +91,50 @@ impl Node {
 
     /// The trunk at `place`. If there is none, it is asked of `answerer`.
     pub(super) async fn trunk(
-        &self,
+        self: &Arc<Self>,
         route: &Route,
-        place: &Place,
+        place: Arc<Place>,
         answerer: &Subject,
     ) -> io::Result<Option<Arc<Trunk>>> {
-        let _turn = place.turn().await;
         if let Some(trunk) = place.fit_trunk() {
             return Ok(Some(trunk));
         }
-        let (from, mut mailbox) = (route.process(), Mailbox::open(&self.client).await?);
-        self.introduce(answerer.clone(), Packet::Keep { from }, &mailbox.address).await?;
-        let Ok(Some(answer)) = timeout(PATIENCE, mailbox.messages.next()).await else {
-            return Ok(None);
-        };
+        let (node, from, answerer) = (self.clone(), route.process().to_owned(), answerer.clone());
+        // Only one request is out at a time, since a slow peer would make a trunk for each. It is
+        // in a task, so that a run that is not being polled holds up no other.
+        let in_turn = tokio::spawn(async move {
+            let Ok(_turn) = timeout(PATIENCE, place.turn.lock()).await else { return Ok(None) };
+            if let Some(trunk) = place.fit_trunk() {
+                return Ok(Some(trunk));
+            }
+            let new = timeout(PATIENCE, node.ask_for_trunk(&from, answerer)).await;
+            Ok(new.unwrap_or(Ok(None))?.map(|trunk| place.keep(trunk)))
+        });
+        in_turn.await.unwrap_or(Ok(None))
+    }
+
+    async fn ask_for_trunk(&self, from: &str, answerer: Subject) -> io::Result<Option<Arc<Trunk>>> {
+        let mut mailbox = Mailbox::open(&self.client).await?;
+        self.introduce(answerer, Packet::Keep { from }, &mailbox.address).await?;
+        let Some(answer) = mailbox.messages.next().await else { return Ok(None) };
         let (Some((Packet::Kept, rest)), Some(peer)) = (packet::decode(&answer), &answer.reply)
         else {
             return Ok(None);
         };
         let carrier = NatsCarrier::new(&self.client, mailbox, (peer.clone(), ClientId::read(rest)));
-        Ok(Some(place.keep(Trunk::start(carrier, (from, Identity::default()), None))))
+        Ok(Some(Trunk::start(carrier, (from, Identity::default()), None)))
     }
 
     /// Calls the process that has sent an `Answer` with this `introduction`.
     pub(super) async fn call_door(
-        &self,
+        self: &Arc<Self>,
         route: &Route,
         answerer: &Subject,
         introduction: &[u8],
     ) -> io::Result<Option<Box<dyn Connection>>> {
         let [id, door, ..] = introduction.as_chunks().0 else { return Ok(None) };
         let place = self.trunks.place(route, u64::from_le_bytes(*id));
-        let Some(trunk) = self.trunk(route, &place, answerer).await? else { return Ok(None) };
+        let Some(trunk) = self.trunk(route, place, answerer).await? else { return Ok(None) };
         let run = &u64::from_le_bytes(*door).to_string();
         call(route, &trunk, Opening { run, starter: None, manner: Default::default() }).await
     }

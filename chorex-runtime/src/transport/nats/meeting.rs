@@ -7,10 +7,12 @@
 use std::io;
 use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_nats::{Message, Subject, Subscriber};
 use futures_util::StreamExt;
 use futures_util::stream::unfold;
+use tokio::time::{Sleep, sleep};
 
 use super::kept::Door;
 use super::packet::{self, Packet};
@@ -23,10 +25,46 @@ use crate::transport::rendezvous::{Backoff, nonce};
 use crate::transport::trunk::Urgency;
 use crate::transport::{Callers, Connection, Route};
 
+/// The longest pause after a call that may be waiting at a host.
+const LONGEST_WAIT: Duration = Duration::from_secs(4);
+
+/// The pauses between the calls of one process.
+///
+/// Thousands of members may call one host, which would never catch up if they all kept repeating.
+/// So a member is quick to call again only when it knows that its call has reached nobody.
+struct Pace {
+    backoff: Backoff,
+    /// For a member, its next pause and the longest.
+    waits: Option<(Duration, Duration)>,
+}
+
+impl Pace {
+    fn new(route: &Route) -> Self {
+        // A call may also have reached only a monitor, so there must be time for many more.
+        let longest = (route.limits().connect_timeout / 16).clamp(Backoff::LONGEST, LONGEST_WAIT);
+        Self {
+            backoff: Backoff::new(),
+            waits: route.joins().then_some((Backoff::LONGEST, longest)),
+        }
+    }
+
+    fn after_call(&mut self) -> Sleep {
+        let Some((next, longest)) = &mut self.waits else { return self.backoff.pause() };
+        sleep(std::mem::replace(next, (2 * *next).min(*longest)))
+    }
+
+    fn after_miss(&mut self) -> Sleep {
+        if let Some((next, _)) = &mut self.waits {
+            *next = Backoff::LONGEST;
+        }
+        self.backoff.pause()
+    }
+}
+
 impl Node {
     /// Calls on `meeting`. A peer that `is_starting` comes there only some time after it was told.
     pub(super) async fn call_at(
-        &self,
+        self: &Arc<Self>,
         route: &Route,
         (meeting, is_starting): (&Subject, bool),
         (address, mut inbox): (Subject, Subscriber),
@@ -35,15 +73,16 @@ impl Node {
             true => format!("it admits nobody on `{meeting}`"),
             false => format!("it has not come to `{meeting}`"),
         };
-        let mut backoff = Backoff::new();
+        let mut pace = Pace::new(route);
         loop {
-            if self.is_connected() {
+            let mut pause = pin!(if self.is_connected() {
                 route.still_trying(&nobody);
                 self.post(meeting.clone(), Packet::Call, &address).await?;
+                pace.after_call()
             } else {
                 absent(route, NOT_CONNECTED)?;
-            }
-            let mut pause = pin!(backoff.pause());
+                pace.after_miss()
+            });
             while let Some(message) = next_within(pause.as_mut(), &mut inbox).await? {
                 match (packet::decode(&message), &message.reply) {
                     (Some((Packet::Answer, [])), Some(peer)) => {
@@ -57,7 +96,14 @@ impl Node {
                             return Ok(connection);
                         }
                     }
-                    _ if is_bounce(&message) && !is_starting => absent(route, &nobody)?,
+                    _ if is_bounce(&message) => {
+                        if !is_starting {
+                            absent(route, &nobody)?;
+                        }
+                        if route.joins() {
+                            pause.set(pace.after_miss());
+                        }
+                    }
                     _ => {}
                 }
             }
