@@ -8,6 +8,7 @@ mod authority;
 #[path = "../../examples/distributed/broker.rs"]
 mod broker;
 mod deployment;
+mod failed_runs;
 mod pool;
 #[path = "../common/pool_and_server.rs"]
 #[allow(dead_code, reason = "the tests of the transports read the other fields")]
@@ -25,6 +26,7 @@ fn main() -> ExitCode {
         Some((Role::Clients(count), contact)) => return server::call(count, &contact),
         None => {}
     }
+    failed_runs::leave_nothing_behind();
     let is_full = std::env::args().any(|argument| argument == "--full");
     for (seed, medium) in (1..).zip([Medium::Tcp, Medium::Tls, Medium::Nats]) {
         let start = Instant::now();

@@ -5,6 +5,7 @@ mod first_cause;
 mod idle;
 mod may_fail;
 mod open;
+mod panic_hook;
 mod parts;
 mod pool;
 mod races;

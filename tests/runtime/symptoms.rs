@@ -100,6 +100,7 @@ async fn the_sure_failure_is_the_error() {
 mod on_the_wire {
     use chorex::transport::Streams;
     use chorex::{Error, ErrorKind};
+    use tokio::time::Instant;
 
     use super::*;
 
@@ -130,10 +131,18 @@ mod on_the_wire {
     #[tokio::test(start_paused = true)]
     async fn a_symptom_is_the_error_if_no_failure_comes_in_time() {
         for then in [Then::SendsLabelForValue, Then::SendsValueForLabel, Then::SendsTooMuch] {
+            let start = Instant::now();
             let [runner, ..] = run_all(then, Duration::from_secs(60)).await;
             assert_eq!(runner.unwrap_err().kind(), ErrorKind::Protocol);
+            assert_eq!(start.elapsed().as_secs(), 10, "the default silence timeout");
         }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_symptom_is_the_error_at_once_if_no_neighbour_is_left() {
+        let start = Instant::now();
         let [_, bystander, _] = run_all(Then::Ends, SOON).await;
         assert_eq!(bystander.unwrap_err().kind(), ErrorKind::Protocol);
+        assert!(start.elapsed() < 2 * SOON);
     }
 }

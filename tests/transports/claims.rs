@@ -7,13 +7,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chorex::ErrorKind;
-use chorex::transport::{Addresses, Limits, Tcp};
+use chorex::transport::{Addresses, Limits, Streams, Tcp};
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, poll_immediate};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::networks::*;
 use crate::proxy::{Cut, Way};
+use crate::reuse::paused_runtime;
 use crate::setup::{End, Medium, Setup, assert_blames, assert_says, unless_hung};
 use crate::tamper::Damage;
 
@@ -142,6 +143,25 @@ async fn a_deadline_does_not_wait_for_a_process_that_cannot_be_stopped() {
     let run = post::run(post::sender(done()), post::relay(done()), post::sink(block.boxed()));
     let error = unless_hung(run.deadline(HALF_SECOND)).await.unwrap_err();
     assert_eq!((error.kind(), error.process()), (ErrorKind::Deadline, None));
+}
+
+/// Only while the runtime that has its tasks is driven can those be dropped.
+#[test]
+fn after_a_deadline_a_run_waits_up_to_a_tenth_of_a_second_for_its_tasks() {
+    let [home, elsewhere] = [(); 2].map(|()| paused_runtime());
+    for (runtime, wait, holders) in [(&home, Duration::ZERO, 1), (&elsewhere, SECOND / 10, 2)] {
+        let token = Arc::new(());
+        let held = token.clone();
+        let hold = endless().inspect(move |_| drop(held)).boxed();
+        let run = post::run(post::sender(done()), post::relay(done()), post::sink(hold));
+        let mut run = Box::pin(run.deadline(SECOND));
+        home.block_on(async {
+            assert!(poll_immediate(&mut run).await.is_none());
+            sleep(2 * SECOND).await;
+        });
+        let error = runtime.block_on(taking(wait, wait, run)).unwrap_err();
+        assert_eq!((error.kind(), Arc::strong_count(&token)), (ErrorKind::Deadline, holders));
+    }
 }
 
 #[tokio::test(start_paused = true)]
@@ -273,6 +293,29 @@ async fn a_process_that_comes_back_after_it_was_taken_for_silent_is_told_so() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_process_that_is_not_told_of_its_own_silence_blames_its_peer() {
+    let setup = Setup::new(Medium::Streams, ECHO).await;
+    let muted = |me, peer| setup.end(me).tampered(peer, 1, Damage::Mute);
+    let (asker, mirror) = tokio::join!(
+        echo::asker(String::new()).limits(IMPATIENT).run_on(muted("asker", "mirror")),
+        echo::mirror().run_on(muted("mirror", "asker")),
+    );
+    assert_blames(asker, ErrorKind::Silent, "mirror");
+    assert_eq!(mirror.unwrap_err().process(), Some("asker"));
+}
+
+/// The module has no sure failure that could explain why `sender` has left.
+#[tokio::test(start_paused = true)]
+async fn a_symptom_is_the_error_at_once_if_nothing_surely_fails() {
+    let setup = Setup::new(Medium::Streams, POST).await;
+    let finish = Damage::Replace(b"\x03\0\0\0\x01\x04\0");
+    tokio::spawn(post::sender(endless()).run_on(setup.end("sender").tampered("relay", 1, finish)));
+    tokio::spawn(post::sink(endless()).run_on(setup.end("sink")));
+    let relay = post::relay(done()).run_on(setup.end("relay"));
+    assert_blames(taking(Duration::ZERO, HALF_SECOND, relay).await, ErrorKind::Protocol, "sender");
+}
+
+#[tokio::test(start_paused = true)]
 async fn heartbeats_are_a_quarter_of_the_shorter_silence_timeout_apart() {
     let setup = Setup::new(Medium::Streams, POST).await;
     let counted = setup.end("relay").tampered("sender", usize::MAX, Damage::Lose);
@@ -320,7 +363,7 @@ async fn one_that_may_fail_is_ended_at_once_if_it_panics_is_dropped_or_passes_it
 #[tokio::test(start_paused = true)]
 async fn one_that_may_fail_is_ended_at_once_if_it_runs_something_else() {
     let (near, far) = tokio::io::duplex(4096);
-    let streams = |peer, half| chorex::transport::Streams::new().with(peer, half);
+    let streams = |peer, half| Streams::new().with(peer, half);
     tokio::spawn(echo::mirror().run_on(streams("asker", far)));
     let boss = errand::boss(String::new(), true).run_on(streams("helper", near));
     let how = taking(Duration::ZERO, Duration::ZERO, boss).await.unwrap();
@@ -375,6 +418,88 @@ async fn delivery_to_one_that_may_fail_goes_on_until_the_silence_timeout() {
         sleep(stall).await;
         assert_eq!(helper.await.ok(), arrives.then_some(100_000));
     }
+}
+
+// `judge` hears of `witness` directly, and of `stranger` only through `gossip`.
+chorex::network!(
+    mod rumour {
+        async fn judge() -> Result<(), chorex::Error> {
+            let _ = witness.ended();
+            gossip.ended()
+        }
+
+        async fn witness(work: Work) {
+            work.await?;
+        }
+
+        #[may_fail]
+        async fn gossip() {
+            let _ = stranger.ended();
+        }
+
+        async fn stranger(work: Work) {
+            work.await?;
+        }
+    }
+);
+
+/// An abort in place of frame 1.
+const BLAMING_STRANGER: &[u8] = b"\x0e\0\0\0\x01\x06\x01\x08stranger\x01x";
+
+#[tokio::test(start_paused = true)]
+async fn one_that_may_fail_is_believed_only_if_the_news_has_no_other_way() {
+    let judge_after = async |abort| {
+        let setup = Setup::new(Medium::Streams, &["judge", "witness", "gossip"]).await;
+        let liar = setup.end("gossip").tampered("judge", 1, Damage::Replace(abort));
+        tokio::spawn(rumour::gossip().run_on(liar));
+        tokio::spawn(rumour::witness(after(SECOND, done())).run_on(setup.end("witness")));
+        rumour::judge().run_on(setup.end("judge")).await
+    };
+    let far = judge_after(BLAMING_STRANGER).await;
+    assert_blames(far, ErrorKind::Panicked, "stranger");
+    let near = judge_after(b"\x0d\0\0\0\x01\x06\x01\x07witness\x01x").await;
+    assert_blames(near.unwrap(), ErrorKind::Panicked, "gossip");
+}
+
+#[tokio::test(start_paused = true)]
+async fn ended_does_not_catch_the_failure_of_one_that_may_not_fail() {
+    let setup = Setup::new(Medium::Streams, &["judge", "witness"]).await;
+    tokio::spawn(rumour::witness(fail("broke")).run_on(setup.end("witness")));
+    assert_blames(rumour::judge().run_on(setup.end("judge")).await, ErrorKind::Failed, "witness");
+
+    let (witness, stranger) = (rumour::witness(fail("broke")), rumour::stranger(done()));
+    let run = rumour::run(rumour::judge(), witness, rumour::gossip(), stranger);
+    assert_blames(run.await, ErrorKind::Failed, "witness");
+}
+
+// No path leads from `host` to `stranger`, so `porter` would be believed about it.
+chorex::network!(
+    mod lobby {
+        async fn host() -> Result<(), chorex::Error> {
+            let Some(member) = guest.next() else { return Ok(()) };
+            member.ended()
+        }
+
+        #[replicas(open)]
+        #[may_fail]
+        async fn guest() {}
+
+        async fn stranger() {}
+
+        #[may_fail]
+        async fn porter() {
+            let _ = host.ended();
+        }
+    }
+);
+
+#[tokio::test]
+async fn a_member_of_an_open_family_is_not_believed_even_if_the_news_has_no_other_way() {
+    let setup = Setup::new(Medium::Tcp, &["host", "guest[a]", "porter"]).await;
+    let liar = setup.end("guest[a]").tampered("host", 1, Damage::Replace(BLAMING_STRANGER));
+    tokio::spawn(lobby::guest().limits(PATIENT).run_on(liar));
+    let host = unless_hung(lobby::host().limits(PATIENT).run_on(setup.end("host"))).await;
+    assert_blames(host.unwrap(), ErrorKind::Panicked, "guest[0]");
 }
 
 #[tokio::test]

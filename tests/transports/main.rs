@@ -13,8 +13,11 @@ mod encoding;
 mod failures;
 mod fallible;
 mod kept;
+mod killed;
 #[cfg(feature = "nats")]
 mod nats_blame;
+#[cfg(feature = "nats")]
+mod nats_garbage;
 #[cfg(feature = "nats")]
 mod nats_only;
 mod networks;

@@ -1,7 +1,7 @@
 //! Errors name NATS, or a client of it, when that is what failed.
 
 use std::future::pending;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use chorex::ErrorKind;
 use chorex::transport::{Limits, Nats, async_nats};
@@ -103,7 +103,9 @@ fn strict_broker(permissions: &str) -> Broker {
 async fn a_missing_permission_to_subscribe_is_named() {
     let broker = strict_broker(r#"subscribe: { deny: "test.>" }"#);
     let nats = connect(&broker).await;
+    let start = Instant::now();
     let alone = unless_hung(echo::mirror().limits(PATIENT).run_on(&nats)).await;
+    assert!(start.elapsed() >= Duration::from_secs(1));
     let error = assert_blames(alone, ErrorKind::Refused, "mirror");
     assert_says(&error, "no permission to subscribe to `test.run.%.asker.mirror`");
     let error = assert_blames(nats.serve("mirror").await, ErrorKind::Config, "mirror");
@@ -117,7 +119,9 @@ async fn a_missing_permission_to_publish_is_named() {
     let broker = strict_broker(r#"publish: { deny: "test.>" }"#);
     let nats = connect(&broker).await;
     let ask = |limits| echo::asker(String::new()).limits(limits).run_on(nats.start_run());
+    let start = Instant::now();
     let at_once = unless_hung(ask(PATIENT.fail_fast(true))).await;
+    assert!(start.elapsed() >= Duration::from_secs(1));
     let late = ask(Limits::new().connect_timeout(Duration::from_secs(4))).await;
     let at_once = assert_blames(at_once, ErrorKind::Refused, "asker");
     for error in [at_once, assert_blames(late, ErrorKind::Unreachable, "mirror")] {

@@ -5,12 +5,14 @@ use std::time::Duration;
 
 use chorex::ErrorKind;
 use chorex::transport::{Addresses, Limits, Tcp};
+use futures_util::FutureExt;
 use futures_util::future::join_all;
-use tokio::sync::oneshot;
-use tokio::time::sleep;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::time::{Instant, sleep};
 
 use crate::networks::*;
-use crate::proxy::{Cut, Proxy, Way};
+use crate::proxy::{Cut, Way};
 use crate::setup::{End, Medium, Setup, assert_blames, assert_says, listeners, unless_hung};
 
 crate::on_media!(
@@ -129,9 +131,11 @@ async fn a_longer_outage_fails_by_name(medium: Medium) {
     let setup = Setup::new(medium, &[]).await;
     let (asker, mirror, proxy) = setup.through_proxy(medium).await;
     let outage = async { (proxy.set(|rules| rules.is_down = true), pending().await).1 };
+    let (start, two_seconds) = (Instant::now(), Duration::from_secs(2));
     let (asker, mirror) = tokio::join!(
         list::asker(items(1, 1)).limits(IMPATIENT).run_on(asker),
-        list::mirror(outage).limits(IMPATIENT).run_on(mirror),
+        (list::mirror(outage).limits(IMPATIENT).run_on(mirror))
+            .inspect(|_| assert!(start.elapsed() >= two_seconds)),
     );
     let error = assert_blames(mirror, ErrorKind::Disconnected, "asker");
     assert_says(&error, "has been cut off from `mirror` for 2s: ");
@@ -160,42 +164,72 @@ async fn a_run_does_not_resume_with_another_program() {
     assert_says(&error, "it is another program");
 }
 
-/// Each end reaches the other through a proxy, and both proxies go, as if the other were killed. With
-/// `PATIENT`, only a prompt report ends the runs.
+/// The client's keys are replaced during its run, and then its connection is reset.
+#[cfg(feature = "tls")]
 #[tokio::test]
-async fn a_peer_that_is_gone_is_reported_without_waiting() {
-    for (callers_address, is_reset) in [(false, false), (true, false), (true, true)] {
-        let (mut sockets, _) = listeners(ECHO).await;
-        let proxies =
-            join_all(sockets.iter().map(|it| Proxy::start(it.local_addr().unwrap()))).await;
-        let mut addresses = Addresses::new().with("mirror", proxies[1].address);
-        if callers_address {
-            addresses = addresses.with("asker", proxies[0].address);
-        }
-        let tcp = Tcp::new(addresses);
-        let mirror = tcp.clone().with_listener(sockets.remove(1));
-        let asker = tcp.with_listener(sockets.remove(0));
-        let (tell, told) = oneshot::channel();
-        let kill = async {
-            told.await.unwrap();
-            proxies.iter().for_each(|proxy| proxy.set(|rules| rules.is_down = is_reset));
-            // A socket that closes with unread input resets its connection.
-            sleep(Duration::from_millis(500)).await;
-            drop(proxies);
+async fn a_run_resumes_only_under_a_certificate_with_the_same_name() {
+    use crate::pool_and_server::tally;
+
+    let authority = crate::authority::Authority::new().unwrap();
+    let keys = |name| crate::tls_only::keys(&authority, &authority, name);
+    let go_on_as = async |name| {
+        let socket = crate::setup::listener().await;
+        let proxy = crate::proxy::Proxy::start(socket.local_addr().unwrap()).await;
+        let tcp = Tcp::new(Addresses::new().with("store", proxy.address));
+        let store = tcp.clone().with_listener(socket).with_tls(keys("store.chorex"));
+        tokio::spawn(tally::store(drop).limits(PATIENT).run_on(store));
+        let own = keys("alice.client.chorex");
+        let change = async {
+            own.replace(&keys(name));
+            proxy.set(|rules| rules.cut = Some(Cut { way: Way::Out, after: 0, is_reset: true }));
+            Ok(())
         };
-        let work = async { (tell.send(()), pending().await).1 };
-        let both = async {
-            tokio::join!(
-                list::asker(items(1, 1)).limits(PATIENT).run_on(asker),
-                list::mirror(work).limits(PATIENT).run_on(mirror),
-                kill,
-            )
-        };
-        let (asker, mirror, ()) = unless_hung(both).await;
-        assert_says(&assert_blames(asker, ErrorKind::Disconnected, "mirror"), "nothing listens at");
-        let why = if callers_address { "no longer at its address" } else { "has not called again" };
-        assert_says(&assert_blames(mirror, ErrorKind::Disconnected, "asker"), why);
+        let client = tally::client(1, change).limits(PATIENT).run_on(tcp.with_tls(own.clone()));
+        let result = unless_hung(client).await;
+        assert!(proxy.has_cut());
+        result
+    };
+    assert_eq!(go_on_as("alice.client.chorex").await.unwrap(), (0, 1));
+    let error =
+        assert_blames(go_on_as("bob.client.chorex").await, ErrorKind::Disconnected, "store");
+    assert_says(&error, "it is another program");
+}
+
+/// A call of the first release has no secret, and its answer 0 leaves the connection to the run.
+/// With `PATIENT`, a process that waited for its peer to come back would hang.
+#[tokio::test]
+async fn a_run_does_not_resume_with_the_first_release() {
+    const ACCEPTED: &[u8; 9] = b"chxtcp\x01\0\0";
+    async fn reset_after_hello(mut socket: TcpStream) {
+        socket.read_u8().await.unwrap();
+        socket.set_zero_linger().unwrap();
     }
+
+    let (mirror, _, address) = crate::tcp_only::mirror_and_asker().await;
+    let mut server = End::Tcp(mirror).serve("mirror").await;
+    let old_caller = async {
+        let (mut socket, mut answer) = (TcpStream::connect(address).await.unwrap(), [0; 9]);
+        socket.write_all(b"chxtcp\x0f\0\x01r\x05asker\x06mirror").await.unwrap();
+        socket.read_exact(&mut answer).await.unwrap();
+        assert_eq!(&answer, ACCEPTED);
+        reset_after_hello(socket).await;
+    };
+    let mirror = async { echo::mirror().limits(PATIENT).run_on(server.accept().await).await };
+    let (mirror, ()) = unless_hung(async { tokio::join!(mirror, old_caller) }).await;
+    assert_says(&assert_blames(mirror, ErrorKind::Disconnected, "asker"), "is gone");
+
+    let (sockets, addresses) = listeners(&["mirror"]).await;
+    let old_callee = async {
+        let (mut socket, _) = sockets[0].accept().await.unwrap();
+        socket.read_exact(&mut [0; 6]).await.unwrap();
+        let length = socket.read_u16_le().await.unwrap();
+        socket.read_exact(&mut vec![0; length.into()]).await.unwrap();
+        socket.write_all(ACCEPTED).await.unwrap();
+        reset_after_hello(socket).await;
+    };
+    let asker = echo::asker(String::new()).limits(PATIENT).run_on(End::Tcp(Tcp::new(addresses)));
+    let (asker, ()) = unless_hung(async { tokio::join!(asker, old_callee) }).await;
+    assert_says(&assert_blames(asker, ErrorKind::Disconnected, "mirror"), "is gone");
 }
 
 #[cfg(feature = "nats")]

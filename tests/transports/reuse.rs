@@ -74,7 +74,7 @@ fn a_long_run_after_short_ones_has_heartbeats_and_notices_silence_on_any_runtime
     }
 }
 
-fn paused_runtime() -> tokio::runtime::Runtime {
+pub fn paused_runtime() -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_current_thread().enable_all().start_paused(true).build().unwrap()
 }
 

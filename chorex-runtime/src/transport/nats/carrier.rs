@@ -4,6 +4,9 @@
 //! while asks for one, and repeats what the answer shows to be missing. So a frozen peer is sent
 //! nothing twice. The two subscriptions outlast a reconnection, and no third party knows them.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::VecDeque;
 use std::fmt::Write;
 use std::task::{Context, Poll, Waker, ready};
