@@ -80,6 +80,22 @@ pub(crate) struct RunState {
     pub(crate) ledger: Option<Box<crate::simulation::Ledger>>,
 }
 
+/// What a [`RunState`] is the state of. A run `is_watched` if it may be asked where each process
+/// waits, by a deadline or a simulation.
+#[derive(Clone, Copy)]
+enum Scope {
+    Whole {
+        due: Option<Due>,
+        is_watched: bool,
+    },
+    Part {
+        is_watched: bool,
+        tracks_waits: bool,
+    },
+    #[cfg_attr(not(feature = "wire"), expect(dead_code))]
+    OneProcess,
+}
+
 /// Each job's data about one process. Keeping it together makes a run cost one allocation for it.
 #[derive(Debug, Default)]
 struct ProcessState {
@@ -99,16 +115,13 @@ impl RunState {
         if let Some(world) = crate::simulation::World::current() {
             return Self::simulated(world, sizes, placement, due);
         }
-        let has_races = sizes.protocol.has_races;
-        let races = has_races.then(|| Races::new(&sizes, true, due.is_some()));
-        Self::with_races(sizes, placement, due, races)
+        Self::build(sizes, placement, Scope::Whole { due, is_watched: due.is_some() })
     }
 
     /// The state of a run with one process in this program.
     #[cfg(feature = "wire")]
     pub(crate) fn remote(sizes: Sizes) -> Arc<Self> {
-        let races = sizes.protocol.has_races.then(|| Races::new(&sizes, false, false));
-        Self::with_races(sizes, Placement::OneTask, None, races)
+        Self::build(sizes, Placement::OneTask, Scope::OneProcess)
     }
 
     /// Forgets a [remote](Self::remote) run without races that has ended.
@@ -123,12 +136,14 @@ impl RunState {
         (self.failures, self.nesting) = Default::default();
     }
 
-    fn with_races(
-        sizes: Sizes,
-        placement: Placement,
-        due: Option<Due>,
-        races: Option<Box<Races>>,
-    ) -> Arc<Self> {
+    fn build(sizes: Sizes, placement: Placement, scope: Scope) -> Arc<Self> {
+        let (due, is_watched, tracks_waits) = match scope {
+            Scope::Whole { due, is_watched } => (due, is_watched, is_watched),
+            Scope::Part { is_watched, tracks_waits } => (None, is_watched, tracks_waits),
+            Scope::OneProcess => (None, false, true),
+        };
+        let is_all_here = !matches!(scope, Scope::OneProcess);
+        let races = sizes.protocol.has_races.then(|| Races::new(&sizes, is_all_here, is_watched));
         let needs_waits = races.as_ref().is_some_and(|races| races.rest.is_some());
         let mut processes = Vec::with_capacity(sizes.process_count());
         for definition in 0..sizes.protocol.definitions.len() {
@@ -140,7 +155,8 @@ impl RunState {
         }
         Arc::new(Self {
             #[cfg(feature = "simulation")]
-            ledger: sizes.protocol.has_stand_ins.then(Box::default),
+            ledger: (sizes.protocol.has_stand_ins && matches!(scope, Scope::Whole { .. }))
+                .then(Box::default),
             protocol: sizes.protocol,
             sizes,
             placement,
@@ -149,7 +165,7 @@ impl RunState {
             ready: ReadyQueue::new(),
             failures: Failures::default(),
             due,
-            tracks_waits: due.is_some() || placement == Placement::OneTask || needs_waits,
+            tracks_waits: tracks_waits || placement == Placement::OneTask || needs_waits,
             has_gate: races.as_ref().is_some_and(|races| races.joining.is_some()),
             races,
             nesting: Nesting::default(),

@@ -7,8 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use smallvec::SmallVec;
 
-use super::waits::Races;
-use super::{Placement, RunState};
+use super::{Placement, RunState, Scope};
 use crate::error::Waiting;
 use crate::lock::lock;
 use crate::protocol::{ProcessId, Protocol, Replicas, split_member};
@@ -77,11 +76,8 @@ impl RunState {
             Placement::OneThread | Placement::OneTask => Placement::OneThread,
         };
         let is_watched = self.is_watched();
-        let races = sizes.protocol.has_races.then(|| Races::new(&sizes, true, is_watched));
-        let mut part = Self::with_races(sizes, placement, None, races);
-        if let Some(part) = Arc::get_mut(&mut part) {
-            part.tracks_waits |= self.tracks_waits || self.has_gate;
-        }
+        let tracks_waits = self.tracks_waits || self.has_gate;
+        let part = Self::build(sizes, placement, Scope::Part { is_watched, tracks_waits });
         part.nest_in(self, is_watched);
         part
     }

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use super::clock::Due;
-use super::waits::Races;
-use super::{Cast, Placement, RunState};
+use super::{Cast, Placement, RunState, Scope};
 use crate::protocol::ProcessId;
 use crate::simulation::{Actor, Actors, World};
 use crate::sizes::Sizes;
@@ -18,11 +17,7 @@ impl RunState {
         placement: Placement,
         due: Option<Due>,
     ) -> Arc<Self> {
-        let races = sizes.protocol.has_races.then(|| Races::new(&sizes, true, true));
-        let mut run = Self::with_races(sizes, placement, due, races);
-        if let Some(run) = Arc::get_mut(&mut run) {
-            run.tracks_waits = true;
-        }
+        let run = Self::build(sizes, placement, Scope::Whole { due, is_watched: true });
         run.actors.get_or_init(|| Actors::new(world, &run));
         run
     }

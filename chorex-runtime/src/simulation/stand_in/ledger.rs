@@ -20,7 +20,8 @@ pub(crate) struct Ledger(Mutex<Entries>);
 
 #[derive(Debug, Default)]
 struct Entries {
-    /// By sender and receiver: how many were sent, less how many were taken.
+    /// By sender and receiver: how many were sent, less how many were taken. Never 0, so that
+    /// members which have come and gone take no room.
     unread: BTreeMap<(Who, Who), isize>,
     /// The sending definition, its member or `None` for all, and the receiver.
     closed: BTreeSet<(usize, Option<usize>, Who)>,
@@ -62,7 +63,11 @@ impl Ledger {
             }
             _ => return,
         };
-        *entries.unread.entry(link).or_default() += change;
+        let unread = entries.unread.entry(link).or_default();
+        *unread += change;
+        if *unread == 0 {
+            entries.unread.remove(&link);
+        }
     }
 
     /// Fails if a message to or from a stand-in is left on a link that was not closed.
