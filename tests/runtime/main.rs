@@ -1,6 +1,7 @@
 //! What the runtime does for any network: results, failures, and waiting.
 
 mod auto_traits;
+mod deadlines;
 mod first_cause;
 mod idle;
 mod may_fail;

@@ -5,6 +5,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use chorex::ErrorKind;
+use chorex::transport::{Connection, Route, Transport};
 use futures_util::future::join_all;
 use tokio::sync::oneshot;
 use tokio::task::{block_in_place, spawn_blocking};
@@ -21,6 +22,7 @@ crate::on_media!(
     [
         many_runs_take_one_connection,
         the_first_message_needs_no_round_trip,
+        a_transport_that_wraps_ours_keeps_all_that_it_does,
         a_stalled_run_holds_up_no_other,
         a_long_run_that_stalls_while_it_is_alone_holds_up_no_other,
         an_early_call_waits_for_the_next_server,
@@ -87,6 +89,39 @@ async fn the_first_message_needs_no_round_trip(medium: Medium) {
         let asker = list::asker(["hi".to_owned()].into_iter()).run_on(asker.start_run());
         assert_eq!(tokio::try_join!(asker, mirror).unwrap(), (1, vec!["hi".to_owned()]));
     }
+}
+
+/// It has only what a user's transport can have.
+struct Wrapper(End);
+
+impl Transport for Wrapper {
+    async fn connect(&self, route: &Route) -> std::io::Result<Box<dyn Connection>> {
+        self.0.connect(route).await
+    }
+}
+
+async fn a_transport_that_wraps_ours_keeps_all_that_it_does(medium: Medium) {
+    let setup = Setup::new(medium, &[]).await;
+    let (asker, mirror, proxy) = setup.through_proxy(medium).await;
+    let mut server = mirror.serve("mirror").await;
+    // The second call needs no answer, and the third is too long to go without one.
+    for (held, length) in [(None, 1), (Some(Way::Back), 1), (None, 300_000)] {
+        proxy.set(|rules| rules.held = held);
+        let (release, text) = (async { proxy.set(|rules| rules.held = None) }, "x".repeat(length));
+        let mirror = list::mirror(release).limits(PATIENT);
+        let mirror = async { mirror.run_on(Wrapper(server.accept().await)).await };
+        let asker_run = list::asker([text.clone()].into_iter()).limits(PATIENT);
+        let both = tokio::try_join!(asker_run.run_on(Wrapper(asker.start_run())), mirror);
+        assert_eq!(both.unwrap(), (1, vec![text]));
+    }
+    let outage = async { (proxy.set(|rules| rules.is_down = true), pending().await).1 };
+    let mirror = async { list::mirror(outage).limits(PATIENT).run_on(server.accept().await).await };
+    let asker = list::asker([].into_iter()).limits(IMPATIENT).run_on(Wrapper(asker.start_run()));
+    let error = tokio::select! {
+        result = asker => result.unwrap_err().to_string(),
+        result = mirror => panic!("{result:?}"),
+    };
+    assert_says(&error, if setup.has_broker() { "NATS server" } else { "has not been restored" });
 }
 
 async fn a_stalled_run_holds_up_no_other(medium: Medium) {

@@ -241,6 +241,15 @@ impl Transport for End {
         }
     }
 
+    fn reach<'a>(&'a self, route: &'a Route) -> chorex::transport::Reach<'a> {
+        match self {
+            Self::Streams(..) => chorex::transport::Reach::by_connecting(self, route),
+            Self::Tcp(tcp) => tcp.reach(route),
+            #[cfg(feature = "nats")]
+            Self::Nats(nats) => nats.reach(route),
+        }
+    }
+
     async fn admit(&self, route: &Route) -> io::Result<Callers> {
         match self {
             Self::Streams(..) => panic!("these streams have no open families"),

@@ -250,14 +250,18 @@ fn ports(
     let (member, remote) = (names::member(), names::local("remote"));
     let (mut fields, mut values, mut inputs, mut bridges, mut bridged) =
         (vec![], vec![], vec![], vec![], vec![]);
+    let (mut plain_ends, mut has_family) = (vec![], false);
     for (index, lane) in lanes.around(definition) {
         let (ty, variable) = (lanes.lane_type(index), lane_variable(index));
+        has_family |=
+            [lane.from, lane.to].iter().any(|&end| module.definitions[end].replicas.is_some());
         let mut add = |field: Ident, end: &str, peer: usize| {
             let plural = if module.definitions[peer].replicas.is_some() { "s" } else { "" };
             let [port, take] = [end.to_owned(), end.to_lowercase()]
                 .map(|name| Ident::new(&(name + plural), Span::call_site()));
             fields.push(quote!(#field: __chorex::#port<#ty>));
             values.push(quote!(#field: #variable.#take(#member)));
+            plain_ends.push(quote!(#field: __chorex::Bridge::<#ty>::#take(#remote, #index)));
         };
         let has_own_ends = |peer| !program.family_ports.contains(&(definition, peer));
         if lane.from == definition && has_own_ends(lane.to) {
@@ -311,6 +315,13 @@ fn ports(
         fields.push(quote!(racer: __chorex::Racer));
         values.push(quote!(racer: ::core::default::Default::default()));
     }
+    let connected = match has_family || is_sized_late {
+        true => quote!(Self::new(#member, #(#bridged),*)),
+        false => {
+            let others = &values[plain_ends.len()..];
+            quote!(Self { member: #member, #(#plain_ends,)* #(#others),* })
+        }
+    };
     let kind =
         if module.definitions[definition].is_service { quote!(Service) } else { quote!(Plain) };
     let (allow, ty) = (allow_lints(), quote!(#name<#(#parameters),*>));
@@ -336,7 +347,7 @@ fn ports(
             #allow
             impl<_Remote: #(#bridges +)*, #(#parameters),*> __chorex::Connect<_Remote> for #ty {
                 fn connect(#remote: &mut _Remote, #member: ::core::primitive::usize) -> Self {
-                    Self::new(#member, #(#bridged),*)
+                    #connected
                 }
             }
         }

@@ -1,10 +1,8 @@
 //! The future that `run`, `run_local` and `run_on` return, and its options.
 
+use std::cell::Cell;
 use std::fmt;
 use std::pin::Pin;
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -22,14 +20,13 @@ pin_project! {
     pub struct Run<F> {
         #[pin]
         future: F,
-        options: Options,
+        limit: Option<Duration>,
     }
 }
 
 /// The run that `start` makes from the options that the caller sets before the first poll.
 pub fn run<F: Future>(start: impl FnOnce(Options) -> F) -> Run<F> {
-    let options = Options(Arc::new(AtomicU64::new(NO_DEADLINE)));
-    Run { future: start(options.clone()), options }
+    Run { future: start(Options(())), limit: None }
 }
 
 impl<F> Run<F> {
@@ -39,8 +36,8 @@ impl<F> Run<F> {
     /// # Panics
     ///
     /// The run panics unless it is polled in a tokio runtime with timers enabled.
-    pub fn deadline(self, limit: Duration) -> Self {
-        self.options.0.store(limit.as_nanos().try_into().unwrap_or(NO_DEADLINE), Relaxed);
+    pub fn deadline(mut self, limit: Duration) -> Self {
+        self.limit = Some(limit).filter(|&limit| limit < NEVER);
         self
     }
 }
@@ -49,29 +46,36 @@ impl<F: Future> Future for Run<F> {
     type Output = F::Output;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
-        self.project().future.poll(cx)
+        let this = self.project();
+        let outer = LIMIT.replace(*this.limit);
+        let polled = this.future.poll(cx);
+        LIMIT.set(outer);
+        polled
     }
 }
 
 impl<F> fmt::Debug for Run<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Run").field("deadline", &self.options.deadline()).finish()
+        f.debug_struct("Run").field("deadline", &self.limit).finish()
     }
 }
 
-/// Carries the settings of a [`Run`] into its future, which was made before they were set.
-#[derive(Clone, Debug)]
-pub struct Options(Arc<AtomicU64>);
+/// A longer limit than these five centuries could overflow the clock, and counts as none.
+const NEVER: Duration = Duration::from_nanos(u64::MAX);
 
-/// In place of a count of nanoseconds. It also stands for any deadline beyond five centuries.
-const NO_DEADLINE: u64 = u64::MAX;
+thread_local! {
+    /// The time limit of the run that is being polled. Its future was made before the limit was
+    /// set, and sharing memory with it would cost each run an allocation.
+    static LIMIT: Cell<Option<Duration>> = const { Cell::new(None) };
+}
+
+/// Gives the future of a [`Run`] its settings, while that is being polled.
+#[derive(Debug)]
+pub struct Options(());
 
 impl Options {
-    fn deadline(&self) -> Option<Duration> {
-        Some(self.0.load(Relaxed)).filter(|&nanos| nanos != NO_DEADLINE).map(Duration::from_nanos)
-    }
-
+    #[inline]
     pub(crate) fn start_deadline(self) -> Deadline {
-        Deadline::start(self.deadline())
+        Deadline::start(LIMIT.get())
     }
 }

@@ -133,8 +133,14 @@ impl<M> Sender<M> {
     }
 
     #[cfg(feature = "wire")]
+    #[inline]
     pub(crate) fn on_wire(endpoint: Endpoint, wire: WireSender<M>) -> Self {
         Self { endpoint, outlet: Outlet::Wire(Box::new(wire)) }
+    }
+
+    #[cfg(feature = "wire")]
+    pub(crate) fn absent(endpoint: Endpoint) -> Self {
+        Self { endpoint, outlet: Outlet::Absent }
     }
 
     /// Sends `message` if that takes no more than a few instructions, or else returns it.
@@ -247,8 +253,14 @@ impl<M> Receiver<M> {
     }
 
     #[cfg(feature = "wire")]
+    #[inline]
     pub(crate) fn on_wire(endpoint: Endpoint, wire: WireReceiver<M>) -> Self {
         Self { endpoint, inlet: Inlet::Wire(Box::new(wire)) }
+    }
+
+    #[cfg(feature = "wire")]
+    pub(crate) fn absent(endpoint: Endpoint) -> Self {
+        Self { endpoint, inlet: Inlet::Absent }
     }
 
     /// Lets go of the link.

@@ -208,19 +208,6 @@ impl<M> Lane<M> {
         let spec = &run.protocol.lanes[lane];
         let mut lane = Self::empty(run, spec);
         let (senders, receivers) = (lane.outlets.first_owner, lane.inlets.first_owner);
-        let definitions = run.protocol.definitions;
-        if !definitions[spec.from].is_family() && !definitions[spec.to].is_family() {
-            match run.sizes.only_link(spec) {
-                Some(_) if owner == senders => {
-                    lane.add_outlet(0, 0, Outlet::Wire(sender(receivers).into()))
-                }
-                Some(_) if owner == receivers => {
-                    lane.add_inlet(0, 0, Inlet::Wire(receiver(senders).into()))
-                }
-                _ => {}
-            }
-            return lane;
-        }
         // Among the links of an open family, its gate stands for each member.
         let (definition, index) = (run.locate(owner).0, run.index(owner));
         let mut listed = owner;

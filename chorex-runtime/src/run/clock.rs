@@ -87,11 +87,14 @@ impl Due {
 pub(crate) struct Deadline(Option<(Due, Pin<Box<Sleep>>)>);
 
 impl Deadline {
+    #[inline]
     pub(crate) fn start(limit: Option<Duration>) -> Self {
-        Self(limit.map(|limit| {
-            let timer = Box::pin(sleep(limit));
-            (Due { limit, at: timer.deadline() }, timer)
-        }))
+        limit.map_or(Self(None), Self::after)
+    }
+
+    fn after(limit: Duration) -> Self {
+        let timer = Box::pin(sleep(limit));
+        Self(Some((Due { limit, at: timer.deadline() }, timer)))
     }
 
     pub(crate) fn due(&self) -> Option<Due> {
@@ -99,7 +102,12 @@ impl Deadline {
     }
 
     /// Yields the limit once it has passed.
+    #[inline]
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Duration> {
+        if self.0.is_some() { self.poll_timer(cx) } else { Poll::Pending }
+    }
+
+    fn poll_timer(&mut self, cx: &mut Context<'_>) -> Poll<Duration> {
         let Some((due, timer)) = &mut self.0 else { return Poll::Pending };
         if let Some(limit) = due.passed() {
             return Poll::Ready(limit);

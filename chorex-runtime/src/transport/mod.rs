@@ -9,12 +9,16 @@
 #[cfg(any(feature = "tcp", feature = "nats"))]
 mod answer;
 mod cause;
+mod conduit;
 mod limits;
 #[cfg(feature = "nats")]
 mod nats;
+mod reach;
 #[cfg(any(feature = "tcp", feature = "nats"))]
 mod rendezvous;
 mod route;
+#[cfg(any(feature = "tcp", feature = "nats"))]
+mod run_id;
 mod streams;
 #[cfg(feature = "tcp")]
 pub(crate) mod tcp;
@@ -33,10 +37,13 @@ use futures_core::Stream;
 use tokio::io::{AsyncRead, AsyncWrite};
 
 pub(crate) use self::cause::Cause;
+pub(crate) use self::conduit::{Conduit, Then};
 pub use self::limits::{Encoding, Limits};
 #[cfg(feature = "nats")]
 pub use self::nats::{Nats, NatsServer};
-pub(crate) use self::route::Early;
+#[doc(hidden)]
+pub use self::reach::Reach;
+pub(crate) use self::reach::{Connected, Early};
 pub use self::route::Route;
 pub use self::streams::Streams;
 #[cfg(feature = "tls")]
@@ -67,6 +74,12 @@ pub trait Transport: Sync {
         route: &Route,
     ) -> impl Future<Output = io::Result<Box<dyn Connection>>> + Send;
 
+    /// What a run calls in place of `connect`. The built-in transports have a quicker way.
+    #[doc(hidden)]
+    fn reach<'a>(&'a self, route: &'a Route) -> Reach<'a> {
+        Reach::by_connecting(self, route)
+    }
+
     /// Starts to take the calls of the open family that is the peer of `route`. Each of its members
     /// calls [`connect`](Self::connect), with a route that [joins](Route::joins).
     ///
@@ -92,6 +105,10 @@ impl<T: Transport> Transport for &T {
         route: &Route,
     ) -> impl Future<Output = io::Result<Box<dyn Connection>>> + Send {
         T::connect(self, route)
+    }
+
+    fn reach<'a>(&'a self, route: &'a Route) -> Reach<'a> {
+        T::reach(self, route)
     }
 
     fn admit(&self, route: &Route) -> impl Future<Output = io::Result<Callers>> + Send {

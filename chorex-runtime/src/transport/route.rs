@@ -1,22 +1,21 @@
 //! The request for one connection, and the errors for not getting it.
 
+use std::borrow::Cow;
 use std::fmt::{self, Display};
 use std::io;
-#[cfg(any(feature = "tcp", feature = "nats"))]
-use std::sync::OnceLock;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::Duration;
 
 #[cfg(any(feature = "tcp", feature = "nats"))]
 use super::trunk::Trunk;
-use super::{Cause, Limits};
+use super::{Cause, Conduit, Connected, Early, Limits};
 use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
-use crate::lock::{lock, unlocked};
+use crate::lock::lock;
 use crate::protocol::{Definition, ProcessId};
 use crate::run::RunState;
 use crate::sizes::Sizes;
-use crate::wire::{FNV_START, Terms, fnv};
+use crate::wire::{FNV_START, Progress, Terms, fnv};
 
 /// The two processes that a [`Transport`](super::Transport) is asked to connect.
 pub struct Route(Arc<Ends>);
@@ -31,7 +30,8 @@ struct Ends {
     key: u64,
     /// Whether the peer talks to no process but this one.
     is_only_neighbour: bool,
-    notes: Mutex<Notes>,
+    /// A short run has none.
+    notes: OnceLock<Box<Mutex<Notes>>>,
     /// Where the call was accepted, unless that trunk is known to lead to this protocol.
     #[cfg(any(feature = "tcp", feature = "nats"))]
     trunk: OnceLock<Arc<Trunk>>,
@@ -42,7 +42,7 @@ struct End {
     id: ProcessId,
     /// That of its definition.
     position: usize,
-    name: Arc<str>,
+    name: Cow<'static, str>,
 }
 
 /// What the transport has said of the route.
@@ -53,19 +53,8 @@ struct Notes {
     trouble: Option<Box<dyn Fn() -> Option<String> + Send + Sync>>,
     identity: Identity,
     early: Early,
-    /// Whether messages are at a peer that has not turned them down.
-    may_have_acted: bool,
-}
-
-/// Which of the two processes has started before its call was accepted.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-#[cfg_attr(not(any(feature = "tcp", feature = "nats")), allow(dead_code))]
-pub(crate) enum Early {
-    #[default]
-    Neither,
-    /// With what the peer's hello said in an earlier run.
-    Process(Terms),
-    Peer,
+    /// Whether an early call was turned down, and no other has its messages.
+    is_turned_down: bool,
 }
 
 impl Route {
@@ -119,7 +108,7 @@ impl Route {
             process,
             peer,
             is_only_neighbour,
-            notes: Mutex::default(),
+            notes: OnceLock::new(),
             #[cfg(any(feature = "tcp", feature = "nats"))]
             trunk: OnceLock::new(),
         }))
@@ -128,7 +117,9 @@ impl Route {
     /// Forgets a run that has ended, unless the transport still has a hold on the route.
     pub(crate) fn renew(&mut self) -> Option<()> {
         let ends = Arc::get_mut(&mut self.0)?;
-        *unlocked(&mut ends.notes) = Notes::default();
+        if let Some(notes) = ends.notes.get_mut() {
+            **notes = Mutex::default();
+        }
         #[cfg(any(feature = "tcp", feature = "nats"))]
         ends.trunk.take();
         Some(())
@@ -139,13 +130,13 @@ impl Route {
     }
 
     fn notes(&self) -> MutexGuard<'_, Notes> {
-        lock(&self.0.notes)
+        lock(self.0.notes.get_or_init(Box::default))
     }
 
-    /// What the transport has said of the connection that it has made.
-    pub(crate) fn take_outcome(&self) -> (Identity, Early) {
+    /// Adds what the transport has said of the `conduit` that it has made.
+    pub(super) fn take_outcome(&self, conduit: Box<dyn Conduit>) -> Connected {
         let mut notes = self.notes();
-        (std::mem::take(&mut notes.identity), notes.early)
+        Connected { conduit, identity: std::mem::take(&mut notes.identity), early: notes.early }
     }
 
     /// Notes that the peer has shown that it runs this protocol, so that later runs need not wait.
@@ -182,9 +173,9 @@ impl Route {
         Error::blame(ErrorKind::Config, self.process().to_owned(), predicate)
     }
 
-    pub(crate) fn timed_out(&self, timeout: Duration, is_connected: bool) -> Error {
-        let (process, why) = (self.process(), self.why(is_connected));
-        if self.notes().may_have_acted {
+    pub(crate) fn timed_out(&self, timeout: Duration, progress: Progress) -> Error {
+        let (process, why) = (self.process(), self.why(progress));
+        if progress == Progress::CalledEarly && !self.notes().is_turned_down {
             let predicate = format_args!(
                 "went silent: it was sent the first messages of `{process}`, and has not answered \
                  within {timeout:?}"
@@ -197,9 +188,9 @@ impl Route {
         Error::blame(ErrorKind::Unreachable, self.peer().to_owned(), predicate)
     }
 
-    pub(crate) fn overdue(&self, limit: Duration, is_connected: bool) -> Error {
+    pub(crate) fn overdue(&self, limit: Duration, progress: Progress) -> Error {
         let (process, peer) = (self.process(), self.peer());
-        let (protocol, why) = (self.0.sizes.protocol.name, self.why(is_connected));
+        let (protocol, why) = (self.0.sizes.protocol.name, self.why(progress));
         let message = format!(
             "`{protocol}` passed its deadline of {limit:?}\n  \
              `{process}` was waiting to connect with `{peer}`{why}"
@@ -217,12 +208,14 @@ impl Route {
         format!(" (check that it is also set up for {size} replicas of `{family}`)")
     }
 
-    fn why(&self, is_connected: bool) -> String {
+    fn why(&self, progress: Progress) -> String {
+        let obvious = match progress {
+            Progress::NotConnected => None,
+            Progress::CalledEarly => Some("it has not answered"),
+            Progress::Connected => return ": there is a connection, but no hello came".to_owned(),
+        };
         let notes = self.notes();
-        if is_connected && !matches!(notes.early, Early::Process(_)) {
-            return ": there is a connection, but no hello came".to_owned();
-        }
-        let reason = notes.last_reason.as_deref().or(is_connected.then_some("it has not answered"));
+        let reason = notes.last_reason.as_deref().or(obvious);
         let trouble = notes.trouble.as_ref().and_then(|explain| explain());
         let trouble = trouble.map(|trouble| format!(" (`{}`: {trouble})", self.process()));
         reason.map(|reason| format!(": {reason}")).into_iter().chain(trouble).collect()
@@ -245,7 +238,7 @@ impl Route {
         self.0.key
     }
 
-    pub(super) fn shared_process_name(&self) -> Arc<str> {
+    pub(super) fn lasting_process_name(&self) -> Cow<'static, str> {
         self.0.process.name.clone()
     }
 
@@ -261,14 +254,14 @@ impl Route {
         self.notes().trouble = Some(Box::new(explain));
     }
 
+    /// Keeps what the result of `Transport::connect` has no room for.
     pub(super) fn note_outcome(&self, identity: Identity, early: Early) {
         let mut notes = self.notes();
         (notes.identity, notes.early) = (identity, early);
-        notes.may_have_acted = matches!(early, Early::Process(_));
     }
 
-    pub(super) fn set_may_have_acted(&self, may_have_acted: bool) {
-        self.notes().may_have_acted = may_have_acted;
+    pub(super) fn set_turned_down(&self, is_turned_down: bool) {
+        self.notes().is_turned_down = is_turned_down;
     }
 
     /// Says on which trunk the call was accepted.

@@ -2,9 +2,9 @@
 //!
 //! They need no waker, because the task that polls the process also serves its connections.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
 use std::task::{Context, Waker};
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use super::neighbour::Neighbour;
 use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
 use crate::link::{Blocked, Endpoint};
-use crate::lock::lock;
+use crate::lock::QuickLock;
 use crate::run::Ending;
 use crate::run::clock::{Stopwatch, TURN, give_way};
 
@@ -27,7 +27,7 @@ const MOST_MESSAGES_PER_CLOCK_READING: u64 = 16;
 #[derive(Debug, Default)]
 pub(crate) struct Turn {
     is_measured: AtomicBool,
-    stopwatch: Mutex<Option<Stopwatch>>,
+    stopwatch: QuickLock<Option<Stopwatch>>,
 }
 
 impl Turn {
@@ -37,7 +37,7 @@ impl Turn {
     }
 
     fn elapsed(&self) -> Duration {
-        let mut stopwatch = lock(&self.stopwatch);
+        let mut stopwatch = self.stopwatch.lock();
         if self.is_measured.load(Relaxed) {
             return stopwatch.map_or(Duration::ZERO, Stopwatch::elapsed);
         }
@@ -110,7 +110,7 @@ impl<M> WireSender<M> {
             self.turn_check.give_way_if_over(&self.neighbour.me.turn, cx)?;
         }
         let Some(message) = slot else { return Ok(()) };
-        let mut outbox = lock(&self.neighbour.outbox);
+        let mut outbox = self.neighbour.outbox.lock();
         if let Some(label) = &self.label {
             self.put(label, &mut outbox, endpoint, site)?;
             self.label = None;
@@ -141,7 +141,7 @@ impl<M> WireSender<M> {
     }
 
     pub(crate) fn find_room(&self) -> Result<(), Blocked> {
-        let outbox = lock(&self.neighbour.outbox);
+        let outbox = self.neighbour.outbox.lock();
         if outbox.is_closed { Ok(()) } else { find_room(&outbox) }
     }
 
@@ -150,7 +150,7 @@ impl<M> WireSender<M> {
     }
 
     pub(crate) fn is_closed(&self) -> bool {
-        lock(&self.neighbour.outbox).is_closed
+        self.neighbour.outbox.lock().is_closed
     }
 }
 
@@ -324,7 +324,7 @@ impl<M> WireReceiver<M> {
 
     fn fail_peer(&mut self, cause: Error) {
         self.drop_messages();
-        lock(&self.decoder.neighbour.outbox).close();
+        self.decoder.neighbour.outbox.lock().close();
         self.decoder.neighbour.inbox.reject(cause);
     }
 
@@ -354,6 +354,12 @@ impl<M> WireReceiver<M> {
     pub(crate) fn close(&mut self) {
         self.drop_messages();
         self.decoder.neighbour.inbox.close();
+    }
+}
+
+impl Drop for Decoder {
+    fn drop(&mut self) {
+        self.neighbour.inbox.give_back(std::mem::take(&mut self.batch.bytes));
     }
 }
 

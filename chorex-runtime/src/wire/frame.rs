@@ -172,6 +172,7 @@ impl Encoder {
         }
     }
 
+    #[inline]
     fn encode_by_hand(
         &mut self,
         variant: u8,
@@ -273,6 +274,9 @@ impl Decoder {
 /// The varint at the start of `bytes`, and what follows it.
 #[inline]
 fn take_number(bytes: &[u8]) -> Option<(u64, &[u8])> {
+    if let [number @ ..0x80, ref rest @ ..] = *bytes {
+        return Some((number.into(), rest));
+    }
     let mut number = 0;
     for (at, &byte) in bytes.iter().take(9).enumerate() {
         number |= u64::from(byte & 0x7f) << (7 * at);

@@ -1,21 +1,18 @@
 //! Frames over one connection, with buffers in both directions.
 
 use std::io;
-use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-
-use tokio::io::ReadBuf;
 
 use super::flow::spare;
 use super::frame::{Decoder, Encoder, Frame, MAX_FRAME, Malformed};
-use crate::transport::{Cause, Connection};
+use crate::transport::{Cause, Conduit, Then};
 
 /// The buffers start small, since a server may hold thousands, and grow with the traffic.
 const FIRST_BUFFER: usize = 256;
 const LAST_READ_BUFFER: usize = 2 * MAX_FRAME;
 
 pub(super) struct Framed {
-    connection: Box<dyn Connection>,
+    conduit: Box<dyn Conduit>,
     decoder: Decoder,
     incoming: Vec<u8>,
     decoded: usize,
@@ -24,7 +21,6 @@ pub(super) struct Framed {
     outgoing: Vec<u8>,
     written: usize,
     total_written: u64,
-    is_shut_down: bool,
 }
 
 /// The buffers of a connection that has closed, for the next.
@@ -37,13 +33,13 @@ pub(super) struct Buffers {
 impl Framed {
     /// `opening` is the first to be sent, and ends with the hello.
     #[inline]
-    pub(super) fn new(connection: Box<dyn Connection>, opening: &[u8], buffers: Buffers) -> Self {
+    pub(super) fn new(conduit: Box<dyn Conduit>, opening: &[u8], buffers: Buffers) -> Self {
         let Buffers { incoming, mut outgoing } = buffers;
         outgoing.clear();
         outgoing.reserve(FIRST_BUFFER);
         outgoing.extend_from_slice(opening);
         Self {
-            connection,
+            conduit,
             decoder: Decoder::default(),
             incoming,
             decoded: 0,
@@ -52,7 +48,6 @@ impl Framed {
             outgoing,
             written: 0,
             total_written: 0,
-            is_shut_down: false,
         }
     }
 
@@ -74,12 +69,10 @@ impl Framed {
             self.incoming.copy_within(self.decoded..self.filled, 0);
             self.filled -= std::mem::take(&mut self.decoded);
         }
-        let mut space = ReadBuf::new(&mut self.incoming[self.filled..]);
-        ready!(Pin::new(&mut *self.connection).poll_read(cx, &mut space))?;
-        if space.filled().is_empty() {
-            return Poll::Ready(Err(io::ErrorKind::UnexpectedEof.into()));
+        match ready!(self.conduit.poll_receive(cx, &mut self.incoming[self.filled..]))? {
+            0 => return Poll::Ready(Err(io::ErrorKind::UnexpectedEof.into())),
+            count => self.filled += count,
         }
-        self.filled += space.filled().len();
         Poll::Ready(Ok(()))
     }
 
@@ -130,60 +123,31 @@ impl Framed {
         self.outgoing.len() < FIRST_BUFFER && self.written == 0
     }
 
-    /// Why nothing gets through, if the transport knows. The built-in ones fail an empty write
-    /// then.
+    /// Why nothing gets through, if the transport knows.
     pub(super) fn outage(&mut self, cx: &mut Context<'_>) -> Option<Cause> {
-        match Pin::new(&mut *self.connection).poll_write(cx, &[]) {
-            Poll::Ready(Err(error)) => Cause::of(&error).cloned(),
-            _ => None,
-        }
-    }
-
-    /// Gives the connection all that is queued.
-    #[inline]
-    fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        while let rest @ [_, ..] = &self.outgoing[self.written..] {
-            match ready!(Pin::new(&mut *self.connection).poll_write(cx, rest))? {
-                0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
-                count => self.written += count,
-            }
-        }
-        Poll::Ready(Ok(()))
+        self.conduit.find_outage(cx)
     }
 
     #[inline]
     pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        if self.is_idle() {
-            return Poll::Ready(Ok(()));
-        }
-        ready!(self.poll_write(cx))?;
-        ready!(Pin::new(&mut *self.connection).poll_flush(cx))?;
-        self.outgoing.clear();
-        self.total_written += std::mem::take(&mut self.written) as u64;
-        Poll::Ready(Ok(()))
+        if self.is_idle() { Poll::Ready(Ok(())) } else { self.poll_send(cx, Then::Flush) }
     }
 
     /// Sends the last frames, and ends the outgoing direction.
-    pub(super) fn poll_shutdown(
-        &mut self,
-        haste: Haste,
-        cx: &mut Context<'_>,
-    ) -> Poll<io::Result<()>> {
-        if !self.is_shut_down {
-            ready!(if haste == Haste::Flush { self.poll_flush(cx) } else { self.poll_write(cx) })?;
-            let result = ready!(Pin::new(&mut *self.connection).poll_shutdown(cx));
-            self.is_shut_down = true;
-            result?;
-        }
-        Poll::Ready(Ok(()))
+    #[inline]
+    pub(super) fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.poll_send(cx, Then::ShutDown)
     }
-}
 
-/// How the last frames of a connection leave.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Haste {
-    /// Ahead of the shutdown. Some streams, such as tokio's `Stdout`, do not flush in that.
-    Flush,
-    /// With the shutdown, so that a trunk knows them for the last.
-    WithShutdown,
+    #[inline]
+    fn poll_send(&mut self, cx: &mut Context<'_>, then: Then) -> Poll<io::Result<()>> {
+        let mut rest = &self.outgoing[self.written..];
+        let polled = self.conduit.poll_send(cx, &mut rest, then);
+        self.written = self.outgoing.len() - rest.len();
+        if let Poll::Ready(Ok(())) = polled {
+            self.outgoing.clear();
+            self.total_written += std::mem::take(&mut self.written) as u64;
+        }
+        polled
+    }
 }

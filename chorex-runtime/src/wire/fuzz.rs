@@ -106,7 +106,8 @@ fn feed(pair: usize, greeting: &[u8], rest: &[u8]) -> Fed {
     let neighbour = Neighbour::new(&me, peer, rooms);
     let mut peers = Peers::new(me, [neighbour.clone()].into_iter());
     let stream = Pause { reads: [greeting, rest].map(|it| Cursor::new(it.to_vec())), at: 0 };
-    peers.attach(0, Box::new(tokio::io::join(stream, tokio::io::sink())), Default::default());
+    let connection = Box::new(tokio::io::join(stream, tokio::io::sink()));
+    peers.attach(0, crate::transport::Connected::new(connection, Default::default()));
 
     let (mut batch, mut decoded) = (Buffer::default(), 0);
     while peers.counts().unclosed > 0 {

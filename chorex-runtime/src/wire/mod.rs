@@ -39,7 +39,7 @@ pub(crate) use frame::printable;
 pub use fuzz::feed_peers;
 pub(crate) use neighbour::{Me, Name, Neighbour, Rooms, Upkeep};
 pub(crate) use peer::Terms;
-pub(crate) use peers::Peers;
+pub(crate) use peers::{Peers, Progress};
 pub(crate) use rest::Rest;
 pub(crate) use session::Session;
 pub(crate) use tunnel::Tunnel;

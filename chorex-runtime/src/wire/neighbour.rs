@@ -14,7 +14,7 @@ use super::peer::LINGER;
 use super::tunnel::Tunnels;
 use crate::error::{Error, ErrorKind};
 use crate::identity::Identity;
-use crate::lock::{lock, unlocked};
+use crate::lock::QuickLock;
 use crate::protocol::{Definition, Protocol, Replicas};
 use crate::transport::Limits;
 
@@ -110,7 +110,7 @@ pub(crate) struct Neighbour {
     rooms: Rooms,
     /// Only where the process can ask for it.
     pub(super) identity: OnceLock<Identity>,
-    pub(super) outbox: Mutex<Outbox>,
+    pub(super) outbox: QuickLock<Outbox>,
     pub(super) inbox: Inbox,
     /// Only once the two have played in a part.
     pub(super) tunnels: OnceLock<Box<Mutex<Tunnels>>>,
@@ -137,7 +137,11 @@ impl Neighbour {
             name,
             rooms,
             identity: OnceLock::new(),
-            outbox: Mutex::new(Outbox::new(rooms.outgoing, limit, Format::of(me.limits.encoding))),
+            outbox: QuickLock::new(Outbox::new(
+                rooms.outgoing,
+                limit,
+                Format::of(me.limits.encoding),
+            )),
             inbox: Inbox::new(rooms.incoming, limit),
             tunnels: OnceLock::new(),
         })
@@ -146,12 +150,12 @@ impl Neighbour {
     /// Forgets a run that has ended.
     pub(super) fn renew(&mut self) {
         let Self { me, name: _, rooms, identity, outbox, inbox, tunnels } = self;
-        let (limit, outbox) = (me.limits.max_message_bytes as usize, unlocked(outbox));
+        let (limit, outbox) = (me.limits.max_message_bytes as usize, outbox.get_mut());
         let bytes = spare(std::mem::take(&mut outbox.buffer.bytes));
         *outbox = Outbox::new(rooms.outgoing, limit, Format::of(me.limits.encoding));
         outbox.buffer.bytes = bytes;
         outbox.buffer.bytes.clear();
-        *inbox = Inbox::new(rooms.incoming, limit);
+        inbox.renew(rooms.incoming, limit);
         (*identity, *tunnels) = Default::default();
     }
 
@@ -168,7 +172,7 @@ impl Neighbour {
 
     /// Ends it with `cause`, after what has arrived from it. What is sent to it is dropped.
     pub(super) fn fail(&self, cause: Error) {
-        lock(&self.outbox).close();
+        self.outbox.lock().close();
         self.inbox.fail(cause);
         self.wake_tunnel();
     }

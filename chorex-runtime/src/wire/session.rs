@@ -8,7 +8,7 @@
 //! A session whose run has ended well and left nothing behind can be used for another.
 
 use std::future::poll_fn;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 use std::task::{Poll, Waker};
 use std::time::Duration;
 
@@ -21,12 +21,12 @@ use super::peer::{LINGER, SHORTEST_PERIOD, heartbeat_period};
 use super::peers::{Peers, Writer};
 use super::young;
 use crate::error::{Error, ErrorKind};
-use crate::lock::lock;
+use crate::lock::{QuickGuard, QuickLock};
 use crate::run::clock::{Instant, timeout, timeout_at};
 
 pub(crate) struct Session(Arc<Shared>);
 
-struct Shared(Mutex<Peers>);
+struct Shared(QuickLock<Peers>);
 
 /// Who looks after the peers.
 #[derive(Default)]
@@ -70,7 +70,7 @@ impl Session {
         me: Arc<Me>,
         neighbours: impl ExactSizeIterator<Item = Arc<Neighbour>>,
     ) -> Self {
-        Self(Arc::new(Shared(Peers::new(me, neighbours).into())))
+        Self(Arc::new(Shared(QuickLock::new(Peers::new(me, neighbours)))))
     }
 
     /// Starts a run.
@@ -86,8 +86,8 @@ impl Session {
     }
 
     #[inline]
-    pub(crate) fn peers(&self) -> MutexGuard<'_, Peers> {
-        lock(&self.0.0)
+    pub(crate) fn peers(&self) -> QuickGuard<'_, Peers> {
+        self.0.0.lock()
     }
 
     /// Gives the peers some time to take the news of a failure, and returns that.
@@ -160,7 +160,7 @@ impl Watched {
     /// Starts the background task if the run is the one that was seen last time. Returns whether
     /// to look again. It polls no connection, since a panic there would end the watch for all.
     pub(super) fn look(&mut self) -> bool {
-        let mut peers = lock(&self.session.0);
+        let mut peers = self.session.0.lock();
         let Tasks { stage, runs, watch, background } = &mut peers.tasks;
         if watch.is_none_or(|(_, since)| since != self.since) {
             return false;
@@ -180,7 +180,7 @@ impl Watched {
 
     /// Whether nobody else has the session, and it has nothing to deliver.
     pub(super) fn is_finished(&self) -> bool {
-        Arc::strong_count(&self.session) == 1 && lock(&self.session.0).tasks.stage == Stage::Idle
+        Arc::strong_count(&self.session) == 1 && self.session.0.lock().tasks.stage == Stage::Idle
     }
 }
 
@@ -188,7 +188,7 @@ impl Shared {
     /// Gives the peers some time to take the last frames and close their connections.
     async fn linger(&self, limit: Duration) {
         let closed = poll_fn(|cx| {
-            let mut peers = lock(&self.0);
+            let mut peers = self.0.lock();
             peers.read(cx.waker());
             peers.write(Writer::Run);
             if peers.counts().unclosed == 0 { Poll::Ready(()) } else { Poll::Pending }
@@ -198,7 +198,7 @@ impl Shared {
 
     /// When the background task should next act, unless the run is gone.
     fn plan_tick(&self) -> Option<Instant> {
-        let (mut peers, now) = (lock(&self.0), Instant::now());
+        let (mut peers, now) = (self.0.lock(), Instant::now());
         // A peer that connects later seldom needs its first tick sooner than this.
         let idle = || now + heartbeat_period(peers.me.limits.silence_timeout);
         let due = peers.tasks.has_run().then(|| peers.next_tick().unwrap_or_else(idle))?;
@@ -209,7 +209,7 @@ impl Shared {
 
     /// Returns whether more ticks are due.
     fn tick(&self, now: Instant) -> bool {
-        let mut peers = lock(&self.0);
+        let mut peers = self.0.lock();
         if !peers.tasks.has_run() {
             return false;
         }
@@ -235,7 +235,7 @@ async fn send_heartbeats(shared: Arc<Shared>, changed: Arc<Notify>) {
         }
     }
     let limit = {
-        let peers = lock(&shared.0);
+        let peers = shared.0.lock();
         if peers.has_failed() { LINGER } else { peers.me.limits.silence_timeout }
     };
     shared.linger(limit).await;

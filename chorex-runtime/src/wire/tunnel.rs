@@ -133,7 +133,7 @@ impl Tunnel {
     fn send(&self, tunnels: &mut Tunnels, bytes: &[u8]) {
         tunnels.unsent.push_back((self.number, bytes.to_vec()));
         tunnels.unsent_bytes += bytes.len();
-        lock(&self.neighbour.outbox).on_send.wake_by_ref();
+        self.neighbour.outbox.lock().on_send.wake_by_ref();
     }
 
     fn shut_down(&self, tunnels: &mut Tunnels) {

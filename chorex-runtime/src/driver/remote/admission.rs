@@ -10,7 +10,7 @@ use futures_util::StreamExt;
 use futures_util::future::BoxFuture;
 
 use crate::protocol::LaneSpec;
-use crate::transport::{Callers, Early};
+use crate::transport::{Callers, Connected};
 use crate::wire::{Door, Me, Name, Neighbour, Peers, Rooms};
 
 /// How many callers of a family may be on their way to admission. More wait in the transport.
@@ -127,7 +127,7 @@ impl OpenFamily {
                         Poll::Ready(Some((connection, identity))) => {
                             let name = Name::new(me.protocol, self.definition, 0);
                             let at = peers.add(Neighbour::new(me, name, self.rooms));
-                            peers.attach(at, connection, (identity, Early::Neither));
+                            peers.attach(at, Connected::new(connection, identity));
                         }
                         Poll::Ready(None) => self.source = Source::Ended,
                         Poll::Pending => return,

@@ -3,7 +3,6 @@
 //! It goes on after the process has started, since that does not wait for peers that may fail.
 
 use std::io;
-use std::ops::Range;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -14,8 +13,8 @@ use futures_util::{FutureExt, StreamExt};
 use super::admission::Admission;
 use crate::error::Error;
 use crate::run::clock::Deadline;
-use crate::transport::{Callers, Connection, Route, Transport};
-use crate::wire::Peers;
+use crate::transport::{Callers, Connected, Reach, Route, Transport};
+use crate::wire::{Peers, Progress};
 
 /// The routes of a process.
 pub(super) struct Routes {
@@ -26,34 +25,31 @@ pub(super) struct Routes {
 }
 
 enum Reached {
-    Peer(usize, io::Result<Box<dyn Connection>>),
+    Peer(usize, io::Result<Connected>),
     Family(usize, io::Result<Callers>),
 }
 
 /// A transport of any type.
 trait Dial: Sync {
-    /// The attempt for a route. Those to peers are counted first.
-    fn attempt<'a>(&'a self, routes: &'a Routes, at: usize) -> BoxFuture<'a, Reached>;
+    fn reach<'a>(&'a self, route: &'a Route) -> Reach<'a>;
+
+    fn admit<'a>(&'a self, route: &'a Route) -> BoxFuture<'a, io::Result<Callers>>;
 }
 
 impl<T: Transport> Dial for T {
-    fn attempt<'a>(&'a self, routes: &'a Routes, at: usize) -> BoxFuture<'a, Reached> {
-        match at.checked_sub(routes.to_peers.len()) {
-            None => {
-                Box::pin(self.connect(&routes.to_peers[at]).map(move |it| Reached::Peer(at, it)))
-            }
-            Some(at) => {
-                Box::pin(self.admit(&routes.to_families[at]).map(move |it| Reached::Family(at, it)))
-            }
-        }
+    fn reach<'a>(&'a self, route: &'a Route) -> Reach<'a> {
+        Transport::reach(self, route)
+    }
+
+    fn admit<'a>(&'a self, route: &'a Route) -> BoxFuture<'a, io::Result<Callers>> {
+        Box::pin(Transport::admit(self, route))
     }
 }
 
 pub(super) struct Dialer<'a> {
     routes: &'a Routes,
-    transport: &'a dyn Dial,
-    /// The routes that have had no attempt. With a kept connection, one poll is all it needs.
-    untried: Range<usize>,
+    /// Until it has been asked for each route.
+    transport: Option<&'a dyn Dial>,
     pending: Option<Box<FuturesUnordered<BoxFuture<'a, Reached>>>>,
     is_done: bool,
     /// For the connect timeout.
@@ -62,27 +58,35 @@ pub(super) struct Dialer<'a> {
 
 impl<'a> Dialer<'a> {
     pub(super) fn new(routes: &'a Routes, transport: &'a impl Transport) -> Self {
-        let untried = 0..routes.to_peers.len() + routes.to_families.len();
-        Self { routes, transport, untried, pending: None, is_done: false, timer: None }
+        Self { routes, transport: Some(transport), pending: None, is_done: false, timer: None }
     }
 
     #[inline]
     pub(super) fn stop(&mut self) {
         if !std::mem::replace(&mut self.is_done, true) {
-            (self.untried, self.pending, self.timer) = (0..0, None, None);
+            (self.transport, self.pending, self.timer) = (None, None, None);
         }
     }
 
-    fn next_reached(&mut self, cx: &mut Context<'_>) -> Option<Reached> {
-        for at in &mut self.untried {
-            let mut attempt = self.transport.attempt(self.routes, at);
-            match attempt.as_mut().poll(cx) {
-                Poll::Ready(reached) => return Some(reached),
-                Poll::Pending => self.pending.get_or_insert_default().push(attempt),
+    #[inline(never)]
+    fn start(&mut self, transport: &'a dyn Dial, peers: &mut Peers) {
+        let Routes { to_peers, to_families } = self.routes;
+        for (at, route) in to_peers.iter().enumerate() {
+            match transport.reach(route) {
+                Reach::Now(connected) => peers.attach(at, connected),
+                Reach::Later(attempt) => {
+                    self.wait_for(attempt.map(move |it| Reached::Peer(at, it)))
+                }
             }
         }
-        let Poll::Ready(reached) = self.pending.as_mut()?.poll_next_unpin(cx) else { return None };
-        reached
+        for (at, route) in to_families.iter().enumerate() {
+            self.wait_for(transport.admit(route).map(move |it| Reached::Family(at, it)));
+        }
+    }
+
+    #[inline(never)]
+    fn wait_for(&mut self, attempt: impl Future<Output = Reached> + Send + 'a) {
+        self.pending.get_or_insert_default().push(Box::pin(attempt));
     }
 
     /// Connects, and then reads. Returns whether the run can go on.
@@ -93,7 +97,10 @@ impl<'a> Dialer<'a> {
         admission: &mut Admission,
         cx: &mut Context<'_>,
     ) -> bool {
-        if !self.untried.is_empty() || self.pending.is_some() {
+        if let Some(transport) = self.transport.take() {
+            self.start(transport, peers);
+        }
+        if self.pending.is_some() {
             self.attach_reached(peers, admission, cx);
         }
         peers.read(cx.waker());
@@ -111,11 +118,10 @@ impl<'a> Dialer<'a> {
         cx: &mut Context<'_>,
     ) {
         let Routes { to_peers, to_families } = self.routes;
-        while let Some(reached) = self.next_reached(cx) {
+        let Some(pending) = &mut self.pending else { return };
+        while let Poll::Ready(Some(reached)) = pending.poll_next_unpin(cx) {
             match reached {
-                Reached::Peer(at, Ok(connection)) => {
-                    peers.attach(at, connection, to_peers[at].take_outcome());
-                }
+                Reached::Peer(at, Ok(connected)) => peers.attach(at, connected),
                 Reached::Peer(at, Err(error)) => match to_peers[at].failure(error) {
                     own if own.process() == Some(to_peers[at].process()) => peers.fail(own),
                     error => peers.fail_peer(at, error),
@@ -144,8 +150,8 @@ impl<'a> Dialer<'a> {
     #[cold]
     fn give_up(&self, peers: &mut Peers, admission: &Admission, limit: Duration) {
         for (at, route) in self.routes.to_peers.iter().enumerate() {
-            if let Some(is_connected) = peers.is_late_but_connected(at) {
-                peers.fail_peer(at, route.timed_out(limit, is_connected));
+            if let Some(progress) = peers.progress_of(at) {
+                peers.fail_peer(at, route.timed_out(limit, progress));
             }
         }
         if let Some(at) = admission.first_not_listening() {
@@ -163,11 +169,14 @@ impl<'a> Dialer<'a> {
     ) -> Error {
         let mut routes = self.routes.to_peers.iter().enumerate();
         let late = routes.find_map(|(at, route)| {
-            Some((route, peers.is_late_but_connected(at).filter(|_| peers.is_awaited(at))?))
+            Some((route, peers.progress_of(at).filter(|_| peers.is_awaited(at))?))
         });
-        let (route, is_connected) = late.unwrap_or_else(|| {
-            (&self.routes.to_families[admission.first_not_listening().unwrap_or(0)], false)
+        let (route, progress) = late.unwrap_or_else(|| {
+            (
+                &self.routes.to_families[admission.first_not_listening().unwrap_or(0)],
+                Progress::NotConnected,
+            )
         });
-        route.overdue(limit, is_connected)
+        route.overdue(limit, progress)
     }
 }

@@ -1,12 +1,13 @@
 //! `run_on`: one process in this program, with its peers in others.
 //!
 //! `settings` and `plan` say who the process is and whom it talks to, `setup` makes what it needs
-//! for that, and `spares` keeps it for the next run. `dialer` gets its connections and `admission`
-//! the members of its open families.
+//! for that, and `spares` keeps it for the next run. `dialer` gets its connections, `admission`
+//! the members of its open families, and `ports` its ends of the links.
 
 mod admission;
 mod dialer;
 mod plan;
+mod ports;
 mod settings;
 mod setup;
 mod spares;
@@ -21,39 +22,18 @@ use futures_util::TryFutureExt;
 
 use self::admission::Admission;
 use self::dialer::Dialer;
+pub use self::ports::{Bridge, Connect, HasSizes};
 pub(super) use self::settings::Settings;
 use self::setup::Setup;
 use super::body::Body;
 use super::future::{Options, Run, run};
 use super::process::{Kind, Process, Role};
 use crate::error::{Error, ErrorKind};
-use crate::link::Lane;
 use crate::protocol::ProcessId;
 use crate::run::clock::Deadline;
 use crate::run::{Ending, Failure, Outcome, RunState, Seat};
-use crate::sizes::Sizes;
 use crate::transport::Transport;
-use crate::wire::{
-    Buffer, Me, Message, Name, Peers, Rest, Session, WireEntrance, WireReceiver, WireSender,
-};
-
-/// Makes a process's ports from the lanes of `R`.
-pub trait Connect<R> {
-    /// The ports of the given member.
-    fn connect(remote: &mut R, member: usize) -> Self;
-}
-
-/// Knows the size of each family.
-pub trait HasSizes {
-    /// The sizes in this run.
-    fn sizes(&self) -> Sizes;
-}
-
-/// Can carry messages of type `M` to and from other programs.
-pub trait Bridge<M> {
-    /// This process's ends of a lane.
-    fn lane(&mut self, lane: usize) -> Lane<M>;
-}
+use crate::wire::{Me, Name, Peers, Rest, Session};
 
 #[cfg_attr(docsrs, doc(cfg(any(feature = "tcp", feature = "nats"))))]
 impl<P: Role, A, F> Process<P, A, F> {
@@ -161,28 +141,6 @@ pub struct Remote {
     symptom: Option<(Error, Deadline)>,
     /// Only for a service in a protocol with races.
     rest: Option<Box<Rest>>,
-}
-
-impl<M: Message<Buffer>> Bridge<M> for Remote {
-    fn lane(&mut self, lane: usize) -> Lane<M> {
-        let neighbour = |peer| {
-            let at = self.neighbours.partition_point(|&known| known < peer);
-            self.session.peers().neighbour(at)
-        };
-        let sender = |peer| WireSender::new(neighbour(peer));
-        let receiver = |peer| WireReceiver::new(neighbour(peer));
-        let spec = &self.run.protocol.lanes[lane];
-        match self.admission.door(spec) {
-            Some(door) => Lane::of_guests(&self.run, lane, WireEntrance::new(door.clone())),
-            None => Lane::on_wire(&self.run, lane, self.me, sender, receiver),
-        }
-    }
-}
-
-impl HasSizes for Remote {
-    fn sizes(&self) -> Sizes {
-        self.run.sizes.clone()
-    }
 }
 
 impl Remote {

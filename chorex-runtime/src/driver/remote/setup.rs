@@ -24,6 +24,8 @@ pub(super) struct Setup {
     pub(super) remote: Remote,
     pub(super) routes: Routes,
     pub(super) key: Key,
+    /// Whether every run has the same processes.
+    is_fixed: bool,
 }
 
 impl Setup {
@@ -34,9 +36,8 @@ impl Setup {
         listed: Listed<'_>,
         options: Options,
     ) -> Result<Box<Self>, Error> {
-        let (member, limits, upkeep) =
-            settings.as_ref().map_or_else(Default::default, |it| (it.member, it.limits, it.upkeep));
-        let key = Key { protocol, definition, member, limits, upkeep };
+        let set = settings.as_ref().map(|it| (it.member, it.limits, it.upkeep));
+        let key = Key { protocol, definition, settings: set };
         let mut setup =
             match settings.as_deref().is_none_or(Settings::is_plain).then(|| spares::take(&key)) {
                 Some(Some(spare)) => spare,
@@ -60,8 +61,9 @@ impl Setup {
         settings: Option<Box<Settings>>,
         listed: Listed<'_>,
     ) -> Result<Box<Self>, Error> {
-        let Key { protocol, definition, limits, upkeep, .. } = key;
+        let Key { protocol, definition, .. } = key;
         let settings = settings.map_or_else(Settings::default, |boxed| *boxed);
+        let Settings { limits, upkeep, .. } = settings;
         let sizes = settings.sizes(protocol, listed)?;
         let run = RunState::remote(match protocol.has_ranges() {
             true => Sizes::new(protocol, &sizes)?,
@@ -110,22 +112,20 @@ impl Setup {
             me,
             own,
         };
-        Ok(Box::new(Self { remote, routes: Routes { to_peers, to_families }, key }))
+        let varies = |definition: &Definition| definition.has_range() || definition.is_open();
+        let is_fixed = !protocol.definitions.iter().any(varies);
+        Ok(Box::new(Self { remote, routes: Routes { to_peers, to_families }, key, is_fixed }))
     }
 
     /// Keeps it for another run if it can, after one that has ended well.
     pub(super) fn end(mut self: Box<Self>) {
-        if self.renew().is_some() {
+        if self.is_fixed && self.renew().is_some() {
             spares::keep(self);
         }
     }
 
     fn renew(&mut self) -> Option<()> {
         let Remote { run, session, deadline, rest, symptom, .. } = &mut self.remote;
-        let varies = |definition: &Definition| definition.has_range() || definition.is_open();
-        if run.protocol.definitions.iter().any(varies) {
-            return None;
-        }
         session.renew()?;
         self.routes.to_peers.iter_mut().try_for_each(Route::renew)?;
         (*deadline, *rest, *symptom) = (Deadline::start(None), None, None);

@@ -24,20 +24,17 @@ thread_local! {
 pub(super) struct Key {
     pub(super) protocol: &'static Protocol,
     pub(super) definition: usize,
-    pub(super) member: Option<usize>,
-    pub(super) limits: Limits,
-    pub(super) upkeep: Upkeep,
+    /// The member, the limits and the upkeep, unless nothing was set.
+    pub(super) settings: Option<(Option<usize>, Limits, Upkeep)>,
 }
 
 impl PartialEq for Key {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        let Self { protocol, definition, member, limits, upkeep } = self;
+        let Self { protocol, definition, settings } = self;
         std::ptr::eq(*protocol, other.protocol)
             && *definition == other.definition
-            && *member == other.member
-            && *limits == other.limits
-            && *upkeep == other.upkeep
+            && *settings == other.settings
     }
 }
 

@@ -17,8 +17,8 @@ use super::packet::{self, Packet};
 use super::trouble::is_bounce;
 use super::{NOT_CONNECTED, Nats, Node, absent, next_within, subject};
 use crate::transport::rendezvous::Backoff;
-use crate::transport::trunk::{EarlyCall, Manner, Opening, Trunk};
-use crate::transport::{Connection, Route};
+use crate::transport::trunk::{EarlyCall, Manner, News, NotEarly, Opening, Trunk, with_news};
+use crate::transport::{Conduit, Connected, Reach, Route};
 
 /// Each of this many first runs looks for more copies, and after that one in each period.
 const FIRST_SEARCHES: usize = 16;
@@ -44,22 +44,38 @@ impl Rota {
 impl Nats {
     fn opening<'a>(&'a self, starter: &'a str, is_early: bool) -> Opening<'a> {
         let manner = Manner { has_others: true, may_start: true, is_direct: true, is_early };
-        Opening { run: self.run_id(), starter: Some(starter), manner }
+        Opening { run: self.ticket.id.as_bytes(), starter: Some(starter.as_bytes()), manner }
     }
 
-    /// Calls the next copy to which there is a trunk. Gives nothing if that has not taken the run.
-    pub(super) async fn call_known_copy(
+    /// Calls the next copy to which there is a trunk, if there is one and it is this process's duty.
+    pub(super) fn call_known_copy<'a>(&'a self, route: &'a Route) -> Option<Reach<'a>> {
+        let (starter, trunk) = (self.duty_to_invite(route)?, self.node.next_copy(route)?);
+        if let Ok(connected) = self.call_early(route, (&trunk, &starter), News::MayBeOld) {
+            return Some(Reach::Now(connected));
+        }
+        Some(Reach::Later(Box::pin(async move {
+            let early = with_news(|news| self.call_early(route, (&trunk, &starter), news));
+            if let Some(connected) = early.await {
+                return Ok(connected);
+            }
+            let conduit = match call(route, &trunk, self.opening(&starter, false)).await? {
+                Some(taken) => taken,
+                None => self.search_and_wait(route).await?,
+            };
+            Ok(route.take_outcome(conduit))
+        })))
+    }
+
+    fn call_early(
         &self,
         route: &Route,
-        starter: &str,
-    ) -> io::Result<Option<Box<dyn Connection>>> {
-        let Some(trunk) = self.node.next_copy(route) else { return Ok(None) };
-        let Some(circuit) = trunk.call_early(route, self.opening(starter, true)).await else {
-            return Box::pin(call(route, &trunk, self.opening(starter, false))).await;
-        };
-        Ok(Some(Box::new(EarlyCall::new(circuit, route, self.clone(), |nats, route| {
+        (trunk, starter): (&Arc<Trunk>, &str),
+        news: News,
+    ) -> Result<Connected, NotEarly> {
+        let call = trunk.clone().call_early(route, self.opening(starter, true), news)?;
+        Ok(EarlyCall::start(call, route, self.clone(), |nats, route| {
             Box::pin(async move { nats.search_and_wait(&route).await })
-        }))))
+        }))
     }
 
     /// `inbox` is subscribed to `address`. Gives nothing if a copy from the first release was told
@@ -69,7 +85,7 @@ impl Nats {
         route: &Route,
         (serving, starter): (&Subject, &str),
         (address, inbox): (&Subject, &mut Subscriber),
-    ) -> io::Result<Option<Box<dyn Connection>>> {
+    ) -> io::Result<Option<Box<dyn Conduit>>> {
         let (node, nobody) = (&self.node, format!("no server answers on `{serving}`"));
         let mut backoff = Backoff::new();
         route.still_trying(&nobody);

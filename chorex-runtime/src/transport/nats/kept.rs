@@ -24,7 +24,7 @@ use crate::lock::lock;
 use crate::transport::answer::Answer;
 use crate::transport::rendezvous::nonce;
 use crate::transport::trunk::{Accepted, Circuit, Incoming, OnCall, Opening, Place, Trunk};
-use crate::transport::{Connection, Route};
+use crate::transport::{Conduit, Route};
 use crate::wire::printable;
 
 /// How long a request for a trunk waits for its answer, and a call for a peer that seems gone.
@@ -70,7 +70,7 @@ impl Node {
     pub(super) async fn keep_for_doors(&self, request: &Message) {
         let doors = self.doors.clone();
         let on_call = move |Incoming { circuit, run, .. }| {
-            let door = run.parse().ok().and_then(|id| lock(&doors.0).get(&id).cloned());
+            let door = run.as_str().parse().ok().and_then(|id| lock(&doors.0).get(&id).cloned());
             door.map(|door| door.try_send(circuit));
         };
         self.keep(request, &self.accepted, Box::new(on_call)).await;
@@ -131,11 +131,12 @@ impl Node {
         route: &Route,
         answerer: &Subject,
         introduction: &[u8],
-    ) -> io::Result<Option<Box<dyn Connection>>> {
+    ) -> io::Result<Option<Box<dyn Conduit>>> {
         let [id, door, ..] = introduction.as_chunks().0 else { return Ok(None) };
         let place = self.trunks.place(route, u64::from_le_bytes(*id));
         let Some(trunk) = self.trunk(route, place, answerer).await? else { return Ok(None) };
-        let run = &u64::from_le_bytes(*door).to_string();
+        let door = u64::from_le_bytes(*door).to_string();
+        let run = door.as_bytes();
         call(route, &trunk, Opening { run, starter: None, manner: Default::default() }).await
     }
 }
@@ -146,7 +147,7 @@ pub(super) async fn call(
     route: &Route,
     trunk: &Arc<Trunk>,
     opening: Opening<'_>,
-) -> io::Result<Option<Box<dyn Connection>>> {
+) -> io::Result<Option<Box<dyn Conduit>>> {
     let Some(circuit) = trunk.call(opening) else { return Ok(None) };
     let is_gone = || circuit.outage().is_some_and(|cause| cause.kind == ErrorKind::Disconnected);
     loop {

@@ -23,7 +23,7 @@ use crate::identity::Identity;
 use crate::transport::answer::Answer;
 use crate::transport::rendezvous::{Backoff, nonce};
 use crate::transport::trunk::Urgency;
-use crate::transport::{Callers, Connection, Route};
+use crate::transport::{Callers, Conduit, Route, conduit};
 
 /// The longest pause after a call that may be waiting at a host.
 const LONGEST_WAIT: Duration = Duration::from_secs(4);
@@ -68,7 +68,7 @@ impl Node {
         route: &Route,
         (meeting, is_starting): (&Subject, bool),
         (address, mut inbox): (Subject, Subscriber),
-    ) -> io::Result<Box<dyn Connection>> {
+    ) -> io::Result<Box<dyn Conduit>> {
         let nobody = match route.joins() {
             true => format!("it admits nobody on `{meeting}`"),
             false => format!("it has not come to `{meeting}`"),
@@ -89,11 +89,12 @@ impl Node {
                         let stream = nonce();
                         self.post(peer.clone(), Packet::Confirm { stream }, &address).await?;
                         let own = (address, inbox);
-                        return Ok(Box::new(NatsStream::new(&self.client, stream, own, peer)));
+                        let stream = NatsStream::new(&self.client, stream, own, peer);
+                        return Ok(conduit::from_connection(Box::new(stream)));
                     }
                     (Some((Packet::Answer, introduction)), Some(peer)) => {
-                        if let Some(connection) = self.call_door(route, peer, introduction).await? {
-                            return Ok(connection);
+                        if let Some(call) = self.call_door(route, peer, introduction).await? {
+                            return Ok(call);
                         }
                     }
                     _ if is_bounce(&message) => {
@@ -116,7 +117,7 @@ impl Node {
         route: &Route,
         meeting: &Subject,
         inbox: (Subject, Subscriber),
-    ) -> io::Result<Box<dyn Connection>> {
+    ) -> io::Result<Box<dyn Conduit>> {
         let mut answerer = Answerer::new(self, meeting, inbox).await?;
         match self.is_connected() {
             true => route.still_trying(format_args!("it has not come to `{meeting}`")),
@@ -124,14 +125,15 @@ impl Node {
         }
         loop {
             let message = match answerer.next().await.ok_or_else(closed)? {
-                Heard::Call(connection) => return Ok(connection),
+                Heard::Call(call) => return Ok(call),
                 Heard::Other(message) => message,
             };
             if let (Some((Packet::Confirm { stream }, _)), Some(peer)) =
                 (packet::decode(&message), &message.reply)
             {
                 let own = (answerer.address, answerer.inbox);
-                return Ok(Box::new(NatsStream::new(&self.client, stream, own, peer)));
+                let stream = NatsStream::new(&self.client, stream, own, peer);
+                return Ok(conduit::from_connection(Box::new(stream)));
             }
         }
     }
@@ -142,8 +144,8 @@ impl Node {
         self.check_subscription(joining).await?;
         Ok(Box::pin(unfold(answerer, async |mut answerer| {
             loop {
-                if let Heard::Call(connection) = answerer.next().await? {
-                    return Some(((connection, Identity::default()), answerer));
+                if let Heard::Call(call) = answerer.next().await? {
+                    return Some(((conduit::into_connection(call), Identity::default()), answerer));
                 }
             }
         })))
@@ -160,7 +162,7 @@ struct Answerer {
 }
 
 enum Heard {
-    Call(Box<dyn Connection>),
+    Call(Box<dyn Conduit>),
     Other(Box<Message>),
 }
 

@@ -14,6 +14,7 @@ mod subject;
 mod trouble;
 mod window;
 
+use std::borrow::Cow;
 use std::hash::RandomState;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -28,9 +29,10 @@ use self::packet::Packet;
 pub use self::server::NatsServer;
 use self::trouble::{Baseline, Need, closed};
 use self::window::ClientId;
-use super::ticket::{Ticket, check_run_id};
+use super::run_id::check_run_id;
+use super::ticket::Ticket;
 use super::trunk::{Accepted, Pool};
-use super::{Callers, Connection, Route, Transport};
+use super::{Callers, Conduit, Connection, Reach, Route, Transport};
 use crate::error::{Error, ErrorKind};
 
 const NOT_CONNECTED: &str = "the NATS client is not connected to its server";
@@ -81,12 +83,12 @@ impl Nats {
 
     /// This transport for the run that all its processes call `id`: any text of up to 128 bytes.
     pub fn join_run(&self, id: &str) -> Self {
-        Self { node: self.node.clone(), ticket: Ticket::new(id.to_owned(), None) }
+        Self { node: self.node.clone(), ticket: Ticket::new(id, None) }
     }
 
     /// The id of the run, which is empty unless one was started, joined or accepted.
     pub fn run_id(&self) -> &str {
-        &self.ticket.id
+        self.ticket.id.as_str()
     }
 
     /// Listens for runs that others start and that need `process`, such as `gate` or `worker[2]`.
@@ -105,22 +107,23 @@ impl Nats {
 
     /// The process that started the run, if this process has to invite a server for the peer.
     /// Only one neighbour does so, because two might pick different copies of the server.
-    fn duty_to_invite(&self, route: &Route) -> Option<&str> {
+    fn duty_to_invite(&self, route: &Route) -> Option<Cow<'_, str>> {
         self.ticket.starter(route).filter(|starter| route.is_parent_from(starter))
     }
 
     /// Looks for the peer, and yields a connection once that has accepted it.
-    async fn search_and_wait(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
+    async fn search_and_wait(&self, route: &Route) -> io::Result<Box<dyn Conduit>> {
         let Self { node, ticket } = self;
         subject::check_prefix(&node.prefix)?;
-        check_run_id(&ticket.id)?;
+        check_run_id(self.run_id())?;
         let (me, peer) = (route.process(), route.peer());
         let meeting = match route.joins() {
-            true => subject::joining(&node.prefix, &ticket.id, me, peer),
-            false => subject::meeting(&node.prefix, &ticket.id, me.min(peer), me.max(peer)),
+            true => subject::joining(&node.prefix, self.run_id(), me, peer),
+            false => subject::meeting(&node.prefix, self.run_id(), me.min(peer), me.max(peer)),
         };
         let serving = subject::serving(&node.prefix, peer);
-        let invitation = self.duty_to_invite(route).map(|starter| (&serving, starter));
+        let starter = self.duty_to_invite(route);
+        let invitation = starter.as_deref().map(|starter| (&serving, starter));
         let mut needs = Vec::from_iter(invitation.map(|_| (&serving, Need::Publish)));
         needs.push((&meeting, if route.leads() { Need::Publish } else { Need::Subscribe }));
         let search = async {
@@ -137,7 +140,7 @@ impl Nats {
             }
         };
         tokio::select! {
-            connection = search => connection,
+            conduit = search => conduit,
             denial = node.find_denial(route, &needs) => Err(denial),
         }
     }
@@ -180,22 +183,22 @@ impl Node {
 
 impl Transport for Nats {
     async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
-        if let Some(connection) = self.ticket.take_call(route) {
-            return Ok(connection);
-        } else if let Some(starter) = self.duty_to_invite(route)
-            && let Some(connection) = self.call_known_copy(route, starter).await?
-        {
-            return Ok(connection);
-        }
-        // Boxed, so that a short run does not pay for moving its large state.
-        Box::pin(self.search_and_wait(route)).await
+        self.reach(route).into_connection(route).await
+    }
+
+    fn reach<'a>(&'a self, route: &'a Route) -> Reach<'a> {
+        let search = || async { Ok(route.take_outcome(self.search_and_wait(route).await?)) };
+        let taken = self.ticket.take_call(route).map(Reach::Now);
+        taken
+            .or_else(|| self.call_known_copy(route))
+            .unwrap_or_else(|| Reach::Later(Box::pin(search())))
     }
 
     async fn admit(&self, route: &Route) -> io::Result<Callers> {
-        let Self { node, ticket } = self;
+        let node = &self.node;
         subject::check_prefix(&node.prefix)?;
-        check_run_id(&ticket.id)?;
-        node.callers(&subject::joining(&node.prefix, &ticket.id, route.peer(), route.process()))
+        check_run_id(self.run_id())?;
+        node.callers(&subject::joining(&node.prefix, self.run_id(), route.peer(), route.process()))
             .await
     }
 }
@@ -223,7 +226,9 @@ fn absent(route: &Route, reason: &str) -> io::Result<()> {
 
 impl fmt::Debug for Nats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { node, ticket } = self;
-        f.debug_struct("Nats").field("prefix", &node.prefix).field("run", &ticket.id).finish()
+        f.debug_struct("Nats")
+            .field("prefix", &self.node.prefix)
+            .field("run", &self.run_id())
+            .finish()
     }
 }

@@ -20,7 +20,8 @@ use crate::error::{Error, ErrorKind};
 use crate::lock::lock;
 use crate::transport::answer::{Answer, Delay};
 use crate::transport::rendezvous::{BACKLOG, Backoff, nonce};
-use crate::transport::ticket::{Ticket, check_run_id};
+use crate::transport::run_id::check_run_id;
+use crate::transport::ticket::Ticket;
 use crate::transport::trunk::{Accepted, Incoming, Urgency};
 
 const QUEUE_GROUP: &str = "chorex";
@@ -122,7 +123,7 @@ impl NatsServer {
             let is_abandoned = start.since.elapsed() >= STALE && self.is_gone(&start.sender).await;
             lock(&self.shared.queue).starts.pop_front();
             if !is_abandoned {
-                return Some(Ticket::new(start.run, Some(start.starter)));
+                return Some(Ticket::new(&start.run, Some(start.starter)));
             }
         }
         std::iter::from_fn(|| lock(&self.shared.queue).calls.pop_front())

@@ -15,7 +15,7 @@ use super::reception::RUN_TIMEOUT;
 use crate::error::ErrorKind;
 use crate::transport::answer::{Answer, Delay};
 use crate::transport::rendezvous::{Backoff, within};
-use crate::transport::{Cause, Connection, Route};
+use crate::transport::{Cause, Conduit, Route};
 use crate::wire::printable;
 
 /// The bounds on the time for a first attempt. It doubles whenever it runs out, so that an
@@ -50,8 +50,8 @@ pub(super) struct Dial<'a> {
 
 impl<'a> Dial<'a> {
     pub(super) fn new(tcp: &'a Tcp, from: &str, route: &'a Route) -> Self {
-        let call = Call { run: tcp.ticket.id.clone(), from: from.into(), to: route.peer().into() };
-        let starter = tcp.ticket.starter(route).map(str::to_owned);
+        let call = Call { run: tcp.run_id().into(), from: from.into(), to: route.peer().into() };
+        let starter = tcp.ticket.starter(route).map(String::from);
         let search = Search { starter, has_others: false, may_start: true };
         let patience =
             (route.limits().connect_timeout / 4).clamp(SHORTEST_ATTEMPT, LONGEST_ATTEMPT);
@@ -62,7 +62,7 @@ impl<'a> Dial<'a> {
     pub(super) async fn until_answered(
         mut self,
         addresses: &[String],
-    ) -> io::Result<Option<Box<dyn Connection>>> {
+    ) -> io::Result<Option<Box<dyn Conduit>>> {
         let mut backoff = Backoff::new();
         loop {
             let mut misses = Vec::new();
@@ -72,7 +72,7 @@ impl<'a> Dial<'a> {
             };
             for target in targets {
                 match self.attempt(target).await {
-                    Ok(connection) => return Ok(connection),
+                    Ok(conduit) => return Ok(conduit),
                     Err(miss) => misses.push(miss),
                 }
                 if self.taken_at.is_some() {
@@ -119,7 +119,7 @@ impl<'a> Dial<'a> {
         targets
     }
 
-    async fn attempt(&mut self, target: SocketAddr) -> Result<Option<Box<dyn Connection>>, Miss> {
+    async fn attempt(&mut self, target: SocketAddr) -> Result<Option<Box<dyn Conduit>>, Miss> {
         let (tcp, route, patience) = (self.tcp, self.route, self.patience);
         if self.reasons.is_empty() {
             self.note(target, "it does not answer");
@@ -154,7 +154,7 @@ impl<'a> Dial<'a> {
                 if let Line::Shared(circuit) = &line {
                     route.note_trunk(circuit.trunk());
                 }
-                Ok(Some(line.into_connection()))
+                Ok(Some(line.into_conduit()))
             }
             Answer::CallingBack => Ok(None),
             Answer::Refused(reason) => {

@@ -167,7 +167,9 @@ impl Dispatcher {
     /// none, or if the run is here already.
     pub(super) fn offer_to_server(&self, call: Incoming, process: &str) -> Option<Incoming> {
         let queues = lock(&self.queues);
-        if !queues.is_empty() && queues.contains_key(&(call.run.clone(), process.to_owned())) {
+        if !queues.is_empty()
+            && queues.contains_key(&(call.run.as_str().to_owned(), process.to_owned()))
+        {
             return Some(call);
         }
         drop(queues);

@@ -14,6 +14,7 @@ use super::recovery::{Contact, Recovery, Side};
 use super::security::Security;
 use crate::identity::Identity;
 use crate::transport::answer::Answer;
+use crate::transport::conduit;
 use crate::transport::trunk::{Circuit, Incoming, Manner, OnCall, Opening, Trunk, Urgency};
 
 /// Takes `input` as the first value on a connection, as segments, and as the frames in one segment.
@@ -50,7 +51,7 @@ fn feed(bytes: &[u8], is_callee: bool) -> Arc<AtomicUsize> {
         tokio::spawn(echo(circuit, shared.clone()));
     });
     let trunk = Trunk::start(carrier, ("caller", who), is_callee.then_some(on_call));
-    let opening = Opening { run: "r", starter: None, manner: Manner::default() };
+    let opening = Opening { run: b"r", starter: None, manner: Manner::default() };
     for circuit in (0..3).filter(|_| !is_callee).filter_map(|_| trunk.call(opening)) {
         let count = count.clone();
         tokio::spawn(async move {
@@ -62,8 +63,8 @@ fn feed(bytes: &[u8], is_callee: bool) -> Arc<AtomicUsize> {
     count
 }
 
-async fn echo(mut circuit: Circuit, count: Arc<AtomicUsize>) {
-    let mut bytes = [0; 1024];
+async fn echo(circuit: Circuit, count: Arc<AtomicUsize>) {
+    let (mut circuit, mut bytes) = (conduit::into_connection(Box::new(circuit)), [0; 1024]);
     while let Ok(length @ 1..) = circuit.read(&mut bytes).await {
         count.fetch_add(length, Relaxed);
         let _ = circuit.write_all(&bytes[..length]).await;

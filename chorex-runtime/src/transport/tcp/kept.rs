@@ -3,6 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -16,8 +17,8 @@ use super::{Tcp, node::Node};
 use crate::identity::Identity;
 use crate::transport::answer::Answer;
 use crate::transport::rendezvous::nonce;
-use crate::transport::trunk::{Circuit, EarlyCall, Manner, Opening, Trunk};
-use crate::transport::{Connection, Route};
+use crate::transport::trunk::{Circuit, EarlyCall, Manner, News, NotEarly, Opening, Trunk};
+use crate::transport::{Connected, Route};
 
 /// For how long early calls go by the addresses that a host name had.
 const NAMES_LAST: Duration = Duration::from_secs(5);
@@ -58,7 +59,11 @@ impl Node {
         let is_server = starter.as_deref().is_some_and(|starter| starter != route.peer());
         let is_direct = is_server && may_start && route.is_only_neighbour();
         let manner = Manner { has_others, may_start, is_direct, is_early: false };
-        let opening = Opening { run: &call.run, starter: starter.as_deref(), manner };
+        let opening = Opening {
+            run: call.run.as_bytes(),
+            starter: starter.as_deref().map(str::as_bytes),
+            manner,
+        };
         let place = self.trunks.place(route, target);
         let turn = match place.is_plain.load(Relaxed) {
             true => None,
@@ -100,29 +105,34 @@ async fn first_answer(circuit: Circuit) -> io::Result<Answered> {
 
 impl Tcp {
     /// Calls a server without waiting for its answer, if it is known and will not call back.
-    pub(super) async fn call_early(&self, route: &Route) -> Option<Box<dyn Connection>> {
-        let starter = self.ticket.starter(route).filter(|&starter| starter != route.peer())?;
-        let run = &self.ticket.id;
-        let (trunk, has_others) = self.node.trunks.with_group(route, |group| {
+    pub(super) fn call_early(&self, route: &Route, news: News) -> Result<Connected, NotEarly> {
+        let starter = self.ticket.starter(route).filter(|starter| starter != route.peer());
+        let starter = starter.ok_or(NotEarly::Unfit)?;
+        let (trunk, has_others) = self.first_choice(route).ok_or(NotEarly::Unfit)?;
+        let is_direct = route.is_only_neighbour();
+        let may_start = is_direct || !has_others || route.is_parent_from(&starter);
+        if !(is_direct || may_start && !self.node.can_listen(route.process())) {
+            return Err(NotEarly::Unfit);
+        }
+        let manner = Manner { has_others, may_start, is_direct, is_early: true };
+        let (run, starter) = (self.ticket.id.as_bytes(), Some(starter.as_bytes()));
+        let call = trunk.call_early(route, Opening { run, starter, manner }, news)?;
+        Ok(EarlyCall::start(call, route, self.clone(), |tcp, route| {
+            Box::pin(async move { tcp.connect_and_wait(&route).await })
+        }))
+    }
+
+    /// The trunk to the copy of the peer that this run tries first, and whether there are others.
+    fn first_choice(&self, route: &Route) -> Option<(Arc<Trunk>, bool)> {
+        self.node.trunks.with_group(route, |group| {
             let Targets(targets, expiry) = &group.notes;
             let first = match &targets[..] {
                 _ if expiry.is_some_and(|expiry| Instant::now() > expiry) => return None,
                 [only] => only,
-                copies => copies.iter().min_by_key(|target| rank(run, target))?,
+                copies => copies.iter().min_by_key(|target| rank(self.run_id(), target))?,
             };
             let (_, place) = group.places().iter().find(|(target, _)| target == first)?;
             Some((place.trunk()?, targets.len() > 1))
-        })?;
-        let is_direct = route.is_only_neighbour();
-        let may_start = is_direct || !has_others || route.is_parent_from(starter);
-        if !(is_direct || may_start && !self.node.can_listen(route.process())) {
-            return None;
-        }
-        let manner = Manner { has_others, may_start, is_direct, is_early: true };
-        let circuit =
-            trunk.call_early(route, Opening { run, starter: Some(starter), manner }).await?;
-        Some(Box::new(EarlyCall::new(circuit, route, self.clone(), |tcp, route| {
-            Box::pin(async move { tcp.connect_and_wait(&route).await })
-        })))
+        })
     }
 }

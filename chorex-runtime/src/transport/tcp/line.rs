@@ -6,9 +6,9 @@ use std::io;
 use tokio::io::AsyncReadExt;
 
 use super::call;
-use crate::transport::Connection;
 use crate::transport::answer::Answer;
 use crate::transport::trunk::{Circuit, Urgency};
+use crate::transport::{Conduit, Connection, conduit};
 
 pub(super) enum Line {
     /// A TCP connection of its own, to or from a program of the first release.
@@ -46,9 +46,9 @@ impl Line {
         }
     }
 
-    pub(super) fn into_connection(self) -> Box<dyn Connection> {
+    pub(super) fn into_conduit(self) -> Box<dyn Conduit> {
         match self {
-            Self::Own(connection) => connection,
+            Self::Own(connection) => conduit::from_connection(connection),
             Self::Shared(circuit) => Box::new(circuit),
         }
     }

@@ -41,8 +41,10 @@ use self::node::{Node, Tenure};
 #[cfg(feature = "tls")]
 pub use self::tls::Tls;
 use super::answer::Answer;
-use super::ticket::{Ticket, check_run_id};
-use super::{Callers, Connection, Route, Transport, misconfigured};
+use super::run_id::check_run_id;
+use super::ticket::Ticket;
+use super::trunk::{News, with_news};
+use super::{Callers, Conduit, Connected, Connection, Reach, Route, Transport, misconfigured};
 use crate::error::{Error, ErrorKind};
 
 /// A transport over TCP. The runs between two processes share one connection, which is kept for a
@@ -96,12 +98,12 @@ impl Tcp {
 
     /// This transport for the run that all its processes call `id`: any text of up to 128 bytes.
     pub fn join_run(&self, id: &str) -> Self {
-        Self { node: self.node.clone(), ticket: Ticket::new(id.to_owned(), None), served: None }
+        Self { node: self.node.clone(), ticket: Ticket::new(id, None), served: None }
     }
 
     /// The id of the run, which is empty unless one was started, joined or accepted.
     pub fn run_id(&self) -> &str {
-        &self.ticket.id
+        self.ticket.id.as_str()
     }
 
     /// Listens for runs that others start and that need `process`, such as `gate` or `worker[2]`.
@@ -149,12 +151,12 @@ impl Tcp {
         &self,
         addresses: Option<&[String]>,
         route: &Route,
-    ) -> io::Result<Box<dyn Connection>> {
+    ) -> io::Result<Box<dyn Conduit>> {
         let me = call::newcomer(route.process());
         self.node.security.check_own(&me)?;
         let addresses = addresses.ok_or_else(|| misconfigured("that process has no address"))?;
-        let connection = Dial::new(self, &me, route).until_answered(addresses).await?;
-        connection.ok_or_else(|| io::Error::other("it offers to call back, which it cannot"))
+        let conduit = Dial::new(self, &me, route).until_answered(addresses).await?;
+        conduit.ok_or_else(|| io::Error::other("it offers to call back, which it cannot"))
     }
 
     // Either end may be a server that learns of the run only by being called, so both call if they
@@ -163,7 +165,7 @@ impl Tcp {
         &self,
         addresses: Option<&[String]>,
         route: &Route,
-    ) -> io::Result<Box<dyn Connection>> {
+    ) -> io::Result<Box<dyn Conduit>> {
         let claim = self.node.dispatcher.claim(self.run_id(), route.process(), route.peer())?;
         let listener = self.listen(route).await?;
         match addresses {
@@ -173,8 +175,8 @@ impl Tcp {
                     dialled = dial.until_answered(addresses) => dialled?,
                     never = decline_calls(&claim), if route.leads() => match never {},
                 };
-                if let Some(connection) = dialled {
-                    return Ok(connection);
+                if let Some(conduit) = dialled {
+                    return Ok(conduit);
                 }
                 route.still_trying("it promised to call back, and has not");
             }
@@ -187,13 +189,13 @@ impl Tcp {
             let (mut line, identity) = claim.next_call().await;
             if line.answer(Answer::Accepted).await.is_ok() {
                 route.identify(identity);
-                return Ok(line.into_connection());
+                return Ok(line.into_conduit());
             }
         }
     }
 
     /// Yields a connection once the peer has accepted it.
-    async fn connect_and_wait(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
+    async fn connect_and_wait(&self, route: &Route) -> io::Result<Box<dyn Conduit>> {
         check_run_id(self.run_id())?;
         let addresses = self.node.addresses.get(route.peer()).map_err(misconfigured)?;
         match route.joins() {
@@ -201,22 +203,32 @@ impl Tcp {
             false => self.meet(addresses, route).await,
         }
     }
-}
 
-impl Transport for Tcp {
-    async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
-        let connection = match self.ticket.take_call(route) {
-            Some(connection) => Ok(connection),
-            None => match self.call_early(route).await {
-                Some(connection) => Ok(connection),
-                // Boxed, so that a short run does not pay for moving its large state.
-                None => Box::pin(self.connect_and_wait(route)).await,
-            },
+    async fn reach_later(&self, route: &Route) -> io::Result<Connected> {
+        let connected = match with_news(|news| self.call_early(route, news)).await {
+            Some(connected) => Ok(connected),
+            None => self.connect_and_wait(route).await.map(|conduit| route.take_outcome(conduit)),
         };
         if let Some(served) = &self.served {
             self.release_port(served, route).await;
         }
-        connection
+        connected
+    }
+}
+
+impl Transport for Tcp {
+    async fn connect(&self, route: &Route) -> io::Result<Box<dyn Connection>> {
+        self.reach(route).into_connection(route).await
+    }
+
+    fn reach<'a>(&'a self, route: &'a Route) -> Reach<'a> {
+        // A run that has a port to release may have to wait for that.
+        let early =
+            || self.served.is_none().then(|| self.call_early(route, News::MayBeOld).ok())?;
+        match self.ticket.take_call(route).or_else(early) {
+            Some(connected) => Reach::Now(connected),
+            None => Reach::Later(Box::pin(self.reach_later(route))),
+        }
     }
 
     async fn admit(&self, route: &Route) -> io::Result<Callers> {
@@ -293,7 +305,7 @@ impl TcpServer {
             let accepted = match new {
                 NewRun::Direct(call) => Ticket::from_call(call).map(|ticket| (ticket, None)),
                 NewRun::Queued(run) => run.accept(&self.listener).map(|served| {
-                    let ticket = Ticket::new(served.run().to_owned(), run.starter.map(Arc::from));
+                    let ticket = Ticket::new(served.run(), run.starter.map(Arc::from));
                     (ticket, Some(Arc::new(served)))
                 }),
             };

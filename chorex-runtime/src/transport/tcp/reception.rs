@@ -20,10 +20,10 @@ use super::node::Node;
 use super::recovery::{Contact, Recovery, Registry, Restored, Side};
 use super::security::{KeysInUse, Security, explain};
 use crate::identity::Identity;
-use crate::transport::Connection;
 use crate::transport::answer::{Answer, Delay};
 use crate::transport::rendezvous::{DELAY_NOTICE, within};
 use crate::transport::trunk::{Accepted, Incoming, Trunk};
+use crate::transport::{Connection, conduit};
 
 /// How long a caller has for TLS and for saying who it is. A real peer that is cut off calls again.
 const IDENTIFY_TIMEOUT: Duration = Duration::from_secs(3);
@@ -146,6 +146,7 @@ impl Reception {
         let starter = starter.map(|name| name.to_string());
         let has_others = manner.must_not_wait();
         let search = Search { starter, has_others, may_start: manner.may_start };
+        let run = run.as_str().to_owned();
         let call = Call { run, from: circuit.caller().to_owned(), to: to.to_owned() };
         let waiting = self.dispatcher.enqueue(call, Some(&search));
         let (who, mut life) = (circuit.identity(), self.life.clone());
@@ -219,7 +220,7 @@ async fn pass_on_newcomer(
 ) -> Option<()> {
     let place = run.reserve().await.ok()?;
     line.answer(Answer::Accepted).await.ok()?;
-    place.send((line.into_connection(), who));
+    place.send((conduit::into_connection(line.into_conduit()), who));
     Some(())
 }
 

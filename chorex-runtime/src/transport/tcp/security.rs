@@ -59,7 +59,7 @@ impl Security {
     pub(super) fn has_replaced(&self, keys: &KeysInUse) -> bool {
         #[cfg(feature = "tls")]
         if let (Self::Tls(tls), Some(used)) = (self, &keys.0) {
-            return !std::sync::Arc::ptr_eq(&tls.own_certificate(), used);
+            return !tls.is_using(used);
         }
         false
     }

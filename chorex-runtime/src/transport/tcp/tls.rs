@@ -82,6 +82,10 @@ impl Tls {
         lock(&self.0).own.clone()
     }
 
+    pub(super) fn is_using(&self, certificate: &Arc<Certificate>) -> bool {
+        Arc::ptr_eq(&lock(&self.0).own, certificate)
+    }
+
     /// Each part comes with what to call it in an error.
     fn build([authorities, chain, key]: [(&[u8], &dyn fmt::Display); 3]) -> Result<Self, Error> {
         let mut roots = RootCertStore::empty();

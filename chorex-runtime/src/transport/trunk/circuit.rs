@@ -1,11 +1,8 @@
 //! One run's end of a trunk: a stream of bytes, and the answers to the call that opened it.
 
 use std::io;
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
-
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use std::task::{Context, Poll, Waker, ready};
 
 use super::Trunk;
 use super::frame::{self, Frame, MAX_DATA, Number};
@@ -13,8 +10,9 @@ use super::slots::{Slot, Stage};
 use super::state::{EARLY_WINDOW, End, KEPT_BYTES, State, Urgency, WINDOW};
 use crate::error::ErrorKind;
 use crate::identity::Identity;
-use crate::transport::Cause;
 use crate::transport::answer::Answer;
+use crate::transport::conduit::without_budget;
+use crate::transport::{Cause, Conduit, Then};
 
 /// The circuits share about this much room in the trunk's queue. One that has used its share waits
 /// until that has left, so they take turns, and a long message delays the others but little.
@@ -133,7 +131,7 @@ impl Circuit {
     #[inline]
     fn read_carrier(&self, state: &mut State, cx: &Context<'_>) {
         state.is_lent = true;
-        let Poll::Ready(is_up) = state.poll_carrier(cx.waker()) else { return };
+        let Poll::Ready(is_up) = without_budget(|| state.poll_carrier(cx.waker())) else { return };
         match is_up.and_then(|is_up| Ok(state.receive(&self.trunk, None)? && is_up)) {
             Ok(true) if !state.is_send_due && state.end.is_none() => {
                 if state.circuits[self.place].incoming.is_empty() {
@@ -154,13 +152,42 @@ fn is_broken(slot: &Slot, end: &Option<End>, has_carrier: bool) -> bool {
     slot.is_hung_up || !has_carrier || matches!(end, Some(End::Orderly))
 }
 
-impl AsyncRead for Circuit {
-    fn poll_read(
-        self: Pin<&mut Self>,
+impl Conduit for Circuit {
+    fn poll_receive(&mut self, cx: &mut Context<'_>, space: &mut [u8]) -> Poll<io::Result<usize>> {
+        self.read(&mut self.trunk.state(), cx, space)
+    }
+
+    fn poll_send(
+        &mut self,
         cx: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
+        bytes: &mut &[u8],
+        then: Then,
     ) -> Poll<io::Result<()>> {
         let state = &mut *self.trunk.state();
+        while !bytes.is_empty() {
+            *bytes = &bytes[ready!(self.write(state, cx, bytes))?..];
+        }
+        match then {
+            Then::Nothing => {}
+            Then::Flush => state.send_soon(),
+            Then::ShutDown => ready!(self.shut_down(state, cx)),
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    fn find_outage(&mut self, _: &mut Context<'_>) -> Option<Cause> {
+        self.outage()
+    }
+}
+
+impl Circuit {
+    #[inline]
+    fn read(
+        &self,
+        state: &mut State,
+        cx: &Context<'_>,
+        space: &mut [u8],
+    ) -> Poll<io::Result<usize>> {
         let is_alone = state.circuits.len() == 1;
         let slot = &state.circuits[self.place];
         if is_alone
@@ -174,8 +201,8 @@ impl AsyncRead for Circuit {
         let slot = &mut state.circuits[self.place];
         if slot.incoming.is_empty() {
             return match &state.end {
-                _ if slot.has_ended || slot.is_hung_up => Poll::Ready(Ok(())),
-                Some(End::Orderly) => Poll::Ready(Ok(())),
+                _ if slot.has_ended || slot.is_hung_up => Poll::Ready(Ok(0)),
+                Some(End::Orderly) => Poll::Ready(Ok(0)),
                 Some(End::Lost(cause)) => Poll::Ready(Err(cause.clone().into())),
                 None => {
                     wait(&mut slot.reader, cx);
@@ -183,8 +210,8 @@ impl AsyncRead for Circuit {
                 }
             };
         }
-        let count = slot.incoming.len().min(buffer.remaining());
-        buffer.put_slice(&slot.incoming.front()[..count]);
+        let count = slot.incoming.len().min(space.len());
+        space[..count].copy_from_slice(&slot.incoming.front()[..count]);
         slot.incoming.advance(count);
         if slot.incoming.is_empty() && !is_alone {
             slot.incoming.shrink_to(KEPT_BYTES);
@@ -194,21 +221,11 @@ impl AsyncRead for Circuit {
             slot.their_credit += room;
             state.say(self.number, &Frame::Credit(room as u32), Urgency::Soon);
         }
-        Poll::Ready(Ok(()))
+        Poll::Ready(Ok(count))
     }
-}
 
-impl AsyncWrite for Circuit {
-    /// Writing no bytes fails during an outage. That is how a silent peer gets its explanation.
-    fn poll_write(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        data: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        if data.is_empty() {
-            return Poll::Ready(self.outage().map_or(Ok(0), |cause| Err(cause.into())));
-        }
-        let state = &mut *self.trunk.state();
+    #[inline]
+    fn write(&self, state: &mut State, cx: &Context<'_>, data: &[u8]) -> Poll<io::Result<usize>> {
         let share = (QUEUE_ROOM >> state.circuits.len().ilog2()).max(LEAST_SHARE);
         let slot = &mut state.circuits[self.place];
         if slot.is_shut_down || is_broken(slot, &state.end, state.carrier.is_some()) {
@@ -233,18 +250,12 @@ impl AsyncWrite for Circuit {
         Poll::Ready(Ok(count))
     }
 
-    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.trunk.state().send_soon();
-        Poll::Ready(Ok(()))
-    }
-
-    /// Waits until the data has left the program, since that may exit next.
-    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let state: &mut State = &mut self.trunk.state();
+    #[inline]
+    fn shut_down(&self, state: &mut State, cx: &Context<'_>) -> Poll<()> {
         let slot = &mut state.circuits[self.place];
         let written_to = slot.written_to;
         if is_broken(slot, &state.end, state.carrier.is_some()) {
-            return Poll::Ready(Ok(()));
+            return Poll::Ready(());
         } else if !std::mem::replace(&mut slot.is_shut_down, true) {
             state.recall_carrier();
             state.say(self.number, &Frame::End, Urgency::Later);
@@ -253,7 +264,7 @@ impl AsyncWrite for Circuit {
             state.send_soon();
         }
         if state.is_orphan || written_to <= state.taken && state.flushed(written_to) >= written_to {
-            return Poll::Ready(Ok(()));
+            return Poll::Ready(());
         }
         wait(&mut state.circuits[self.place].writer, cx);
         state.flushing.add(written_to, self.number);

@@ -5,19 +5,43 @@
 //! first, the run may have begun at the far end, and so it fails.
 
 use std::io;
-use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
 
 use futures_util::future::BoxFuture;
 use smallvec::SmallVec;
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::circuit::{Circuit, Unanswered};
 use crate::transport::answer::Answer;
-use crate::transport::{Connection, Route};
-use crate::wire::printable;
+use crate::transport::conduit::without_budget;
+use crate::transport::{Cause, Conduit, Connected, Early, Route, Then};
+use crate::wire::{Terms, printable};
 
-type Redial = BoxFuture<'static, io::Result<Box<dyn Connection>>>;
+type Redial = BoxFuture<'static, io::Result<Box<dyn Conduit>>>;
+
+/// How recent a trunk's news of its connection is. An early call to a dead peer could not be
+/// repeated, and a runtime that was idle has yet to read what the system knows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum News {
+    MayBeOld,
+    JustRead,
+}
+
+/// Why a call was not made early.
+pub(crate) enum NotEarly {
+    Unfit,
+    NeedsNews,
+}
+
+/// Makes an early call, if need be after the trunk's task has had a turn.
+pub(crate) async fn with_news<T>(call: impl Fn(News) -> Result<T, NotEarly>) -> Option<T> {
+    match call(News::MayBeOld) {
+        Err(NotEarly::NeedsNews) => {}
+        result => return result.ok(),
+    }
+    tokio::task::yield_now().await;
+    tokio::task::yield_now().await;
+    call(News::JustRead).ok()
+}
 
 pub(crate) struct EarlyCall<T> {
     route: Route,
@@ -34,20 +58,22 @@ enum Stage {
     Calling(Circuit),
     Accepted(Circuit),
     Redialling(Redial),
-    Redialled(Box<dyn Connection>),
+    Redialled(Box<dyn Conduit>),
     Failed,
 }
 
-impl<T: Clone> EarlyCall<T> {
-    pub(in crate::transport) fn new(
-        circuit: Circuit,
+impl<T: Clone + Send + 'static> EarlyCall<T> {
+    #[inline]
+    pub(in crate::transport) fn start(
+        (circuit, terms): (Circuit, Terms),
         route: &Route,
         transport: T,
         redial: fn(T, Route) -> Redial,
-    ) -> Self {
-        let (route, stage) = (route.share(), Stage::Calling(circuit));
+    ) -> Connected {
+        let (identity, route, stage) = (circuit.identity(), route.share(), Stage::Calling(circuit));
         let (written, writer, is_shut_down) = Default::default();
-        Self { route, transport, redial, stage, written, writer, is_shut_down }
+        let call = Self { route, transport, redial, stage, written, writer, is_shut_down };
+        Connected { conduit: Box::new(call), identity, early: Early::Process(terms) }
     }
 
     /// Ready once a call has been accepted, or none will be.
@@ -56,11 +82,11 @@ impl<T: Clone> EarlyCall<T> {
             let answer = match &mut self.stage {
                 Stage::Calling(circuit) => ready!(circuit.poll_answer(cx)),
                 Stage::Redialling(redial) => {
-                    let result = ready!(redial.as_mut().poll(cx));
+                    let result = ready!(without_budget(|| redial.as_mut().poll(cx)));
                     self.stage = Stage::Failed;
                     self.writer.take().into_iter().for_each(Waker::wake);
                     self.stage = Stage::Redialled(result.map_err(|error| self.failure(error))?);
-                    self.route.set_may_have_acted(true);
+                    self.route.set_turned_down(false);
                     continue;
                 }
                 _ => return Poll::Ready(Ok(())),
@@ -83,7 +109,7 @@ impl<T: Clone> EarlyCall<T> {
                 _ => {
                     let redial = (self.redial)(self.transport.clone(), self.route.share());
                     self.stage = Stage::Redialling(redial);
-                    self.route.set_may_have_acted(false);
+                    self.route.set_turned_down(true);
                 }
             }
         }
@@ -96,48 +122,16 @@ impl<T: Clone> EarlyCall<T> {
 
     /// Gives the second call what was written to the first.
     fn poll_repeat(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let Stage::Redialled(connection) = &mut self.stage else { return Poll::Ready(Ok(())) };
-        while !self.written.is_empty() {
-            match ready!(Pin::new(&mut *connection).poll_write(cx, &self.written))? {
-                0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
-                count => drop(self.written.drain(..count)),
-            }
-        }
-        Pin::new(connection).poll_flush(cx)
-    }
-
-    /// Does a write of some kind, once there is a connection that is up to date.
-    #[inline]
-    fn poll_output<R>(
-        &mut self,
-        cx: &mut Context<'_>,
-        act: impl FnOnce(Pin<&mut dyn Connection>, &mut Context<'_>) -> Poll<io::Result<R>>,
-    ) -> Poll<io::Result<R>> {
-        if matches!(self.stage, Stage::Redialled(_)) && !self.written.is_empty() {
-            ready!(self.poll_repeat(cx))?;
-        }
-        match &mut self.stage {
-            Stage::Accepted(circuit) => return act(Pin::new(circuit), cx),
-            Stage::Redialled(connection) => return act(Pin::new(&mut **connection), cx),
-            Stage::Failed => return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into())),
-            Stage::Calling(circuit) => match act(Pin::new(circuit), cx) {
-                Poll::Ready(Ok(result)) => return Poll::Ready(Ok(result)),
-                // If the call has ended, the next read finds out what follows.
-                Poll::Ready(Err(_)) | Poll::Pending => {}
-            },
-            Stage::Redialling(_) => {}
-        }
-        self.writer = Some(cx.waker().clone());
-        Poll::Pending
+        let Stage::Redialled(conduit) = &mut self.stage else { return Poll::Ready(Ok(())) };
+        let mut rest = &self.written[..];
+        let polled = conduit.poll_send(cx, &mut rest, Then::Flush);
+        self.written.drain(..self.written.len() - rest.len());
+        polled
     }
 }
 
-impl<T: Clone + Unpin> AsyncRead for EarlyCall<T> {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
+impl<T: Clone + Send + 'static> Conduit for EarlyCall<T> {
+    fn poll_receive(&mut self, cx: &mut Context<'_>, space: &mut [u8]) -> Poll<io::Result<usize>> {
         if let Stage::Calling(_) | Stage::Redialling(_) = self.stage {
             ready!(self.poll_settle(cx))?;
         }
@@ -146,36 +140,44 @@ impl<T: Clone + Unpin> AsyncRead for EarlyCall<T> {
             let _ = self.poll_repeat(cx);
         }
         match &mut self.stage {
-            Stage::Accepted(circuit) => Pin::new(circuit).poll_read(cx, buffer),
-            Stage::Redialled(connection) => Pin::new(connection).poll_read(cx, buffer),
-            _ => Poll::Ready(Ok(())),
+            Stage::Accepted(circuit) => circuit.poll_receive(cx, space),
+            Stage::Redialled(conduit) => conduit.poll_receive(cx, space),
+            _ => Poll::Ready(Ok(0)),
         }
     }
-}
 
-impl<T: Clone + Unpin> AsyncWrite for EarlyCall<T> {
-    fn poll_write(
-        mut self: Pin<&mut Self>,
+    fn poll_send(
+        &mut self,
         cx: &mut Context<'_>,
-        data: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        // This asks for an outage, and `poll_output` would hold back the error.
-        if let ([], Stage::Calling(circuit)) = (data, &mut self.stage) {
-            return Pin::new(circuit).poll_write(cx, data);
+        bytes: &mut &[u8],
+        then: Then,
+    ) -> Poll<io::Result<()>> {
+        if matches!(self.stage, Stage::Redialled(_)) && !self.written.is_empty() {
+            ready!(self.poll_repeat(cx))?;
         }
-        let count = ready!(self.poll_output(cx, |connection, cx| connection.poll_write(cx, data)))?;
-        if matches!(self.stage, Stage::Calling(_)) {
-            self.written.extend_from_slice(&data[..count]);
+        let all = *bytes;
+        let polled = match &mut self.stage {
+            Stage::Accepted(circuit) => return circuit.poll_send(cx, bytes, then),
+            Stage::Redialled(conduit) => return conduit.poll_send(cx, bytes, then),
+            Stage::Failed => return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into())),
+            Stage::Calling(circuit) => circuit.poll_send(cx, bytes, then),
+            Stage::Redialling(_) => Poll::Pending,
+        };
+        self.written.extend_from_slice(&all[..all.len() - bytes.len()]);
+        self.is_shut_down |= then == Then::ShutDown && bytes.is_empty();
+        if let Poll::Ready(Ok(())) = polled {
+            return polled;
         }
-        Poll::Ready(Ok(count))
+        // If the call has ended, the next read finds out what follows.
+        self.writer = Some(cx.waker().clone());
+        Poll::Pending
     }
 
-    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.poll_output(cx, |connection, cx| connection.poll_flush(cx))
-    }
-
-    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.is_shut_down = true;
-        self.poll_output(cx, |connection, cx| connection.poll_shutdown(cx))
+    fn find_outage(&mut self, cx: &mut Context<'_>) -> Option<Cause> {
+        match &mut self.stage {
+            Stage::Calling(circuit) | Stage::Accepted(circuit) => circuit.outage(),
+            Stage::Redialled(conduit) => conduit.find_outage(cx),
+            Stage::Redialling(_) | Stage::Failed => None,
+        }
     }
 }

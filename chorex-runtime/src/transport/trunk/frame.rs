@@ -29,12 +29,13 @@ pub(super) enum Frame<'a> {
     Goodbye,
 }
 
-/// What a call says. The trunk itself tells from which process it is, and for which.
+/// What a call says, with its texts unchecked. The trunk itself tells from which process it is, and
+/// for which.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Opening<'a> {
-    pub(in crate::transport) run: &'a str,
+    pub(in crate::transport) run: &'a [u8],
     /// The process that started the run, if the others are servers.
-    pub(in crate::transport) starter: Option<&'a str>,
+    pub(in crate::transport) starter: Option<&'a [u8]>,
     pub(in crate::transport) manner: Manner,
 }
 
@@ -46,7 +47,7 @@ impl<'a> Opening<'a> {
         bytes.push(flags.into_iter().rfold(0, |bits, flag| bits << 1 | u8::from(flag)));
         for text in [run, starter.unwrap_or_default()] {
             bytes.extend_from_slice(&(text.len() as u16).to_le_bytes());
-            bytes.extend_from_slice(text.as_bytes());
+            bytes.extend_from_slice(text);
         }
     }
 
@@ -56,7 +57,7 @@ impl<'a> Opening<'a> {
             let (length, after) = rest.split_first_chunk()?;
             let text;
             (text, rest) = after.split_at_checked(u16::from_le_bytes(*length).into())?;
-            std::str::from_utf8(text).ok()
+            Some(text)
         };
         let [has_others, may_start, is_direct, is_early] = [1, 2, 4, 8].map(|bit| bits & bit != 0);
         let manner = Manner { has_others, may_start, is_direct, is_early };
@@ -147,7 +148,7 @@ mod tests {
     #[test]
     fn frames_have_their_documented_bytes() {
         let manner = Manner { may_start: true, is_early: true, ..Manner::default() };
-        let opening = Opening { run: "r", starter: Some("s"), manner };
+        let opening = Opening { run: b"r", starter: Some(b"s"), manner };
         let [accepted, busy] = [Answer::Accepted, Answer::NotYet(Delay::Busy)].map(|answer| {
             let body = encode_answer(&answer);
             assert_eq!(decode_answer(&body), Ok(answer));

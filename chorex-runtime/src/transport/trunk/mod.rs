@@ -30,7 +30,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 pub(crate) use self::circuit::Circuit;
-pub(crate) use self::early::EarlyCall;
+pub(crate) use self::early::{EarlyCall, News, NotEarly, with_news};
 pub(crate) use self::frame::Opening;
 #[cfg(feature = "nats")]
 pub(crate) use self::pool::Place;
@@ -39,7 +39,8 @@ pub(crate) use self::pool::{Accepted, Pool};
 pub(super) use self::queues::ByteQueue;
 use self::state::State;
 pub(crate) use self::state::Urgency;
-use super::{Cause, Early, Route};
+use super::run_id::RunId;
+use super::{Cause, Route};
 use crate::identity::Identity;
 use crate::lock::lock;
 use crate::protocol::Protocol;
@@ -97,7 +98,7 @@ pub(crate) trait Carrier: Send {
 /// A call that has come on a trunk. The trunk takes a direct one to go into a server's backlog.
 pub(crate) struct Incoming {
     pub(super) circuit: Circuit,
-    pub(super) run: String,
+    pub(super) run: RunId,
     pub(super) starter: Option<Arc<str>>,
     pub(super) manner: Manner,
 }
@@ -173,32 +174,25 @@ impl Trunk {
         self.state().is_busy = false;
     }
 
-    /// Makes a call whose process starts without waiting for the hello of the far end. That has to
-    /// have shown before that it runs the same protocol, and not to have said since that it is
-    /// busy.
-    pub(super) async fn call_early(
-        self: &Arc<Self>,
+    /// Makes a call whose process starts without waiting for the hello of the far end, and returns
+    /// what that said last time. It has to have shown that it runs the same protocol, and not to
+    /// have said since that it is busy.
+    pub(super) fn call_early(
+        self: Arc<Self>,
         route: &Route,
         opening: Opening<'_>,
-    ) -> Option<Circuit> {
-        let (now, mut is_fresh) = (Instant::now(), false);
-        loop {
-            {
-                let mut state = self.state();
-                if !state.knows(route.protocol()) || state.is_busy || !state.is_fit() {
-                    return None;
-                } else if is_fresh || now <= state.ticked_at + FRESH {
-                    let (opened, terms) = (state.open(opening), state.terms);
-                    drop(state);
-                    route.note_outcome(self.identity.clone(), Early::Process(terms));
-                    return Some(Circuit::new(self.clone(), opened));
-                }
-            }
-            // The runtime may have been idle. An early call to a dead peer could not be repeated.
-            tokio::task::yield_now().await;
-            tokio::task::yield_now().await;
-            is_fresh = true;
+        news: News,
+    ) -> Result<(Circuit, Terms), NotEarly> {
+        let now = Instant::now();
+        let mut state = self.state();
+        if !state.knows(route.protocol()) || state.is_busy || !state.is_fit() {
+            return Err(NotEarly::Unfit);
+        } else if news == News::MayBeOld && now > state.ticked_at + FRESH {
+            return Err(NotEarly::NeedsNews);
         }
+        let (opened, terms) = (state.open(opening), state.terms);
+        drop(state);
+        Ok((Circuit::new(self, opened), terms))
     }
 
     pub(super) fn remember(&self, protocol: &'static Protocol, terms: Terms) {

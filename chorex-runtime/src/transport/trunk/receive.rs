@@ -13,7 +13,7 @@ use crate::error::ErrorKind;
 use crate::run::clock::Instant;
 use crate::transport::Cause;
 use crate::transport::answer::{Answer, Delay};
-use crate::transport::ticket::check_run_id;
+use crate::transport::run_id::RunId;
 
 /// A caller that reads nothing may not make answers pile up beyond this, and twice each circuit's
 /// share.
@@ -86,8 +86,15 @@ impl State {
         now: Instant,
         calls: &mut Vec<Incoming>,
     ) -> Result<(), Breach> {
-        if !self.is_callee || check_run_id(run).is_err() {
-            return Err(Breach("a call is out of place, or its run id is too long"));
+        let name = |name: &[u8]| match trunk.caller.as_bytes() == name {
+            true => Ok(trunk.caller.clone()),
+            false => str::from_utf8(name).map(Arc::from),
+        };
+        let (Some(run), Ok(starter)) = (RunId::read(run), starter.map(name).transpose()) else {
+            return Err(Breach("a call has a name that is no text, or its run id is too long"));
+        };
+        if !self.is_callee {
+            return Err(Breach("a call is out of place"));
         } else if self.unsent() > MAX_UNSENT + 2 * self.circuits.len() * LEAST_SHARE {
             return Err(Breach("it calls, and reads no answers"));
         } else if self.is_retired {
@@ -100,12 +107,8 @@ impl State {
             stage = Stage::Queued { must_leave: manner.must_not_wait() };
             self.queued.push_back((now, circuit));
         }
-        let share = |name: &str| match *trunk.caller == *name {
-            true => trunk.caller.clone(),
-            false => name.into(),
-        };
         let circuit = Circuit::new(trunk.clone(), (circuit, self.add_circuit(stage)));
-        calls.push(Incoming { circuit, run: run.to_owned(), starter: starter.map(share), manner });
+        calls.push(Incoming { circuit, run, starter, manner });
         Ok(())
     }
 

@@ -19,6 +19,8 @@ pub(super) struct Slots {
     all: Vec<Slot>,
     free: Vec<usize>,
     places: NumberMap<Number, usize>,
+    /// The circuit that was last added or found, and its place. The next frame is often for it too.
+    recent: Option<(Number, usize)>,
 }
 
 impl Slots {
@@ -40,12 +42,14 @@ impl Slots {
             self.all.len() - 1
         });
         self.places.insert(circuit, place);
+        self.recent = Some((circuit, place));
         place
     }
 
     #[inline]
     pub(super) fn remove(&mut self, circuit: Number) {
         let Some(place) = self.places.remove(&circuit) else { return };
+        self.recent = None;
         let slot = &mut self.all[place];
         let buffer = std::mem::take(slot).incoming;
         if place < SPARE_BUFFERS && buffer.is_empty() && buffer.capacity() <= SPARE_BYTES {
@@ -56,7 +60,11 @@ impl Slots {
 
     #[inline]
     pub(super) fn find(&mut self, circuit: Number) -> Option<&mut Slot> {
-        self.all.get_mut(*self.places.get(&circuit)?)
+        let place = match self.recent {
+            Some((recent, place)) if recent == circuit => place,
+            _ => self.recent.insert((circuit, *self.places.get(&circuit)?)).1,
+        };
+        self.all.get_mut(place)
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Slot> {

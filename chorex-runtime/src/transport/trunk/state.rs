@@ -11,6 +11,7 @@ use super::{Carrier, TICK};
 use crate::protocol::Protocol;
 use crate::run::clock::Instant;
 use crate::transport::Cause;
+use crate::transport::conduit::without_budget;
 use crate::wire::Terms;
 
 /// How many bytes of a circuit may be unread. A run that is not being polled holds up no other.
@@ -238,8 +239,8 @@ impl State {
         let Some(carrier) = &mut self.carrier else { return };
         if !self.outgoing.is_empty() {
             let has_call = self.called_to > self.taken;
-            let count =
-                carrier.send(&mut Context::from_waker(&self.task), self.outgoing.front(), has_call);
+            let cx = &mut Context::from_waker(&self.task);
+            let count = without_budget(|| carrier.send(cx, self.outgoing.front(), has_call));
             self.outgoing.advance(count);
             self.taken += count as u64;
             self.start_ticking();

@@ -1,20 +1,19 @@
 //! The receiving end of a link's queue, which also holds how the peer has ended.
 
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::task::Waker;
 
-use super::{Account, Room, Tally, empty};
+use super::{Account, Room, Tally, empty, spare};
 use crate::error::Error;
-use crate::lock::lock;
+use crate::lock::QuickLock;
 use crate::run::Ending;
 use crate::wire::codec::{Buffer, HEADER, MOST_EXTRA_BYTES, announced_length, extra_bytes};
 
 /// Messages that have arrived and that the process has not yet taken.
 #[derive(Debug)]
 pub(crate) struct Inbox {
-    arrivals: Mutex<Arrivals>,
+    arrivals: QuickLock<Arrivals>,
     /// What the process has taken. It works through a batch without the lock.
     taken_messages: AtomicU64,
     taken_bytes: AtomicU64,
@@ -124,7 +123,7 @@ impl Inbox {
         };
         let (taken_messages, taken_bytes, is_take_awaited, may_owe_credit, may_have_news) =
             Default::default();
-        let arrivals = Mutex::new(arrivals);
+        let arrivals = QuickLock::new(arrivals);
         Self {
             arrivals,
             taken_messages,
@@ -132,6 +131,23 @@ impl Inbox {
             is_take_awaited,
             may_owe_credit,
             may_have_news,
+        }
+    }
+
+    /// Forgets a run that has ended.
+    pub(crate) fn renew(&mut self, room: Room, limit: usize) {
+        let mut bytes = spare(std::mem::take(&mut self.arrivals.get_mut().bytes));
+        bytes.clear();
+        *self = Self::new(room, limit);
+        self.arrivals.get_mut().bytes = bytes;
+    }
+
+    /// Takes the buffer of a receiver that has gone, which saves the next run an allocation.
+    pub(crate) fn give_back(&self, mut bytes: Vec<u8>) {
+        bytes.clear();
+        let own = &mut self.arrivals.lock().bytes;
+        if own.capacity() == 0 {
+            *own = spare(bytes);
         }
     }
 
@@ -143,7 +159,7 @@ impl Inbox {
 
     /// Adds the next bytes of the link. A message is checked by its header, before it is stored.
     pub(crate) fn arrive(&self, chunk: &[u8]) -> Result<(), Breach> {
-        let arrivals = &mut *lock(&self.arrivals);
+        let arrivals = &mut *self.arrivals.lock();
         if arrivals.closing != Closing::Open || arrivals.failure.is_some() {
             return Ok(());
         }
@@ -158,7 +174,7 @@ impl Inbox {
 
     /// Notes that nothing more will arrive. Returns whether the last message was whole.
     pub(crate) fn finish(&self, ending: Ending) -> bool {
-        let arrivals = &mut *lock(&self.arrivals);
+        let arrivals = &mut *self.arrivals.lock();
         let is_whole = arrivals.whole == arrivals.bytes.len();
         if is_whole {
             arrivals.ending.get_or_insert(ending);
@@ -169,7 +185,7 @@ impl Inbox {
 
     /// Notes that the peer has failed. The whole messages that have arrived can still be taken.
     pub(crate) fn fail(&self, cause: Error) {
-        let arrivals = &mut *lock(&self.arrivals);
+        let arrivals = &mut *self.arrivals.lock();
         arrivals.account.entered.messages -= u64::from(arrivals.next_header > arrivals.whole);
         arrivals.bytes.truncate(arrivals.whole);
         arrivals.bytes.shrink_to_fit();
@@ -181,7 +197,7 @@ impl Inbox {
 
     /// Fails the peer for a message that the process cannot use, and drops all after it.
     pub(crate) fn reject(&self, cause: Error) {
-        let arrivals = &mut *lock(&self.arrivals);
+        let arrivals = &mut *self.arrivals.lock();
         arrivals.discard();
         (arrivals.failure, arrivals.is_rejection_untold) = (Some(cause), true);
         arrivals.ending = Some(Ending::Failed);
@@ -190,27 +206,27 @@ impl Inbox {
 
     /// The cause, once, after the process has rejected a message.
     pub(crate) fn take_rejection(&self) -> Option<Error> {
-        let mut arrivals = lock(&self.arrivals);
+        let mut arrivals = self.arrivals.lock();
         std::mem::take(&mut arrivals.is_rejection_untold).then(|| arrivals.failure.clone())?
     }
 
     pub(crate) fn ending(&self) -> Option<Ending> {
-        lock(&self.arrivals).ending
+        self.arrivals.lock().ending
     }
 
     pub(crate) fn failure(&self) -> Option<Error> {
-        lock(&self.arrivals).failure.clone()
+        self.arrivals.lock().failure.clone()
     }
 
     /// Whether the process has taken or dropped every message that has begun to arrive.
     pub(crate) fn is_drained(&self) -> bool {
-        lock(&self.arrivals).account.entered.messages <= self.taken().messages
+        self.arrivals.lock().account.entered.messages <= self.taken().messages
     }
 
     /// Has `waker` woken when the process closes the link, rejects a message, or takes one that
     /// is [awaited](Self::wake_on_next_take).
     pub(crate) fn wake_on_use(&self, waker: Waker) {
-        lock(&self.arrivals).on_use = waker;
+        self.arrivals.lock().on_use = waker;
     }
 
     pub(crate) fn wake_on_next_take(&self) {
@@ -218,12 +234,12 @@ impl Inbox {
     }
 
     pub(crate) fn wake_on_arrival(&self, waker: Waker) {
-        lock(&self.arrivals).on_arrival = waker;
+        self.arrivals.lock().on_arrival = waker;
     }
 
     /// Drops what has arrived, and all that will.
     pub(crate) fn close(&self) {
-        let arrivals = &mut *lock(&self.arrivals);
+        let arrivals = &mut *self.arrivals.lock();
         if arrivals.closing == Closing::Open {
             arrivals.discard();
             arrivals.closing = Closing::Untold;
@@ -231,12 +247,12 @@ impl Inbox {
     }
 
     pub(crate) fn is_closed(&self) -> bool {
-        lock(&self.arrivals).closing != Closing::Open
+        self.arrivals.lock().closing != Closing::Open
     }
 
     /// True once, after the process has closed the link.
     pub(crate) fn is_close_due(&self) -> bool {
-        let closing = &mut lock(&self.arrivals).closing;
+        let closing = &mut self.arrivals.lock().closing;
         let is_due = *closing == Closing::Untold;
         if is_due {
             *closing = Closing::Told;
@@ -253,7 +269,7 @@ impl Inbox {
     }
 
     fn hand_over(&self, batch: &mut Buffer) -> Refill {
-        let Arrivals { bytes, whole, next_header, ending, .. } = &mut *lock(&self.arrivals);
+        let Arrivals { bytes, whole, next_header, ending, .. } = &mut *self.arrivals.lock();
         self.may_have_news.store(ending.is_some(), Relaxed);
         if *whole == 0 {
             return if ending.is_some() { Refill::NoneEver } else { Refill::NoneYet };
@@ -279,7 +295,7 @@ impl Inbox {
     #[inline(never)]
     fn wake_for_take(&self) {
         self.is_take_awaited.store(false, Relaxed);
-        lock(&self.arrivals).on_use.wake_by_ref();
+        self.arrivals.lock().on_use.wake_by_ref();
     }
 
     pub(crate) fn taken(&self) -> Tally {
@@ -288,7 +304,7 @@ impl Inbox {
 
     /// Whether credit becomes due as soon as the process takes a message.
     pub(crate) fn may_need_credit(&self) -> bool {
-        self.may_owe_credit.load(Relaxed) && lock(&self.arrivals).account.is_half_full()
+        self.may_owe_credit.load(Relaxed) && self.arrivals.lock().account.is_half_full()
     }
 
     /// The credit to send, if there is new credit and the sender may soon need it.
@@ -296,7 +312,7 @@ impl Inbox {
         if !self.may_owe_credit.load(Relaxed) {
             return None;
         }
-        let account = &mut lock(&self.arrivals).account;
+        let account = &mut self.arrivals.lock().account;
         let taken = self.taken();
         let is_due = taken != account.credited && account.is_half_full();
         is_due.then(|| {

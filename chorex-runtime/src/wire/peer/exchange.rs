@@ -1,7 +1,6 @@
 //! The frames of an open connection: what each one that comes means, and which go out next.
 
 use super::{Heard, Phase, State};
-use crate::lock::lock;
 use crate::run::Ending;
 use crate::wire::census::{GUEST, Report};
 use crate::wire::fault::Fault;
@@ -23,7 +22,7 @@ impl State {
                 return Err(neighbour.violation("its hello was out of place"));
             }
             (_, Frame::Data(chunk)) => self.accept_data(chunk)?,
-            (_, Frame::Credit(taken)) if lock(outbox).credit(taken) => {}
+            (_, Frame::Credit(taken)) if outbox.lock().credit(taken) => {}
             (_, Frame::Credit(_)) => return Err(neighbour.violation("it gave impossible credit")),
             (_, Frame::Heartbeat) => {}
             (_, Frame::Tunnel { number, bytes }) if neighbour.arrive_in_tunnel(number, bytes) => {}
@@ -38,7 +37,7 @@ impl State {
             (_, Frame::Lost(_)) => {
                 return Err(neighbour.violation("it told of a loss that it cannot know of"));
             }
-            (_, Frame::Close) => lock(outbox).close(),
+            (_, Frame::Close) => outbox.lock().close(),
             (phase, Frame::Finish { taken } | Frame::Idle { taken }) => {
                 let is_idle = matches!(frame, Frame::Idle { .. });
                 let ending = if is_idle { Ending::LeftWaiting } else { Ending::Returned };
@@ -86,7 +85,7 @@ impl State {
     /// The peer has ended, having taken `taken` messages.
     fn accept_finish(&mut self, taken: u64, ending: Ending) -> Result<(), Fault> {
         let neighbour = &self.neighbour;
-        let mut outbox = lock(&neighbour.outbox);
+        let mut outbox = neighbour.outbox.lock();
         if taken != outbox.sent() && !outbox.is_closed {
             let what = format_args!("it ended after {taken} of {} messages", outbox.sent());
             let fault = neighbour.violation(what);
@@ -123,7 +122,7 @@ impl State {
         let Neighbour { me, outbox, inbox, .. } = &*self.neighbour;
         if self.phase != Phase::Open {
             return self.may_send_data()
-                && lock(outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
+                && outbox.lock().drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
         }
         if let Some(taken) = inbox.due_credit() {
             framed.queue(Frame::Credit(taken));
@@ -140,7 +139,7 @@ impl State {
         }
         // What the process sends after a part must not overtake the end of that part.
         let has_more = self.neighbour.queue_from_tunnels(framed)
-            || lock(outbox).drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
+            || outbox.lock().drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data)));
         if let (false, Some(ending)) = (has_more, self.ending) {
             let taken = inbox.taken().messages;
             framed.queue(match ending {

@@ -6,12 +6,11 @@ use std::time::Duration;
 
 use super::{Peer, Phase, State, heartbeat_period};
 use crate::error::ErrorKind;
-use crate::lock::lock;
-use crate::transport::{Connection, Early};
+use crate::transport::{Conduit, Early};
 use crate::wire::codec::Format;
 use crate::wire::fault::Fault;
 use crate::wire::frame::{Encoder, Frame, Hello, printable};
-use crate::wire::framed::{Framed, Haste};
+use crate::wire::framed::Framed;
 use crate::wire::neighbour::{Me, Name, Neighbour};
 
 /// What has to come next for a connection to open.
@@ -62,22 +61,21 @@ impl Me {
 }
 
 impl Peer {
-    pub(in crate::wire) fn attach(&mut self, connection: Box<dyn Connection>, early: Early) {
+    pub(in crate::wire) fn attach(&mut self, conduit: Box<dyn Conduit>, early: Early) {
         let Self { framed, state, openings, buffers } = self;
         let Neighbour { me, name, outbox, .. } = &*state.neighbour;
         if openings.own.is_empty() {
             openings.own = me.opening(&me.name, name, me.terms());
         }
-        let framed = framed.insert(Framed::new(connection, &openings.own, mem::take(buffers)));
+        let framed = framed.insert(Framed::new(conduit, &openings.own, mem::take(buffers)));
         if me.protocol.has_ranges() {
             let sizes = me.ranged_families().flat_map(|(_, size)| (size as u32).to_le_bytes());
             framed.queue(Frame::Sizes(&Vec::from_iter(sizes)));
         }
-        state.farewell = if early == Early::Neither { Haste::Flush } else { Haste::WithShutdown };
         if let Early::Process(terms) = early {
             state.trusted = Some(terms);
             if terms.reads < Format::of(me.limits.encoding) {
-                lock(outbox).buffer.format = terms.reads;
+                outbox.lock().buffer.format = terms.reads;
             }
         }
     }
@@ -183,7 +181,7 @@ impl State {
 
     fn accept_terms(&mut self, terms: Terms) -> Result<(), Fault> {
         let neighbour @ Neighbour { me, outbox, .. } = &*self.neighbour;
-        let mut outbox = lock(outbox);
+        let mut outbox = outbox.lock();
         if self.trusted.is_some() && outbox.buffer.format > terms.reads {
             let predicate = format_args!(
                 "has taken the run in place of another copy, but cannot read the encoding that \

@@ -14,10 +14,9 @@ use self::greeting::{Awaited, Openings};
 use super::census::{KeptReport, Reports, Traffic};
 use super::fault::Fault;
 use super::frame::{Frame, MAX_CHUNK, Place};
-use super::framed::{Buffers, Framed, Haste};
+use super::framed::{Buffers, Framed};
 use super::neighbour::Neighbour;
 use crate::error::Error;
-use crate::lock::lock;
 use crate::run::Ending;
 
 /// How many reads or writes a connection gets before others have a turn.
@@ -93,7 +92,6 @@ struct State {
     terms: Option<Terms>,
     /// What its hello said in an earlier run, if messages leave ahead of it in this one.
     trusted: Option<Terms>,
-    farewell: Haste,
     /// How this process has ended, once it has.
     ending: Option<Ending>,
     /// How long nothing has come from the peer.
@@ -117,7 +115,6 @@ impl State {
             phase: Phase::Greeting(Awaited::Hello),
             terms: None,
             trusted: None,
-            farewell: Haste::Flush,
             ending: None,
             quiet: Duration::ZERO,
             can_write: true,
@@ -133,7 +130,6 @@ impl State {
             phase,
             terms,
             trusted,
-            farewell,
             ending,
             quiet,
             can_write,
@@ -141,7 +137,7 @@ impl State {
             untold,
             own_report,
         } = self;
-        (*phase, *farewell, *can_write) = (Phase::Greeting(Awaited::Hello), Haste::Flush, true);
+        (*phase, *can_write) = (Phase::Greeting(Awaited::Hello), true);
         (*terms, *trusted, *ending, *quiet, *symptom) = Default::default();
         if neighbour.me.protocol.has_races {
             (*untold, *own_report) = Default::default();
@@ -205,7 +201,7 @@ impl Peer {
     /// The messages on the links that are not closed.
     pub(super) fn traffic(&self) -> Traffic {
         let Neighbour { outbox, inbox, .. } = &*self.state.neighbour;
-        let outbox = lock(outbox);
+        let outbox = outbox.lock();
         Traffic {
             sent: if outbox.is_closed { 0 } else { outbox.sent() },
             taken: if inbox.is_closed() { 0 } else { inbox.taken().messages },
@@ -215,7 +211,7 @@ impl Peer {
     /// A number that grows with each message and each closed link.
     pub(super) fn activity(&self) -> u64 {
         let Neighbour { outbox, inbox, .. } = &*self.state.neighbour;
-        let outbox = lock(outbox);
+        let outbox = outbox.lock();
         let closed = u64::from(outbox.is_closed) + u64::from(inbox.is_closed());
         outbox.sent() + inbox.taken().messages + closed
     }
@@ -242,7 +238,7 @@ impl Peer {
     /// Has `waker` woken when the process has done something that calls for a write.
     pub(super) fn wake_on_use(&self, waker: Waker) {
         self.state.neighbour.inbox.wake_on_use(waker.clone());
-        lock(&self.state.neighbour.outbox).on_send = waker;
+        self.state.neighbour.outbox.lock().on_send = waker;
     }
 
     /// Whether it has a symptom, or awaits a decision.
@@ -318,14 +314,14 @@ impl Peer {
         let Some(framed) = &mut self.framed else { return };
         match state.phase {
             Phase::Closing => {
-                if !state.can_write || framed.poll_shutdown(state.farewell, cx).is_ready() {
+                if !state.can_write || framed.poll_shutdown(cx).is_ready() {
                     self.close();
                 }
                 return;
             }
             _ if !state.can_write => return,
             Phase::Aborting => {
-                state.can_write = framed.poll_shutdown(Haste::Flush, cx).is_pending();
+                state.can_write = framed.poll_shutdown(cx).is_pending();
                 return;
             }
             _ => {}
@@ -397,7 +393,7 @@ impl Peer {
     pub(super) fn queue_all_data(&mut self) {
         if let (true, Some(framed)) = (self.state.may_send_data(), &mut self.framed) {
             while self.state.neighbour.queue_from_tunnels(framed) {}
-            let mut outbox = lock(&self.state.neighbour.outbox);
+            let mut outbox = self.state.neighbour.outbox.lock();
             while outbox.drain(MAX_CHUNK, |data| framed.queue(Frame::Data(data))) {}
         }
     }

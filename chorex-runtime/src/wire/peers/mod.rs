@@ -9,13 +9,9 @@ mod failures;
 mod slots;
 
 use std::collections::{BTreeSet, VecDeque};
-use std::future::poll_fn;
 use std::mem;
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
-
-use tokio::task::coop::unconstrained;
+use std::task::Waker;
 
 use self::counts::Counts;
 use self::slots::Slots;
@@ -25,10 +21,9 @@ use super::neighbour::{Me, Neighbour};
 use super::peer::{Heard, Peer, Terms};
 use super::session::Tasks;
 use crate::error::{Error, ErrorKind};
-use crate::identity::Identity;
 use crate::run::clock::Instant;
 use crate::run::{Ending, Moment};
-use crate::transport::{Connection, Early};
+use crate::transport::{Connected, Early};
 use crate::wake_list::WakeList;
 
 /// How many peers get their tick before the run may use the connections again.
@@ -72,6 +67,15 @@ impl Lists {
         peer.wake_on_use(self.used.waker(index));
         self.woken.waker(index)
     }
+}
+
+/// How far a peer has got that has yet to greet.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Progress {
+    NotConnected,
+    /// The process has started without waiting for the answer to its call.
+    CalledEarly,
+    Connected,
 }
 
 /// Which task writes.
@@ -155,22 +159,18 @@ impl Peers {
     }
 
     /// Gives a peer its connection, unless it or the run has failed meanwhile.
-    pub(crate) fn attach(
-        &mut self,
-        index: usize,
-        connection: Box<dyn Connection>,
-        (who, early): (Identity, Early),
-    ) {
+    pub(crate) fn attach(&mut self, index: usize, connected: Connected) {
+        let Connected { conduit, identity, early } = connected;
         let Some(slot) = self.slots.get(index).filter(|slot| !slot.peer.is_closed()) else {
             return;
         };
         slot.waker.iter().for_each(Waker::wake_by_ref);
         let (peer, mut cx) = slot.open(&self.task);
-        peer.neighbour().identify(who);
-        peer.attach(connection, early);
+        peer.neighbour().identify(identity);
+        peer.attach(conduit, early);
         // A hello that nobody waits for goes along with the first message.
         if early == Early::Neither {
-            without_budget(|| peer.write(&mut cx));
+            peer.write(&mut cx);
         }
         self.slots.settle(index);
     }
@@ -180,10 +180,14 @@ impl Peers {
         self.slots.get(index)?.peer.terms()
     }
 
-    /// Whether the peer has a connection, if it has yet to greet.
-    pub(crate) fn is_late_but_connected(&mut self, index: usize) -> Option<bool> {
+    /// How far the peer has got, if it has yet to greet.
+    pub(crate) fn progress_of(&mut self, index: usize) -> Option<Progress> {
         let peer = &self.slots.get(index)?.peer;
-        peer.is_greeting().then(|| peer.is_connected())
+        peer.is_greeting().then(|| match peer.is_connected() {
+            false => Progress::NotConnected,
+            true if peer.is_early() => Progress::CalledEarly,
+            true => Progress::Connected,
+        })
     }
 
     /// Whether the process cannot start without the peer, which has yet to greet.
@@ -220,11 +224,6 @@ impl Peers {
     #[inline]
     pub(crate) fn read(&mut self, task: &Waker) {
         self.task.clone_from(task);
-        without_budget(|| self.read_due());
-    }
-
-    #[inline]
-    fn read_due(&mut self) {
         if self.lists.is_some() {
             return self.read_listed();
         }
@@ -246,10 +245,11 @@ impl Peers {
     fn read_one(&mut self, index: usize) {
         let Some(slot) = self.slots.get(index) else { return };
         let (peer, mut cx) = slot.open(&self.task);
-        let result = peer.read(&mut self.heard, &mut cx);
         self.has_news = true;
-        if result.is_err() || peer.has_news_for_all() || !self.heard.losses.is_empty() {
-            self.follow_up(index, result);
+        match peer.read(&mut self.heard, &mut cx) {
+            Err(fault) => self.follow_up(index, Err(fault)),
+            Ok(()) if !peer.has_news_for_all() && self.heard.losses.is_empty() => {}
+            Ok(()) => self.follow_up(index, Ok(())),
         }
         self.slots.settle(index);
     }
@@ -278,9 +278,7 @@ impl Peers {
     /// Sends what is due.
     #[inline]
     pub(super) fn write(&mut self, writer: Writer) {
-        without_budget(|| {
-            if self.lists.is_some() { self.write_listed(writer) } else { self.write_all() }
-        });
+        if self.lists.is_some() { self.write_listed(writer) } else { self.write_all() }
     }
 
     #[inline]
@@ -365,7 +363,7 @@ impl Peers {
         for _ in 0..TICKS_AT_ONCE {
             let Some(index) = self.slots.take_due(now) else { return false };
             if let Some((peer, mut cx)) = self.slots.get(index).map(|it| it.open(&self.task))
-                && let Err(fault) = without_budget(|| peer.tick(&mut cx))
+                && let Err(fault) = peer.tick(&mut cx)
             {
                 self.handle_fault(index, fault);
             }
@@ -406,16 +404,5 @@ impl Peers {
             }
         });
         fault.map_or(Ok(()), |(_, fault)| Err(fault.error))
-    }
-}
-
-/// Runs `work` outside tokio's budget, which the process may have used up. A `Peer` limits how much
-/// it does at a time.
-#[inline]
-fn without_budget<T>(mut work: impl FnMut() -> T) -> T {
-    let cx = &mut Context::from_waker(Waker::noop());
-    match Pin::new(&mut unconstrained(poll_fn(|_| Poll::Ready(work())))).poll(cx) {
-        Poll::Ready(result) => result,
-        Poll::Pending => unreachable!("the future is always ready"),
     }
 }

@@ -1,4 +1,4 @@
-//! Locking without regard to poisoning.
+//! Locks, which take no notice of poisoning.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -7,8 +7,8 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The data of such a mutex, which nobody else can reach.
 #[cfg(feature = "wire")]
-pub(crate) fn unlocked<T>(mutex: &mut Mutex<T>) -> &mut T {
-    mutex.get_mut().unwrap_or_else(PoisonError::into_inner)
-}
+pub(crate) use self::quick::{QuickGuard, QuickLock};
+
+#[cfg(feature = "wire")]
+mod quick;
