@@ -1,7 +1,7 @@
 //! The stream of bytes under a run, as the wire uses it.
 //!
-//! A [`Connection`] takes a call for each write, flush and shutdown, and each call of a circuit takes
-//! the lock of its trunk. A *conduit* does them in one. Either can be made into the other.
+//! A [`Connection`] needs a call for each write, flush and shutdown, and on a circuit each takes
+//! the lock of the trunk. A *conduit* does them in one call. Either can be made into the other.
 
 use std::future::poll_fn;
 use std::io;

@@ -74,7 +74,7 @@ impl Remote {
         self.session.peers().neighbour(at)
     }
 
-    /// The end of `lane` towards the definition `peer`, with its neighbour if the link is ever used.
+    /// The end of `lane` towards the definition `peer`, and its neighbour if it has a link.
     #[inline]
     fn only_end(&self, lane: &LaneSpec, peer: usize) -> (Endpoint, Option<Arc<Neighbour>>) {
         let (run, peer) = (self.run.clone(), self.run.sizes.first_of(peer));

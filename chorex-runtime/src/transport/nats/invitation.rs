@@ -47,7 +47,7 @@ impl Nats {
         Opening { run: self.ticket.id.as_bytes(), starter: Some(starter.as_bytes()), manner }
     }
 
-    /// Calls the next copy to which there is a trunk, if there is one and it is this process's duty.
+    /// Calls the next copy to which there is a trunk, if this process has to invite one.
     pub(super) fn call_known_copy<'a>(&'a self, route: &'a Route) -> Option<Reach<'a>> {
         let (starter, trunk) = (self.duty_to_invite(route)?, self.node.next_copy(route)?);
         if let Ok(connected) = self.call_early(route, (&trunk, &starter), News::MayBeOld) {

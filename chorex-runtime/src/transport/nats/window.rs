@@ -1,4 +1,5 @@
-//! Counts the data that has been sent and not read, for one trunk or stream and for all to the same client.
+//! Counts the data that has been sent and not read, for one trunk or stream, and for all that go to
+//! the same client.
 //!
 //! A NATS server slows down every publisher to a client for which it holds 32 MiB, and with it all
 //! other runs on the publisher's connection. So once much data for one client is unread, packets
