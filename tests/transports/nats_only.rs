@@ -1,5 +1,6 @@
 //! Copies of a server, and the faults of a NATS server.
 
+use std::collections::HashSet;
 use std::future::pending;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -11,6 +12,7 @@ use chorex::transport::{Nats, async_nats};
 use futures_util::StreamExt;
 use futures_util::future::join_all;
 use tokio::sync::{Barrier, oneshot};
+use tokio::task::JoinSet;
 
 use crate::broker::Broker;
 use crate::deploys::mirror_all;
@@ -199,19 +201,22 @@ async fn little_is_sent_to_a_client_that_has_stalled() {
     assert!(senders.into_iter().chain(sinks).all(|result| result.is_ok()));
 }
 
+const CALL: u8 = 3;
+const KEEP: u8 = 9;
+/// Its sender and its door are both 0.
+const ANSWER: &[u8] = b"\xc7\x04\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0";
+
 /// The host is a bare subscription, which is too slow to do more than answer calls, or even that.
 /// The bounds grow with the time taken, so they hold on any machine.
 #[tokio::test]
 async fn a_burst_of_members_sends_a_slow_host_few_calls_and_one_request_for_a_trunk() {
     const MEMBERS: u128 = 50;
-    const CALL: u8 = 3;
-    const KEEP: u8 = 9;
     let broker = Broker::start(&[]).unwrap();
     for answers in [false, true] {
         let client = async_nats::connect(&broker.address).await.unwrap();
         let (prefix, start) = (format!("test{answers}"), std::time::Instant::now());
         let mut heard = client.subscribe(format!("{prefix}.>")).await.unwrap();
-        let (nats, mut members) = (Nats::new(client.clone(), &prefix), tokio::task::JoinSet::new());
+        let (nats, mut members) = (Nats::new(client.clone(), &prefix), JoinSet::new());
         for _ in 0..MEMBERS {
             members
                 .spawn(tally::client(1, pending()).limits(PATIENT).run_on(End::Nats(nats.clone())));
@@ -225,12 +230,41 @@ async fn a_burst_of_members_sends_a_slow_host_few_calls_and_one_request_for_a_tr
             keeps += u128::from(message.payload.get(1) == Some(&KEEP));
             if answers && message.payload.get(1) == Some(&CALL) {
                 let (caller, host) = (message.reply.unwrap(), format!("{prefix}.host"));
-                let answer = [&b"\xc7\x04"[..], &[0; 16]].concat();
-                client.publish_with_reply(caller, host, answer.into()).await.unwrap();
+                client.publish_with_reply(caller, host, ANSWER.into()).await.unwrap();
             }
         }
         let time = start.elapsed().as_millis();
         assert!(calls <= MEMBERS * (1 + time / 250), "{calls} calls in {time} ms");
         assert!(keeps <= 1 + time / 2000, "{keeps} requests in {time} ms");
     }
+}
+
+/// Each run is answered from an inbox of its own, which then says nothing more. If each request
+/// had to time out before the next, they would take two minutes.
+#[tokio::test]
+async fn a_request_for_a_trunk_that_gets_no_answer_holds_up_no_other_run() {
+    const RUNS: usize = 60;
+    let broker = Broker::start(&[]).unwrap();
+    let client = async_nats::connect(&broker.address).await.unwrap();
+    let mut heard = client.subscribe("test.>").await.unwrap();
+    let (nats, mut runs) = (End::Nats(Nats::new(client.clone(), "test")), JoinSet::new());
+    for run in 0..RUNS {
+        runs.spawn(
+            echo::asker(String::new()).limits(PATIENT).run_on(nats.join_run(&run.to_string())),
+        );
+    }
+    let mut asked = HashSet::new();
+    let ask_all = async {
+        while asked.len() < RUNS {
+            let message = heard.next().await.unwrap();
+            if message.payload.get(1) == Some(&KEEP) {
+                asked.insert(message.subject.to_string());
+            } else if message.payload.get(1) == Some(&CALL) {
+                let (caller, inbox) =
+                    (message.reply.unwrap(), format!("{}.inbox", message.subject));
+                client.publish_with_reply(caller, inbox, ANSWER.into()).await.unwrap();
+            }
+        }
+    };
+    tokio::time::timeout(Duration::from_secs(60), ask_all).await.unwrap();
 }

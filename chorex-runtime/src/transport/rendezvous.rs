@@ -19,7 +19,7 @@ pub(super) fn nonce() -> u64 {
 pub(super) struct Backoff(Duration);
 
 impl Backoff {
-    const FIRST: Duration = Duration::from_millis(4);
+    pub(super) const FIRST: Duration = Duration::from_millis(4);
     pub(super) const LONGEST: Duration = Duration::from_millis(250);
 
     pub(super) fn new() -> Self {
@@ -35,7 +35,6 @@ impl Backoff {
 
 /// A timeout that takes longer when the runtime is busy. A burst of TLS handshakes would otherwise
 /// time each other out, and be tried again for ever.
-#[cfg(feature = "tcp")]
 pub(super) async fn within<T>(time: Duration, work: impl Future<Output = T>) -> Option<T> {
     const STEPS: u32 = 12;
     let steps = async {

@@ -6,12 +6,13 @@
 use std::collections::HashMap;
 use std::future::poll_fn;
 use std::io;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use async_nats::{Message, Subject};
 use futures_util::StreamExt;
 use tokio::sync::mpsc;
+use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use super::Node;
@@ -31,6 +32,27 @@ use crate::wire::printable;
 const PATIENCE: Duration = Duration::from_secs(2);
 /// How many calls may wait at a door.
 const DOOR_CAPACITY: usize = 4096;
+
+/// The runs that want to ask each answerer for a trunk. Only one at a time does, since a slow host
+/// would make a trunk for each of thousands of members.
+#[derive(Default)]
+pub(super) struct Askers(Mutex<HashMap<String, Weak<tokio::sync::Mutex<()>>>>);
+
+impl Askers {
+    fn of(&self, answerer: &Subject) -> Arc<tokio::sync::Mutex<()>> {
+        let mut queues = lock(&self.0);
+        if let Some(queue) = queues.get(answerer.as_str()).and_then(Weak::upgrade) {
+            return queue;
+        } else if queues.len() == queues.capacity() {
+            queues.retain(|_, queue| queue.strong_count() > 0);
+            let in_use = queues.len();
+            queues.reserve(in_use);
+        }
+        let queue = Arc::default();
+        queues.insert(answerer.to_string(), Arc::downgrade(&queue));
+        queue
+    }
+}
 
 /// The processes that wait for calls on trunks, by the ids that they have given out.
 #[derive(Default)]
@@ -100,17 +122,19 @@ impl Node {
             return Ok(Some(trunk));
         }
         let (node, from, answerer) = (self.clone(), route.process().to_owned(), answerer.clone());
-        // Only one request is out at a time, since a slow peer would make a trunk for each. It is
-        // in a task, so that a run that is not being polled holds up no other.
-        let in_turn = tokio::spawn(async move {
-            let Ok(_turn) = timeout(PATIENCE, place.turn.lock()).await else { return Ok(None) };
+        // It is in a task, so that a run that is not being polled holds up no other.
+        let mut request = JoinSet::new();
+        request.spawn(async move {
+            let queue = node.askers.of(&answerer);
+            let Ok(_first) = timeout(PATIENCE, queue.lock()).await else { return Ok(None) };
+            let _turn = place.turn().await;
             if let Some(trunk) = place.fit_trunk() {
                 return Ok(Some(trunk));
             }
             let new = timeout(PATIENCE, node.ask_for_trunk(&from, answerer)).await;
             Ok(new.unwrap_or(Ok(None))?.map(|trunk| place.keep(trunk)))
         });
-        in_turn.await.unwrap_or(Ok(None))
+        request.join_next().await.and_then(Result::ok).unwrap_or(Ok(None))
     }
 
     async fn ask_for_trunk(&self, from: &str, answerer: Subject) -> io::Result<Option<Arc<Trunk>>> {

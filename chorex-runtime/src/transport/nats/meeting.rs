@@ -39,18 +39,17 @@ struct Pace {
 }
 
 impl Pace {
-    fn new(route: &Route) -> Self {
+    fn new(is_member: bool, connect_timeout: Duration) -> Self {
         // A call may also have reached only a monitor, so there must be time for many more.
-        let longest = (route.limits().connect_timeout / 16).clamp(Backoff::LONGEST, LONGEST_WAIT);
-        Self {
-            backoff: Backoff::new(),
-            waits: route.joins().then_some((Backoff::LONGEST, longest)),
-        }
+        let longest = (connect_timeout / 16).clamp(Backoff::FIRST, LONGEST_WAIT);
+        Self { backoff: Backoff::new(), waits: is_member.then_some((Backoff::LONGEST, longest)) }
     }
 
     fn after_call(&mut self) -> Sleep {
         let Some((next, longest)) = &mut self.waits else { return self.backoff.pause() };
-        sleep(std::mem::replace(next, (2 * *next).min(*longest)))
+        let pause = (*next).min(*longest);
+        *next = 2 * pause;
+        sleep(pause)
     }
 
     fn after_miss(&mut self) -> Sleep {
@@ -73,7 +72,7 @@ impl Node {
             true => format!("it admits nobody on `{meeting}`"),
             false => format!("it has not come to `{meeting}`"),
         };
-        let mut pace = Pace::new(route);
+        let mut pace = Pace::new(route.joins(), route.limits().connect_timeout);
         loop {
             let mut pause = pin!(if self.is_connected() {
                 route.still_trying(&nobody);
@@ -201,4 +200,15 @@ impl Answerer {
             }
         }
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_member_has_time_for_many_calls_whatever_its_timeout() {
+    let pauses = |timeout| {
+        let (mut pace, now) = (Pace::new(true, timeout), tokio::time::Instant::now());
+        [(); 6].map(|()| (pace.after_call().deadline() - now).as_millis())
+    };
+    assert_eq!(pauses(Duration::from_millis(240)), [15; 6]);
+    assert_eq!(pauses(Duration::from_secs(16)), [250, 500, 1000, 1000, 1000, 1000]);
+    assert_eq!(pauses(Duration::MAX), [250, 500, 1000, 2000, 4000, 4000]);
 }

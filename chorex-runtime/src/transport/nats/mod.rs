@@ -24,7 +24,7 @@ use async_nats::{Client, Message, Subject, Subscriber};
 use futures_util::StreamExt;
 
 use self::invitation::Rota;
-use self::kept::Doors;
+use self::kept::{Askers, Doors};
 use self::packet::Packet;
 pub use self::server::NatsServer;
 use self::trouble::{Baseline, Need, closed};
@@ -56,6 +56,7 @@ struct Node {
     /// The seed of the ids by which others tell whether they have a trunk to here.
     id: RandomState,
     doors: Arc<Doors>,
+    askers: Askers,
     /// The trunks to and from processes that were met, and those to the copies of servers.
     trunks: Pool<u64, ()>,
     accepted: Accepted,
@@ -69,9 +70,9 @@ impl Nats {
     ///
     /// Its clones remember whom they have found, so make one and use it for all runs.
     pub fn new(client: Client, prefix: &str) -> Self {
-        let (id, doors, trunks, accepted, copies, probing) = Default::default();
+        let (id, doors, askers, trunks, accepted, copies, probing) = Default::default();
         let prefix = prefix.to_owned();
-        let node = Node { client, prefix, id, doors, trunks, accepted, copies, probing };
+        let node = Node { client, prefix, id, doors, askers, trunks, accepted, copies, probing };
         Self { node: Arc::new(node), ticket: Arc::default() }
     }
 

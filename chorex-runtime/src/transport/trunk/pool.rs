@@ -1,6 +1,7 @@
 //! The trunks that a transport keeps. They retire when it is dropped.
 
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
 use tokio::runtime::{Handle, Id};
 
@@ -8,14 +9,12 @@ use super::Trunk;
 use super::slots::NumberMap;
 use crate::lock::lock;
 use crate::transport::Route;
-#[cfg(feature = "tcp")]
 use crate::transport::rendezvous::within;
 
 /// How long other runs wait for the one that is making their trunk. That run may not be polled for
 /// a long time, and a listener of the first release answers only when it is ready for that very
 /// run.
-#[cfg(feature = "tcp")]
-const TURN_TIMEOUT: std::time::Duration = std::time::Duration::from_millis(300);
+const TURN_TIMEOUT: Duration = Duration::from_millis(300);
 
 /// The trunks on which a transport calls. `T` tells the copies of a peer apart, and `N` is what the
 /// transport notes about them all.
@@ -39,7 +38,7 @@ pub(crate) struct Group<T, N> {
 pub(crate) struct Place {
     trunk: Mutex<Option<Arc<Trunk>>>,
     /// Held by the run that is making the trunk, so that a burst of runs makes only one.
-    pub(in crate::transport) turn: tokio::sync::Mutex<()>,
+    turn: tokio::sync::Mutex<()>,
     /// Whether the copy seems to be from the first release, which has no trunks.
     #[cfg(feature = "tcp")]
     pub(in crate::transport) is_plain: std::sync::atomic::AtomicBool,
@@ -103,7 +102,6 @@ impl Place {
     }
 
     /// Waits for the turn to make the trunk, unless there is one.
-    #[cfg(feature = "tcp")]
     pub(in crate::transport) async fn turn(&self) -> Option<tokio::sync::MutexGuard<'_, ()>> {
         if self.fit_trunk().is_some() { None } else { within(TURN_TIMEOUT, self.turn.lock()).await }
     }
