@@ -9,7 +9,7 @@ use chorex::transport::{Connection, Route, Transport};
 use futures_util::future::join_all;
 use tokio::sync::oneshot;
 use tokio::task::{block_in_place, spawn_blocking};
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
 use crate::deploys::{ask, mirror_all};
 use crate::networks::*;
@@ -27,6 +27,8 @@ crate::on_media!(
         a_long_run_that_stalls_while_it_is_alone_holds_up_no_other,
         an_early_call_waits_for_the_next_server,
         an_early_call_can_be_refused_or_given_up,
+        an_early_call_that_is_unreachable_is_never_served,
+        an_early_caller_that_may_fail_leaves_its_last_message,
         an_early_call_still_meets_the_same_protocol,
         an_early_call_that_may_have_been_served_is_not_unreachable,
         a_call_that_is_lost_while_the_trunk_goes_idle_is_made_again,
@@ -189,6 +191,59 @@ async fn an_early_call_can_be_refused_or_given_up(medium: Medium) {
     // The server may yet accept the call that was given up, if it has not heard of that.
     tokio::spawn(mirror_all(server, usize::MAX));
     ask(&asker, 1).await;
+}
+
+/// The server is ready just after the caller's timeout, while that is still closing.
+async fn an_early_call_that_is_unreachable_is_never_served(medium: Medium) {
+    let setup = Setup::new(medium, &[]).await;
+    let (asker, mirror, _proxy) = setup.through_proxy(medium).await;
+    let (mut server, mut was_served) = (mirror.serve("mirror").await, false);
+    let run = |limits| list::asker([].into_iter()).limits(limits).run_on(asker.start_run());
+    let first = async { list::mirror(async {}).run_on(server.accept().await).await };
+    tokio::try_join!(run(PATIENT), first).unwrap();
+    let late = async {
+        sleep(Duration::from_millis(400)).await;
+        let _ = list::mirror(async { was_served = true }).run_on(server.accept().await).await;
+    };
+    let (result, _) = tokio::join!(run(HASTY), timeout(Duration::from_secs(1), late));
+    let is_unreachable = result.is_err_and(|error| error.kind() == ErrorKind::Unreachable);
+    assert!(!(is_unreachable && was_served));
+}
+
+chorex::network!(
+    mod parting {
+        #[may_fail]
+        async fn asker(outcome: Result<(), &'static str>) {
+            mirror.send(7_u8);
+            outcome?;
+        }
+
+        async fn mirror() -> Option<u8> {
+            tokio::select! {
+                last = asker.recv::<u8>() => Some(last),
+                _ = asker.ended() => None,
+            }
+        }
+    }
+);
+
+async fn an_early_caller_that_may_fail_leaves_its_last_message(medium: Medium) {
+    let setup = Setup::new(medium, &[]).await;
+    let (asker, mirror, _proxy) = setup.through_proxy(medium).await;
+    let mut server = mirror.serve("mirror").await;
+    let mut serve = async || parting::mirror().run_on(server.accept().await).await.unwrap();
+    let call = |outcome| parting::asker(outcome).run_on(asker.start_run());
+    tokio::join!(call(Ok(())), serve()).0.unwrap();
+    // A caller waits only half a second for the server, which a busy machine may miss.
+    let fail_often = async {
+        for _ in 0..20 {
+            call(Err("broke")).await.unwrap_err();
+        }
+    };
+    tokio::select! {
+        () = async { while serve().await != Some(7) {} } => {}
+        () = fail_often => panic!("the server got no message"),
+    }
 }
 
 async fn an_early_call_still_meets_the_same_protocol(medium: Medium) {

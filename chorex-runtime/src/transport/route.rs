@@ -53,8 +53,20 @@ struct Notes {
     trouble: Option<Box<dyn Fn() -> Option<String> + Send + Sync>>,
     identity: Identity,
     early: Early,
-    /// Whether an early call was turned down, and no other has its messages.
-    is_turned_down: bool,
+    messages: Messages,
+}
+
+/// Where the messages of an early call are.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Messages {
+    /// At a peer that may act on them.
+    #[default]
+    Sent,
+    /// The call was turned down, and they wait for another.
+    #[cfg_attr(not(any(feature = "tcp", feature = "nats")), expect(dead_code))]
+    Returned,
+    /// The error of the run says that nobody has had them, so nobody may get them.
+    Withheld,
 }
 
 impl Route {
@@ -175,13 +187,14 @@ impl Route {
 
     pub(crate) fn timed_out(&self, timeout: Duration, progress: Progress) -> Error {
         let (process, why) = (self.process(), self.why(progress));
-        if progress == Progress::CalledEarly && !self.notes().is_turned_down {
+        if progress == Progress::CalledEarly && self.notes().messages == Messages::Sent {
             let predicate = format_args!(
                 "went silent: it was sent the first messages of `{process}`, and has not answered \
                  within {timeout:?}"
             );
             return Error::blame(ErrorKind::Silent, self.peer().to_owned(), predicate);
         }
+        self.notes().messages = Messages::Withheld;
         let doubt = self.doubt_about_size();
         let predicate =
             format_args!("did not connect with `{process}` within {timeout:?}{why}{doubt}");
@@ -260,8 +273,14 @@ impl Route {
         (notes.identity, notes.early) = (identity, early);
     }
 
+    /// Notes that an early call was turned down, or that another has taken its place.
     pub(super) fn set_turned_down(&self, is_turned_down: bool) {
-        self.notes().is_turned_down = is_turned_down;
+        self.notes().messages = if is_turned_down { Messages::Returned } else { Messages::Sent };
+    }
+
+    /// Whether the peer has been reported as unreachable.
+    pub(super) fn is_given_up(&self) -> bool {
+        self.notes().messages == Messages::Withheld
     }
 
     /// Says on which trunk the call was accepted.

@@ -81,6 +81,10 @@ impl<T: Clone + Send + 'static> EarlyCall<T> {
         loop {
             let answer = match &mut self.stage {
                 Stage::Calling(circuit) => ready!(circuit.poll_answer(cx)),
+                Stage::Redialling(_) if self.route.is_given_up() => {
+                    self.stage = Stage::Failed;
+                    continue;
+                }
                 Stage::Redialling(redial) => {
                     let result = ready!(without_budget(|| redial.as_mut().poll(cx)));
                     self.stage = Stage::Failed;

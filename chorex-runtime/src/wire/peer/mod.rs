@@ -321,7 +321,14 @@ impl Peer {
             }
             _ if !state.can_write => return,
             Phase::Aborting => {
-                state.can_write = framed.poll_shutdown(cx).is_pending();
+                // A shutdown would withdraw an early call, and with it the last messages of a
+                // process that may fail.
+                let is_calling = state.trusted.is_some() && state.terms.is_none();
+                let sent = match is_calling && state.neighbour.me.may_fail() {
+                    true => framed.poll_flush(cx),
+                    false => framed.poll_shutdown(cx),
+                };
+                state.can_write = sent.is_pending();
                 return;
             }
             _ => {}
