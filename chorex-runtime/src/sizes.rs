@@ -149,12 +149,6 @@ impl Sizes {
         }
     }
 
-    #[cfg(feature = "wire")]
-    #[inline]
-    pub(crate) fn has_links(&self, lane: &LaneSpec) -> bool {
-        !self.specs(lane).is_empty()
-    }
-
     #[inline]
     pub(crate) fn link_count(&self, lane: &LaneSpec) -> usize {
         match self.is_complete(lane) {

@@ -78,7 +78,7 @@ impl Remote {
     #[inline]
     fn only_end(&self, lane: &LaneSpec, peer: usize) -> (Endpoint, Option<Arc<Neighbour>>) {
         let (run, peer) = (self.run.clone(), self.run.sizes.first_of(peer));
-        let neighbour = run.sizes.has_links(lane).then(|| self.neighbour(peer));
+        let neighbour = (run.sizes.link_count(lane) > 0).then(|| self.neighbour(peer));
         (Endpoint { run, owner: self.me, peer }, neighbour)
     }
 }

@@ -50,11 +50,12 @@ impl Nats {
     /// Calls the next copy to which there is a trunk, if this process has to invite one.
     pub(super) fn call_known_copy<'a>(&'a self, route: &'a Route) -> Option<Reach<'a>> {
         let (starter, trunk) = (self.duty_to_invite(route)?, self.node.next_copy(route)?);
-        if let Ok(connected) = self.call_early(route, (&trunk, &starter), News::MayBeOld) {
-            return Some(Reach::Now(connected));
-        }
+        let first = match self.call_early(route, (&trunk, &starter), News::MayBeOld) {
+            Ok(connected) => return Some(Reach::Now(connected)),
+            not_early => not_early,
+        };
         Some(Reach::Later(Box::pin(async move {
-            let early = with_news(|news| self.call_early(route, (&trunk, &starter), news));
+            let early = with_news(first, |news| self.call_early(route, (&trunk, &starter), news));
             if let Some(connected) = early.await {
                 return Ok(connected);
             }

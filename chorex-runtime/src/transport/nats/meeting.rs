@@ -32,13 +32,13 @@ const LONGEST_WAIT: Duration = Duration::from_secs(4);
 ///
 /// Thousands of members may call one host, which would never catch up if they all kept repeating.
 /// So a member is quick to call again only when it knows that its call has reached nobody.
-struct Pace {
+struct CallPauses {
     backoff: Backoff,
     /// For a member, its next pause and the longest.
     waits: Option<(Duration, Duration)>,
 }
 
-impl Pace {
+impl CallPauses {
     fn new(is_member: bool, connect_timeout: Duration) -> Self {
         // A call may also have reached only a monitor, so there must be time for many more.
         let longest = (connect_timeout / 16).clamp(Backoff::FIRST, LONGEST_WAIT);
@@ -72,15 +72,15 @@ impl Node {
             true => format!("it admits nobody on `{meeting}`"),
             false => format!("it has not come to `{meeting}`"),
         };
-        let mut pace = Pace::new(route.joins(), route.limits().connect_timeout);
+        let mut call_pauses = CallPauses::new(route.joins(), route.limits().connect_timeout);
         loop {
             let mut pause = pin!(if self.is_connected() {
                 route.still_trying(&nobody);
                 self.post(meeting.clone(), Packet::Call, &address).await?;
-                pace.after_call()
+                call_pauses.after_call()
             } else {
                 absent(route, NOT_CONNECTED)?;
-                pace.after_miss()
+                call_pauses.after_miss()
             });
             while let Some(message) = next_within(pause.as_mut(), &mut inbox).await? {
                 match (packet::decode(&message), &message.reply) {
@@ -101,7 +101,7 @@ impl Node {
                             absent(route, &nobody)?;
                         }
                         if route.joins() {
-                            pause.set(pace.after_miss());
+                            pause.set(call_pauses.after_miss());
                         }
                     }
                     _ => {}
@@ -205,8 +205,8 @@ impl Answerer {
 #[tokio::test(start_paused = true)]
 async fn a_member_has_time_for_many_calls_whatever_its_timeout() {
     let pauses = |timeout| {
-        let (mut pace, now) = (Pace::new(true, timeout), tokio::time::Instant::now());
-        [(); 6].map(|()| (pace.after_call().deadline() - now).as_millis())
+        let (mut call_pauses, now) = (CallPauses::new(true, timeout), tokio::time::Instant::now());
+        [(); 6].map(|()| (call_pauses.after_call().deadline() - now).as_millis())
     };
     assert_eq!(pauses(Duration::from_millis(240)), [15; 6]);
     assert_eq!(pauses(Duration::from_secs(16)), [250, 500, 1000, 1000, 1000, 1000]);

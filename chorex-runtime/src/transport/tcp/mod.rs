@@ -43,7 +43,7 @@ pub use self::tls::Tls;
 use super::answer::Answer;
 use super::run_id::check_run_id;
 use super::ticket::Ticket;
-use super::trunk::{News, with_news};
+use super::trunk::{News, NotEarly, with_news};
 use super::{Callers, Conduit, Connected, Connection, Reach, Route, Transport, misconfigured};
 use crate::error::{Error, ErrorKind};
 
@@ -204,8 +204,12 @@ impl Tcp {
         }
     }
 
-    async fn reach_later(&self, route: &Route) -> io::Result<Connected> {
-        let connected = match with_news(|news| self.call_early(route, news)).await {
+    async fn reach_later(
+        &self,
+        route: &Route,
+        early: Result<Connected, NotEarly>,
+    ) -> io::Result<Connected> {
+        let connected = match with_news(early, |news| self.call_early(route, news)).await {
             Some(connected) => Ok(connected),
             None => self.connect_and_wait(route).await.map(|conduit| route.take_outcome(conduit)),
         };
@@ -222,12 +226,11 @@ impl Transport for Tcp {
     }
 
     fn reach<'a>(&'a self, route: &'a Route) -> Reach<'a> {
-        // A run that has a port to release may have to wait for that.
-        let early =
-            || self.served.is_none().then(|| self.call_early(route, News::MayBeOld).ok())?;
-        match self.ticket.take_call(route).or_else(early) {
-            Some(connected) => Reach::Now(connected),
-            None => Reach::Later(Box::pin(self.reach_later(route))),
+        let taken = self.ticket.take_call(route);
+        match taken.map_or_else(|| self.call_early(route, News::MayBeOld), Ok) {
+            // A run that has a port to release may have to wait for that.
+            Ok(connected) if self.served.is_none() => Reach::Now(connected),
+            early => Reach::Later(Box::pin(self.reach_later(route, early))),
         }
     }
 

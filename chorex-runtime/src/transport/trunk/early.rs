@@ -32,12 +32,12 @@ pub(crate) enum NotEarly {
     NeedsNews,
 }
 
-/// Makes an early call, if need be after the trunk's task has had a turn.
-pub(crate) async fn with_news<T>(call: impl Fn(News) -> Result<T, NotEarly>) -> Option<T> {
-    match call(News::MayBeOld) {
-        Err(NotEarly::NeedsNews) => {}
-        result => return result.ok(),
-    }
+/// Repeats an early call whose `first` try needed news, once the trunk's task has had a turn.
+pub(crate) async fn with_news(
+    first: Result<Connected, NotEarly>,
+    call: impl FnOnce(News) -> Result<Connected, NotEarly>,
+) -> Option<Connected> {
+    let Err(NotEarly::NeedsNews) = first else { return first.ok() };
     tokio::task::yield_now().await;
     tokio::task::yield_now().await;
     call(News::JustRead).ok()
